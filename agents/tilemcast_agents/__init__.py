@@ -1,0 +1,1 @@
+"""Policies, training and the benchmark for tilemcast-env."""

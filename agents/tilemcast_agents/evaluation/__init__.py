@@ -1,0 +1,1 @@
+"""The paired benchmark, the paper's figures and sweeps."""

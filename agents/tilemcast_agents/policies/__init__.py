@@ -1,0 +1,1 @@
+"""Anything that maps observations to actions."""

@@ -1,0 +1,1 @@
+"""Gymnasium environments for multicast of tiled 360-degree video."""

@@ -1,0 +1,1 @@
+"""The three tasks, single and vector, on one shared transition."""

@@ -1,0 +1,1 @@
+"""Tiles, groups, the power rule and the optimum: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Pictures. Imported only when something is drawn."""

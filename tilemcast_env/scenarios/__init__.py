@@ -1,0 +1,1 @@
+"""Validated settings, view and channel models, and the frames that a seed gives."""
