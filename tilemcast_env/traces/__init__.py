@@ -1,0 +1,33 @@
+"""Users' files in; angles and channel levels on the frame clock out."""
+
+from tilemcast_env.traces.channels import ChannelTraces, holds_channels, read_channel_traces
+from tilemcast_env.traces.heads import HeadTraces, read_head_traces
+from tilemcast_env.traces.options import (
+    AngleUnit,
+    ChannelFormat,
+    ChannelReading,
+    Decimal,
+    HeadFormat,
+    PitchPositive,
+    TimeUnit,
+)
+from tilemcast_env.traces.report import TraceWarning
+from tilemcast_env.traces.text import DecodedText, read_text
+
+__all__ = [
+    "AngleUnit",
+    "ChannelFormat",
+    "ChannelReading",
+    "ChannelTraces",
+    "Decimal",
+    "DecodedText",
+    "HeadFormat",
+    "HeadTraces",
+    "PitchPositive",
+    "TimeUnit",
+    "TraceWarning",
+    "holds_channels",
+    "read_channel_traces",
+    "read_head_traces",
+    "read_text",
+]

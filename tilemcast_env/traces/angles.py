@@ -1,0 +1,29 @@
+"""Yaw in [-180, 180), growing to the right; pitch in [-90, 90], growing upwards."""
+
+import numpy as np
+
+from tilemcast_env.arrays import Bools, Floats
+
+
+def wrap_deg(angle_deg: Floats) -> Floats:
+    """Into [-180, 180), leaving angles that are already there untouched to the last bit."""
+    wrapped = (angle_deg + 180) % 360 - 180
+    wrapped = np.where(wrapped >= 180, -180.0, wrapped)  # the remainder can round up to 360
+    return np.where((angle_deg >= -180) & (angle_deg < 180), angle_deg, wrapped)
+
+
+def direction_deg(right: Floats, up: Floats, ahead: Floats) -> Floats:
+    """Yaw and pitch of view vectors, (samples, 2)."""
+    yaw, pitch = np.arctan2(right, ahead), np.arctan2(up, np.hypot(right, ahead))
+    return np.degrees(np.column_stack([yaw, pitch]))
+
+
+def is_unit_length(vectors: Floats) -> Bools:
+    """True for rows of length 1, with room for numbers rounded to two decimals."""
+    return np.abs(np.hypot.reduce(vectors, axis=1) - 1) < 0.02  # type: ignore[no-any-return]
+
+
+def normalised(vectors: Floats) -> Floats:
+    """Rows scaled to length 1. A row far from that length is damaged, and becomes NaN."""
+    length = np.where(is_unit_length(vectors), np.hypot.reduce(vectors, axis=1), np.nan)
+    return vectors / length[:, None]

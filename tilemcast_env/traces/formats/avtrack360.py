@@ -1,0 +1,78 @@
+"""AVTrack360 (Fremerey et al. 2018): `<viewer>.json` with every video that the viewer saw."""
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tilemcast_env.traces.numbers import loose_number
+from tilemcast_env.traces.recording import Recording, clean_name
+from tilemcast_env.traces.report import refusal
+from tilemcast_env.traces.source import Format, Source
+
+_SAMPLES = "pitch_yaw_roll_data_hmd"
+
+
+def _read(files: Sequence[Path], source: Source) -> list[Recording]:
+    source.report.note("pitch was negated; each yaw starts at 0, taken as the picture's centre")
+    recordings = []
+    for path in files:
+        name, entries = _parse(path, source)
+        wanted = [
+            e for e in entries if source.wants(clean_name(e["filename"]).removesuffix(".mp4"))
+        ]
+        if not wanted:
+            source.report.lose("files without this video", source.report.name(path))
+        recordings += [_recording(name, path, entry[_SAMPLES]) for entry in wanted]
+    return recordings
+
+
+def _parse(path: Path, source: Source) -> tuple[str, list[dict[str, Any]]]:
+    try:
+        # Numbers stay text, so that a bad one costs its sample and not the file.
+        content = json.loads("\n".join(source.lines(path)), parse_int=str, parse_float=str)
+    except json.JSONDecodeError as error:
+        raise refusal(path, f"not valid JSON: {error.msg}", error.lineno) from None
+    except RecursionError:
+        raise refusal(path, "the JSON is nested too deeply") from None
+    entries = content.get("data") if isinstance(content, dict) else None
+    if not isinstance(entries, list):
+        raise refusal(path, 'expected an object with a list named "data"')
+    for number, entry in enumerate(entries, start=1):
+        if not (
+            isinstance(entry, dict)
+            and isinstance(entry.get("filename"), str)
+            and isinstance(entry.get(_SAMPLES), list)
+        ):
+            raise refusal(path, f'entry {number} of "data" needs "filename" and "{_SAMPLES}"')
+    label = content.get("label")
+    return label if isinstance(label, str) and label.strip() else path.stem, entries
+
+
+def _recording(name: str, path: Path, samples: list[Any]) -> Recording:
+    numbers = np.array([[_number(s, key) for key in ("sec", "yaw", "pitch")] for s in samples])
+    time_s, yaw_deg, pitch_deg = numbers.reshape(-1, 3).T
+    angles_deg = np.column_stack([yaw_deg, -pitch_deg])
+    angles_deg[(np.abs(angles_deg) > [360, 90]).any(axis=1)] = np.nan
+    return Recording(name, path, np.arange(len(samples)) + 1, time_s, angles_deg, row="sample")
+
+
+def _number(sample: object, key: str) -> float:
+    value = sample.get(key) if isinstance(sample, dict) else None
+    return loose_number(value) if isinstance(value, str) else math.nan
+
+
+AVTRACK360 = Format(
+    "avtrack360",
+    lambda path, lines: (
+        "".join(lines[:20]).lstrip().startswith(("{", "["))
+        and any(f'"{_SAMPLES}"' in line for line in lines)
+    ),
+    _read,
+    published_path=r"Head_rotation/\d+\.json",
+    untidy_times=True,
+    routine_length=0.95,
+)

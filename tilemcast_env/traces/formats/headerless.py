@@ -1,0 +1,38 @@
+"""Logs that are a fixed number of numbers a line, with the time first."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from tilemcast_env.arrays import Floats, Ints
+from tilemcast_env.traces.layout import find_numbers
+from tilemcast_env.traces.numbers import small_numbers
+from tilemcast_env.traces.report import refusal
+from tilemcast_env.traces.rows import read_rows
+from tilemcast_env.traces.source import Source
+
+
+def first_rows(lines: Sequence[str], width: int) -> Floats | None:
+    """A log's first rows. Under a header the columns could mean anything, so that gives None."""
+    found = find_numbers(lines, width)
+    return found[1] if found and not found[0].titles else None
+
+
+def read_log(
+    path: Path, width: int, source: Source, *, often_cut: bool = False
+) -> tuple[Ints, Floats]:
+    """Line numbers, and numbers as (rows, width) with NaN for an unreadable cell."""
+    lines = source.lines(path)
+    if not any(map(str.strip, lines)):
+        return np.empty(0, dtype=np.int64), np.empty((0, width))
+    if not (found := find_numbers(lines, width)):
+        raise refusal(path, f"expected {width} numbers on each line", 1)
+    layout = found[0]
+    if layout.titles:
+        source.report.lose("a header was ignored", source.report.name(path))
+    elif any(map(str.strip, lines[: layout.start])):
+        source.report.note("text above the numbers was skipped", source.report.name(path))
+    wanted = {"time": 0} | {str(index): index for index in range(1, width)}
+    rows = read_rows(path, lines, layout, wanted, source.report, often_cut=often_cut)
+    return rows.lines, np.column_stack([small_numbers(cells) for cells in rows.cells.values()])

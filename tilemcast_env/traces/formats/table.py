@@ -1,0 +1,108 @@
+"""A table with a header, split into recordings. Head and channel tables both start here."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from tilemcast_env.arrays import Floats, Ints
+from tilemcast_env.traces import limits
+from tilemcast_env.traces.columns import Column, pick_column
+from tilemcast_env.traces.layout import Layout
+from tilemcast_env.traces.recording import DAMAGED, Recording, clean_name
+from tilemcast_env.traces.report import listed, quoted, refusal
+from tilemcast_env.traces.rows import Rows, read_rows
+from tilemcast_env.traces.source import Source
+from tilemcast_env.traces.times import clock_times_s, has_clock_times, in_seconds, time_numbers
+
+
+def read_columns(
+    path: Path, lines: Sequence[str], layout: Layout, roles: Collection[str], source: Source
+) -> tuple[Rows, dict[str, Column]]:
+    """The cells of those `roles` that the header has."""
+    found = layout.roles
+    columns = {r: pick_column(r, found[r], path, layout.start) for r in roles if r in found}
+    wanted = {role: column.index for role, column in columns.items()}
+    return read_rows(path, lines, layout, wanted, source.report), columns
+
+
+def note_unused_columns(layout: Layout, columns: dict[str, Column], source: Source) -> None:
+    used = {column.index for column in columns.values()}
+    titles = [quoted(t.strip()) for i, t in enumerate(layout.titles) if i not in used and t.strip()]
+    if titles:
+        source.report.note(f"columns not used: {listed(titles, 10)}")
+
+
+def split_recordings(
+    rows: Rows, columns: dict[str, Column], values: Floats, name: str, source: Source
+) -> list[Recording]:
+    """One recording for each viewer of the wanted video; `name` serves if no column gives one."""
+    on_clock = has_clock_times(rows)
+    times = clock_times_s(rows) if on_clock else time_numbers(rows, source.options)
+    whole = Recording(name, rows.path, rows.lines, times, values)
+    chosen = np.arange(len(times))
+    if "video" in rows.cells:
+        videos = _group(rows, "video", chosen, source)
+        parts = [indices for video, indices in videos.items() if source.wants(video)]
+        chosen = np.sort(np.concatenate([chosen[:0], *parts]))
+    if "viewer" in rows.cells:
+        viewers = _group(rows, "viewer", chosen, source)
+        if columns["viewer"].title.lower() == "id" and len(viewers) == len(chosen) > 1:
+            viewers = {name: chosen}  # a column named "id" that numbers the rows
+        if len(viewers) > limits.MAX_RECORDINGS:
+            problem = f"{len(viewers):,} viewers is over the limit of {limits.MAX_RECORDINGS:,}"
+            raise refusal(rows.path, problem)
+        recordings = [replace(whole.take(which), name=who) for who, which in viewers.items()]
+    else:
+        recordings = [whole.take(chosen)] if len(chosen) else []
+        _check_single_viewer(whole.take(chosen), rows, columns, source)
+    if not len(times):
+        return [whole]
+    if on_clock:
+        return recordings
+    step = _usual_step(recordings)
+    return [
+        replace(r, time_s=in_seconds(r.time_s, step, columns["time"], rows, source))
+        for r in recordings
+    ]
+
+
+def _group(rows: Rows, role: str, chosen: Ints, source: Source) -> dict[str, Ints]:
+    """The chosen rows of each name in a column. Rows without a name are dropped."""
+    cells = rows.cells[role]
+    by_cell: dict[str, list[int]] = {}
+    for index in chosen.tolist():
+        by_cell.setdefault(cells[index], []).append(index)
+    by_name: dict[str, list[int]] = {}
+    for cell, indices in by_cell.items():
+        by_name.setdefault(clean_name(cell), []).extend(indices)
+    nameless = sorted(by_name.pop("", []))
+    if 2 * len(nameless) > len(chosen):
+        problem = f"most rows have no {role}; fill in the column on every row"
+        raise refusal(rows.path, problem, rows.lines[nameless[0]])
+    source.report.note_rows(DAMAGED, rows.path, rows.lines[nameless].tolist(), loss=True)
+    return {name: np.array(indices, dtype=np.int64) for name, indices in by_name.items()}
+
+
+def _check_single_viewer(
+    recording: Recording, rows: Rows, columns: dict[str, Column], source: Source
+) -> None:
+    """Times that start again beside an unused column suggest viewers under an unknown title."""
+    steps = np.diff(recording.time_s)
+    if rows.layout.width > len(columns) and (steps < 0).any() and (steps > 0).any():
+        kind = "rows out of order were all taken as one recording, as no column is named viewer"
+        source.report.lose(kind, source.report.name(rows.path))
+
+
+def _usual_step(recordings: Sequence[Recording]) -> float:
+    steps = np.concatenate([[], *(np.diff(np.unique(r.time_s)) for r in recordings)])
+    steps = steps[np.isfinite(steps)]
+    return float(np.median(steps)) if len(steps) else 0.0
+
+
+def file_names(files: Sequence[Path]) -> list[str]:
+    """A name for each file's viewer: the file's, or the folder's if all files are named alike."""
+    if len(files) > 1 and len({path.name for path in files}) == 1:
+        return [path.absolute().parent.name for path in files]
+    return [path.stem for path in files]

@@ -1,0 +1,86 @@
+"""Cells to numbers, with either decimal mark. What is not a number becomes NaN."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from tilemcast_env.arrays import Floats
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{others}]\d{{3}})+(\{mark}\d*)?", re.ASCII)
+    for mark, others in ((".", ", '\u2019"), (",", ". '\u2019"))
+}
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_DASHES = str.maketrans("\u2212\u2013", "--")
+
+
+def _trimmed(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_DASHES)
+    return cell.strip().lstrip("'")
+
+
+def loose_number(cell: str) -> float:
+    """A cell in which a point or a comma can only be the decimal mark."""
+    cell = _trimmed(cell).replace(",", ".")
+    return float(cell) if len(cell) < 400 and _PLAIN.fullmatch(cell) else math.nan
+
+
+def small_numbers(cells: Sequence[str]) -> Floats:
+    """A column too small in value to have thousands separators, such as angles."""
+    numbers = _plain_numbers(cells)
+    if numbers is None:
+        numbers = _plain_numbers([cell.replace(",", ".") for cell in cells])
+    if numbers is None:
+        numbers = np.array([loose_number(cell) for cell in cells], dtype=np.float64)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def large_numbers(cells: Sequence[str], mark: str) -> Floats:
+    """A column that may have thousands separators; `mark` settles cells such as `1,234`."""
+    numbers = _plain_numbers(cells) if mark == "." else None
+    if numbers is None:
+        numbers = np.array([_large_number(cell, mark) for cell in cells], dtype=np.float64)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def _plain_numbers(cells: Sequence[str]) -> Floats | None:
+    if "_" in "".join(cells):  # Python would read 1_0 as 10
+        return None
+    try:
+        return np.fromiter(map(float, cells), np.float64, len(cells))
+    except ValueError:
+        return None
+
+
+def _large_number(cell: str, mark: str) -> float:
+    cell = _trimmed(cell)
+    for candidate in (mark,) if reads_either_way(cell) else _GROUPED:
+        if _GROUPED[candidate].fullmatch(cell):
+            return loose_number(re.sub(rf"[^\d+\-{candidate}]", "", cell))
+    return loose_number(cell)
+
+
+def reads_either_way(cell: str) -> bool:
+    """Whether a cell, such as `1,234`, could be a fraction or a number of thousands."""
+    return _EITHER_WAY.fullmatch(cell.strip()) is not None
+
+
+def decimal_marks(large: Sequence[str], small: Iterable[Sequence[str]]) -> set[str]:
+    """The marks that some cell of these columns proves to be decimal."""
+    marks = set()
+    for mark in ".,":
+        for cells in (*small, large):
+            if mark in "".join(cells) and any(
+                mark in cell
+                and math.isfinite(loose_number(cell))
+                and not (cells is large and reads_either_way(cell))
+                for cell in cells
+            ):
+                marks.add(mark)
+                break
+    return marks

@@ -1,0 +1,52 @@
+"""What every format is read into: one viewer's or one phone's samples, as recorded."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from tilemcast_env.arrays import Bools, Floats, Ints
+from tilemcast_env.traces.report import Report, printable
+
+DAMAGED = "rows dropped for a missing, unreadable or impossible value"
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`values` is (samples, 2) for yaw and pitch in degrees, or (samples, 1) for a level in dB."""
+
+    name: str
+    path: Path
+    lines: Ints
+    time_s: Floats
+    values: Floats
+    row: str = "line"  # what `lines` counts
+
+    def take(self, which: Bools | Ints) -> "Recording":
+        return replace(
+            self, lines=self.lines[which], time_s=self.time_s[which], values=self.values[which]
+        )
+
+    def drop(self, bad: Bools, kind: str, report: Report, *, loss: bool = True) -> "Recording":
+        """Leave out some samples, and say so."""
+        report.note_rows(kind, self.path, self.lines[bad].tolist(), loss=loss, row=self.row)
+        return self.take(~bad)
+
+    def without_damage(self, report: Report) -> "Recording":
+        whole = np.isfinite(self.time_s) & np.isfinite(self.values).all(axis=1)
+        return self.drop(~whole, DAMAGED, report)
+
+
+def clean_name(cell: str) -> str:
+    """A name without stray spaces, control characters, or a guard against formulas."""
+    name = printable(" ".join(unicodedata.normalize("NFC", cell).split()))
+    return re.sub(r"^'(?=[=+\-@])", "", name)
+
+
+def name_order(name: str) -> tuple[str, int, str, str]:
+    """Alphabetical, except that `user2` comes before `user10`."""
+    stem = name.rstrip("0123456789")
+    number = name[len(stem) :].lstrip("0")
+    return stem, len(number), number, name

@@ -1,0 +1,89 @@
+"""Everything that a read assumed or dropped, gathered by kind."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+_EXAMPLES = 5
+
+
+class TraceWarning(UserWarning):
+    """Part of a trace file was lost or is in doubt. The result's `notes` say the same."""
+
+
+def printable(text: str) -> str:
+    """Text from a file with its control characters spelled out, so no terminal obeys them."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def quoted(cell: str) -> str:
+    """A cell as a message shows it."""
+    return repr(cell if len(cell) <= 40 else cell[:40] + "...")
+
+
+def listed(names: Sequence[str], most: int = _EXAMPLES) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def refusal(path: Path, problem: str, line: int | None = None) -> ValueError:
+    """The error for bad input: file, line, problem."""
+    place = str(path) if line is None else f"{path}, line {line}"
+    return ValueError(printable(f"{place}: {problem}"))
+
+
+@dataclass
+class _Finding:
+    is_loss: bool
+    count: int = 0
+    examples: list[str] = field(default_factory=list)
+
+
+class Report:
+    """One line for each kind of finding, however many files or rows share it."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self._findings: dict[str, _Finding] = {}
+
+    def name(self, path: Path) -> str:
+        """A file's name within what the user asked for."""
+        return path.name if path == self.root else path.relative_to(self.root).as_posix()
+
+    def note(self, kind: str, *examples: str, count: int = 0, loss: bool = False) -> None:
+        """Record an assumption or a routine oddity; `count` may exceed the examples given."""
+        finding = self._findings.setdefault(kind, _Finding(loss))
+        finding.is_loss |= loss
+        finding.count += count or len(examples)
+        finding.examples += examples[: _EXAMPLES - len(finding.examples)]
+
+    def lose(self, kind: str, *examples: str) -> None:
+        """Record something that the user would not expect, and so must be warned of."""
+        self.note(kind, *examples, loss=True)
+
+    def note_rows(
+        self, kind: str, path: Path, lines: Sequence[int], *, loss: bool, row: str = "line"
+    ) -> None:
+        """Record a finding about some rows of a file, if there are any."""
+        if lines:
+            places = [f"{self.name(path)} {row} {line}" for line in lines[:_EXAMPLES]]
+            self.note(kind, *places, count=len(lines), loss=loss)
+
+    def lines(self, *, losses_only: bool = False) -> tuple[str, ...]:
+        lines = []
+        for kind, finding in self._findings.items():
+            if finding.is_loss or not losses_only:
+                more = finding.count - len(finding.examples)
+                tail = ": " + ", ".join(finding.examples) if finding.examples else ""
+                lines.append(printable(kind + tail + (f" and {more} more" if more else "")))
+        return tuple(lines)
+
+    def warn(self) -> None:
+        """Raise one warning for all losses, at the line that called the public reader."""
+        if losses := self.lines(losses_only=True):
+            message = printable(f"{self.root}: " + "; ".join(losses))
+            warnings.warn(message, TraceWarning, stacklevel=3)

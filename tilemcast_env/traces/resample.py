@@ -1,0 +1,102 @@
+"""Recordings onto the frame clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tilemcast_env.arrays import Bools, Floats
+from tilemcast_env.traces import limits
+from tilemcast_env.traces.recording import Recording
+from tilemcast_env.traces.report import refusal
+from tilemcast_env.traces.source import Format, Source
+from tilemcast_env.traces.timeline import START_SLACK_S, align, differences
+
+_ROUNDING = 1e-4  # of a frame: 0.30000000000000004 s and 0.29999998 s are both frame 3
+
+
+@dataclass(frozen=True)
+class Frames:
+    values: Floats  # (quantities, frames, recordings)
+    recorded: Bools  # (frames, recordings)
+    names: tuple[str, ...]
+    sample_rate_hz: float
+
+
+def resample(
+    recordings: Sequence[Recording], form: Format, source: Source, long_gap_s: float
+) -> Frames:
+    """Interpolate linearly, but across a gap over `long_gap_s` hold the nearest sample."""
+    recordings = align(recordings, form, source)
+    frame_s, report = source.options.frame_s, source.report
+    steps_s = [np.median(np.diff(r.time_s)) for r in recordings if len(r.time_s) > 1]
+    step_s = float(np.median(steps_s)) if steps_s else frame_s
+    if step_s > long_gap_s:
+        report.note(f"samples are {step_s:g} s apart; the frames between are interpolated")
+    long_gap_s = max(long_gap_s, 1.5 * step_s) + _ROUNDING * frame_s
+
+    end_s = max(recording.time_s[-1] for recording in recordings)
+    frames = int(end_s / frame_s + _ROUNDING) + 1
+    if frames > limits.MAX_FRAMES or frames * len(recordings) > limits.MAX_VALUES:
+        raise refusal(
+            source.root,
+            f"{frames:,} frames of {len(recordings):,} recordings is over the limit of "
+            f"{limits.MAX_FRAMES:,} frames or {limits.MAX_VALUES:,} values; is a time wrong?",
+        )
+    clock_s = np.arange(frames) * frame_s
+    values = np.empty((recordings[0].values.shape[1], frames, len(recordings)))
+    recorded = np.empty((frames, len(recordings)), dtype=np.bool_)
+    for index, recording in enumerate(recordings):
+        on_clock, recorded[:, index] = _on_clock(recording, clock_s, frame_s, long_gap_s)
+        values[:, :, index] = on_clock.T
+        _report_holes(recording, end_s, long_gap_s, form, source)
+
+    used = recorded.any(axis=0)
+    if not used.any():
+        raise refusal(source.root, f"no recording spans a frame of {frame_s:g} s")
+    names = np.array([recording.name for recording in recordings], dtype=object)
+    if not used.all():
+        report.lose("left out for spanning no frame", *names[~used])
+        values, recorded = values[:, :, used], recorded[:, used]
+    frames -= int(recorded.any(axis=1)[::-1].argmax())
+    return Frames(values[:, :frames], recorded[:frames], tuple(names[used]), 1 / step_s)
+
+
+def _on_clock(
+    recording: Recording, clock_s: Floats, frame_s: float, long_gap_s: float
+) -> tuple[Floats, Bools]:
+    time_s, values = recording.time_s, recording.values
+    following = np.searchsorted(time_s, clock_s)
+    before, after = np.maximum(following - 1, 0), np.minimum(following, len(time_s) - 1)
+    nearest = np.where(clock_s - time_s[before] <= time_s[after] - clock_s, before, after)
+    distance_s = np.abs(time_s[nearest] - clock_s)
+    gap_s = time_s[after] - time_s[before]
+    bridged = (gap_s > 0) & (gap_s <= long_gap_s)
+    recorded = bridged | (distance_s <= _ROUNDING * frame_s)
+    if time_s[0] <= START_SLACK_S:
+        recorded |= following == 0
+
+    result = values[nearest]
+    between = bridged & (distance_s > 1e-9)  # a sample on a frame is passed on exactly
+    before, after = before[between], after[between]
+    share = (clock_s[between] - time_s[before]) / gap_s[between]
+    result[between] = values[before] + share[:, None] * differences(values[after], values[before])
+    return result, recorded
+
+
+def _report_holes(
+    recording: Recording, end_s: float, long_gap_s: float, form: Format, source: Source
+) -> None:
+    name, time_s, report = recording.name, recording.time_s, source.report
+    gaps = np.flatnonzero(np.diff(time_s) > long_gap_s)
+    if len(gaps):
+        spans = [f"{name} from {time_s[i]:g} to {time_s[i + 1]:g} s" for i in gaps[:5]]
+        report.note("long gaps, not counted as recorded", *spans, count=len(gaps), loss=True)
+    if time_s[0] > START_SLACK_S:
+        report.lose("starting late", f"{name} at {time_s[0]:g} s")
+    missing_s = end_s - time_s[-1]
+    if missing_s >= source.options.frame_s * (1 - _ROUNDING):
+        slight = missing_s <= long_gap_s and time_s[-1] >= 0.9 * end_s
+        routine = slight or time_s[-1] >= form.routine_length * end_s
+        kind = f"ending {'' if routine else 'well '}before the longest recording's {end_s:g} s"
+        report.note(kind, f"{name} at {time_s[-1]:g} s", loss=not routine)

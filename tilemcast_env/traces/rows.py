@@ -1,0 +1,131 @@
+"""The rows of a table, cut down to the wanted columns. A row that does not fit is reported."""
+
+import csv
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from tilemcast_env.arrays import Ints
+from tilemcast_env.traces.columns import match_columns
+from tilemcast_env.traces.layout import SPACES, Layout, split_line
+from tilemcast_env.traces.numbers import loose_number
+from tilemcast_env.traces.report import Report, refusal
+
+_DIGITS = frozenset("0123456789")
+
+
+@dataclass(frozen=True)
+class Rows:
+    path: Path
+    layout: Layout
+    lines: Ints  # counted from 1
+    cells: dict[str, list[str]]
+
+
+def read_rows(
+    path: Path,
+    lines: Sequence[str],
+    layout: Layout,
+    wanted: Mapping[str, int],
+    report: Report,
+    *,
+    often_cut: bool = False,
+) -> Rows:
+    """Read the columns that `wanted` maps from role to index; one role is "time"."""
+    widths = _sound_widths(path, lines, layout, max(wanted.values()))
+    cells: dict[str, list[str]] = {role: [] for role in wanted}
+    columns = [(cells[role].append, index) for role, index in wanted.items()]
+    kept: list[int] = []
+    misfits: list[int] = []
+    time_index = wanted["time"]
+    for line, row in _records(path, lines, layout):
+        fits = len(row) in widths and not any(map(str.strip, row[layout.width :]))
+        if not (fits and row[time_index][:1] in _DIGITS) and _is_filler(path, line, row, layout):
+            continue
+        if not fits or (line == len(lines) and _is_cut_short(lines, layout, wanted)):
+            misfits.append(line)
+        else:
+            kept.append(line)
+            for append, index in columns:
+                append(row[index])
+    if len(misfits) > len(kept):
+        problem = f"most rows do not have the {layout.width} cells expected"
+        if layout.delimiter == ",":
+            problem += "; with decimal commas, cells must be quoted or separated by semicolons"
+        raise refusal(path, problem, misfits[0])
+    if misfits and misfits[-1] == len(lines):
+        kind = "last line dropped, as it stops midway"
+        report.note_rows(kind, path, [misfits.pop()], loss=not often_cut)
+    report.note_rows("rows dropped for too few or too many cells", path, misfits, loss=True)
+    return Rows(path, layout, np.array(kept, dtype=np.int64), cells)
+
+
+def _records(path: Path, lines: Sequence[str], layout: Layout) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the number of its first line."""
+    body = islice(lines, layout.start, None)
+    if layout.delimiter == SPACES:
+        yield from enumerate((split_line(text, SPACES) for text in body), layout.start + 1)
+        return
+    reader = csv.reader(
+        (text + "\n" for text in body), delimiter=layout.delimiter, skipinitialspace=True
+    )
+    end = layout.start
+    try:
+        for row in reader:
+            line, end = end + 1, layout.start + reader.line_num
+            # A quoted comment may span lines, but a stray quote would swallow whole rows.
+            if end > line and _count_whole_rows(lines[line - 1 : end], layout) > 1:
+                raise refusal(path, "a quotation mark opens here and runs over other rows", line)
+            yield line, row
+    except csv.Error:
+        raise refusal(path, "a cell is too long; is a quotation mark left open?", end + 1) from None
+
+
+def _count_whole_rows(lines: Sequence[str], layout: Layout) -> int:
+    return sum(text.count(layout.delimiter) >= layout.width - 1 for text in lines)
+
+
+def _sound_widths(path: Path, lines: Sequence[str], layout: Layout, last_wanted: int) -> set[int]:
+    """The numbers of cells that a row can have without its columns having slipped."""
+    filled = (row for _, row in _records(path, lines, layout) if any(row))
+    sample = list(islice(filled, 200))
+    widths = {layout.width}
+    widths.update(width for width, _ in Counter(map(len, sample)).most_common(1))
+    if last_wanted == layout.width - 1:
+        widths.update(range(layout.width, layout.width + 20))  # trailing delimiters
+    # Empty comments may be left off a row's end, but a missing number could be any column's.
+    for width in range(layout.width - 1, last_wanted, -1):
+        if any(math.isfinite(loose_number(row[width])) for row in sample if len(row) > width):
+            break
+        widths.add(width)
+    return {width for width in widths if width > last_wanted}
+
+
+def _is_filler(path: Path, line: int, row: list[str], layout: Layout) -> bool:
+    """Whether a row is empty, a comment, or the header again."""
+    if not any(map(str.strip, row)):
+        return True
+    if layout.titles and [c.strip() for c in row] == [t.strip() for t in layout.titles]:
+        return True
+    if row[0].startswith("#") and len(row) != layout.width:
+        return True
+    if layout.titles and len(roles := match_columns(row)) > 1 and "time" in roles:
+        raise refusal(path, "a second, different header; keep one table to a file", line)
+    return False
+
+
+def _is_cut_short(lines: Sequence[str], layout: Layout, wanted: Mapping[str, int]) -> bool:
+    """Whether a last line without a line end has lost decimals that all rows above it have."""
+    if layout.width - 1 not in wanted.values():
+        return False
+    rows = [split_line(text, layout.delimiter) for text in lines[layout.start :][-21:]]
+    ends = [row[-1].strip() for row in rows if len(row) == layout.width]
+    if len(ends) < 6 or not all(math.isfinite(loose_number(end)) for end in ends):
+        return False
+    *above, last = (len(end.replace(",", ".").partition(".")[2]) for end in ends)
+    return len(set(above)) == 1 and last < above[0]

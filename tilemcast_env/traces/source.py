@@ -1,0 +1,75 @@
+"""What a format must provide, and what its reader is given."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tilemcast_env.traces.options import Options, spell
+from tilemcast_env.traces.recording import Recording, name_order
+from tilemcast_env.traces.report import Report, listed, refusal
+from tilemcast_env.traces.text import read_text
+
+
+@dataclass
+class Source:
+    """One call's path and options, and what it has found so far."""
+
+    root: Path
+    options: Options
+    report: Report
+    videos: set[str] = field(default_factory=set)
+    reading: str | None = None
+
+    def lines(self, path: Path) -> list[str]:
+        decoded = read_text(path, encoding=self.options.encoding)
+        for note in decoded.notes:
+            self.report.note(note, self.report.name(path))
+        return decoded.text.split("\n")
+
+    def wants(self, video: str) -> bool:
+        """Whether to read this video. It is remembered, for the list in an error."""
+        self.videos.add(video)
+        asked = self.options.video
+        return asked is None or _video_key(asked) in map(_video_key, (video, Path(video).name))
+
+    def chosen_video(self) -> str | None:
+        """The one video that is wanted of those met so far."""
+        videos = sorted(self.videos, key=name_order)
+        asked = self.options.video
+        matches = [asked] if asked in videos else [video for video in videos if self.wants(video)]
+        if len(matches) == 1 or not videos:
+            return matches[0] if matches else None
+        problem = f"there are {len(matches)} videos" if matches else f"there is no video {asked!r}"
+        choices = matches or videos
+        raise refusal(
+            self.root,
+            f"{problem}; choose one of {listed(choices, 100)}, "
+            f"such as {spell('video', choices[0])}",
+        )
+
+
+def _video_key(name: str) -> str:
+    """`4`, `04`, `4.mp4` and `video_4` are one video."""
+    name = re.sub(r"\.(mp4|mkv|webm|txt|csv)$", "", name.strip().casefold())
+    return re.sub(r"^(video[_ ]?)?0*(?=\d+$)", "", name)
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of file: how to tell it, how to read it, and which of its faults are routine."""
+
+    name: str
+    recognises: Callable[[Path, Sequence[str]], bool]  # from a file's first lines
+    read: Callable[[Sequence[Path], Source], list[Recording]]
+    published_path: str | None = None  # matches the end of a path in the data set as downloaded
+    video_of: Callable[[Path], str | None] = lambda path: None
+    uses: tuple[str, ...] = ()  # the options that it heeds
+    own_clocks: bool = False  # each recording starts at its own first sample
+    any_order: bool = False  # rows need not be in order of time
+    untidy_times: bool = False  # repeated and backward times are routine
+    routine_length: float = 1.0  # recordings down to this share of the longest are routine
+
+    def is_published_as(self, path: Path) -> bool:
+        pattern = self.published_path
+        return bool(pattern and re.search(f"/(?:{pattern})$", path.absolute().as_posix()))

@@ -1,0 +1,130 @@
+"""The one place where a user's bytes become text."""
+
+import codecs
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from tilemcast_env.traces.limits import MAX_FILE_BYTES
+from tilemcast_env.traces.options import spell
+from tilemcast_env.traces.report import printable, refusal
+
+_PEEK_BYTES = 2**15
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x1f\x8b": "a gzip archive; unpack it",
+}
+
+
+@dataclass(frozen=True)
+class DecodedText:
+    """A file's text, with line ends as `\\n`, and what was assumed to get it."""
+
+    text: str
+    notes: tuple[str, ...]
+
+
+def read_text(
+    path: str | os.PathLike[str], *, encoding: str | None = None, max_bytes: int = MAX_FILE_BYTES
+) -> DecodedText:
+    """Decode a text file, however it was saved.
+
+    A byte-order mark decides, then `encoding`, then the bytes: UTF-16, UTF-8, or else
+    Windows-1252 with a note.
+    """
+    path = Path(path)
+    check_encoding(encoding)
+    check_file(path, max_bytes)
+    data = path.read_bytes()
+    for start, what in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise refusal(path, f"this is {what}")
+    codec = _evident_codec(data, encoding)
+    notes: tuple[str, ...] = ()
+    try:
+        text = data.decode(codec or "utf-8")
+    except UnicodeDecodeError as error:
+        # Some valid UTF-8 beside the bad bytes means damage or a multi-byte code page.
+        if codec or not data.decode("utf-8", "ignore").isascii():
+            before = _tidy(data[: error.start].decode(codec or "utf-8", "replace"))
+            raise refusal(
+                path,
+                f"not valid {codec or 'utf-8'} text; if the file is whole, name its encoding, "
+                f"such as {spell('encoding', 'gbk')}",
+                before.count("\n") + 1,
+            ) from None
+        text = _as_windows_1252(data)
+        notes = (
+            "not UTF-8, so read as Windows-1252; if letters look wrong, name the code page, "
+            f"such as {spell('encoding', 'cp1251')}",
+        )
+    text = _tidy(text)
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise refusal(path, "a zero byte: the file is damaged or is not text", line)
+    return DecodedText(text, notes)
+
+
+def peek_lines(path: Path, encoding: str | None) -> list[str]:
+    """The first lines of any file, decoded well enough to tell its format."""
+    with path.open("rb") as file:
+        data = file.read(_PEEK_BYTES)
+    codec = _evident_codec(data, encoding)
+    text = data.decode(codec or "utf-8", "replace")
+    if not codec and "\ufffd" in text[:-1]:
+        text = _as_windows_1252(data)
+    return _tidy(text).split("\n")
+
+
+def check_file(path: Path, max_bytes: int = MAX_FILE_BYTES) -> int:
+    """The size of an ordinary file that is within the limit."""
+    if not path.exists():
+        raise FileNotFoundError(printable(f"{path}: no such file or folder"))
+    if not path.is_file():
+        raise refusal(path, "not an ordinary file")
+    size = path.stat().st_size
+    if size > max_bytes:
+        raise refusal(path, f"{size:,} bytes is over the limit of {max_bytes:,} bytes a file")
+    return size
+
+
+def check_encoding(encoding: str | None) -> None:
+    try:
+        b"0000".decode(encoding or "utf-8", "replace")
+    except (LookupError, TypeError, ValueError):
+        raise ValueError(
+            f"encoding (--encoding) {encoding!r} is unknown; try utf-8, utf-16, cp1252 or gbk"
+        ) from None
+
+
+def _evident_codec(data: bytes, encoding: str | None) -> str | None:
+    for mark, codec in _MARKS:
+        if data.startswith(mark):
+            return codec
+    if encoding:
+        return encoding
+    # Digits and Latin letters leave every other byte of UTF-16 zero.
+    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
+    if max(even, odd) > min(len(data), 4096) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _as_windows_1252(data: bytes) -> str:
+    # Five bytes have no letter there; escapes keep the names that hold them distinct.
+    return data.decode("cp1252", "backslashreplace")
+
+
+def _tidy(text: str) -> str:
+    # Files joined end to end repeat the mark; DOS ends a file with Ctrl-Z.
+    return re.sub("\r\r?\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
