@@ -15,12 +15,13 @@ def wrap_deg(angle_deg: Floats) -> Floats:
 def direction_deg(right: Floats, up: Floats, ahead: Floats) -> Floats:
     """Yaw and pitch of view vectors, (samples, 2)."""
     yaw, pitch = np.arctan2(right, ahead), np.arctan2(up, np.hypot(right, ahead))
-    return np.degrees(np.column_stack([yaw, pitch]))
+    return np.column_stack([np.degrees(yaw), np.degrees(pitch)])
 
 
 def is_unit_length(vectors: Floats) -> Bools:
     """True for rows of length 1, with room for numbers rounded to two decimals."""
-    return np.abs(np.hypot.reduce(vectors, axis=1) - 1) < 0.02  # type: ignore[no-any-return]
+    length: Floats = np.hypot.reduce(vectors, axis=1)
+    return np.abs(length - 1) < 0.02
 
 
 def normalised(vectors: Floats) -> Floats:

@@ -37,7 +37,6 @@ _UNITS = {
     "rsrp": {"dbm": "dbm", "w": "w", "mw": "mw"},
 }
 _LABEL_ENDINGS = ("id", "name", "no", "nr", "number", "index")
-_BRACKETS = re.compile(r"[(\[].*")
 
 
 @dataclass(frozen=True)
@@ -84,15 +83,23 @@ def match_columns(titles: Sequence[str]) -> dict[str, list[Column]]:
     for index, title in enumerate(titles):
         if len(title) > 80 or not any(map(str.isalpha, title)):
             continue
-        meaning = _SPELLINGS.get(_squeezed(title))
-        if not meaning and (bare := _SPELLINGS.get(_squeezed(_BRACKETS.sub("", title)))):
-            meaning = (bare[0], bare[1] or "?", bare[2])
-        if meaning:
+        if meaning := _SPELLINGS.get(_squeezed(title)) or _without_brackets(title):
             role, unit, rank = meaning
             roles.setdefault(role, []).append(Column(index, title.strip(), unit, rank))
     for columns in roles.values():
         columns.sort(key=lambda c: (c.unit in (None, "?"), c.rank, c.unit or ""))
     return roles
+
+
+def _without_brackets(title: str) -> tuple[str, str | None, int] | None:
+    """`yaw_deg (head)` is in degrees; the units of `yaw (grad)` and `yaw_deg (rad)` are unknown."""
+    name, *remark = re.split(r"[(\[]", title, maxsplit=1)
+    if not remark or not (meaning := _SPELLINGS.get(_squeezed(name))):
+        return None
+    role, unit, rank = meaning
+    if unit and is_unit(remark[0]) and _squeezed(remark[0]) not in _UNITS[role][unit].split():
+        unit = None
+    return role, unit or "?", rank
 
 
 def pick_column(role: str, columns: Sequence[Column], path: Path, line: int) -> Column:
@@ -108,4 +115,4 @@ def pick_column(role: str, columns: Sequence[Column], path: Path, line: int) -> 
 
 def unknown_unit(role: str, column: Column, path: Path, line: int) -> ValueError:
     known = ", ".join(_UNITS[role])
-    return refusal(path, f"the unit of {quoted(column.title)} is none of {known}", line)
+    return refusal(path, f"the unit of {quoted(column.title)} is not plainly one of {known}", line)

@@ -4,14 +4,15 @@ import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import get_args
 
 from tilemcast_env.traces import limits
-from tilemcast_env.traces.options import spell
+from tilemcast_env.traces.options import HeadFormat, spell
 from tilemcast_env.traces.report import listed, refusal
 from tilemcast_env.traces.source import Format, Source
 from tilemcast_env.traces.text import check_encoding, check_file, peek_lines, read_text
 
-_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".json", ".dat", ".log", ""}
+_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".json", ".dat", ".log", ".xlsx", ".xls", ""}
 _PAPERWORK = re.compile(
     r"read.?me|licen[cs]e|copying|citation|changelog|notes|requirements|question|survey|"
     r"answers|demograph|metadata|participants|ssq",
@@ -36,7 +37,8 @@ def find_files(
     paths = list(walk(root))
     found = _sort_by_format(paths, [forced] if forced else formats, encoding)
     if forced and not found:
-        found = {forced: [path for path in paths if forced.is_published_as(path)]}
+        plausible = [path for path in paths if path.suffix and not _PAPERWORK.search(path.name)]
+        found = {forced: [path for path in paths if forced.is_published_as(path)] or plausible}
     if not any(found.values()):
         raise _nothing_found(source, paths, explain)
     form = _main_format(source, found)
@@ -101,10 +103,12 @@ def _main_format(source: Source, found: dict[Format, list[Path]]) -> Format:
     forms = published or list(found)
     if len(forms) > 1:
         examples = [f"{form.name} ({source.report.name(found[form][0])})" for form in forms]
-        choice = f", or choose with {spell('format', forms[0].name)}"
+        choice = "name one file or subfolder"
+        if all(form.name in get_args(HeadFormat) for form in forms):
+            choice += f", or choose with {spell('format', forms[0].name)}"
         raise refusal(
             source.root,
-            f"there are files of several formats: {listed(examples, 9)}; name one subfolder{choice}",
+            f"there are files of several formats: {listed(examples, 9)}; {choice}",
         )
     return forms[0]
 

@@ -87,7 +87,7 @@ def _with_unit_row(layout: Layout, lines: Sequence[str]) -> Layout:
     """Loggers often put the units in a row of their own, under the names."""
     index, line = next(_filled_lines(lines, layout.start), (0, ""))
     cells = split_line(line, layout.delimiter)
-    if len(cells) != layout.width or sum(map(is_unit, cells)) < 2 or re.search(r"\d", line):
+    if len(cells) != layout.width or not any(map(is_unit, cells)) or re.search(r"\d", line):
         return layout
     titles = [f"{t} ({c})" if is_unit(c) else t for t, c in zip(layout.titles, cells, strict=True)]
     return Layout(layout.delimiter, index + 1, layout.width, tuple(titles))

@@ -1,6 +1,7 @@
 """Sizes past which input is refused, all far above the public data sets."""
 
 MAX_FILE_BYTES = 256 * 2**20
+MAX_LINES = 20_000_000  # a file
 MAX_TOTAL_BYTES = 2 * 2**30  # of the files that one call reads
 MAX_FOLDER_ENTRIES = 100_000
 MAX_RECORDINGS = 10_000

@@ -45,9 +45,12 @@ def load_recordings(source: Source, form: Format, files: Sequence[Path]) -> list
         if len(recording.time_s):
             usable.append(recording)
         else:
-            source.report.lose("left out for having no usable sample", recording.name)
+            kind = f"left out for having no usable {source.reading or 'sample'}"
+            source.report.lose(kind, recording.name)
     if not usable:
-        raise refusal(source.root, "; ".join(["nothing usable is left", *source.report.lines()]))
+        reasons = source.report.lines(losses_only=True)
+        hint = ["channel_reading (--channel-reading) picks another column"] * bool(source.reading)
+        raise refusal(source.root, "; ".join(["no usable row was found", *reasons, *hint]))
     return sorted(usable, key=lambda recording: name_order(recording.name))
 
 

@@ -3,9 +3,11 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 _EXAMPLES = 5
+_JOINERS = "\u200c\u200d"  # invisible, but part of Persian and Indic names
 
 
 class TraceWarning(UserWarning):
@@ -16,7 +18,9 @@ def printable(text: str) -> str:
     """Text from a file with its control characters spelled out, so no terminal obeys them."""
     if text.isprintable():
         return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return "".join(
+        c if c.isprintable() or c in _JOINERS else c.encode("unicode_escape").decode() for c in text
+    )
 
 
 def quoted(cell: str) -> str:
@@ -41,6 +45,16 @@ class _Finding:
     is_loss: bool
     count: int = 0
     examples: list[str] = field(default_factory=list)
+    rows: dict[tuple[str, str], list[int]] = field(default_factory=dict)  # by file and row word
+
+    def details(self) -> str:
+        places = [
+            f"{name} ({row}{'s' * (len(lines) > 1)} {listed([*map(str, sorted(lines))], 3)})"
+            for (name, row), lines in islice(self.rows.items(), _EXAMPLES)
+        ]
+        shown = self.examples + places
+        more = self.count + len(self.rows) - len(shown)
+        return ": " + ", ".join(shown) + f" and {more} more" * (more > 0) if shown else ""
 
 
 class Report:
@@ -70,17 +84,15 @@ class Report:
     ) -> None:
         """Record a finding about some rows of a file, if there are any."""
         if lines:
-            places = [f"{self.name(path)} {row} {line}" for line in lines[:_EXAMPLES]]
-            self.note(kind, *places, count=len(lines), loss=loss)
+            self.note(kind, loss=loss)
+            self._findings[kind].rows.setdefault((self.name(path), row), []).extend(lines)
 
     def lines(self, *, losses_only: bool = False) -> tuple[str, ...]:
-        lines = []
-        for kind, finding in self._findings.items():
-            if finding.is_loss or not losses_only:
-                more = finding.count - len(finding.examples)
-                tail = ": " + ", ".join(finding.examples) if finding.examples else ""
-                lines.append(printable(kind + tail + (f" and {more} more" if more else "")))
-        return tuple(lines)
+        return tuple(
+            printable(kind + finding.details())
+            for kind, finding in self._findings.items()
+            if finding.is_loss or not losses_only
+        )
 
     def warn(self) -> None:
         """Raise one warning for all losses, at the line that called the public reader."""

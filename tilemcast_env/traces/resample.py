@@ -32,7 +32,8 @@ def resample(
     steps_s = [np.median(np.diff(r.time_s)) for r in recordings if len(r.time_s) > 1]
     step_s = float(np.median(steps_s)) if steps_s else frame_s
     if step_s > long_gap_s:
-        report.note(f"samples are {step_s:g} s apart; the frames between are interpolated")
+        kind = f"samples are {step_s:g} s apart; the frames between are interpolated"
+        report.note(kind, loss=step_s > 2 * max(long_gap_s, frame_s))
     long_gap_s = max(long_gap_s, 1.5 * step_s) + _ROUNDING * frame_s
 
     end_s = max(recording.time_s[-1] for recording in recordings)
@@ -43,7 +44,7 @@ def resample(
             f"{frames:,} frames of {len(recordings):,} recordings is over the limit of "
             f"{limits.MAX_FRAMES:,} frames or {limits.MAX_VALUES:,} values; is a time wrong?",
         )
-    clock_s = np.arange(frames) * frame_s
+    clock_s = np.arange(frames, dtype=np.float64) * frame_s
     values = np.empty((recordings[0].values.shape[1], frames, len(recordings)))
     recorded = np.empty((frames, len(recordings)), dtype=np.bool_)
     for index, recording in enumerate(recordings):
@@ -58,8 +59,9 @@ def resample(
     if not used.all():
         report.lose("left out for spanning no frame", *names[~used])
         values, recorded = values[:, :, used], recorded[:, used]
-    frames -= int(recorded.any(axis=1)[::-1].argmax())
-    return Frames(values[:, :frames], recorded[:frames], tuple(names[used]), 1 / step_s)
+    frames = int(np.flatnonzero(recorded.any(axis=1))[-1]) + 1
+    rate_hz = float(f"{1 / step_s:.6g}")
+    return Frames(values[:, :frames], recorded[:frames], tuple(names[used]), rate_hz)
 
 
 def _on_clock(

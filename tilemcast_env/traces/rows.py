@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from tilemcast_env.arrays import Ints
+from tilemcast_env.arrays import Floats, Ints
 from tilemcast_env.traces.columns import match_columns
 from tilemcast_env.traces.layout import SPACES, Layout, split_line
-from tilemcast_env.traces.numbers import loose_number
-from tilemcast_env.traces.report import Report, refusal
+from tilemcast_env.traces.numbers import loose_number, small_numbers
+from tilemcast_env.traces.report import Report, quoted, refusal
 
 _DIGITS = frozenset("0123456789")
 
@@ -25,6 +25,19 @@ class Rows:
     layout: Layout
     lines: Ints  # counted from 1
     cells: dict[str, list[str]]
+
+    def numbers(self, role: str) -> Floats:
+        """A column of small numbers, with NaN where a cell is missing or unreadable."""
+        return self.checked(role, small_numbers(self.cells[role]))
+
+    def checked(self, role: str, numbers: Floats) -> Floats:
+        """Refuse a notation such as `(12.5)`: dropping its rows would bias what is left."""
+        cells = self.cells[role]
+        odd = [i for i in np.flatnonzero(np.isnan(numbers)).tolist() if _DIGITS & set(cells[i])]
+        if len(odd) > max(2, 0.05 * len(cells)):
+            problem = f"{quoted(cells[odd[0]])} and {len(odd) - 1} more cells are no plain numbers"
+            raise refusal(self.path, f"{problem}; write them like -12.5", self.lines[odd[0]])
+        return numbers
 
 
 def read_rows(
@@ -58,6 +71,8 @@ def read_rows(
         if layout.delimiter == ",":
             problem += "; with decimal commas, cells must be quoted or separated by semicolons"
         raise refusal(path, problem, misfits[0])
+    if kept and kept[-1] == len(lines) and layout.width - 1 in wanted.values():
+        report.note("the last line has no line end and is taken as whole", report.name(path))
     if misfits and misfits[-1] == len(lines):
         kind = "last line dropped, as it stops midway"
         report.note_rows(kind, path, [misfits.pop()], loss=not often_cut)

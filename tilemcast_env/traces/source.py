@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from tilemcast_env.traces import limits
 from tilemcast_env.traces.options import Options, spell
 from tilemcast_env.traces.recording import Recording, name_order
 from tilemcast_env.traces.report import Report, listed, refusal
@@ -25,13 +26,19 @@ class Source:
         decoded = read_text(path, encoding=self.options.encoding)
         for note in decoded.notes:
             self.report.note(note, self.report.name(path))
+        if decoded.text.count("\n") > limits.MAX_LINES:
+            raise refusal(path, f"over the limit of {limits.MAX_LINES:,} lines a file")
         return decoded.text.split("\n")
 
     def wants(self, video: str) -> bool:
         """Whether to read this video. It is remembered, for the list in an error."""
         self.videos.add(video)
         asked = self.options.video
-        return asked is None or _video_key(asked) in map(_video_key, (video, Path(video).name))
+        if asked is None:
+            return True
+        with_youtube_id = re.fullmatch(rf"{re.escape(video)}-[\w-]{{11}}", asked)
+        keys = (_video_key(video), _video_key(video.rpartition("/")[2]))
+        return bool(with_youtube_id) or _video_key(asked) in keys
 
     def chosen_video(self) -> str | None:
         """The one video that is wanted of those met so far."""

@@ -91,6 +91,10 @@ def in_seconds(times: Floats, step: float, column: Column, rows: Rows, source: S
         if step >= 2:
             problem = f"{title} has no unit, and its steps of {step:g} could be s, ms or less"
             raise refusal(rows.path, f"{problem}; say which with {settle}", rows.layout.start)
+        if 0 < step < 9e-4:
+            problem = f"{title} has no unit, and its steps of {step:.3g} suggest a sheet's days"
+            advice = f"convert it to seconds, or confirm with {spell('time_unit', 's')}"
+            raise refusal(rows.path, f"{problem}; {advice}", rows.layout.start)
         # Steps of 1 are seconds as a rule, but could count frames or milliseconds.
         report.note(f"{title} has no unit and was taken as seconds; see {settle}", loss=step >= 1)
     return times / _PER_SECOND[unit or "s"]

@@ -68,7 +68,7 @@ def _number(sample: object, key: str) -> float:
 AVTRACK360 = Format(
     "avtrack360",
     lambda path, lines: (
-        "".join(lines[:20]).lstrip().startswith(("{", "["))
+        (path.suffix.lower() == ".json" or "".join(lines[:20]).lstrip().startswith("{"))
         and any(f'"{_SAMPLES}"' in line for line in lines)
     ),
     _read,

@@ -14,7 +14,6 @@ from tilemcast_env.traces.formats.table import (
     split_recordings,
 )
 from tilemcast_env.traces.layout import Layout, find_header
-from tilemcast_env.traces.numbers import small_numbers
 from tilemcast_env.traces.options import spell
 from tilemcast_env.traces.recording import Recording
 from tilemcast_env.traces.report import quoted, refusal
@@ -35,7 +34,7 @@ def _is_ucc(path: Path, lines: Sequence[str]) -> bool:
     layout = find_header(lines, _is_header)
     if layout is None or "viewer" in layout.roles:
         return False
-    titles = {title.strip().lower() for title in layout.titles}
+    titles = {"".join(filter(str.isalpha, title.lower())) for title in layout.titles}
     return {"timestamp", "networkmode", "rsrp", "snr"} <= titles
 
 
@@ -64,7 +63,7 @@ def _choose_reading(path: Path, layout: Layout, source: Source) -> str:
 def _levels_db(rows: Rows, columns: dict[str, Column], source: Source) -> Floats:
     """The reading as (rows, 1), with NaN where it is missing or impossible."""
     reading = str(source.reading)
-    column, numbers = columns[reading], small_numbers(rows.cells[reading])
+    column, numbers = columns[reading], rows.numbers(reading)
     unit = column.unit or _evident_unit(reading, column, numbers, rows, source)
     if unit in _LINEAR_OFFSET_DB:
         numbers = 10 * np.log10(numbers) + _LINEAR_OFFSET_DB[unit]

@@ -80,6 +80,5 @@ CORBILLON = Format(
     _read,
     published_path=r"uid-[^/]+/test\d+/([^/]+)/\1_\d+\.txt",
     video_of=_video_of,
-    untidy_times=True,
     routine_length=0.8,  # one video lasts 60 s for some viewers and 70 s for others
 )

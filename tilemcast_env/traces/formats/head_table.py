@@ -21,6 +21,7 @@ from tilemcast_env.traces.recording import Recording
 from tilemcast_env.traces.report import quoted, refusal
 from tilemcast_env.traces.rows import Rows
 from tilemcast_env.traces.source import Format, Source
+from tilemcast_env.traces.text import peek_lines
 
 _NEEDED = ("time", "yaw", "pitch")
 _POLE_DEG = 90.5  # with room for rounding
@@ -56,9 +57,13 @@ def _in_wanted_folder(files: Sequence[Path], source: Source) -> list[Path]:
     folders = {
         path: source.report.name(path.parent) or "." for path in files if path != source.root
     }
-    recurring = 1 < len({path.name for path in files}) < len(files)
-    if not recurring:
+    names = {path.name for path in files}
+    if len(names) == len(files):
         return list(files)
+    if len(names) == 1:
+        layout = find_header(peek_lines(files[0], source.options.encoding), _is_header)
+        if layout is None or "viewer" not in layout.roles:
+            return list(files)  # a folder for each viewer
     source.videos |= set(folders.values())
     chosen = source.chosen_video()
     return [path for path in files if folders[path] == chosen]
@@ -80,7 +85,7 @@ def _angles(rows: Rows, columns: dict[str, Column], source: Source) -> tuple[Flo
         cells = rows.cells[role]
         if unit != "rad" and "°" in "".join(cells):
             cells = [cell.strip().removesuffix("°") for cell in cells]
-        numbers = small_numbers(cells)
+        numbers = rows.checked(role, small_numbers(cells))
         angles.append(np.degrees(numbers) if unit == "rad" else numbers)
     return np.column_stack(angles), bool(option or stated)
 
@@ -88,7 +93,7 @@ def _angles(rows: Rows, columns: dict[str, Column], source: Source) -> tuple[Flo
 def _pooled(recordings: Sequence[Recording]) -> Floats:
     """Every whole sample's yaw and pitch, as (2, samples)."""
     values = np.concatenate([np.empty((0, 2)), *(recording.values for recording in recordings)])
-    return values[np.isfinite(values).all(axis=1)].T
+    return values.compress(np.isfinite(values).all(axis=1), axis=0).T
 
 
 def _check_evidently_degrees(recordings: Sequence[Recording], source: Source) -> None:

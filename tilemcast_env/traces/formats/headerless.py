@@ -7,7 +7,6 @@ import numpy as np
 
 from tilemcast_env.arrays import Floats, Ints
 from tilemcast_env.traces.layout import find_numbers
-from tilemcast_env.traces.numbers import small_numbers
 from tilemcast_env.traces.report import refusal
 from tilemcast_env.traces.rows import read_rows
 from tilemcast_env.traces.source import Source
@@ -35,4 +34,4 @@ def read_log(
         source.report.note("text above the numbers was skipped", source.report.name(path))
     wanted = {"time": 0} | {str(index): index for index in range(1, width)}
     rows = read_rows(path, lines, layout, wanted, source.report, often_cut=often_cut)
-    return rows.lines, np.column_stack([small_numbers(cells) for cells in rows.cells.values()])
+    return rows.lines, np.column_stack([rows.numbers(role) for role in wanted])

@@ -39,7 +39,11 @@ def split_recordings(
 ) -> list[Recording]:
     """One recording for each viewer of the wanted video; `name` serves if no column gives one."""
     on_clock = has_clock_times(rows)
-    times = clock_times_s(rows) if on_clock else time_numbers(rows, source.options)
+    times = (
+        clock_times_s(rows)
+        if on_clock
+        else rows.checked("time", time_numbers(rows, source.options))
+    )
     whole = Recording(name, rows.path, rows.lines, times, values)
     chosen = np.arange(len(times))
     if "video" in rows.cells:

@@ -9,7 +9,6 @@ import numpy as np
 from tilemcast_env.traces.angles import direction_deg, normalised
 from tilemcast_env.traces.formats.table import read_columns
 from tilemcast_env.traces.layout import find_header
-from tilemcast_env.traces.numbers import small_numbers
 from tilemcast_env.traces.recording import Recording
 from tilemcast_env.traces.report import refusal
 from tilemcast_env.traces.source import Format, Source
@@ -40,7 +39,7 @@ def _read(files: Sequence[Path], source: Source) -> list[Recording]:
         if layout is None or "playback" not in layout.roles["time"][0].title.lower():
             raise refusal(path, "expected the columns PlaybackTime and UnitQuaternion.x to .w", 1)
         rows, _ = read_columns(path, lines, layout, _ROLES, source)
-        numbers = np.column_stack([small_numbers(rows.cells[role]) for role in _ROLES])
+        numbers = np.column_stack([rows.numbers(role) for role in _ROLES])
         x, y, z, w = normalised(numbers[:, 1:]).T
         angles_deg = direction_deg(
             right=2 * (x * z + y * w), up=2 * (y * z - x * w), ahead=1 - 2 * (x * x + y * y)

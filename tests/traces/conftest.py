@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    folder = os.environ.get("TILEMCAST_DATA")
+    if not folder:
+        pytest.skip("set TILEMCAST_DATA to a folder with samples of the public data sets")
+    return Path(folder)
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Save text or bytes under a relative name, byte for byte."""
+
+    def write(content, name="heads.csv"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
