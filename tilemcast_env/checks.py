@@ -1,0 +1,89 @@
+"""Checks on what users pass in. Each error names the argument and the cause."""
+
+import difflib
+import os
+from collections.abc import Iterable
+from numbers import Integral
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tilemcast_env.arrays import Floats
+
+_CONTAINER_MEMORY_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def real_array(name: str, values: ArrayLike) -> Floats:
+    """`values` as floats, which may share memory with it."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "biuf" or (array.dtype.kind == "O" and values is not None):
+            return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError(f"{name} must be real numbers in a regular array, not {values!r:.80}")
+
+
+def within(name: str, values: ArrayLike, low: float = -np.inf, high: float = np.inf) -> Floats:
+    """`values` as finite floats from `low` to `high`."""
+    array = real_array(name, values)
+    if array.size == 0:
+        return array
+    least, most = float(array.min()), float(array.max())
+    if np.isnan(least):
+        raise ValueError(f"{name} must be finite, but holds NaN")
+    if np.isinf(least) or np.isinf(most):
+        raise ValueError(f"{name} must be finite, but holds an infinity")
+    if least <= 0 < low:
+        raise ValueError(f"{name} must be positive, but holds {least:g}")
+    if least < 0 == low:
+        raise ValueError(f"{name} must not be negative, but holds {least:g}")
+    if least < low or most > high:
+        worst = least if least < low else most
+        raise ValueError(f"{name} must lie between {low:g} and {high:g}, but holds {worst:g}")
+    return array
+
+
+def positive_number(name: str, value: ArrayLike, low: float = 1e-300) -> float:
+    array = within(name, value, low)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number, not an array of shape {array.shape}")
+    return float(array)
+
+
+def whole_number(name: str, value: object, low: int, high: float = np.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        span = f"from {low} to {high:,}" if np.isfinite(high) else f"of at least {low}"
+        raise ValueError(f"{name} must be a whole number {span}, not {value!r}")
+    return int(value)
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else all of them."""
+    words = list(known)
+    text = str(word).lower()
+    close = difflib.get_close_matches(text, words, n=1) or [w for w in words if w.startswith(text)]
+    return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(words)}."
+
+
+def one_of(name: str, value: object, known: Iterable[str]) -> str:
+    words = list(known)
+    if not isinstance(value, str) or value not in words:
+        raise ValueError(f"unknown {name} {value!r}. {suggestion(value, words)}")
+    return value
+
+
+def must_fit_in_memory(what: str, needed_bytes: float) -> None:
+    """Refuse at once what the system would otherwise swap or kill."""
+    if needed_bytes < 2**27 or not hasattr(os, "sysconf"):
+        return
+    total_bytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if _CONTAINER_MEMORY_LIMIT.is_file():
+        limit = _CONTAINER_MEMORY_LIMIT.read_text().strip()
+        total_bytes = min(total_bytes, int(limit)) if limit.isdecimal() else total_bytes
+    if needed_bytes > 0.8 * total_bytes:
+        raise ValueError(
+            f"{what} would need about {needed_bytes / 1e9:,.1f} GB of memory, "
+            f"and this machine has {total_bytes / 1e9:,.1f} GB"
+        )

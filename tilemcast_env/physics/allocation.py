@@ -1,0 +1,139 @@
+"""The optimum of Lemma 2 for arrays that users pass in, and for the environments' own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tilemcast_env import checks
+from tilemcast_env.arrays import Floats, Ints
+from tilemcast_env.physics import power
+from tilemcast_env.physics.kkt import solve_states
+from tilemcast_env.threads import run_in_parts
+
+_NO_STATES, _NO_GROUPS = np.empty(0), np.empty((0, 0))
+# Past this total load in nats even the lowest cost gives a power that no float holds.
+_HOPELESS_NATS = 1e4
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """The best schedule of one frame, or of a batch of them.
+
+    Attributes:
+        time_s: (..., groups). A group with no tiles gets 0.
+        power_w: (..., groups). A group with no tiles gets 0.
+        energy_j: (...), a number for one frame.
+        multiplier: (...), the paper's lambda: joules saved by one more second of air time.
+    """
+
+    time_s: Floats
+    power_w: Floats
+    energy_j: Floats
+    multiplier: Floats
+
+
+def solve(
+    tiles: ArrayLike,
+    gains: ArrayLike,
+    *,
+    rate_bps: float,
+    bandwidth_hz: float,
+    frame_s: float,
+    noise_w: float,
+) -> Allocation:
+    """The times and powers that send every group's tiles with the least energy (Lemma 2).
+
+    Args:
+        tiles: (..., groups), the number of tiles in each group.
+        gains: (..., groups), the linear power gain of each group's weakest viewer. The leading
+            axes of `tiles` and `gains` broadcast against each other.
+        rate_bps: the encoding rate of one tile.
+        bandwidth_hz: the bandwidth.
+        frame_s: the length of the frame.
+        noise_w: the noise power at a receiver.
+
+    Raises:
+        ValueError: an input is negative, NaN or mismatched, or the energy overflows a float.
+    """
+    tile_counts, weakest = _paired(
+        checks.within("tiles", tiles, 0),
+        checks.within("gains", gains, power.MIN_GAIN, power.MAX_GAIN),
+    )
+    nats = power.nats_per_tile(
+        checks.positive_number("rate_bps", rate_bps),
+        checks.positive_number("bandwidth_hz", bandwidth_hz),
+    )
+    frame_s = checks.positive_number("frame_s", frame_s, 1e-50)
+    noise_w = checks.positive_number("noise_w", noise_w)
+    checks.within("noise_w", noise_w, power.MIN_NOISE_W, power.MAX_NOISE_W)
+
+    shape = tile_counts.shape
+    tile_counts, weakest = (
+        np.require(array.reshape(-1, shape[-1]), requirements="CW")
+        for array in (tile_counts, weakest)
+    )
+    if np.any((tile_counts > 0) & (tile_counts < power.MIN_NATS / max(nats, 1e-300))):
+        raise ValueError("the load underflows: tiles x rate_bps / bandwidth_hz is below 1e-90")
+    if not float(tile_counts.max(initial=0)) * nats < _HOPELESS_NATS:
+        raise _overflow(tile_counts, nats)
+    best = allocate(tile_counts, weakest, np.full(len(weakest), nats), noise_w, frame_s)
+    if best.energy_j.max(initial=0) >= power.MAX_ENERGY_J or np.isinf(best.multiplier).any():
+        raise _overflow(tile_counts, nats)
+    return Allocation(
+        best.time_s.reshape(shape),
+        best.power_w.reshape(shape),
+        best.energy_j.reshape(shape[:-1])[()],
+        best.multiplier.reshape(shape[:-1])[()],
+    )
+
+
+def _paired(tiles: Floats, gains: Floats) -> tuple[Floats, ...]:
+    mismatch = f"tiles has shape {tiles.shape} and gains has shape {gains.shape}"
+    if not tiles.ndim or tiles.shape[-1:] != gains.shape[-1:] or not tiles.shape[-1]:
+        raise ValueError(f"{mismatch}: both need a last axis with one entry for each group")
+    try:
+        shape = np.broadcast_shapes(tiles.shape, gains.shape)
+    except ValueError:
+        raise ValueError(f"{mismatch}: their leading axes do not broadcast") from None
+    return tuple(a if a.shape == shape else np.broadcast_to(a, shape) for a in (tiles, gains))
+
+
+def _overflow(tiles: Floats, nats: float) -> ValueError:
+    with np.errstate(over="ignore", invalid="ignore"):
+        bits = np.nanmax(tiles.sum(axis=1) * nats, initial=0) / np.log(2)
+    return ValueError(
+        f"the energy overflows a float: the load reaches {bits:.4g} bit/s/Hz. "
+        "Lower rate_bps or tiles, or raise bandwidth_hz"
+    )
+
+
+def allocate(
+    tiles: Floats, gains: Floats, nats: Floats, noise_w: float, frame_s: float
+) -> Allocation:
+    """`solve` with no checks, for (states, groups) arrays and `nats` (states,) a tile."""
+    count, groups = tiles.shape
+    best = Allocation(np.empty(tiles.shape), np.empty(tiles.shape), *np.empty((2, count)))
+    results = (best.energy_j, best.multiplier, best.time_s, best.power_w)
+
+    def solve_part(part: slice) -> None:
+        states = np.arange(part.start, part.stop)
+        solve_states(states, tiles, gains, nats[part], noise_w, frame_s, *results)
+
+    run_in_parts(solve_part, count, groups)
+    return best
+
+
+def write_least_energy(
+    states: Ints,
+    tiles: Floats,
+    gains: Floats,
+    nats: Floats,
+    noise_w: float,
+    frame_s: float,
+    energy_j: Floats,
+) -> None:
+    """`allocate` for the rows `states` alone, keeping only `energy_j[states]`."""
+    solve_states(
+        states, tiles, gains, nats, noise_w, frame_s, energy_j, _NO_STATES, _NO_GROUPS, _NO_GROUPS
+    )

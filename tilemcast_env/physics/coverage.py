@@ -1,0 +1,77 @@
+"""The largest union of K views, which Lemma 5 divides by. It is a maximum-coverage problem."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from tilemcast_env.arrays import Ints, Words
+from tilemcast_env.physics.tiles import Geometry, tile_counts, tile_masks, unpack
+
+# The solver does not watch its clock while it loads a problem, so larger ones are not tried.
+_MOST_MILP_ENTRIES = 1_000_000
+_GREEDY_STARTS = 16
+
+
+@dataclass(frozen=True)
+class LargestUnion:
+    """`tiles` is a proven upper bound. Where `exact`, the `directions` attain it."""
+
+    tiles: int
+    exact: bool
+    directions: tuple[int, ...]
+
+
+@lru_cache(maxsize=64)
+def largest_union(geometry: Geometry, viewers: int, time_limit_s: float) -> LargestUnion:
+    views, directions = np.unique(tile_masks(geometry), axis=0, return_index=True)
+    sizes = tile_counts(views)
+    bound = int(min(viewers * sizes.max(), _covered(views)))
+
+    best = np.empty(0, np.int64)
+    for first in np.argsort(-sizes, kind="stable")[:: max(len(views) // _GREEDY_STARTS, 1)]:
+        best = max(best, _greedy(views, viewers, first), key=lambda picks: _covered(views[picks]))
+        if _covered(views[best]) == bound:
+            break
+    if _covered(views[best]) < bound and sizes.sum() <= _MOST_MILP_ENTRIES:
+        found, proven = _integer_program(views, geometry.tiles, viewers, time_limit_s)
+        best = max(best, found, key=lambda picks: _covered(views[picks]))
+        bound = min(bound, proven)
+    chosen = np.resize(directions[best], viewers)
+    return LargestUnion(bound, _covered(views[best]) == bound, tuple(chosen.tolist()))
+
+
+def _covered(views: Words) -> int:
+    return int(tile_counts(np.bitwise_or.reduce(views, axis=0)))
+
+
+def _greedy(views: Words, viewers: int, first: int) -> Ints:
+    picks, union = [first], views[first]
+    while len(picks) < viewers and (added := tile_counts(views & ~union)).any():
+        picks.append(int(added.argmax()))
+        union = union | views[picks[-1]]
+    return np.array(picks)
+
+
+def _integer_program(
+    views: Words, tiles: int, viewers: int, time_limit_s: float
+) -> tuple[Ints, int]:
+    """The best views found in time, and a proven bound on any union."""
+    from scipy import sparse
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    # Variables: whether each view is taken, then whether each class of like tiles is covered.
+    seen_by, class_sizes = np.unique(unpack(views, tiles).T, axis=0, return_counts=True)
+    is_view = np.repeat([1, 0], [len(views), len(class_sizes)])
+    cover = sparse.hstack([-sparse.csr_array(seen_by, dtype=float), sparse.eye(len(class_sizes))])
+    result = milp(
+        np.concatenate([np.zeros(len(views)), -class_sizes]),
+        constraints=[LinearConstraint(cover, ub=0), LinearConstraint(is_view, ub=viewers)],
+        integrality=np.ones_like(is_view),
+        bounds=Bounds(0, 1),
+        options={"time_limit": time_limit_s, "mip_rel_gap": 0},
+    )
+    found = np.flatnonzero(result.x[: len(views)] > 0.5) if result.x is not None else np.arange(0)
+    dual = result.mip_dual_bound
+    return found, math.floor(1e-4 - dual) if dual is not None and math.isfinite(dual) else tiles

@@ -1,0 +1,103 @@
+"""The paper's groups: the sets of tiles that exactly the same viewers need."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tilemcast_env.arrays import Floats, Ints, Ints32, Words
+from tilemcast_env.compiled import inlined, kernel
+from tilemcast_env.physics.vector_math import count_bits
+from tilemcast_env.threads import run_in_parts
+
+
+@dataclass(frozen=True)
+class Group:
+    """Tiles that are multicast together, as sorted indices. Tiles count row by row."""
+
+    viewers: tuple[int, ...]
+    tiles: tuple[int, ...]
+
+
+def partition(needs: ArrayLike) -> list[Group]:
+    """Split one frame's needed tiles into groups, ordered by their viewers.
+
+    Args:
+        needs: bool, (viewers, rows, columns) as `needed_tiles` gives it, or (viewers, tiles).
+    """
+    table = np.asarray(needs)
+    if table.ndim not in (2, 3) or not table.size:
+        raise ValueError(f"needs must have shape (viewers, rows, columns), not {table.shape}")
+    if table.dtype != bool and not np.isin(table, (0, 1)).all():
+        raise ValueError("needs must hold only True and False")
+    tiles_by_viewers: dict[tuple[int, ...], list[int]] = {}
+    for tile, wanted in enumerate(table.reshape(len(table), -1).T):
+        if viewers := tuple(np.flatnonzero(wanted).tolist()):
+            tiles_by_viewers.setdefault(viewers, []).append(tile)
+    return [Group(viewers, tuple(tiles)) for viewers, tiles in sorted(tiles_by_viewers.items())]
+
+
+class GroupTable(NamedTuple):
+    """Each (states, places), in no set order. A place with no group has 0 tiles."""
+
+    tiles: Floats
+    gains: Floats
+    members: Ints  # a bit for each of the first 63 viewers
+
+
+def group_table(masks: Words, directions: Ints32, gains: Floats) -> GroupTable:
+    """The sizes and weakest gains of the groups of many states, each (states, viewers)."""
+    count, viewers = gains.shape
+    shape = (count, min(2 ** min(viewers, 32), 64 * masks.shape[1] + 1))
+    table = GroupTable(np.zeros(shape), np.ones(shape), np.zeros(shape, np.int64))
+    run_in_parts(
+        lambda part: _refine(masks, directions[part], gains[part], *(a[part] for a in table)),
+        count,
+        viewers * 16,
+    )
+    return table
+
+
+@kernel
+def _refine(
+    masks: Words, directions: Ints32, gains: Floats, tiles: Floats, weakest: Floats, members: Ints
+) -> None:
+    """Partition refinement: each viewer splits the groups that its view cuts through."""
+    every_tile = 64 * masks.shape[1]
+    place_of, seen = np.empty((2, every_tile), np.int64)
+    hits, moved_to = np.zeros((2, tiles.shape[1]), np.int64)
+    for state in range(len(gains)):
+        place_of[:] = 0  # place 0 holds the tiles that nobody needs
+        weakest[state, 0] = np.inf
+        places = 1
+        for viewer in range(gains.shape[1]):
+            view = seen[: _list_tiles(masks[directions[state, viewer]], seen)]
+            for tile in view:
+                hits[place_of[tile]] += 1
+            for tile in view:
+                old = place_of[tile]
+                if hits[old]:
+                    new = old
+                    if old == 0 or hits[old] < tiles[state, old]:
+                        new, places = places, places + 1
+                        tiles[state, old] -= hits[old]
+                        tiles[state, new] = hits[old]
+                    weakest[state, new] = min(weakest[state, old], gains[state, viewer])
+                    members[state, new] = members[state, old] | (1 << viewer if viewer < 63 else 0)
+                    moved_to[old], hits[old] = new, 0
+                place_of[tile] = moved_to[old]
+        tiles[state, 0], weakest[state, 0] = 0.0, 1.0
+
+
+@inlined
+def _list_tiles(mask: Words, tiles: Ints) -> int:
+    count = 0
+    for word in range(len(mask)):
+        bits = mask[word]
+        while bits:
+            below = bits - np.uint64(1)
+            tiles[count] = 64 * word + count_bits(below & ~bits)
+            bits &= below
+            count += 1
+    return count

@@ -1,0 +1,85 @@
+"""A frame reduced to one number a viewer: the tiles of which it is the weakest viewer.
+
+A group's optimal efficiency depends on its weakest gain alone, so groups that share their weakest
+viewer merge with no loss. That is why no step costs 2^K.
+"""
+
+import numpy as np
+
+from tilemcast_env.arrays import Floats, Ints, Ints32, Words
+from tilemcast_env.compiled import inlined, kernel
+from tilemcast_env.physics.vector_math import count_bits
+
+# Up to here, counting ranks beats sorting: it has no branch to mispredict.
+_MOST_RANKED = 128
+_WAVE = 32
+
+
+@kernel
+def write_loads(
+    states: Ints, masks: Words, directions: Ints32, gains: Floats, loads: Floats
+) -> None:
+    """Fill the rows `states` of `loads`. All three tables are (any, viewers).
+
+    Viewers take their turn from the weakest, ties in index order, and each is charged the tiles
+    that it adds to the union so far.
+    """
+    viewers = gains.shape[1]
+    union = np.empty(masks.shape[1], np.uint64)
+    order = np.empty(viewers, np.uint64)
+    for state in states.view(np.uint64):
+        union[:] = 0
+        if viewers > _MOST_RANKED:
+            _charge_crowd(masks, directions[state], gains[state], union, order, loads[state])
+            continue
+        for viewer in range(viewers):
+            gain, rank = gains[state, viewer], np.uint64(0)
+            for other in range(viewers):
+                tied = (gains[state, other] == gain) & (other < viewer)
+                rank += np.uint64((gains[state, other] < gain) | tied)
+            order[rank] = viewer
+        for turn in range(viewers):
+            viewer = order[turn]
+            loads[state, viewer] = _add(masks, np.uint64(directions[state, viewer]), union)
+
+
+@inlined
+def _add(masks: Words, direction: np.uint64, union: Words) -> int:
+    """Add a view to the union. Returns how many of its tiles were new."""
+    added = 0
+    for word in range(len(union)):
+        added += count_bits(masks[direction, word] & ~union[word])
+        union[word] |= masks[direction, word]
+    return added
+
+
+@inlined
+def _charge_crowd(
+    masks: Words, directions: Ints32, gains: Floats, union: Words, waiting: Words, loads: Floats
+) -> None:
+    """In a crowd the weakest few cover most tiles. So serve them in waves, and after each wave
+    drop, unsorted, every viewer who has nothing left to add."""
+    loads[:] = 0.0
+    left = len(gains)
+    for viewer in range(left):
+        waiting[viewer] = viewer
+    wave = np.empty(_WAVE + 1, np.uint64)
+    while left:
+        size = 0
+        for viewer in waiting[:left]:  # keep the weakest in order, by insertion
+            place = size
+            while place and gains[wave[place - 1]] > gains[viewer]:
+                wave[place] = wave[place - 1]
+                place -= 1
+            wave[place] = viewer
+            size = min(size + 1, _WAVE)
+        for viewer in wave[:size]:
+            loads[viewer] = _add(masks, np.uint64(directions[viewer]), union)
+        kept = 0
+        for viewer in waiting[:left]:
+            direction, missing = np.uint64(directions[viewer]), np.uint64(0)
+            for word in range(len(union)):
+                missing |= masks[direction, word] & ~union[word]
+            waiting[kept] = viewer
+            kept += missing != 0
+        left = kept

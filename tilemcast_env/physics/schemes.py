@@ -1,0 +1,61 @@
+"""The optimum and the three baselines, for batches of states.
+
+unicast           the paper's Baseline 1: each viewer is sent its own tiles, in optimal times
+equal_per_tile    Baseline 2: multicast, with time in proportion to a group's tiles
+equal_per_group   multicast, with the same time for every group
+"""
+
+import numpy as np
+
+from tilemcast_env.arrays import Floats, Ints32, Words
+from tilemcast_env.physics.allocation import allocate
+from tilemcast_env.physics.groups import group_table
+from tilemcast_env.physics.loads import write_loads
+from tilemcast_env.physics.power import MAX_ENERGY_J, powers_w, spend_equal_per_tile
+from tilemcast_env.physics.tiles import tile_counts
+
+SCHEMES = ("optimal", "unicast", "equal_per_tile", "equal_per_group")
+_STATES_AT_ONCE = 8192
+
+
+def scheme_energy_j(
+    scheme: str,
+    masks: Words,
+    directions: Ints32,
+    gains: Floats,
+    nats: float,
+    noise_w: float,
+    frame_s: float,
+) -> Floats:
+    """(states,) energies from (states, viewers) directions and gains, up to `MAX_ENERGY_J`."""
+    if len(gains) > _STATES_AT_ONCE:
+        parts = (slice(at, at + _STATES_AT_ONCE) for at in range(0, len(gains), _STATES_AT_ONCE))
+        return np.concatenate(
+            [
+                scheme_energy_j(scheme, masks, directions[p], gains[p], nats, noise_w, frame_s)
+                for p in parts
+            ]
+        )
+    if scheme == "equal_per_group":
+        tiles, weakest, _ = group_table(masks, directions, gains)
+        time_s = shared_times_s(tiles > 0, frame_s)
+        power_w = powers_w(tiles, weakest, time_s, nats, noise_w, frame_s)
+        with np.errstate(over="ignore"):
+            return np.minimum((time_s * power_w).sum(axis=1), MAX_ENERGY_J)
+
+    states, tiles = np.arange(len(gains)), np.empty(gains.shape)
+    if scheme == "unicast":
+        tiles[:] = tile_counts(masks)[directions]
+    else:
+        write_loads(states, masks, directions, gains, tiles)
+    if scheme == "equal_per_tile":
+        energy_j = np.empty(len(gains))
+        spend_equal_per_tile(states, tiles, gains, nats, noise_w, frame_s, energy_j)
+        return energy_j
+    return allocate(tiles, gains, np.full(len(gains), nats), noise_w, frame_s).energy_j
+
+
+def shared_times_s(weights: np.ndarray, frame_s: float) -> Floats:
+    """A frame divided in proportion to `weights`, along the last axis."""
+    times_s: Floats = weights * (frame_s / weights.sum(axis=-1, keepdims=True))
+    return times_s
