@@ -1,1 +1,50 @@
-"""Gymnasium environments for multicast of tiled 360-degree video."""
+"""Gymnasium environments for multicast of tiled 360-degree video, with exact oracles.
+
+Importing the package registers the ids. The names below are its public interface; its submodules
+are not.
+"""
+
+from tilemcast_env.envs import registration as _registration
+from tilemcast_env.envs.observation import ObservationLayout
+from tilemcast_env.envs.task import State
+from tilemcast_env.physics.allocation import Allocation, solve
+from tilemcast_env.physics.groups import Group, partition
+from tilemcast_env.scenarios.loading import load_scenario
+from tilemcast_env.scenarios.one_frame import Schedule, needed_tiles, solve_frame
+from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
+from tilemcast_env.scenarios.safe_rate import SafeRate, max_rate, safe_rate
+from tilemcast_env.scenarios.settings import Scenario
+from tilemcast_env.traces import (
+    ChannelTraces,
+    HeadTraces,
+    TraceWarning,
+    read_channel_traces,
+    read_head_traces,
+)
+
+__version__ = "0.1.0"
+__all__ = [
+    "Allocation",
+    "ChannelModel",
+    "ChannelTraces",
+    "Group",
+    "HeadTraces",
+    "ObservationLayout",
+    "SafeRate",
+    "Scenario",
+    "Schedule",
+    "State",
+    "TraceWarning",
+    "ViewModel",
+    "load_scenario",
+    "max_rate",
+    "needed_tiles",
+    "partition",
+    "read_channel_traces",
+    "read_head_traces",
+    "safe_rate",
+    "solve",
+    "solve_frame",
+]
+
+_registration.register()

@@ -1,0 +1,79 @@
+"""The oracles of Quality and Budget: the best return for one who sees the whole episode."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tilemcast_env import checks
+from tilemcast_env.arrays import Floats
+from tilemcast_env.envs.ladder import Ladder
+from tilemcast_env.envs.planning import Plan, plan_budget, plan_quality
+from tilemcast_env.envs.task import Moment
+from tilemcast_env.physics.allocation import write_least_energy
+from tilemcast_env.scenarios.feed import whole_episodes
+from tilemcast_env.scenarios.world import World
+
+MOST_BUDGET_SEGMENTS = 2000
+
+
+class _Course(NamedTuple):
+    """A plan, and what it expects at the start of each of its segments."""
+
+    key: int
+    first_segment: int
+    levels: list[int]  # the level before the plan, then the plan's
+    spent_j: Floats
+
+
+class Hindsight:
+    """Computes nothing until asked. It keeps each env's plan for as long as the env follows it."""
+
+    def __init__(self, world: World, ladder: Ladder) -> None:
+        self._world, self._ladder = world, ladder
+        self._courses: dict[int, _Course] = {}
+
+    def best_return(self, key: int) -> float:
+        return self._plan(self._energies_j(key), -1, 0.0).value
+
+    def best_level(self, row: int, now: Moment) -> int:
+        """The level that earns the most from the start of a segment on, whatever came before."""
+        segment = now.frame // self._ladder.segment_frames
+        course = self._courses.get(row)
+        if course is None or not self._follows(course, segment, now):
+            energy_j = self._energies_j(now.key)[now.frame :]
+            levels = self._plan(energy_j, now.level, now.spent_j).levels
+            starts = np.arange(0, len(energy_j), self._ladder.segment_frames)
+            segment_j = np.add.reduceat(energy_j, starts)[np.arange(len(levels)), levels]
+            spent_j = np.cumsum([now.spent_j, *segment_j[:-1]])
+            course = self._courses[row] = _Course(now.key, segment, [now.level, *levels], spent_j)
+        return course.levels[segment - course.first_segment + 1]
+
+    def _follows(self, course: _Course, segment: int, now: Moment) -> bool:
+        step = segment - course.first_segment
+        if course.key != now.key or not 0 <= step < len(course.spent_j):
+            return False
+        on_budget = abs(course.spent_j[step] - now.spent_j) <= 1e-11 * self._ladder.allowance_j
+        return course.levels[step] == now.level and bool(on_budget or not self._ladder.has_budget)
+
+    def _plan(self, energy_j: Floats, level: int, spent_j: float) -> Plan:
+        if self._ladder.has_budget:
+            return plan_budget(energy_j, self._ladder, level, self._ladder.allowance_j - spent_j)
+        return plan_quality(energy_j, self._ladder, level)
+
+    def _energies_j(self, key: int) -> Floats:
+        """(frames, levels): the least energy of every frame at every level."""
+        scenario, ladder = self._world.scenario, self._ladder
+        segments = -(-scenario.frames // ladder.segment_frames)
+        if ladder.has_budget and segments > MOST_BUDGET_SEGMENTS:
+            raise ValueError(
+                f"the Budget oracle plans up to {MOST_BUDGET_SEGMENTS:,} segments, and this episode "
+                f"has {segments:,}. Lower frames or raise segment_frames"
+            )
+        checks.must_fit_in_memory("the oracle", 40 * scenario.frames * len(ladder.nats))
+        feed = whole_episodes(self._world, np.array([key], np.uint64))
+        tables = (np.arange(scenario.frames), feed.loads, feed.gains)
+        energy_j = np.empty((len(ladder.nats), scenario.frames))
+        for nats, out in zip(ladder.nats, energy_j, strict=True):
+            all_nats = np.full(scenario.frames, nats)
+            write_least_energy(*tables, all_nats, scenario.noise_w, scenario.frame_s, out)
+        return energy_j.T

@@ -1,0 +1,143 @@
+"""The observation: the same features for each viewer, then a few for the frame.
+
+docs/environments.md gives each feature's formula.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from tilemcast_env.arrays import Floats, Floats32, Ints, Ints32
+from tilemcast_env.compiled import inlined, kernel
+from tilemcast_env.physics.vector_math import log
+from tilemcast_env.scenarios.feed import Feed
+from tilemcast_env.threads import run_in_parts
+
+VIEWER_FEATURES = ("yaw_sin", "yaw_cos", "pitch", "gain", "load", "has_load")
+FRAME_FEATURES = ("efficiency", "snr")
+# Logarithms are divided by these, which brings them to about unit size.
+GAIN_NATS, EFFICIENCY_NATS, SNR_NATS = 2.0, 2.0, 4.0
+
+_LOG_LIMIT = 120.0
+_SIGNED = ("yaw_sin", "yaw_cos", "pitch")
+_LOGARITHMS = ("gain", "mean_gain", "efficiency", "snr", "pace")
+_NO_MEAN_GAINS = np.empty((0, 0))
+
+
+@dataclass(frozen=True)
+class ObservationLayout:
+    """The names and places of an observation's entries."""
+
+    viewers: int
+    viewer_features: tuple[str, ...]
+    frame_features: tuple[str, ...]
+
+    @property
+    def size(self) -> int:
+        return self.viewers * len(self.viewer_features) + len(self.frame_features)
+
+    def split(self, observation: ArrayLike) -> dict[str, Floats32]:
+        """Each feature by name: (..., viewers) for a viewer's, and (...) for the frame's."""
+        flat = np.asarray(observation, np.float32)
+        if flat.shape[-1:] != (self.size,):
+            raise ValueError(f"an observation has {self.size} entries, not shape {flat.shape}")
+        stride, end = len(self.viewer_features), self.size - len(self.frame_features)
+        return {name: flat[..., i:end:stride] for i, name in enumerate(self.viewer_features)} | {
+            name: flat[..., end + i] for i, name in enumerate(self.frame_features)
+        }
+
+
+def observation_box(layout: ObservationLayout) -> Box:
+    def bounds(name: str) -> tuple[float, float]:
+        return (-_LOG_LIMIT, _LOG_LIMIT) if name in _LOGARITHMS else (-(name in _SIGNED), 1)
+
+    each_viewer = [bounds(name) for name in layout.viewer_features]
+    frame = [bounds(name) for name in layout.frame_features]
+    low, high = np.concatenate([np.tile(each_viewer, (layout.viewers, 1)), frame]).T
+    return Box(low.astype(np.float32), high.astype(np.float32), dtype=np.float32)
+
+
+class Observer:
+    """Writes the features that all tasks share, and leaves the rest of the frame's to the task."""
+
+    def __init__(self, feed: Feed, layout: ObservationLayout, nats: float, power_w: float) -> None:
+        geometry = feed.world.geometry
+        yaw_deg, pitch_deg = geometry.angles_deg(np.arange(geometry.directions))
+        yaw_rad = np.radians(yaw_deg)
+        by_direction = np.stack([np.sin(yaw_rad), np.cos(yaw_rad), pitch_deg / 90], axis=1)
+        self._feed, self._size = feed, layout.size
+        self._constants = (
+            by_direction.astype(np.float32),
+            nats,
+            math.log(power_w) - math.log(feed.world.scenario.noise_w),
+        )
+
+    def observe(self, mean_gains: Floats = _NO_MEAN_GAINS) -> Floats32:
+        feed = self._feed
+        out = np.empty((feed.envs, self._size), np.float32)
+        tables = (feed.directions, feed.gains, feed.loads, *self._constants)
+        run_in_parts(
+            lambda part: _observe(out[part], feed.state[part], mean_gains[part], *tables),
+            feed.envs,
+            feed.gains.shape[1],
+        )
+        return out
+
+
+@kernel
+def _observe(
+    out: Floats32,
+    states: Ints,
+    mean_gains: Floats,
+    directions: Ints32,
+    gains: Floats,
+    loads: Floats,
+    by_direction: Floats32,
+    nats: float,
+    log_snr_offset: float,
+) -> None:
+    count, viewers = len(states), gains.shape[1]
+    remembered = len(mean_gains) > 0
+    stride = len(VIEWER_FEATURES) + remembered
+    # Logarithms are taken in one flat loop, where they vectorise.
+    logs = np.empty(count * (1 + viewers * (1 + remembered)))
+    log_totals, log_gains = logs[:count], logs[count:].reshape(-1, viewers)
+    per_tile = np.empty(count)
+    for n in range(count):
+        state, total = np.uint64(states[n]), 0.0
+        for viewer in range(viewers):
+            total += loads[state, viewer]
+            log_gains[n, viewer] = gains[state, viewer]
+        log_totals[n], per_tile[n] = total * nats, 1.0 / total
+    for n in range(len(mean_gains)):
+        for viewer in range(viewers):
+            log_gains[count + n, viewer] = mean_gains[n, viewer]
+    for i in range(len(logs)):
+        logs[i] = log(logs[i])
+
+    for n in range(count):
+        state, centre = np.uint64(states[n]), 0.0
+        for viewer in range(viewers):
+            centre += loads[state, viewer] * log_gains[n, viewer]
+        centre *= per_tile[n]
+        for viewer in range(viewers):
+            at, direction = viewer * stride, np.uint64(directions[state, viewer])
+            for axis in range(3):
+                out[n, np.uint64(at + axis)] = by_direction[direction, axis]
+            out[n, np.uint64(at + 3)] = (log_gains[n, viewer] - centre) / GAIN_NATS
+            out[n, np.uint64(at + 4)] = loads[state, viewer] * per_tile[n]
+            out[n, np.uint64(at + 5)] = loads[state, viewer] > 0
+        for viewer in range(viewers if remembered else 0):
+            mean_gain = (log_gains[count + n, viewer] - centre) / GAIN_NATS
+            out[n, np.uint64(viewer * stride + 6)] = mean_gain
+        out[n, viewers * stride] = _limited(log_totals[n] / EFFICIENCY_NATS)
+        out[n, viewers * stride + 1] = _limited((centre + log_snr_offset) / SNR_NATS)
+
+
+@inlined
+def _limited(value: float) -> float:
+    """The allowed range of gains keeps the viewers' logarithms inside the limit without this."""
+    return min(max(value, -_LOG_LIMIT), _LOG_LIMIT)

@@ -1,0 +1,45 @@
+"""From an env's seed to the keys of its episodes."""
+
+import numpy as np
+
+from tilemcast_env import checks
+from tilemcast_env.arrays import Ints, Words
+from tilemcast_env.compiled import kernel
+from tilemcast_env.scenarios.draws import random_bits
+
+
+def seed_word(seed: object) -> int:
+    """A seed as 64 bits."""
+    number = checks.whole_number("seed", seed, 0)
+    if number < 2**64:
+        return number
+    return int(np.random.SeedSequence(number).generate_state(1, np.uint64)[0])
+
+
+class EpisodeKeys:
+    """For each env, its seed and how many episodes it has started since."""
+
+    def __init__(self, envs: int) -> None:
+        self._seeds = np.random.default_rng().integers(2**64, size=envs, dtype=np.uint64)
+        self._episodes = np.zeros(envs, np.int64)
+
+    def seed(self, rows: Ints, seed_words: Words) -> None:
+        self._seeds[rows] = seed_words
+        self._episodes[rows] = 0
+
+    def next(self, rows: Ints) -> Words:
+        return _next_keys(rows, self._seeds, self._episodes)
+
+
+def first_keys(seed_words: Words) -> Words:
+    """The key of the episode that `reset(seed=)` starts, for each seed."""
+    return _next_keys(np.arange(len(seed_words)), seed_words, np.zeros(len(seed_words), np.int64))
+
+
+@kernel
+def _next_keys(rows: Ints, seeds: Words, episodes: Ints) -> Words:
+    keys = np.empty(len(rows), np.uint64)
+    for n, row in enumerate(rows):
+        keys[n] = random_bits(random_bits(seeds[row], 0), episodes[row])
+        episodes[row] += 1
+    return keys

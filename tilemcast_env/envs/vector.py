@@ -1,0 +1,174 @@
+"""The native vector environments behind `gym.make_vec`. Sub-env i is the single env with seed + i."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from tilemcast_env import checks
+from tilemcast_env.arrays import Bools, Floats, Floats32, Ints
+from tilemcast_env.envs.base import TaskHolder
+from tilemcast_env.envs.energy_task import EnergyTask
+from tilemcast_env.envs.level_task import BudgetTask, LevelTask, QualityTask
+from tilemcast_env.envs.observation import observation_box
+from tilemcast_env.envs.seeding import seed_word
+from tilemcast_env.envs.task import State
+from tilemcast_env.scenarios.loading import ScenarioLike
+
+
+class NativeVectorEnv(TaskHolder, VectorEnv[Floats32, Any, Any]):
+    """Takes the single env's arguments, with `num_envs` and `autoreset_mode`."""
+
+    metadata = {  # noqa: RUF012
+        "render_modes": ["rgb_array", "ansi"],
+        "render_fps": 10,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "paper",
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        self.num_envs = checks.whole_number("num_envs", num_envs, 1)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            checks.one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self._hold(self.num_envs, render_mode, {"scenario": scenario, **options})
+        self.metadata["autoreset_mode"] = self.autoreset_mode
+        self.single_observation_space = observation_box(self._task.layout)
+        self.single_action_space = self._task.action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    @property
+    def state(self) -> State:
+        """The frames that the next actions serve, with a leading axis of envs."""
+        return self._started_task().state(slice(None))
+
+    def oracle_action(self) -> Any:
+        """The best next action of each env."""
+        return self._started_task().oracle_action()
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Floats32, dict[str, Any]]:
+        """Reset every env, or those of `options["reset_mask"]`. A list gives each its own seed."""
+        mask = np.ones(self.num_envs, bool)
+        if options and "reset_mask" in options:
+            self._started_task()
+            mask = np.asarray(options["reset_mask"])
+            if mask.dtype != bool or mask.shape != (self.num_envs,):
+                raise ValueError(f"reset_mask must be a bool array of shape ({self.num_envs},)")
+        rows = mask.nonzero()[0]
+        if seed is not None:
+            self._seed(rows, seed)
+        self._has_started = True
+        observations = self._restart(rows)
+        return observations, self._infos(self._task.start_info(), mask)
+
+    def _seed(self, rows: Ints, seed: int | Sequence[int | None]) -> None:
+        if not isinstance(seed, Sequence | np.ndarray):
+            first = checks.whole_number("seed", seed, 0)
+            super().reset(seed=first)
+            seed = range(first, first + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise ValueError(f"{self.num_envs} envs need as many seeds, not {len(seed)}")
+        words = {row: seed_word(seed[row]) for row in rows.tolist() if seed[row] is not None}
+        self._keys.seed(np.fromiter(words, np.int64), np.fromiter(words.values(), np.uint64))
+
+    def _restart(self, rows: Ints) -> Floats32:
+        self._task.restart(rows, self._keys.next(rows))
+        observations = self._task.observe()
+        if self.render_mode is not None:
+            self._remember(rows)
+        return observations
+
+    def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
+        observations, rewards, ended, infos = self._step(actions)
+        neither = np.zeros(self.num_envs, bool)
+        terminated, truncated = (ended, neither) if self._task.terminates else (neither, ended)
+        return observations, rewards, terminated, truncated, infos
+
+    def _step(self, actions: Any) -> tuple[Floats32, Floats, Bools, dict[str, Any]]:
+        task = self._started_task()
+        actions = task.checked(actions, (self.num_envs,))
+        waiting = (~task.running).nonzero()[0]
+        if len(waiting) and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"env {waiting[0]} has ended: reset it with options={{'reset_mask': ...}}"
+            )
+        if self.render_mode is not None:
+            self._remember(task.running.nonzero()[0], actions)
+        rewards, ended, info = task.step(actions)
+
+        if len(waiting):
+            info[:, waiting] = task.start_info()[:, :1]
+            return self._restart(waiting), rewards, ended, self._infos(info)
+        observations = task.observe()
+        if self.autoreset_mode is not AutoresetMode.SAME_STEP or not ended.any():
+            return observations, rewards, ended, self._infos(info)
+        rows = ended.nonzero()[0]
+        last = np.full(self.num_envs, None)
+        last[rows] = np.fromiter(observations[rows], object, len(rows))
+        finals = {
+            "final_obs": last,
+            "_final_obs": ended.copy(),
+            "final_info": self._infos(info, ended),
+            "_final_info": ended.copy(),
+        }
+        info[:, rows] = task.start_info()[:, :1]
+        return self._restart(rows), rewards, ended, finals | self._infos(info)
+
+    def _infos(self, table: Floats, mask: Bools | None = None) -> dict[str, Any]:
+        """Gymnasium's layout: an array for each key, and under `_key` the envs that it is for."""
+        masks = np.empty(table.shape, bool)
+        masks[:] = True if mask is None else mask
+        table = table if mask is None else np.where(mask, table, 0.0)
+        infos: dict[str, Any] = {}
+        for index, (key, kind) in enumerate(self._task.info_types.items()):
+            infos[key] = table[index] if kind is float else table[index].astype(kind)
+            infos["_" + key] = masks[index]
+        return infos
+
+    def render(self) -> tuple[Any, ...] | None:
+        """A picture for each env."""
+        if self.render_mode is None:
+            return None
+        return tuple(self._picture(row) for row in range(self.num_envs))
+
+
+class EnergyVectorEnv(NativeVectorEnv):
+    """Many `EnergyEnv`s."""
+
+    _task_type = EnergyTask
+
+
+class _LevelVectorEnv(NativeVectorEnv):
+    def oracle_return(self) -> Floats:
+        """The best return of each env's whole present episode, in hindsight."""
+        task = self._started_task()
+        assert isinstance(task, LevelTask)
+        return task.oracle_return()
+
+
+class QualityVectorEnv(_LevelVectorEnv):
+    """Many `QualityEnv`s."""
+
+    _task_type = QualityTask
+
+
+class BudgetVectorEnv(_LevelVectorEnv):
+    """Many `BudgetEnv`s."""
+
+    _task_type = BudgetTask

@@ -1,0 +1,104 @@
+"""Random numbers as a pure function of an episode's key and a counter (SplitMix64).
+
+No generator has a position. An episode is therefore the same whichever sub-env, thread or block
+size draws it, an oracle can draw it again whole, and NumPy's version plays no part.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tilemcast_env.arrays import Floats, Words
+from tilemcast_env.compiled import inlined
+from tilemcast_env.physics.vector_math import log, polynomial
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_STIR_1, _STIR_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_LOW_HALF = np.uint64(2**32 - 1)
+# Taylor series in the squared angle, highest power first; good to 1e-9 up to a right angle.
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(6, -1, -1))
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(7, -1, -1))
+
+# What an episode draws numbers for. Each purpose has a stream of its own.
+VIEWS, VIEW_STARTS, GAINS, PLACES, FADING = range(5)
+
+
+@inlined
+def random_bits(key: np.uint64, counter: int) -> np.uint64:
+    bits = key + (np.uint64(counter) + np.uint64(1)) * _GOLDEN
+    bits = (bits ^ (bits >> np.uint64(30))) * _STIR_1
+    bits = (bits ^ (bits >> np.uint64(27))) * _STIR_2
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def uniform(key: np.uint64, counter: int) -> float:
+    """In [0, 1)."""
+    return float(np.int64(random_bits(key, counter) >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def normal_pair(key: np.uint64, counter: int) -> tuple[float, float]:
+    """Two independent standard normals (Box and Muller)."""
+    bits = random_bits(key, counter)
+    radius = math.sqrt(-2.0 * log((np.int64(bits >> np.uint64(32)) + 0.5) * 2.0**-32))
+    half_angle = ((np.int64(bits & _LOW_HALF) + 0.5) * 2.0**-32 - 0.5) * math.pi
+    sine = half_angle * polynomial(half_angle * half_angle, _SINE)
+    cosine = polynomial(half_angle * half_angle, _COSINE)
+    return radius * (cosine * cosine - sine * sine), radius * 2.0 * sine * cosine
+
+
+@inlined
+def gauss_markov(
+    key: np.uint64, first_frame: int, kept: float, last: Floats, one: Floats, other: Floats
+) -> None:
+    """Continue two stationary unit-variance AR(1) processes for each viewer.
+
+    `kept` is the correlation between frames. `last` (2 or more, viewers) carries their values from
+    call to call in its first two rows. `one` and `other` receive (frames x viewers,) values.
+    """
+    viewers = last.shape[1]
+    for i in range(len(one)):
+        one[i], other[i] = normal_pair(key, first_frame * viewers + i)
+    fresh = math.sqrt(1.0 - kept * kept)
+    for viewer in range(viewers if first_frame else 0):
+        one[viewer] = kept * last[0, viewer] + fresh * one[viewer]
+        other[viewer] = kept * last[1, viewer] + fresh * other[viewer]
+    lag = np.uint64(viewers)
+    for at in range(lag, np.uint64(len(one))):
+        one[at] = kept * one[at - lag] + fresh * one[at]
+        other[at] = kept * other[at - lag] + fresh * other[at]
+    for viewer in range(viewers):
+        last[0, viewer] = one[len(one) - viewers + viewer]
+        last[1, viewer] = other[len(one) - viewers + viewer]
+
+
+class AliasTable(NamedTuple):
+    """Walker's table. Cell i gives `values[i, 0]` below its threshold, and else `values[i, 1]`."""
+
+    thresholds: Words
+    values: np.ndarray
+
+
+def alias_table(values: np.ndarray, weights: Floats) -> AliasTable:
+    """A table that draws one of `values` in constant time."""
+    share = (weights * len(weights) / weights.sum()).tolist()
+    alias = list(range(len(share)))
+    small = [i for i in alias if share[i] < 1]
+    large = [i for i in alias if share[i] >= 1]
+    while small and large:
+        short, donor = small.pop(), large.pop()
+        alias[short] = donor
+        share[donor] -= 1 - share[short]
+        (small if share[donor] < 1 else large).append(donor)
+    thresholds = np.rint(np.clip(share, 0, 1) * 2**32).astype(np.uint64)
+    return AliasTable(thresholds, np.stack([values, values[alias]], axis=1))
+
+
+@inlined
+def alias_draw(key: np.uint64, counter: int, thresholds: Words, values: np.ndarray) -> float:
+    bits = random_bits(key, counter)
+    cell = ((bits >> np.uint64(32)) * np.uint64(len(thresholds))) >> np.uint64(32)
+    value: float = values[cell, np.uint64((bits & _LOW_HALF) >= thresholds[cell])]
+    return value

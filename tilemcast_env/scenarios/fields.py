@@ -1,0 +1,55 @@
+"""What all settings share: frozen models, strict numbers, and errors in plain words."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from tilemcast_env import checks
+from tilemcast_env.physics import power
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        raise ValueError(f"must be a number, not {value}")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+Count = Annotated[int, BeforeValidator(_number), Field(ge=1)]
+Real = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[Real, Field(gt=0)]
+NonNegative = Annotated[Real, Field(ge=0)]
+Gain = Annotated[Positive, Field(ge=power.MIN_GAIN, le=power.MAX_GAIN)]
+
+
+class Settings(BaseModel):
+    """Frozen and validated. A misspelt field gets a suggestion."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _know_every_field(cls, values: Any) -> Any:
+        for name in values if isinstance(values, dict) else ():
+            if name not in cls.model_fields:
+                raise ValueError(
+                    f"unknown field {name!r}. {checks.suggestion(name, cls.model_fields)}"
+                )
+        return values
+
+
+def plain_message(error: ValidationError) -> str:
+    """One clause for each bad field, without pydantic's codes and links."""
+    clauses = []
+    for problem in error.errors():
+        field = ".".join(str(part) for part in problem["loc"])
+        if problem["type"] == "value_error":
+            text = problem["msg"].removeprefix("Value error, ")
+        elif problem["type"] == "missing":
+            text = "is required"
+        elif problem["type"] == "too_short" and problem["input"]:
+            continue  # only the echo of an item that has its own clause
+        else:
+            text = f"{problem['msg'][0].lower()}{problem['msg'][1:]} (got {problem['input']!r:.60})"
+        clauses.append(f"{field}: {text}" if field else text)
+    return "; ".join(clauses)

@@ -1,0 +1,107 @@
+"""A scenario from a name, a TOML file, a dict or an env, with overrides."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import gymnasium as gym
+from pydantic import BaseModel, ValidationError
+
+from tilemcast_env import checks
+from tilemcast_env.scenarios.built_in import BUILT_IN
+from tilemcast_env.scenarios.fields import plain_message
+from tilemcast_env.scenarios.settings import Scenario
+from tilemcast_env.traces import read_text
+
+ScenarioLike: TypeAlias = (
+    "str | os.PathLike[str] | Mapping[str, Any] | Scenario"
+    " | gym.Env[Any, Any] | gym.vector.VectorEnv[Any, Any, Any]"
+)
+
+_MOST_TOML_BYTES = 1_000_000
+_DEFAULT_KINDS = {"views": "zipf", "channel": "discrete"}
+
+
+def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
+    """Validated, frozen settings.
+
+    Args:
+        scenario: `paper`, `cell` or `stadium`; the path of a TOML file; a dict; a `Scenario`; or an
+            env, wrapped or not. A file or a dict starts from its `base`, by default `paper`.
+        **overrides: fields to replace. `views` and `channel` merge with what is there, unless they
+            name another `kind`. A built-in energy budget that nothing restates scales with `frames`.
+
+    Raises:
+        ValueError: names the field, and the file if there is one.
+        FileNotFoundError: there is no such file.
+    """
+    if isinstance(scenario, gym.Env | gym.vector.VectorEnv):
+        scenario = getattr(scenario.unwrapped, "scenario", scenario)
+    if isinstance(scenario, Scenario):
+        return _build(scenario.model_dump(), overrides) if overrides else scenario
+    if isinstance(scenario, Mapping):
+        return _build(scenario, overrides)
+    if not isinstance(scenario, str | os.PathLike):
+        raise ValueError(f"scenario must be a name, a path, a dict or a Scenario, not {scenario!r}")
+    if scenario in BUILT_IN:
+        return _build({"base": scenario}, overrides)
+    path = Path(scenario).expanduser()
+    if not path.suffix and len(path.parts) <= 1 and not path.is_file():
+        checks.one_of("scenario", str(scenario), BUILT_IN)
+    fields = with_paths_beside(path, read_toml(path))
+    try:
+        return _build(fields, overrides)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file in any common encoding."""
+    text = read_text(path, max_bytes=_MOST_TOML_BYTES).text
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        escape = any(word in str(error).lower() for word in ("escape", "hex value"))
+        hint = ". Write a Windows path in 'single quotes' or with /" if escape else ""
+        raise ValueError(f"{path}: not valid TOML: {error}{hint}") from None
+
+
+def with_paths_beside(file: Path, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """`fields`, with the paths of traces taken as relative to the file that names them."""
+    resolved = dict(fields)
+    for name in ("head_traces", "channel_traces"):
+        if isinstance(text := fields.get(name), str) and text:
+            if any(character < " " for character in text):
+                raise ValueError(
+                    f"{file}: {name} {text!r} holds a control character. "
+                    "Write a Windows path in 'single quotes' or with /"
+                )
+            relative = Path(text.replace("\\", "/")).expanduser()
+            resolved[name] = str(file.absolute().parent / relative)
+    return resolved
+
+
+def _build(stated: Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenario:
+    stated = dict(stated)
+    base = BUILT_IN[checks.one_of("base", stated.pop("base", "paper"), BUILT_IN)]
+    try:
+        scenario = Scenario.model_validate(_merged(_merged(base, stated), overrides))
+    except ValidationError as error:
+        raise ValueError(plain_message(error)) from None
+    if "energy_budget_j" in stated or "energy_budget_j" in overrides:
+        return scenario
+    length = scenario.frames / Scenario.model_fields["frames"].default
+    return scenario.model_copy(update={"energy_budget_j": scenario.energy_budget_j * length})
+
+
+def _merged(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = {**fields, **changes}
+    for name, default_kind in _DEFAULT_KINDS.items():
+        old, new = fields.get(name, {"kind": default_kind}), changes.get(name)
+        old = old.model_dump() if isinstance(old, BaseModel) else old
+        both_tables = isinstance(old, Mapping) and isinstance(new, Mapping)
+        if both_tables and new.get("kind", old["kind"]) == old["kind"]:  # type: ignore[union-attr]
+            merged[name] = {**old, **new}  # type: ignore[dict-item]
+    return merged

@@ -1,0 +1,84 @@
+"""One frame of a scenario, from angles and gains."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tilemcast_env import checks
+from tilemcast_env.arrays import Bools, Floats
+from tilemcast_env.physics import power
+from tilemcast_env.physics.allocation import solve
+from tilemcast_env.physics.groups import Group, partition
+from tilemcast_env.physics.schemes import SCHEMES, shared_times_s
+from tilemcast_env.scenarios.loading import ScenarioLike, load_scenario
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """What one frame sends. `time_s` and `power_w` have an entry for each of `groups`."""
+
+    groups: list[Group]
+    time_s: Floats
+    power_w: Floats
+    energy_j: float
+
+
+def needed_tiles(scenario: ScenarioLike, yaw_deg: ArrayLike, pitch_deg: ArrayLike) -> Bools:
+    """(..., rows, columns): the tiles that each view needs. Angles snap to the scenario's grid."""
+    geometry = load_scenario(scenario)._geometry
+    return geometry.needs(geometry.snap(yaw_deg, pitch_deg))
+
+
+def solve_frame(
+    scenario: ScenarioLike,
+    yaw_deg: ArrayLike,
+    pitch_deg: ArrayLike,
+    gains: ArrayLike,
+    *,
+    scheme: str = "optimal",
+    rate_bps: float | None = None,
+) -> Schedule:
+    """The groups, times, powers and energy of one frame.
+
+    Args:
+        scenario: anything that `load_scenario` takes. Its number of viewers plays no part.
+        yaw_deg: (viewers,).
+        pitch_deg: (viewers,).
+        gains: (viewers,), linear power gains.
+        scheme: `optimal`, `unicast`, `equal_per_tile` or `equal_per_group`.
+        rate_bps: the rate of a tile, if not the scenario's; `max_rate` for Lemma 5's schedule.
+    """
+    settings = load_scenario(scenario)
+    checks.one_of("scheme", scheme, SCHEMES)
+    rate = settings.rate_bps if rate_bps is None else checks.positive_number("rate_bps", rate_bps)
+    yaw, pitch, gain = np.atleast_1d(
+        checks.real_array("yaw_deg", yaw_deg),
+        checks.real_array("pitch_deg", pitch_deg),
+        checks.within("gains", gains, power.MIN_GAIN, power.MAX_GAIN),
+    )
+    if not yaw.shape == pitch.shape == gain.shape or gain.ndim != 1 or not gain.size:
+        raise ValueError(
+            "yaw_deg, pitch_deg and gains need one value for each viewer, but have shapes "
+            f"{yaw.shape}, {pitch.shape} and {gain.shape}"
+        )
+    needs = needed_tiles(settings, yaw, pitch)
+    if scheme == "unicast":
+        groups = [Group((k,), tuple(np.flatnonzero(n).tolist())) for k, n in enumerate(needs)]
+    else:
+        groups = partition(needs)
+    tiles = np.array([float(len(group.tiles)) for group in groups])
+    weakest = np.array([gain[list(group.viewers)].min() for group in groups])
+
+    link = settings.model_dump(include={"bandwidth_hz", "frame_s", "noise_w"})
+    if scheme in ("optimal", "unicast"):
+        best = solve(tiles, weakest, rate_bps=rate, **link)
+        return Schedule(groups, best.time_s, best.power_w, float(best.energy_j))
+    time_s = shared_times_s(tiles if scheme == "equal_per_tile" else tiles > 0, settings.frame_s)
+    nats = power.nats_per_tile(rate, settings.bandwidth_hz)
+    [power_w] = power.powers_w(
+        tiles[None], weakest[None], time_s[None], nats, settings.noise_w, settings.frame_s
+    )
+    if not power_w.max() * max(settings.frame_s, 1) < power.MAX_ENERGY_J:
+        raise ValueError(f"the energy of {scheme} overflows a float at rate_bps {rate:g}")
+    return Schedule(groups, time_s, power_w, float(time_s @ power_w))

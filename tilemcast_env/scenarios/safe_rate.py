@@ -1,0 +1,107 @@
+"""Lemma 5: the highest rate that no state can push past an energy limit.
+
+D* = B log2(1 + E_limit min H / (n0 T)) / (the largest union of K views)
+"""
+
+import math
+import warnings
+from bisect import bisect_right
+from dataclasses import dataclass
+
+import numpy as np
+
+from tilemcast_env import checks
+from tilemcast_env.arrays import Floats
+from tilemcast_env.physics import power
+from tilemcast_env.physics.coverage import LargestUnion, largest_union
+from tilemcast_env.scenarios.loading import ScenarioLike
+from tilemcast_env.scenarios.world import World, make_world
+
+_TIME_LIMIT_S = 10.0
+
+
+@dataclass(frozen=True)
+class SafeRate:
+    """The highest safe rate, and the worst state that sets it.
+
+    Attributes:
+        rate_bps: D*, or a safe rate below it if not `exact`.
+        level: the index of the highest ladder level that it allows; None if it allows none.
+        tiles: the most tiles that one frame can send, or a proven upper bound on that.
+        exact: False if the search ran out of time, so that `tiles` is only a bound.
+        yaw_deg: (viewers,), the worst state found. It sends `tiles` tiles if `exact`.
+        pitch_deg: (viewers,), likewise.
+        gains: (viewers,), all the lowest gain of the channel.
+    """
+
+    rate_bps: float
+    level: int | None
+    tiles: int
+    exact: bool
+    yaw_deg: Floats
+    pitch_deg: Floats
+    gains: Floats
+
+
+def safe_rate(
+    scenario: "ScenarioLike | World",
+    energy_limit_j: float | None = None,
+    *,
+    scheme: str = "optimal",
+    time_limit_s: float = _TIME_LIMIT_S,
+) -> SafeRate:
+    """Solve Problem 3. `solve_frame(..., rate_bps=)` gives any state's times and powers at it.
+
+    Args:
+        scenario: anything that `load_scenario` takes. An env brings its `channel_model` along.
+        energy_limit_j: the most that one frame may spend; by default the scenario's.
+        scheme: `optimal`, `unicast`, or `equal_per_tile`, which ties with `optimal`.
+        time_limit_s: how long to search for the largest union before settling for a bound.
+    """
+    checks.one_of("scheme", scheme, ("optimal", "unicast", "equal_per_tile"))
+    time_limit_s = checks.positive_number("time_limit_s", time_limit_s)
+    world = make_world(scenario)
+    settings, min_gain = world.scenario, world.gain_range.low
+    if min_gain == power.MIN_GAIN:
+        raise ValueError("the highest safe rate needs the channel_model's min_gain attribute")
+    limit_j = checks.positive_number(
+        "energy_limit_j", settings.energy_limit_j if energy_limit_j is None else energy_limit_j
+    )
+    if scheme == "unicast":
+        view = largest_union(world.geometry, 1, time_limit_s)
+        worst = LargestUnion(
+            view.tiles * settings.viewers, True, view.directions * settings.viewers
+        )
+    else:
+        worst = largest_union(world.geometry, settings.viewers, time_limit_s)
+
+    log_snr = math.log(limit_j) + math.log(min_gain / (settings.noise_w * settings.frame_s))
+    bits_per_hz = float(np.logaddexp(0, log_snr)) / math.log(2)
+    rate_bps = settings.bandwidth_hz * bits_per_hz / worst.tiles
+    allowed = bisect_right(settings.ladder_bps, rate_bps)
+    return SafeRate(
+        rate_bps,
+        allowed - 1 if allowed else None,
+        worst.tiles,
+        worst.exact,
+        *world.geometry.angles_deg(np.array(worst.directions)),
+        np.full(settings.viewers, min_gain),
+    )
+
+
+def max_rate(
+    scenario: ScenarioLike,
+    energy_limit_j: float | None = None,
+    *,
+    scheme: str = "optimal",
+    time_limit_s: float = _TIME_LIMIT_S,
+) -> float:
+    """The rate of `safe_rate`, in bit/s for one tile. Warns if it is only a safe bound."""
+    safe = safe_rate(scenario, energy_limit_j, scheme=scheme, time_limit_s=time_limit_s)
+    if not safe.exact:
+        warnings.warn(
+            f"the grid is too fine to find the largest union in {time_limit_s:g} s. The rate rests "
+            f"on a proven upper bound of {safe.tiles} tiles: it is safe, but may be below the highest",
+            stacklevel=2,
+        )
+    return safe.rate_bps

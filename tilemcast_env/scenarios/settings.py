@@ -1,0 +1,156 @@
+"""The scenario: every setting of the system and of the three tasks."""
+
+import math
+import os
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from tilemcast_env.physics import power
+from tilemcast_env.physics.tiles import Geometry, tile_counts, tile_masks
+from tilemcast_env.scenarios.channels import CellChannel, DiscreteChannel, gain_range
+from tilemcast_env.scenarios.fields import Count, Gain, NonNegative, Positive, Real, Settings
+from tilemcast_env.scenarios.views import CrowdViews, ZipfViews
+from tilemcast_env.traces import (
+    AngleUnit,
+    ChannelReading,
+    Decimal,
+    HeadFormat,
+    PitchPositive,
+    TimeUnit,
+)
+
+MOST_VIEWERS = 100_000
+MOST_FRAMES = 10_000_000
+MOST_TILES = 65_536
+MOST_DIRECTIONS = 1_100_000
+MOST_DIRECTION_TILE_PAIRS = 2_000_000_000
+MOST_LEVELS = 64
+
+
+def _path_text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _video_name(value: Any) -> Any:
+    return str(value) if isinstance(value, int | np.integer) else value
+
+
+_Path = Annotated[str, BeforeValidator(_path_text), Field(min_length=1)]
+_Energy = Annotated[Positive, Field(ge=1e-100, le=1e290)]
+_Penalty = Annotated[NonNegative, Field(le=1e6)]
+
+
+class Scenario(Settings):
+    """Frozen settings; docs/scenarios.md explains each. The defaults are the paper's.
+
+    Make one with `load_scenario`, which also starts from a built-in name or a TOML file.
+    """
+
+    viewers: Annotated[Count, Field(le=MOST_VIEWERS)] = 3
+    frames: Annotated[Count, Field(le=MOST_FRAMES)] = 100
+    frame_s: Annotated[Positive, Field(ge=1e-9, le=1e6)] = 0.1
+    rate_bps: Positive = 30561.0
+    bandwidth_hz: Positive = 1e7
+    noise_w: Annotated[Positive, Field(ge=power.MIN_NOISE_W, le=power.MAX_NOISE_W)] = 1e-9
+
+    columns: Count = 30
+    rows: Count = 15
+    yaw_directions: Count = 36
+    pitch_directions: Count = 2
+    fov_width_deg: Annotated[Real, Field(ge=0.01, le=360)] = 100.0
+    fov_height_deg: Annotated[Real, Field(ge=0.01, le=180)] = 100.0
+    margin_deg: Annotated[NonNegative, Field(le=180)] = 15.0
+    viewport: Literal["rectangle", "sphere"] = "rectangle"
+
+    views: Annotated[ZipfViews | CrowdViews, Field(discriminator="kind")] = Field(
+        default_factory=ZipfViews
+    )
+    channel: Annotated[DiscreteChannel | CellChannel, Field(discriminator="kind")] = Field(
+        default_factory=DiscreteChannel
+    )
+
+    head_traces: _Path | None = None
+    format: HeadFormat | None = None
+    video: Annotated[str, BeforeValidator(_video_name)] | None = None
+    angle_unit: AngleUnit | None = None
+    pitch_positive: PitchPositive | None = None
+    channel_traces: _Path | None = None
+    channel_reading: ChannelReading | None = None
+    channel_median_gain: Gain | None = None
+    channel_fading: bool = False
+    time_unit: TimeUnit | None = None
+    encoding: str | None = None
+    decimal: Decimal | None = None
+
+    ladder_bps: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MOST_LEVELS)] = (
+        30561.0,
+        75e3,
+        150e3,
+        250e3,
+        325e3,
+        400e3,
+    )
+    segment_frames: Count = 5
+    energy_limit_j: _Energy = 0.1
+    energy_budget_j: _Energy = 5.0
+    switch_penalty: _Penalty = 1.0
+    outage_penalty: _Penalty = 1.0
+
+    @field_validator("ladder_bps")
+    @classmethod
+    def _ladder_rises(cls, ladder: tuple[float, ...]) -> tuple[float, ...]:
+        if any(low >= high for low, high in pairwise(ladder)):
+            raise ValueError(f"must rise from level to level, but is {list(ladder)}")
+        return ladder
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        geometry = self._geometry
+        for what, size, limit in (
+            ("columns x rows", geometry.tiles, MOST_TILES),
+            ("yaw_directions x pitch_directions", geometry.directions, MOST_DIRECTIONS),
+            ("directions x tiles", geometry.directions * geometry.tiles, MOST_DIRECTION_TILE_PAIRS),
+        ):
+            if size > limit:
+                raise ValueError(f"{what} is {size:,}, and the limit is {limit:,}")
+        if self.viewport == "sphere" and max(geometry.width_deg, geometry.height_deg) >= 180:
+            raise ValueError(
+                "a sphere viewport must be under 180 degrees, but the field of view with "
+                f"margin_deg is {geometry.width_deg:g} x {geometry.height_deg:g}"
+            )
+        must_hold_energies(self, "rate_bps", self.rate_bps, gain_range(self.channel).low)
+        return self
+
+    @property
+    def _geometry(self) -> Geometry:
+        return Geometry(
+            self.columns,
+            self.rows,
+            self.yaw_directions,
+            self.pitch_directions,
+            self.fov_width_deg + 2 * self.margin_deg,
+            self.fov_height_deg + 2 * self.margin_deg,
+            self.viewport,
+        )
+
+
+def must_hold_energies(scenario: Scenario, field: str, rate_bps: float, min_gain: float) -> None:
+    """Refuse a rate at which the worst frame's energy, or the lightest load, leaves the floats."""
+    nats = power.nats_per_tile(rate_bps, scenario.bandwidth_hz)
+    if nats < power.MIN_NATS:
+        raise ValueError(f"{field} {rate_bps:g} is too small: its load underflows a float")
+    scale = max(scenario.frame_s, 1.0) * scenario.noise_w / min_gain
+    most_nats = math.log(power.MAX_ENERGY_J / 1e4) - math.log(max(scale, 1.0))
+    tiles = scenario.columns * scenario.rows
+    if nats * tiles > most_nats:  # only now is the closer bound worth building the masks for
+        tiles = min(
+            tiles, scenario.viewers * int(tile_counts(tile_masks(scenario._geometry)).max())
+        )
+    if nats * tiles > most_nats:
+        raise ValueError(
+            f"{field} {rate_bps:g} overflows: {tiles} tiles need {nats * tiles / math.log(2):.4g} "
+            "bit/s/Hz, and no float holds that energy. Lower the rate or raise bandwidth_hz"
+        )
