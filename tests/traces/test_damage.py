@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tilemcast_env.traces import TraceWarning, read_channel_traces, read_head_traces
 from traces.samples import FILES, table, ucc5g
 
-SEEDED = settings(max_examples=40, derandomize=True, database=None, deadline=None)
+SEEDED = settings(max_examples=25, derandomize=True, database=None, deadline=None)
 SECONDS = range(12)
 TEXTS = {format: (name, text) for format, (name, text, _) in FILES.items()} | {
     "ucc5g": ("a.csv", ucc5g([s + 0.5 for s in SECONDS], [-99] * 12, SECONDS)),

@@ -84,6 +84,11 @@ def test_many_long_recordings_are_refused_before_they_are_laid_out(write):
         read_head_traces(write(table(rows)))
 
 
+def test_too_many_viewers_are_refused_where_the_limit_is_passed(write):
+    with pytest.raises(ValueError, match="line 10002: over the limit of 10,000 viewers"):
+        read_head_traces(write(table([(0, viewer, 0, 0) for viewer in range(10_005)])))
+
+
 def test_a_huge_file_is_refused_unread(write):
     with write(table()).open("ab") as file:
         file.truncate(limits.MAX_FILE_BYTES + 1)

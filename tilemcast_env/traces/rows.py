@@ -60,7 +60,13 @@ def read_rows(
         fits = len(row) in widths and not any(map(str.strip, row[layout.width :]))
         if not (fits and row[time_index][:1] in _DIGITS) and _is_filler(path, line, row, layout):
             continue
-        if not fits or (line == len(lines) and _is_cut_short(lines, layout, wanted)):
+        if fits and line == len(lines) and len(row) - 1 in wanted.values():
+            fits = not _is_cut_short(lines, layout, len(row))
+            if fits:
+                report.note(
+                    "the last line has no line end and is taken as whole", report.name(path)
+                )
+        if not fits:
             misfits.append(line)
         else:
             kept.append(line)
@@ -71,8 +77,6 @@ def read_rows(
         if layout.delimiter == ",":
             problem += "; with decimal commas, cells must be quoted or separated by semicolons"
         raise refusal(path, problem, misfits[0])
-    if kept and kept[-1] == len(lines) and layout.width - 1 in wanted.values():
-        report.note("the last line has no line end and is taken as whole", report.name(path))
     if misfits and misfits[-1] == len(lines):
         kind = "last line dropped, as it stops midway"
         report.note_rows(kind, path, [misfits.pop()], loss=not often_cut)
@@ -134,12 +138,12 @@ def _is_filler(path: Path, line: int, row: list[str], layout: Layout) -> bool:
     return False
 
 
-def _is_cut_short(lines: Sequence[str], layout: Layout, wanted: Mapping[str, int]) -> bool:
-    """Whether a last line without a line end has lost decimals that all rows above it have."""
-    if layout.width - 1 not in wanted.values():
-        return False
+def _is_cut_short(lines: Sequence[str], layout: Layout, width: int) -> bool:
+    """Whether a last line without a line end lacks cells or decimals that all rows above have."""
     rows = [split_line(text, layout.delimiter) for text in lines[layout.start :][-21:]]
-    ends = [row[-1].strip() for row in rows if len(row) == layout.width]
+    ends = [row[-1].strip() for row in rows if len(row) == width]
+    if width < layout.width and len(ends) == 1:
+        return True
     if len(ends) < 6 or not all(math.isfinite(loose_number(end)) for end in ends):
         return False
     *above, last = (len(end.replace(",", ".").partition(".")[2]) for end in ends)

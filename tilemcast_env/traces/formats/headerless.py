@@ -1,5 +1,6 @@
 """Logs that are a fixed number of numbers a line, with the time first."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -30,8 +31,10 @@ def read_log(
     layout = found[0]
     if layout.titles:
         source.report.lose("a header was ignored", source.report.name(path))
-    elif any(map(str.strip, lines[: layout.start])):
-        source.report.note("text above the numbers was skipped", source.report.name(path))
+    if above := "".join(lines[: layout.start]).strip():
+        could_be_rows = re.search(r"\d[.,]\d", above) is not None
+        kind = "text above the numbers was skipped"
+        source.report.note(kind, source.report.name(path), loss=could_be_rows)
     wanted = {"time": 0} | {str(index): index for index in range(1, width)}
     rows = read_rows(path, lines, layout, wanted, source.report, often_cut=often_cut)
     return rows.lines, np.column_stack([rows.numbers(role) for role in wanted])

@@ -50,13 +50,8 @@ def split_recordings(
         videos = _group(rows, "video", chosen, source)
         parts = [indices for video, indices in videos.items() if source.wants(video)]
         chosen = np.sort(np.concatenate([chosen[:0], *parts]))
-    if "viewer" in rows.cells:
+    if "viewer" in rows.cells and not _numbers_the_rows(columns["viewer"], rows.cells["viewer"]):
         viewers = _group(rows, "viewer", chosen, source)
-        if columns["viewer"].title.lower() == "id" and len(viewers) == len(chosen) > 1:
-            viewers = {name: chosen}  # a column named "id" that numbers the rows
-        if len(viewers) > limits.MAX_RECORDINGS:
-            problem = f"{len(viewers):,} viewers is over the limit of {limits.MAX_RECORDINGS:,}"
-            raise refusal(rows.path, problem)
         recordings = [replace(whole.take(which), name=who) for who, which in viewers.items()]
     else:
         recordings = [whole.take(chosen)] if len(chosen) else []
@@ -72,12 +67,19 @@ def split_recordings(
     ]
 
 
+def _numbers_the_rows(column: Column, cells: Sequence[str]) -> bool:
+    return column.title.lower() == "id" and len(set(cells)) == len(cells) > 1
+
+
 def _group(rows: Rows, role: str, chosen: Ints, source: Source) -> dict[str, Ints]:
     """The chosen rows of each name in a column. Rows without a name are dropped."""
     cells = rows.cells[role]
     by_cell: dict[str, list[int]] = {}
     for index in chosen.tolist():
         by_cell.setdefault(cells[index], []).append(index)
+        if len(by_cell) > limits.MAX_RECORDINGS:
+            problem = f"over the limit of {limits.MAX_RECORDINGS:,} {role}s"
+            raise refusal(rows.path, problem, rows.lines[index])
     by_name: dict[str, list[int]] = {}
     for cell, indices in by_cell.items():
         by_name.setdefault(clean_name(cell), []).extend(indices)
