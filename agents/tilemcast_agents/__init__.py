@@ -1,1 +1,35 @@
-"""Policies, training and the benchmark for tilemcast-env."""
+"""Policies, training and the benchmark for tilemcast-env.
+
+The names below are the public interface; the submodules are not. Each is imported on first use,
+and `train`, `make_sb3_vec_env` and `SetPolicy` need the `agents` extra.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from tilemcast_agents.extras import require_extra as _require_extra
+
+if TYPE_CHECKING:
+    from tilemcast_agents.evaluation.paired import benchmark
+    from tilemcast_agents.policies.loading import load_policy
+    from tilemcast_agents.training.set_policies import SetPolicy
+    from tilemcast_agents.training.train import train
+    from tilemcast_agents.training.vec_env import make_sb3_vec_env
+
+__all__ = ["SetPolicy", "benchmark", "load_policy", "make_sb3_vec_env", "train"]
+
+_HOMES = {
+    "benchmark": "evaluation.paired",
+    "load_policy": "policies.loading",
+    "SetPolicy": "training.set_policies",
+    "train": "training.train",
+    "make_sb3_vec_env": "training.vec_env",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if _HOMES[name].startswith("training"):
+        _require_extra("agents", name)
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,15 +1,4 @@
-import os
-from pathlib import Path
-
 import pytest
-
-
-@pytest.fixture(scope="session")
-def public_data():
-    folder = os.environ.get("TILEMCAST_DATA")
-    if not folder:
-        pytest.skip("set TILEMCAST_DATA to a folder with samples of the public data sets")
-    return Path(folder)
 
 
 @pytest.fixture

@@ -7,8 +7,11 @@ from gymnasium.error import ResetNeeded
 
 from tilemcast_env import checks
 from tilemcast_env.envs.observation import ObservationLayout
+from tilemcast_env.envs.scenes import scene_of
 from tilemcast_env.envs.seeding import EpisodeKeys
 from tilemcast_env.envs.task import Moment, Task
+from tilemcast_env.render.scene import Scene
+from tilemcast_env.render.text import describe
 from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.scenarios.world import make_world
 
@@ -70,14 +73,12 @@ class TaskHolder:
         for row in np.asarray(rows).tolist():
             self._moments[row] = self._task.moment(row, None if actions is None else actions[row])
 
+    def _scene(self, row: int) -> Scene:
+        return scene_of(self._started_task(), row, self._moments[row])
+
     def _picture(self, row: int) -> Any:
-        from tilemcast_env.envs.scenes import scene_of
-
-        scene = scene_of(self._started_task(), row, self._moments[row])
         if self.render_mode == "ansi":
-            from tilemcast_env.render.text import describe
-
-            return describe(scene)
+            return describe(self._scene(row))
         from tilemcast_env.render.picture import draw
 
-        return draw(scene)
+        return draw(self._scene(row))

@@ -66,8 +66,8 @@ class Hindsight:
         segments = -(-scenario.frames // ladder.segment_frames)
         if ladder.has_budget and segments > MOST_BUDGET_SEGMENTS:
             raise ValueError(
-                f"the Budget oracle plans up to {MOST_BUDGET_SEGMENTS:,} segments, and this episode "
-                f"has {segments:,}. Lower frames or raise segment_frames"
+                f"the Budget oracle plans up to {MOST_BUDGET_SEGMENTS:,} segments, and this "
+                f"episode has {segments:,}. Lower frames or raise segment_frames"
             )
         checks.must_fit_in_memory("the oracle", 40 * scenario.frames * len(ladder.nats))
         feed = whole_episodes(self._world, np.array([key], np.uint64))

@@ -109,7 +109,7 @@ class LevelTask(Task):
         return out
 
     def levels_in_force(self, actions: Any, frame: Ints, level: Ints) -> Ints:
-        """The levels once `actions` are taken. A joint action's counts on a segment's first frame."""
+        """The levels after `actions`. A joint action's counts on a segment's first frame."""
         if self.shares is None:
             return np.asarray(actions)
         count = len(self.ladder.nats)

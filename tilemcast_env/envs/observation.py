@@ -16,14 +16,20 @@ from tilemcast_env.physics.vector_math import log
 from tilemcast_env.scenarios.feed import Feed
 from tilemcast_env.threads import run_in_parts
 
-VIEWER_FEATURES = ("yaw_sin", "yaw_cos", "pitch", "gain", "load", "has_load")
+# Learners with stock settings are sensitive to these scales: larger directions or unbounded gains
+# drown the little signal that they get.
+VIEWER_FEATURES = ("yaw", "pitch", "gain", "load")
 FRAME_FEATURES = ("efficiency", "snr")
-# Logarithms are divided by these, which brings them to about unit size.
-GAIN_NATS, EFFICIENCY_NATS, SNR_NATS = 2.0, 2.0, 4.0
+EFFICIENCY_NATS, SNR_NATS = 2.0, 4.0
+_GAIN_LIMIT, _GAIN_KNEE_NATS = 3.0, 4.0
 
 _LOG_LIMIT = 120.0
-_SIGNED = ("yaw_sin", "yaw_cos", "pitch")
-_LOGARITHMS = ("gain", "mean_gain", "efficiency", "snr", "pace")
+# Features that are not listed lie between 0 and 1.
+_LIMITS = (
+    dict.fromkeys(("yaw", "pitch"), 0.5)
+    | dict.fromkeys(("gain", "mean_gain"), _GAIN_LIMIT)
+    | dict.fromkeys(("efficiency", "snr", "pace"), _LOG_LIMIT)
+)
 _NO_MEAN_GAINS = np.empty((0, 0))
 
 
@@ -52,7 +58,7 @@ class ObservationLayout:
 
 def observation_box(layout: ObservationLayout) -> Box:
     def bounds(name: str) -> tuple[float, float]:
-        return (-_LOG_LIMIT, _LOG_LIMIT) if name in _LOGARITHMS else (-(name in _SIGNED), 1)
+        return (-_LIMITS[name], _LIMITS[name]) if name in _LIMITS else (0, 1)
 
     each_viewer = [bounds(name) for name in layout.viewer_features]
     frame = [bounds(name) for name in layout.frame_features]
@@ -66,8 +72,7 @@ class Observer:
     def __init__(self, feed: Feed, layout: ObservationLayout, nats: float, power_w: float) -> None:
         geometry = feed.world.geometry
         yaw_deg, pitch_deg = geometry.angles_deg(np.arange(geometry.directions))
-        yaw_rad = np.radians(yaw_deg)
-        by_direction = np.stack([np.sin(yaw_rad), np.cos(yaw_rad), pitch_deg / 90], axis=1)
+        by_direction = np.stack([yaw_deg / 360, pitch_deg / 180], axis=1)
         self._feed, self._size = feed, layout.size
         self._constants = (
             by_direction.astype(np.float32),
@@ -125,19 +130,28 @@ def _observe(
         centre *= per_tile[n]
         for viewer in range(viewers):
             at, direction = viewer * stride, np.uint64(directions[state, viewer])
-            for axis in range(3):
-                out[n, np.uint64(at + axis)] = by_direction[direction, axis]
-            out[n, np.uint64(at + 3)] = (log_gains[n, viewer] - centre) / GAIN_NATS
-            out[n, np.uint64(at + 4)] = loads[state, viewer] * per_tile[n]
-            out[n, np.uint64(at + 5)] = loads[state, viewer] > 0
+            out[n, np.uint64(at)] = by_direction[direction, 0]
+            out[n, np.uint64(at + 1)] = by_direction[direction, 1]
+            out[n, np.uint64(at + 2)] = _squashed(log_gains[n, viewer] - centre)
+            out[n, np.uint64(at + 3)] = loads[state, viewer] * per_tile[n]
         for viewer in range(viewers if remembered else 0):
-            mean_gain = (log_gains[count + n, viewer] - centre) / GAIN_NATS
-            out[n, np.uint64(viewer * stride + 6)] = mean_gain
+            out[n, np.uint64(viewer * stride + 4)] = _squashed(
+                log_gains[count + n, viewer] - centre
+            )
         out[n, viewers * stride] = _limited(log_totals[n] / EFFICIENCY_NATS)
         out[n, viewers * stride + 1] = _limited((centre + log_snr_offset) / SNR_NATS)
 
 
 @inlined
 def _limited(value: float) -> float:
-    """The allowed range of gains keeps the viewers' logarithms inside the limit without this."""
     return min(max(value, -_LOG_LIMIT), _LOG_LIMIT)
+
+
+@inlined
+def _squashed(log_ratio: float) -> float:
+    return _GAIN_LIMIT * log_ratio / (_GAIN_KNEE_NATS + abs(log_ratio))
+
+
+def log_gain_ratio(feature: Floats) -> Floats:
+    """Undoes the squashing of `gain` and `mean_gain`."""
+    return _GAIN_KNEE_NATS * feature / (_GAIN_LIMIT - np.abs(feature))

@@ -10,8 +10,8 @@ from tilemcast_env.arrays import Floats, Ints
 from tilemcast_env.physics import power
 from tilemcast_env.physics.allocation import allocate
 from tilemcast_env.physics.groups import group_table
-from tilemcast_env.physics.tiles import tile_counts
 from tilemcast_env.scenarios.feed import Feed
+from tilemcast_env.scenarios.views import smallest_view
 from tilemcast_env.scenarios.world import World
 from tilemcast_env.threads import run_in_parts
 
@@ -25,11 +25,12 @@ def default_action_scale(world: World, nats: float) -> float:
 
     The weakest viewer always carries a whole view. Shares differ most from equal time per tile when
     that view is the smallest, its gain the lowest, and a sliver is left for the highest gain.
+    Head traces play no part, so that an agent's actions mean the same on them as in training.
     """
     low, high = world.gain_range
     if low == power.MIN_GAIN or high == power.MAX_GAIN:
         low, high = 1.0, _ASSUMED_GAIN_SPREAD
-    tiles = np.array([[tile_counts(world.masks).min(), 1e-9]])
+    tiles = np.array([[smallest_view(world.scenario.views, world.geometry), 1e-9]])
     time_s = allocate(tiles, np.array([[low, high]]), np.array([nats]), 1.0, 1.0).time_s
     slow, fast = (time_s / tiles)[0]
     return min(max(math.ceil(50 * math.log(slow / fast)), 1) / 100, _MOST_DEFAULT_SCALE)
@@ -93,8 +94,8 @@ class Shares:
         if needed > self.scale * (1 + 1e-9) and not self._has_warned:
             self._has_warned = True
             warnings.warn(
-                f"this frame's optimum needs action_scale={needed:.3g} or more, not {self.scale:g}, "
-                "so oracle_action() is clipped and falls short of it",
+                f"this frame's optimum needs action_scale={needed:.3g} or more, not "
+                f"{self.scale:g}, so oracle_action() is clipped and falls short of it",
                 stacklevel=4,
             )
         return np.where(used, np.clip((log_pace - (high + low) / 2) / self.scale, -1, 1), 0.0)

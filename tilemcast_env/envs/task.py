@@ -119,7 +119,8 @@ class Task(ABC):
         valid = (levels >= 0) & (levels < space.n) & (levels == np.floor(levels))
         if not valid.all():
             raise ValueError(
-                f"the action must be a whole level from 0 to {space.n - 1}, not {levels[~valid][0]:g}"
+                f"the action must be a whole level from 0 to {space.n - 1}, "
+                f"not {levels[~valid][0]:g}"
             )
         return levels.astype(np.int64)
 

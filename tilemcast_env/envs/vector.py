@@ -1,4 +1,4 @@
-"""The native vector environments behind `gym.make_vec`. Sub-env i is the single env with seed + i."""
+"""The vector environments behind `gym.make_vec`. Sub-env i is the single env with seed + i."""
 
 from collections.abc import Sequence
 from typing import Any

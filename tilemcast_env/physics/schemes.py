@@ -38,10 +38,7 @@ def scheme_energy_j(
         )
     if scheme == "equal_per_group":
         tiles, weakest, _ = group_table(masks, directions, gains)
-        time_s = shared_times_s(tiles > 0, frame_s)
-        power_w = powers_w(tiles, weakest, time_s, nats, noise_w, frame_s)
-        with np.errstate(over="ignore"):
-            return np.minimum((time_s * power_w).sum(axis=1), MAX_ENERGY_J)
+        return equal_per_group_energy_j(tiles, weakest, nats, noise_w, frame_s)
 
     states, tiles = np.arange(len(gains)), np.empty(gains.shape)
     if scheme == "unicast":
@@ -53,6 +50,17 @@ def scheme_energy_j(
         spend_equal_per_tile(states, tiles, gains, nats, noise_w, frame_s, energy_j)
         return energy_j
     return allocate(tiles, gains, np.full(len(gains), nats), noise_w, frame_s).energy_j
+
+
+def equal_per_group_energy_j(
+    tiles: Floats, gains: Floats, nats: float, noise_w: float, frame_s: float
+) -> Floats:
+    """From (states, places) tables of groups."""
+    time_s = shared_times_s(tiles > 0, frame_s)
+    power_w = powers_w(tiles, gains, time_s, nats, noise_w, frame_s)
+    with np.errstate(over="ignore"):
+        energy_j: Floats = np.minimum((time_s * power_w).sum(axis=1), MAX_ENERGY_J)
+    return energy_j
 
 
 def shared_times_s(weights: np.ndarray, frame_s: float) -> Floats:

@@ -1,1 +1,1 @@
-"""Pictures. Imported only when something is drawn."""
+"""Pictures and text. Matplotlib is imported only when something is drawn."""

@@ -1,14 +1,13 @@
 """Where the viewers of a video looked, over the equirectangular picture."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
 
 from tilemcast_env.arrays import Floats
+from tilemcast_env.render.style import new_figure
 from tilemcast_env.traces import HeadTraces
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _CELL_DEG = 5
 
@@ -24,16 +23,9 @@ def viewing_share(heads: HeadTraces) -> Floats:
     return counts / float(heads.recorded.sum())
 
 
-def heat_map(heads: HeadTraces) -> "Figure":
-    """Draw `viewing_share` on an Agg canvas, which needs no display."""
-    from matplotlib import colormaps
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.colors import LogNorm
-    from matplotlib.figure import Figure
-
+def heat_map(heads: HeadTraces) -> Figure:
     percent = np.ma.masked_equal(100 * viewing_share(heads), 0)
-    figure = Figure(figsize=(9, 4.5), dpi=120, layout="compressed")
-    FigureCanvasAgg(figure)
+    figure = new_figure(9, 4.5, layout="compressed")
     axes = figure.add_subplot()
     # A log scale, since most time goes to a few cells and would hide the rest.
     image = axes.imshow(

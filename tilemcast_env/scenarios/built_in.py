@@ -14,14 +14,14 @@ _CELL: dict[str, Any] = {
     "pitch_directions": 90,
     "views": {"kind": "crowd"},
     "channel": {"kind": "cell"},
-    "ladder_bps": (20e3, 50e3, 100e3, 160e3, 240e3, 320e3),
-    "energy_limit_j": 0.25,
-    "energy_budget_j": 25.0,
+    "ladder_bps": (15e3, 30e3, 60e3, 100e3, 160e3, 240e3),
+    "energy_limit_j": 0.05,
+    "energy_budget_j": 5.0,
     "outage_penalty": 3.0,
 }
 
 BUILT_IN: dict[str, dict[str, Any]] = {
     "paper": {},
     "cell": _CELL,
-    "stadium": _CELL | {"viewers": 64, "ladder_bps": (20e3, 35e3, 60e3, 90e3, 150e3, 220e3)},
+    "stadium": _CELL | {"viewers": 64, "ladder_bps": (12e3, 18e3, 30e3, 50e3, 90e3, 140e3)},
 }

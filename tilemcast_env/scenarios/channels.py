@@ -16,7 +16,8 @@ from tilemcast_env.scenarios.fields import Gain, NonNegative, Positive, Real, Se
 from tilemcast_env.scenarios.sources import GainRange, IndependentDraws, Source
 
 _NATS_PER_DB = math.log(10) / 10
-FADING_TIME_S, FADING_FLOOR_DB, FADING_CEILING_DB = 0.3, -20.0, 10.0
+_FADING_TIME_S, _FADING_FLOOR_DB = 0.3, -20.0
+_FADING_CEILING = 10.0  # passed once in 22,000 frames; it gives measured gains an upper bound
 
 
 class DiscreteChannel(Settings):
@@ -39,7 +40,8 @@ class DiscreteChannel(Settings):
 class CellChannel(Settings):
     """Viewers stand uniformly in a ring; log-normal shadowing and Rayleigh fading vary in time.
 
-    Both are held within limits. Without a floor the mean energy would be infinite.
+    Without a floor the mean energy would be infinite. Fading has one, and the whole gain stays
+    between `fade_margin_db` below the cell edge's path gain and `dynamic_range_db` above that.
     """
 
     kind: Literal["cell"] = "cell"
@@ -47,12 +49,12 @@ class CellChannel(Settings):
     radius_m: Annotated[Positive, Field(le=1e8)] = 50.0
     path_loss_exponent: Annotated[NonNegative, Field(le=10)] = 3.5
     gain_at_1m_db: Annotated[Real, Field(ge=-500, le=500)] = -40.0
-    shadowing_db: NonNegative = 6.0
-    shadowing_limit_db: Annotated[NonNegative, Field(le=200)] = 12.0
+    shadowing_db: Annotated[NonNegative, Field(le=50)] = 6.0
     shadowing_time_s: Positive = 4.0
-    fading_time_s: Positive = FADING_TIME_S
-    fading_floor_db: Annotated[Real, Field(ge=-200, le=0)] = FADING_FLOOR_DB
-    fading_ceiling_db: Annotated[Real, Field(ge=0, le=200)] = FADING_CEILING_DB
+    fading_time_s: Positive = _FADING_TIME_S
+    fading_floor_db: Annotated[Real, Field(ge=-200, le=0)] = _FADING_FLOOR_DB
+    fade_margin_db: Annotated[NonNegative, Field(le=200)] = 25.0
+    dynamic_range_db: Annotated[NonNegative, Field(le=400)] = 43.0
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -79,11 +81,8 @@ def _chances(channel: DiscreteChannel) -> Floats:
 def gain_range(channel: DiscreteChannel | CellChannel) -> GainRange:
     if isinstance(channel, DiscreteChannel):
         return GainRange(min(channel.gains), max(channel.gains))
-    shadow_db = channel.shadowing_limit_db if channel.shadowing_db else 0.0
-    return GainRange(
-        _path_gain(channel, channel.radius_m, channel.fading_floor_db - shadow_db),
-        _path_gain(channel, channel.inner_radius_m, channel.fading_ceiling_db + shadow_db),
-    )
+    low = _path_gain(channel, channel.radius_m, -channel.fade_margin_db)
+    return GainRange(low, low * 10 ** (channel.dynamic_range_db / 10))
 
 
 def median_gain(channel: DiscreteChannel | CellChannel) -> float:
@@ -103,16 +102,26 @@ def channel_source(channel: DiscreteChannel | CellChannel, frame_s: float) -> So
 
 
 class Fading:
-    """Multiplies gains by Rayleigh fading, within limits. It uses the last two rows of memory."""
+    """Multiplies gains by floored Rayleigh fading. It uses the last two rows of memory."""
 
     memory_rows = 2
 
-    def __init__(self, frame_s: float, time_s: float, floor_db: float, ceiling_db: float) -> None:
+    def __init__(
+        self,
+        frame_s: float,
+        time_s: float = _FADING_TIME_S,
+        floor_db: float = _FADING_FLOOR_DB,
+    ) -> None:
         self._kept = math.exp(-frame_s / time_s)
-        self.limits = GainRange(10 ** (floor_db / 10), 10 ** (ceiling_db / 10))
+        self._floor = 10 ** (floor_db / 10)
 
-    def apply(self, rows: Ints, keys: Words, frame: Ints, memory: Floats, gains: Floats) -> None:
-        _fade(rows, keys, frame, memory, gains, self._kept, *self.limits)
+    def widened(self, bounds: GainRange) -> GainRange:
+        return GainRange(bounds.low * self._floor, bounds.high * _FADING_CEILING)
+
+    def apply(
+        self, rows: Ints, keys: Words, frame: Ints, memory: Floats, gains: Floats, bounds: GainRange
+    ) -> None:
+        _fade(rows, keys, frame, memory, gains, self._kept, self._floor, *bounds)
 
 
 @kernel
@@ -124,7 +133,8 @@ def _fade(
     gains: Floats,
     kept: float,
     floor: float,
-    ceiling: float,
+    low: float,
+    high: float,
 ) -> None:
     flat = gains.reshape(len(gains), -1)
     real, imaginary = np.empty((2, flat.shape[1]))
@@ -133,26 +143,26 @@ def _fade(
         gauss_markov(key, frame[row], kept, memory[row, -2:], real, imaginary)
         for i in range(len(real)):
             fading = 0.5 * (real[i] * real[i] + imaginary[i] * imaginary[i])
-            flat[row, i] *= min(max(fading, floor), ceiling)
+            gain = flat[row, i] * min(max(fading, floor), _FADING_CEILING)
+            flat[row, i] = min(max(gain, low), high)
 
 
 class _Cell:
     memory_rows = 3 + Fading.memory_rows  # shadowing and its unused twin; the log path gain
 
     def __init__(self, cell: CellChannel, frame_s: float) -> None:
-        self._fading = Fading(
-            frame_s, cell.fading_time_s, cell.fading_floor_db, cell.fading_ceiling_db
-        )
+        self._fading = Fading(frame_s, cell.fading_time_s, cell.fading_floor_db)
+        self._bounds = gain_range(cell)
         self._constants = (
             (cell.inner_radius_m**2, cell.radius_m**2),
             (cell.gain_at_1m_db * _NATS_PER_DB, cell.path_loss_exponent),
-            (cell.shadowing_db * _NATS_PER_DB, cell.shadowing_limit_db * _NATS_PER_DB),
+            cell.shadowing_db * _NATS_PER_DB,
             math.exp(-frame_s / cell.shadowing_time_s),
         )
 
     def draw(self, rows: Ints, keys: Words, frame: Ints, memory: Floats, out: Floats) -> None:
         _draw_slow_gains(rows, keys, frame, memory, out, *self._constants)
-        self._fading.apply(rows, keys, frame, memory, out)
+        self._fading.apply(rows, keys, frame, memory, out, self._bounds)
 
 
 @kernel
@@ -164,12 +174,12 @@ def _draw_slow_gains(
     out: Floats,
     ring_m2: tuple[float, float],
     path: tuple[float, float],
-    shadowing: tuple[float, float],
+    shadowing: float,
     kept: float,
 ) -> None:
     _, block, viewers = out.shape
     flat = out.reshape(len(out), -1)
-    (inner_m2, outer_m2), (log_gain_at_1m, exponent), (spread, limit) = ring_m2, path, shadowing
+    (inner_m2, outer_m2), (log_gain_at_1m, exponent) = ring_m2, path
     level, unused = np.empty((2, block * viewers))
     for row in rows.view(np.uint64):
         places = random_bits(keys[row], draws.PLACES)
@@ -181,6 +191,6 @@ def _draw_slow_gains(
         for step in range(block):
             for viewer in range(viewers):
                 at = np.uint64(step * viewers + viewer)
-                level[at] = memory[row, 2, viewer] + min(max(spread * level[at], -limit), limit)
+                level[at] = memory[row, 2, viewer] + shadowing * level[at]
         for i in range(len(level)):
             flat[row, i] = exp(level[i])

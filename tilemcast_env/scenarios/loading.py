@@ -31,7 +31,7 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scen
         scenario: `paper`, `cell` or `stadium`; the path of a TOML file; a dict; a `Scenario`; or an
             env, wrapped or not. A file or a dict starts from its `base`, by default `paper`.
         **overrides: fields to replace. `views` and `channel` merge with what is there, unless they
-            name another `kind`. A built-in energy budget that nothing restates scales with `frames`.
+            name another `kind`. A built-in energy budget scales with `frames`.
 
     Raises:
         ValueError: names the field, and the file if there is one.

@@ -12,6 +12,7 @@ from tilemcast_env.physics.allocation import solve
 from tilemcast_env.physics.groups import Group, partition
 from tilemcast_env.physics.schemes import SCHEMES, shared_times_s
 from tilemcast_env.scenarios.loading import ScenarioLike, load_scenario
+from tilemcast_env.scenarios.settings import Scenario
 
 
 @dataclass(frozen=True)
@@ -67,18 +68,34 @@ def solve_frame(
         groups = [Group((k,), tuple(np.flatnonzero(n).tolist())) for k, n in enumerate(needs)]
     else:
         groups = partition(needs)
-    tiles = np.array([float(len(group.tiles)) for group in groups])
-    weakest = np.array([gain[list(group.viewers)].min() for group in groups])
-
-    link = settings.model_dump(include={"bandwidth_hz", "frame_s", "noise_w"})
+    tiles, weakest = _tiles_and_gains(groups, gain)
     if scheme in ("optimal", "unicast"):
+        link = settings.model_dump(include={"bandwidth_hz", "frame_s", "noise_w"})
         best = solve(tiles, weakest, rate_bps=rate, **link)
         return Schedule(groups, best.time_s, best.power_w, float(best.energy_j))
-    time_s = shared_times_s(tiles if scheme == "equal_per_tile" else tiles > 0, settings.frame_s)
-    nats = power.nats_per_tile(rate, settings.bandwidth_hz)
-    [power_w] = power.powers_w(
-        tiles[None], weakest[None], time_s[None], nats, settings.noise_w, settings.frame_s
-    )
-    if not power_w.max() * max(settings.frame_s, 1) < power.MAX_ENERGY_J:
+    weights = tiles if scheme == "equal_per_tile" else np.ones(len(groups))
+    schedule = timed_schedule(settings, groups, gain, weights, rate)
+    if schedule.energy_j >= power.MAX_ENERGY_J:
         raise ValueError(f"the energy of {scheme} overflows a float at rate_bps {rate:g}")
-    return Schedule(groups, time_s, power_w, float(time_s @ power_w))
+    return schedule
+
+
+def timed_schedule(
+    scenario: Scenario, groups: list[Group], gains: Floats, weights: Floats, rate_bps: float
+) -> Schedule:
+    """Times in proportion to `weights`, with Lemma 1's powers."""
+    tiles, weakest = _tiles_and_gains(groups, gains)
+    time_s = shared_times_s(weights, scenario.frame_s)
+    nats = power.nats_per_tile(rate_bps, scenario.bandwidth_hz)
+    [power_w] = power.powers_w(
+        tiles[None], weakest[None], time_s[None], nats, scenario.noise_w, scenario.frame_s
+    )
+    with np.errstate(over="ignore"):
+        return Schedule(groups, time_s, power_w, min(float(time_s @ power_w), power.MAX_ENERGY_J))
+
+
+def _tiles_and_gains(groups: list[Group], gains: Floats) -> tuple[Floats, Floats]:
+    return (
+        np.array([float(len(group.tiles)) for group in groups]),
+        np.array([gains[list(group.viewers)].min() for group in groups]),
+    )

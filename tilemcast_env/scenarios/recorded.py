@@ -26,7 +26,7 @@ def _playable(recorded: Bools, frames: int, path: object) -> Bools:
     return playable
 
 
-class _Replay:
+class Replay:
     """Plays columns of a (frames, columns) table: together from one start, or each on its own."""
 
     memory_rows = 2  # each viewer's start and column
@@ -37,6 +37,10 @@ class _Replay:
         self._together = together
         self._choices = np.flatnonzero(playable.sum(axis=1) >= viewers if together else playable)
 
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """All that is played from."""
+        return self._table, self._playable
+
     def _play(
         self, rows: Ints, keys: Words, frame: Ints, memory: Floats, out: np.ndarray, purpose: int
     ) -> None:
@@ -45,7 +49,7 @@ class _Replay:
         _copy_frames(rows, frame, memory, self._table, out)
 
 
-class RecordedHeads(_Replay):
+class RecordedHeads(Replay):
     """Distinct viewers who watched the same moment of the video."""
 
     def __init__(self, heads: HeadTraces, scenario: Scenario) -> None:
@@ -68,7 +72,7 @@ class RecordedHeads(_Replay):
         self._play(rows, keys, frame, memory, out, draws.VIEW_STARTS)
 
 
-class RecordedGains(_Replay):
+class RecordedGains(Replay):
     """Measured gains. SNR and RSRP give only relative ones, so their median is set."""
 
     def __init__(self, traces: ChannelTraces, scenario: Scenario) -> None:
@@ -80,19 +84,12 @@ class RecordedGains(_Replay):
             level_db = level_db - np.median(level_db[traces.recorded]) + 10 * np.log10(median)
         with np.errstate(over="ignore"):
             gains = 10 ** (level_db / 10)
-        low, high = gains[traces.recorded].min(), gains[traces.recorded].max()
-
-        self._fading = None
-        if scenario.channel_fading:
-            self._fading = channels.Fading(
-                scenario.frame_s,
-                channels.FADING_TIME_S,
-                channels.FADING_FLOOR_DB,
-                channels.FADING_CEILING_DB,
-            )
+        played = gains[traces.recorded]
+        self.gain_range = GainRange(float(played.min()), float(played.max()))
+        self._fading = channels.Fading(scenario.frame_s) if scenario.channel_fading else None
+        if self._fading is not None:
             self.memory_rows += self._fading.memory_rows
-            low, high = low * self._fading.limits.low, high * self._fading.limits.high
-        self.gain_range = GainRange(float(low), float(high))
+            self.gain_range = self._fading.widened(self.gain_range)
         name = f"{scenario.channel_traces}: gains"
         checks.within(name, self.gain_range, power.MIN_GAIN, power.MAX_GAIN)
 
@@ -103,7 +100,7 @@ class RecordedGains(_Replay):
     def draw(self, rows: Ints, keys: Words, frame: Ints, memory: Floats, out: np.ndarray) -> None:
         self._play(rows, keys, frame, memory, out, draws.PLACES)
         if self._fading is not None:
-            self._fading.apply(rows, keys, frame, memory, out)
+            self._fading.apply(rows, keys, frame, memory, out, self.gain_range)
 
 
 @kernel

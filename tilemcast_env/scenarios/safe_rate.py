@@ -101,7 +101,7 @@ def max_rate(
     if not safe.exact:
         warnings.warn(
             f"the grid is too fine to find the largest union in {time_limit_s:g} s. The rate rests "
-            f"on a proven upper bound of {safe.tiles} tiles: it is safe, but may be below the highest",
+            f"on a proven upper bound of {safe.tiles} tiles: it is safe, but may be low",
             stacklevel=2,
         )
     return safe.rate_bps

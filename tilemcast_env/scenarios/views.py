@@ -8,7 +8,7 @@ from pydantic import Field
 
 from tilemcast_env.arrays import Floats, Ints, Ints32, Words
 from tilemcast_env.compiled import inlined, kernel
-from tilemcast_env.physics.tiles import Geometry, nearest_direction
+from tilemcast_env.physics.tiles import Geometry, nearest_direction, tile_counts, tile_masks
 from tilemcast_env.scenarios import draws
 from tilemcast_env.scenarios.draws import gauss_markov, normal_pair, random_bits, uniform
 from tilemcast_env.scenarios.fields import NonNegative, Real, Settings
@@ -16,7 +16,7 @@ from tilemcast_env.scenarios.sources import IndependentDraws, Source
 
 _URGE_TIME_S = 0.7
 # The median of the squared net urge, by simulation. It turns a median speed into a scale.
-_MEDIAN_SQUARED_URGE = 0.36
+_MEDIAN_SQUARED_URGE = 0.39
 
 _Speed = Annotated[NonNegative, Field(le=1000)]
 _Spread = Annotated[Real, Field(ge=0.01, le=360)]
@@ -37,10 +37,11 @@ class CrowdViews(Settings):
 
     kind: Literal["crowd"] = "crowd"
     yaw_speed_deg_s: _Speed = 16.0
-    yaw_spread_deg: _Spread = 55.0
+    yaw_spread_deg: _Spread = 70.0
     pitch_speed_deg_s: _Speed = 4.0
     pitch_spread_deg: _Spread = 10.0
     pitch_mean_deg: Annotated[Real, Field(ge=-90, le=90)] = 3.0
+    pitch_limit_deg: Annotated[NonNegative, Field(le=90)] = 40.0
     drift_deg_s: _Speed = 4.0
 
 
@@ -49,6 +50,14 @@ def zipf_weights(directions: int, exponent: float) -> Floats:
     weights = np.arange(1.0, directions + 1) ** -exponent
     chances: Floats = weights / weights.sum()
     return chances
+
+
+def smallest_view(views: ZipfViews | CrowdViews, geometry: Geometry) -> int:
+    """The fewest tiles that a viewer of this model can need."""
+    limit_deg = views.pitch_limit_deg if isinstance(views, CrowdViews) else 90
+    top, bottom = geometry.snap(-180, [limit_deg, -limit_deg])
+    counts = tile_counts(tile_masks(geometry)).reshape(geometry.yaw_directions, -1)
+    return int(counts[:, top : bottom + 1].min())
 
 
 def view_source(views: ZipfViews | CrowdViews, geometry: Geometry, frame_s: float) -> Source:
@@ -83,6 +92,7 @@ class _Crowd:
             math.exp(-frame_s / _URGE_TIME_S),
             views.drift_deg_s * frame_s,
             views.pitch_mean_deg,
+            views.pitch_limit_deg,
             geometry.yaw_directions,
             geometry.pitch_directions,
         )
@@ -103,6 +113,7 @@ def _move_heads(
     kept: float,
     drift_deg: float,
     pitch_mean_deg: float,
+    pitch_limit_deg: float,
     across: int,
     down: int,
 ) -> None:
@@ -126,7 +137,8 @@ def _move_heads(
                 memory[row, 2, viewer], memory[row, 3, viewer] = yaw_offset, pitch_offset
                 yaw[at], pitch[at] = centre_deg + yaw_offset, pitch_mean_deg + pitch_offset
         for i in range(len(yaw)):
-            flat[row, i] = nearest_direction(yaw[i], pitch[i], across, down)
+            pitch_deg = min(max(pitch[i], -pitch_limit_deg), pitch_limit_deg)
+            flat[row, i] = nearest_direction(yaw[i], pitch_deg, across, down)
 
 
 @inlined

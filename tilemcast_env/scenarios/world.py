@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from tilemcast_env.physics.power import nats_per_tile
 from tilemcast_env.physics.tiles import tile_masks
@@ -36,6 +37,11 @@ class World:
         self.views = _views(scenario, view_model)
         self.channel, self.gain_range = _channel(scenario, channel_model)
         must_hold_energies(scenario, "rate_bps", scenario.rate_bps, self.gain_range.low)
+
+    def recordings(self) -> list[np.ndarray]:
+        """The data that came from traces, which settings alone do not pin down."""
+        replays = [s for s in (self.views, self.channel) if isinstance(s, recorded.Replay)]
+        return [array for replay in replays for array in replay.arrays()]
 
     @cached_property
     def nats(self) -> float:

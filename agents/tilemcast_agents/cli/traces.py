@@ -1,6 +1,5 @@
 """`tilemcast traces`: what a trace file holds, and what reading it assumed."""
 
-import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated
@@ -8,18 +7,13 @@ from typing import Annotated
 import numpy as np
 import typer
 
+from tilemcast_agents.cli import options
+from tilemcast_agents.cli.output import show, tell
 from tilemcast_agents.files import csv_text, write_figure
 from tilemcast_env.arrays import Floats
-from tilemcast_env.render.heat_map import heat_map as draw_heat_map
 from tilemcast_env.traces import (
-    AngleUnit,
-    ChannelReading,
     ChannelTraces,
-    Decimal,
-    HeadFormat,
     HeadTraces,
-    PitchPositive,
-    TimeUnit,
     holds_channels,
     read_channel_traces,
     read_head_traces,
@@ -39,14 +33,14 @@ def traces(
         typer.Option(metavar="FILE", help="Draw where people looked (.png, .pdf or .svg)."),
     ] = None,
     frame_s: Annotated[float, typer.Option(help="Seconds from one frame to the next.")] = 0.1,
-    format: HeadFormat | None = None,
-    video: str | None = None,
-    angle_unit: AngleUnit | None = None,
-    time_unit: TimeUnit | None = None,
-    pitch_positive: PitchPositive | None = None,
-    encoding: str | None = None,
-    decimal: Decimal | None = None,
-    channel_reading: ChannelReading | None = None,
+    format: options.Format = None,
+    video: options.Video = None,
+    angle_unit: options.AngleUnit = None,
+    time_unit: options.TimeUnit = None,
+    pitch_positive: options.PitchPositive = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    channel_reading: options.ChannelReading = None,
 ) -> None:
     """Show what is read from head or channel traces, and what was assumed or dropped."""
     for_heads = {
@@ -82,20 +76,16 @@ def traces(
             decimal=decimal,
         )
         if heat_map:
+            from tilemcast_env.render.heat_map import heat_map as draw_heat_map
+
             write_figure(heat_map, draw_heat_map(result))
     if csv:
         # As bytes, so that the table is UTF-8 whatever the terminal's code page.
         typer.echo(_table(result).encode(), nl=False)
     else:
-        _show("\n".join(_summary(result)))
+        show("\n".join(_summary(result)))
     for note in result.notes:
-        _show(f"note: {note}", err=csv)
-
-
-def _show(text: str, *, err: bool = False) -> None:
-    """Print plain text, spelling out the letters that the terminal's code page lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    typer.echo(text.encode(encoding, "backslashreplace").decode(encoding), err=err)
+        (tell if csv else show)(f"note: {note}")
 
 
 def _names(result: HeadTraces | ChannelTraces) -> Sequence[str]:

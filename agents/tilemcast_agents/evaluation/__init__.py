@@ -1,1 +1,1 @@
-"""The paired benchmark, the paper's figures and sweeps."""
+"""The paired benchmark, its statistics and plots, and the paper's figures."""

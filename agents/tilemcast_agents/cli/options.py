@@ -1,0 +1,102 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from tilemcast_env import traces
+
+
+def _scenario(help: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel="Scenario", **more)
+
+
+def _traces(help: str, **more: Any) -> Any:
+    return typer.Option(help=help, rich_help_panel="Traces", **more)
+
+
+TaskName = Literal["energy", "quality", "budget"]
+SCENARIO_HELP = "paper, cell, stadium, or a TOML file."
+POLICY_HELP = "oracle, random, pretrained, a baseline's name, a run's folder or module:callable."
+
+Task = Annotated[TaskName, typer.Option(help="What to optimise.")]
+Scenario = Annotated[str, _scenario(SCENARIO_HELP, metavar="NAME|FILE")]
+Action = Annotated[
+    Literal["viewer", "group", "level", "joint"] | None,
+    typer.Option(help="viewer or group for energy; level or joint for the others."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
+Changes = Annotated[
+    list[str] | None,
+    _scenario(
+        "Any field, as in rate_bps=2e5 or channel.radius_m=80. Repeatable.",
+        "--set",
+        metavar="FIELD=VALUE",
+    ),
+]
+Format = Annotated[traces.HeadFormat | None, _traces("Overrule the head format that is detected.")]
+Video = Annotated[str | None, _traces("Which video, where a data set has several.")]
+AngleUnit = Annotated[traces.AngleUnit | None, _traces("For a table that does not name it.")]
+TimeUnit = Annotated[traces.TimeUnit | None, _traces("For a table that does not name it.")]
+PitchPositive = Annotated[traces.PitchPositive | None, _traces("Which way the file's pitch grows.")]
+Encoding = Annotated[str | None, _traces("For text that is not Unicode, as in cp1251.")]
+Decimal = Annotated[traces.Decimal | None, _traces("The decimal mark, where it is ambiguous.")]
+ChannelReading = Annotated[traces.ChannelReading | None, _traces("Which column becomes the gain.")]
+
+_FIELD_OPTIONS = {
+    "viewers": Annotated[int | None, _scenario("How many viewers.")],
+    "frames": Annotated[int | None, _scenario("The length of an episode.")],
+    "viewport": Annotated[Literal["rectangle", "sphere"] | None, _scenario("The shape of a view.")],
+    "changes": Changes,
+    "head_traces": Annotated[Path | None, _traces("Recorded head motion: a file or a folder.")],
+    "format": Format,
+    "video": Video,
+    "angle_unit": AngleUnit,
+    "pitch_positive": PitchPositive,
+    "channel_traces": Annotated[Path | None, _traces("Measured channels: a file or a folder.")],
+    "channel_reading": ChannelReading,
+    "channel_fading": Annotated[bool | None, _traces("Add fast fading to measured channels.")],
+    "time_unit": TimeUnit,
+    "encoding": Encoding,
+    "decimal": Decimal,
+}
+
+
+def with_scenario_fields(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `overrides` parameter by the options that fill it."""
+
+    @functools.wraps(command)
+    def with_fields(**given: Any) -> None:
+        fields = {name: given.pop(name) for name in _FIELD_OPTIONS}
+        overrides = parsed_changes(fields.pop("changes"))
+        command(**given, overrides=overrides | {k: v for k, v in fields.items() if v is not None})
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "overrides"]
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
+        for name, option in _FIELD_OPTIONS.items()
+    ]
+    with_fields.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+    with_fields.__annotations__ = {p.name: p.annotation for p in [*own, *shared]}
+    return with_fields
+
+
+def parsed_changes(changes: list[str] | None) -> dict[str, Any]:
+    """`a.b=1` becomes {"a": {"b": 1}}. A value is TOML, or else plain text."""
+    fields: dict[str, Any] = {}
+    for change in changes or ():
+        name, equals, text = (part.strip() for part in change.partition("="))
+        table, _, key = name.rpartition(".")
+        inner = fields.setdefault(table, {}) if table else fields
+        if not equals or not isinstance(inner, dict):
+            raise ValueError(f"expected FIELD=VALUE, with each field set once, not {change!r}")
+        try:
+            inner[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            inner[key] = text
+    return fields

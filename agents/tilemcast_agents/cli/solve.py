@@ -1,0 +1,77 @@
+"""`tilemcast solve`."""
+
+from typing import Annotated, Any, Literal
+
+import typer
+
+import tilemcast_env as tm
+from tilemcast_agents.cli import options
+from tilemcast_agents.cli.output import show, show_table
+from tilemcast_agents.files import json_text
+
+_Scheme = Literal["optimal", "unicast", "equal_per_tile", "equal_per_group"]
+
+
+def _list_option(help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar="A,B,...", help=help)
+
+
+def solve(
+    yaw: Annotated[list[str], _list_option("Each viewer's yaw in degrees.", "--yaw-deg", "--yaw")],
+    pitch: Annotated[list[str], _list_option("And pitch in degrees.", "--pitch-deg", "--pitch")],
+    gains: Annotated[list[str], _list_option("And linear power gain.")],
+    scenario: options.Scenario = "cell",
+    scheme: Annotated[_Scheme, typer.Option(help="How the time is divided.")] = "optimal",
+    max_rate: Annotated[
+        bool,
+        typer.Option(
+            "--max-rate", help="Send at the highest rate that is safe for energy_limit_j."
+        ),
+    ] = False,
+    changes: options.Changes = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Solve one frame: its groups, times, powers and energy.
+
+    Example: tilemcast solve --scenario paper --yaw 75,-25 --pitch 45,45 --gains 1.5e-6,5e-7
+    """
+    frame = [_numbers(*pair) for pair in (("--yaw", yaw), ("--pitch", pitch), ("--gains", gains))]
+    settings = tm.load_scenario(
+        scenario, **options.parsed_changes(changes) | {"viewers": len(frame[0])}
+    )
+    rate_bps = tm.max_rate(settings, scheme=scheme) if max_rate else settings.rate_bps
+    schedule = tm.solve_frame(settings, *frame, scheme=scheme, rate_bps=rate_bps)
+    groups: list[dict[str, Any]] = [
+        {"viewers": group.viewers, "tiles": len(group.tiles), "time_s": time_s, "power_w": power_w}
+        for group, time_s, power_w in zip(
+            schedule.groups, schedule.time_s.tolist(), schedule.power_w.tolist(), strict=True
+        )
+    ]
+    if as_json:
+        answer = {"scheme": scheme, "rate_bps": rate_bps, "energy_j": schedule.energy_j}
+        print(json_text(answer | {"groups": groups}), end="")
+        return
+    show_table(
+        ["viewers", "tiles", "time (s)", "power (W)"],
+        (
+            [
+                ", ".join(map(str, g["viewers"])),
+                str(g["tiles"]),
+                f"{g['time_s']:.6g}",
+                f"{g['power_w']:.6g}",
+            ]
+            for g in groups
+        ),
+    )
+    show(
+        f"\nEnergy: {schedule.energy_j:.6g} J ({scheme}, {rate_bps:,.0f} bit/s a tile, {scenario})"
+    )
+
+
+def _numbers(flag: str, texts: list[str]) -> list[float]:
+    try:
+        return [float(part) for text in texts for part in text.split(",")]
+    except ValueError:
+        raise ValueError(
+            f"{flag} takes numbers with commas between, not {' '.join(texts)!r}"
+        ) from None

@@ -1,0 +1,58 @@
+"""`tilemcast sweep`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tilemcast_agents.cli.output import show, show_table, tell
+from tilemcast_agents.extras import require_extra
+from tilemcast_env import checks
+from tilemcast_env.threads import thread_count
+
+
+def sweep(
+    file: Annotated[Path, typer.Argument(help="TOML: tasks, algorithms, scenarios and seeds.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="For cells and the report.", show_default="results/NAME"),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not here.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes.", show_default="the cores, up to 8")
+    ] = None,
+) -> None:
+    """Train and score every combination in a file. A second run does only what is missing."""
+    from tilemcast_agents.sweeps import executors, plan, report, runner, summary
+
+    folder = out or Path("results", file.stem)
+    processes = thread_count() if workers is None else checks.whole_number("workers", workers, 1)
+    cells = plan.plan_sweep(file)
+    missing, failed = runner.missing_cells(cells, folder), []
+    tell(f"{len(cells)} cells: {len(cells) - len(missing)} kept, {len(missing)} to run")
+
+    def announce(cell: plan.Cell, error: BaseException | None) -> None:
+        tell(
+            f"FAILED {cell.name}: {type(error).__name__}: {error}" if error else f"done {cell.name}"
+        )
+
+    if missing:
+        if scheduler is None:
+            require_extra("agents", "tilemcast sweep")
+        folder.mkdir(parents=True, exist_ok=True)
+        with executors.open_executor(scheduler, processes) as executor:
+            failed = runner.run_cells(missing, folder, executor, announce)
+
+    boards = summary.boards(runner.finished_results(cells, folder))
+    report.write_report(boards, folder)
+    for board in boards:
+        show(f"\n{board.task} on {board.scenario}")
+        show_table(*report.board_table(board))
+    tell(f"Wrote {folder / 'report.md'}")
+    if failed:
+        tell(
+            f"{len(failed)} of {len(cells)} cells failed and are left out. Run again to retry them."
+        )
+        raise typer.Exit(1)

@@ -1,0 +1,56 @@
+"""Scores and their 95% intervals."""
+
+import warnings
+
+import numpy as np
+from scipy import stats
+
+from tilemcast_env.arrays import Floats
+
+_RESAMPLES = 2000
+_VALUES_AT_ONCE = 1_000_000
+# A gap this small beside the oracle's value is rounding: the baseline is optimal.
+_NO_GAP = 1e-9
+
+
+def score(policy: Floats, baseline: Floats, oracle: Floats) -> float | None:
+    """0 at the baseline's mean and 1 at the oracle's. None where those coincide."""
+    if abs(baseline.mean() - oracle.mean()) <= _NO_GAP * abs(oracle.mean()):
+        return None
+    return finite(_score(policy, baseline, oracle) + 0.0)
+
+
+def _score(policy: Floats, baseline: Floats, oracle: Floats, axis: int = -1) -> Floats:
+    with np.errstate(all="ignore"):
+        ratio: Floats = (baseline - policy).mean(axis) / (baseline - oracle).mean(axis)
+    return ratio
+
+
+def score_interval(policy: Floats, baseline: Floats, oracle: Floats) -> list[float] | None:
+    """By percentile bootstrap over episodes, each resampled with all three of its values."""
+    if score(policy, baseline, oracle) is None or len(policy) < 2:
+        return None
+    with warnings.catch_warnings(action="ignore"):  # a constant score is no fault
+        scores = stats.bootstrap(
+            (policy, baseline, oracle),
+            _score,
+            paired=True,
+            n_resamples=_RESAMPLES,
+            batch=max(_VALUES_AT_ONCE // len(policy), 1),
+            method="percentile",
+            rng=np.random.default_rng(0),
+        ).bootstrap_distribution
+    scores = scores[np.isfinite(scores)]  # a resample may hold only episodes with no gap
+    return (np.percentile(scores, [2.5, 97.5]) + 0.0).tolist() if len(scores) else None
+
+
+def mean_interval(values: Floats) -> list[float] | None:
+    """Student's interval, which unlike the bootstrap holds for a handful of training seeds."""
+    if len(values) < 2:
+        return None
+    half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
+    return [float(values.mean() - half), float(values.mean() + half)]
+
+
+def finite(value: float | Floats) -> float | None:
+    return float(value) if np.isfinite(value) else None

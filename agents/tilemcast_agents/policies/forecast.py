@@ -1,0 +1,61 @@
+"""What a causal policy knows at the start of a segment, worked out from the observation alone.
+
+Energies are in *fair frames*: 1 is the limit of a frame (Quality), or the budget divided by the
+number of frames (Budget).
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tilemcast_env.arrays import Floats, Ints32
+from tilemcast_env.envs.observation import SNR_NATS, log_gain_ratio
+from tilemcast_env.physics import power
+from tilemcast_env.physics.allocation import write_least_energy
+from tilemcast_env.physics.loads import write_loads
+
+
+class Outlook(NamedTuple):
+    """Arrays are (envs, levels) or (envs, 1), so that they broadcast against the ladder."""
+
+    present: Floats  # the energy of the present frame
+    usual: Floats  # its energy if every viewer had its recent mean gain
+    switch_cost: Floats
+    frames: Floats  # in this segment
+    frames_left: Floats
+    energy_left: Floats  # infinite without a budget
+
+    def segment(self, trust: float) -> Floats:
+        """A forecast of this segment's energy a frame, with the weight `trust` on the present."""
+        return self.present**trust * self.usual ** (1 - trust)
+
+
+class Forecaster:
+    def __init__(self, env: Any) -> None:
+        core = env.unwrapped
+        self._world, self._layout = core._world, core.observation_layout
+        self.ladder = core._task.ladder
+
+    def outlook(self, observations: Any) -> Outlook:
+        seen = self._layout.split(np.atleast_2d(observations))
+        features = {name: v.astype(float).reshape(len(v), -1) for name, v in seen.items()}
+        directions = self._world.geometry.snap(360 * features["yaw"], 180 * features["pitch"])
+        log_snr, frames = SNR_NATS * features["snr"], self._world.scenario.frames
+        switch_size = np.abs(self.ladder.utility - features["utility"]) * (features["utility"] > 0)
+        return Outlook(
+            self._energies(directions, log_snr + log_gain_ratio(features["gain"])),
+            self._energies(directions, log_snr + log_gain_ratio(features["mean_gain"])),
+            self._world.scenario.switch_penalty * switch_size,
+            np.rint(features["segment_left"] * self.ladder.segment_frames),
+            np.rint(features["time_left"] * frames),
+            features.get("budget_left", np.full_like(log_snr, np.inf)) * frames,
+        )
+
+    def _energies(self, directions: Ints32, log_snr: Floats) -> Floats:
+        gains = np.exp(np.clip(log_snr, np.log(power.MIN_GAIN), np.log(power.MAX_GAIN)))
+        states, loads = np.arange(len(gains)), np.empty(gains.shape)
+        write_loads(states, self._world.masks, directions, gains, loads)
+        energies = np.empty((len(self.ladder.nats), len(gains)))
+        for nats, out in zip(self.ladder.nats, energies, strict=True):
+            write_least_energy(states, loads, gains, np.full(len(gains), nats), 1.0, 1.0, out)
+        return np.minimum(energies.T, 1e30)

@@ -1,0 +1,136 @@
+"""Saved runs: `run.json` and one archive of plain arrays. Loading one never unpickles.
+
+The archive is named after its content and written first, and `run.json` last. A folder therefore
+holds a whole run at every moment, even while that run is being replaced.
+"""
+
+import hashlib
+import io
+import json
+import platform
+import zipfile
+import zlib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, Field, ValidationError
+
+from tilemcast_agents.files import json_text, write_atomically
+from tilemcast_env.scenarios.fields import Positive, plain_message
+
+FORMAT_VERSION = 1
+RUN_FILE = "run.json"
+_LIBRARIES = ("tilemcast-env", "gymnasium", "numpy", "numba", "torch", "stable-baselines3")
+_MOST_ARRAY_BYTES = 2**30
+
+
+class RunRecord(BaseModel, frozen=True):
+    """The content of `run.json`, beside its format version and the name of its archive."""
+
+    task: Literal["energy", "quality", "budget"]
+    env_id: str
+    algo: str
+    action: Literal["viewer", "group", "level", "joint"]
+    action_scale: Positive | None
+    seed: int
+    steps: int
+    scenario: dict[str, Any]
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    viewers: int
+    levels: int
+    layers: Annotated[list[dict[str, Any]], Field(min_length=1)]
+    curve: list[tuple[int, float | None]]
+
+
+@dataclass(frozen=True)
+class Run:
+    record: RunRecord
+    weights: dict[str, np.ndarray]
+
+
+def library_versions() -> dict[str, str]:
+    """Of those that are installed."""
+    versions = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def archive_bytes(arrays: Mapping[str, np.ndarray]) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **arrays)
+    return buffer.getvalue()
+
+
+def read_archive(path: Path, content: bytes) -> dict[str, np.ndarray]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MOST_ARRAY_BYTES:
+                raise ValueError("it unpacks to more than 1 GiB")
+        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+            return {name: np.asarray(arrays[name]) for name in arrays.files}
+    except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        raise ValueError(f"{path} is truncated or damaged: {error}") from None
+
+
+def versioned_json(path: Path, content: bytes, newest: int) -> dict[str, Any]:
+    """A JSON object whose `format_version` this release knows."""
+    try:
+        fields = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is truncated or damaged: {error}") from None
+    version = fields.get("format_version") if isinstance(fields, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise ValueError(f"{path} was not written by tilemcast: it has no format_version")
+    if version > newest:
+        raise ValueError(
+            f"{path} is in the newer format {version}, and this release reads up to {newest}. "
+            "Upgrade tilemcast-env"
+        )
+    return dict(fields)
+
+
+def save_run(run: Run, folder: Path) -> None:
+    content = archive_bytes(run.weights)
+    name = _archive_name(content)
+    write_atomically(folder / name, content)
+    fields = {"format_version": FORMAT_VERSION, **run.record.model_dump(), "weights": name}
+    write_atomically(folder / RUN_FILE, json_text(fields))
+    for old in folder.glob(f"weights-{'[0-9a-f]' * 12}.npz"):
+        if old.name != name:
+            old.unlink()
+
+
+def load_run(folder: Path) -> Run:
+    path = folder / RUN_FILE
+    if not path.is_file():
+        unfinished = any(folder.glob("checkpoint.*"))
+        hint = f"; finish it with: tilemcast train --out {folder} --resume" if unfinished else ""
+        raise FileNotFoundError(f"{folder} holds no finished run, since it has no {RUN_FILE}{hint}")
+    fields = versioned_json(path, path.read_bytes(), FORMAT_VERSION)
+    try:
+        record = RunRecord.model_validate(fields)
+    except ValidationError as error:
+        raise ValueError(f"{path} is damaged: {plain_message(error)}") from None
+
+    archive = folder / Path(str(fields.get("weights"))).name
+    if not archive.is_file():
+        raise FileNotFoundError(f"{folder} is incomplete: its weights, {archive.name}, are missing")
+    content = archive.read_bytes()
+    if _archive_name(content) != archive.name:
+        raise ValueError(f"{archive} is truncated or damaged: its checksum does not match")
+    weights = read_archive(archive, content)
+    if not all(a.dtype.kind == "f" and np.isfinite(a).all() for a in weights.values()):
+        raise ValueError(f"{archive} is damaged: it holds values that are not finite numbers")
+    return Run(record, weights)
+
+
+def _archive_name(content: bytes) -> str:
+    return f"weights-{hashlib.sha256(content).hexdigest()[:12]}.npz"

@@ -1,0 +1,74 @@
+"""An unfinished run, as one archive of plain arrays with a JSON index."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from tilemcast_agents.files import write_atomically
+from tilemcast_agents.runs import archive_bytes, read_archive, versioned_json
+
+FORMAT_VERSION = 1
+CHECKPOINT_FILE = "checkpoint.npz"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """`parameters` holds the networks and their optimisers. A replay buffer is not kept."""
+
+    job: dict[str, Any]
+    steps_done: int
+    curve: list[tuple[int, float | None]]
+    parameters: dict[str, Any]
+
+
+def parameters_of(model: Any) -> dict[str, Any]:
+    return {"modules": model.get_parameters(), "log_ent_coef": getattr(model, "log_ent_coef", None)}
+
+
+def restore(model: Any, checkpoint: Checkpoint) -> None:
+    model.set_parameters(checkpoint.parameters["modules"])
+    if (log_ent_coef := checkpoint.parameters["log_ent_coef"]) is not None:
+        model.log_ent_coef.data.copy_(log_ent_coef)
+    model.num_timesteps = checkpoint.steps_done
+    if hasattr(model, "learning_starts"):  # the buffer must fill again
+        model.learning_starts += checkpoint.steps_done
+
+
+def save_checkpoint(checkpoint: Checkpoint, folder: Path) -> None:
+    arrays: dict[str, np.ndarray] = {}
+
+    def plain(node: Any) -> Any:
+        if isinstance(node, torch.Tensor):
+            arrays[name := str(len(arrays))] = node.detach().numpy()
+            return {"array": name}
+        if isinstance(node, dict):  # as pairs, because an optimiser's keys are numbers
+            return {"items": [[key, plain(value)] for key, value in node.items()]}
+        return node if not isinstance(node, list | tuple) else [plain(item) for item in node]
+
+    index = vars(checkpoint) | {"parameters": plain(checkpoint.parameters)}
+    text = json.dumps({"format_version": FORMAT_VERSION} | index)
+    arrays["index"] = np.frombuffer(text.encode(), np.uint8)
+    write_atomically(folder / CHECKPOINT_FILE, archive_bytes(arrays))
+
+
+def load_checkpoint(folder: Path) -> Checkpoint:
+    path = folder / CHECKPOINT_FILE
+    arrays = read_archive(path, path.read_bytes())
+
+    def revived(node: Any) -> Any:
+        if isinstance(node, dict) and "array" in node:
+            return torch.tensor(arrays[node["array"]])
+        if isinstance(node, dict):
+            return {key: revived(value) for key, value in node["items"]}
+        return node if not isinstance(node, list) else [revived(item) for item in node]
+
+    try:
+        index = versioned_json(path, arrays["index"].tobytes(), FORMAT_VERSION)
+        curve = [(steps, score) for steps, score in index["curve"]]
+        return Checkpoint(index["job"], index["steps_done"], curve, revived(index["parameters"]))
+    except (KeyError, TypeError) as error:
+        raise ValueError(f"{path} is damaged: it lacks {error}") from None

@@ -1,0 +1,92 @@
+"""A Stable-Baselines3 model for a job, and the actor inside it."""
+
+import inspect
+import math
+from typing import Any
+
+import numpy as np
+import stable_baselines3 as sb3
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecEnv
+from torch import nn
+
+from tilemcast_agents.policies.network import SetNetwork
+from tilemcast_agents.policies.trained import flattened
+from tilemcast_agents.seeds import first_training_seed
+from tilemcast_agents.training import set_policies
+from tilemcast_agents.training.job import Job
+from tilemcast_agents.training.rewards import ScaledReward
+from tilemcast_agents.training.twins import Twins
+from tilemcast_agents.training.vec_env import SB3VecEnv
+from tilemcast_env import checks
+
+_FAMILIES: dict[str, tuple[Any, Any]] = {
+    "ppo": (sb3.PPO, set_policies.SetPolicy),
+    "a2c": (sb3.A2C, set_policies.SetPolicy),
+    "sac": (sb3.SAC, set_policies.SetSacPolicy),
+    "td3": (sb3.TD3, set_policies.SetTd3Policy),
+    "dqn": (sb3.DQN, set_policies.SetDqnPolicy),
+}
+_SAMPLE_ENVS = 64
+_OWN_SETTINGS = ("envs", "twins", "reward_scale", "log_reward", "hidden", "log_std", "anneal")
+_FIXED_ARGUMENTS = ("policy", "env", "seed", "device", "policy_kwargs", "tensorboard_log")
+
+
+def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
+    algorithm, policy = _FAMILIES[job.algo.removeprefix("stock-")]
+    settings = job.settings
+    accepted = [
+        name for name in inspect.signature(algorithm).parameters if name not in _FIXED_ARGUMENTS
+    ]
+    for name in settings:
+        checks.one_of("setting", name, [*_OWN_SETTINGS, *accepted])
+    arguments = {name: value for name, value in settings.items() if name not in _OWN_SETTINGS}
+    first_seed = first_training_seed(job.seed, steps_done)
+    env = _training_env(job)
+
+    policy_kwargs = {}
+    if "hidden" in settings:
+        layout = env.get_attr("observation_layout", 0)[0]
+        policy_kwargs = {"layout": layout, "hidden": settings["hidden"]}
+    if "log_std" in settings and algorithm is sb3.TD3:
+        zeros = np.zeros(env.action_space.shape or ())
+        arguments["action_noise"] = NormalActionNoise(zeros, zeros + math.exp(settings["log_std"]))
+    elif "log_std" in settings:
+        policy_kwargs["log_std_init"] = settings["log_std"]
+    if settings.get("anneal"):
+        arguments["learning_rate"] = lambda left: max(left, 0) * settings["learning_rate"]
+
+    model: BaseAlgorithm = algorithm(
+        policy if "hidden" in settings else "MlpPolicy",
+        env,
+        policy_kwargs=policy_kwargs,
+        seed=first_seed % 2**32,
+        device="cpu",
+        **arguments,
+    )
+    env.seed(first_seed)  # in place of the small seed that the algorithm gave it
+    sample = torch.tensor(job.setup.vector(_SAMPLE_ENVS).reset(seed=first_seed)[0])
+    for module in model.policy.modules():
+        if isinstance(module, SetNetwork):
+            module.centre_on(sample)
+    return model
+
+
+def _training_env(job: Job) -> VecEnv:
+    settings = job.settings
+    env: VecEnv = SB3VecEnv(job.setup.vector(settings.get("envs", 1), autoreset_mode="SameStep"))
+    env = ScaledReward(env, settings.get("reward_scale", 1.0), settings.get("log_reward", False))
+    return Twins(env, settings["twins"]) if settings.get("twins", 1) > 1 else env
+
+
+def actor_of(model: Any) -> nn.Sequential:
+    """From observations to the deterministic action, or to a merit for each level."""
+    if isinstance(model, sb3.DQN):
+        return flattened(model.q_net.q_net)
+    if isinstance(model, sb3.SAC):
+        return flattened(model.actor.latent_pi, model.actor.mu, nn.Tanh())
+    if isinstance(model, sb3.TD3):
+        return flattened(model.actor.mu)
+    return flattened(model.policy.mlp_extractor.policy_net, model.policy.action_net)

@@ -1,0 +1,94 @@
+"""Training into a run's folder, without ever replacing another run unasked."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tilemcast_agents.episodes import Setup
+from tilemcast_agents.runs import RUN_FILE, save_run
+from tilemcast_agents.training.checkpoints import CHECKPOINT_FILE, Checkpoint, load_checkpoint
+from tilemcast_agents.training.job import Job, make_job
+from tilemcast_agents.training.learning import Progress, learn
+from tilemcast_env.scenarios.loading import ScenarioLike
+from tilemcast_env.scenarios.world import make_world
+
+_DEFAULTS: dict[str, Any] = {"task": "energy", "scenario": "cell", "algo": "ppo", "seed": 0}
+
+
+def train(
+    out: str | os.PathLike[str],
+    *,
+    task: str | None = None,
+    scenario: "ScenarioLike | None" = None,
+    algo: str | None = None,
+    steps: int | None = None,
+    seed: int | None = None,
+    action: str | None = None,
+    action_scale: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **overrides: Any,
+) -> Path:
+    """Train an agent and save the run. Returns its folder, which `load_policy` takes.
+
+    Args:
+        out: the run's folder.
+        task: `energy` (the default), `quality` or `budget`.
+        scenario: anything that `load_scenario` takes; by default `cell`.
+        algo: `ppo` (the default), `a2c`, `sac`, `td3` or `dqn`, tuned and with the set network; or
+            `stock-ppo` and so on, with Stable-Baselines3's defaults.
+        steps: env steps; by default the preset's.
+        seed: by default 0. The same seed gives the same weights on one machine.
+        action: the action mode; by default the first that the algorithm can learn.
+        action_scale: by default the env's.
+        settings: replaces entries of the preset, such as `{"learning_rate": 1e-3}`.
+        resume: go on from the checkpoint in `out`. Arguments that are given must match it.
+        overwrite: replace the run in `out`. It stays until the new one is finished.
+        progress: called with the steps done, the steps in all and the latest score.
+        **overrides: fields of the scenario, `view_model` or `channel_model`.
+    """
+    folder = Path(out).expanduser()
+    checkpoint = _claim(folder, resume, overwrite)
+    stated = {"task": task, "scenario": scenario, "algo": algo, "steps": steps, "seed": seed}
+    stated |= {"action": action, "action_scale": action_scale, "settings": settings}
+    wanted = (checkpoint.job if checkpoint else _DEFAULTS) | {
+        name: value for name, value in stated.items() if value is not None
+    }
+    world = make_world(wanted.pop("scenario"), **overrides)
+    modes = (wanted.pop("action", None), wanted.pop("action_scale", None))
+    job = make_job(Setup(wanted.pop("task"), world, *modes), **wanted)
+    if checkpoint:
+        _must_match(job, checkpoint, folder)
+
+    save_run(learn(job, folder, checkpoint, progress), folder)
+    (folder / CHECKPOINT_FILE).unlink(missing_ok=True)
+    return folder
+
+
+def _claim(folder: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
+    unfinished, finished = (folder / CHECKPOINT_FILE).exists(), (folder / RUN_FILE).exists()
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file, and a run needs a folder")
+    if resume and overwrite:
+        raise ValueError("give either --resume or --overwrite, not both")
+    if resume and not unfinished:
+        reason = "its run is finished" if finished else f"it has no {CHECKPOINT_FILE}"
+        raise FileNotFoundError(f"there is nothing to resume in {folder}: {reason}")
+    if (unfinished or finished) and not (resume or overwrite):
+        ways = "--resume to go on with it, " * unfinished + "--overwrite to replace it"
+        raise ValueError(f"{folder} already holds a run. Pass {ways}, or another --out")
+    return load_checkpoint(folder) if resume else None
+
+
+def _must_match(job: Job, checkpoint: Checkpoint, folder: Path) -> None:
+    def flat(description: dict[str, Any]) -> dict[str, Any]:
+        rest = {k: v for k, v in description.items() if k not in ("scenario", "settings")}
+        return {**rest, **description["scenario"], **description["settings"]}
+
+    now = flat(job.description())
+    for name, before in flat(checkpoint.job).items():
+        if now.get(name) != before:
+            raise ValueError(f"the run in {folder} has {name}={before!r}, not {now.get(name)!r}")

@@ -1,0 +1,34 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def public_data():
+    folder = os.environ.get("TILEMCAST_DATA")
+    if not folder:
+        pytest.skip("TILEMCAST_DATA does not name a folder with samples of the public data sets")
+    return Path(folder).absolute()
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Runs `tilemcast` in a scratch folder, checks its exit code and returns what it printed."""
+    from tilemcast_agents.cli.app import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, code=0):
+        monkeypatch.setattr(sys, "argv", ["tilemcast", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        assert stop.value.code == code, printed.err
+        return printed
+
+    return run

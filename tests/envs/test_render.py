@@ -1,0 +1,67 @@
+import copy
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+from support import BUDGET, ENERGY, MATRIX, MODES, close
+
+
+@pytest.mark.parametrize(("env_id", "action", "scenario"), MATRIX)
+def test_pictures_are_not_blank_and_change_nothing(env_id, action, scenario):
+    env = gym.make(env_id, action=action, scenario=scenario, render_mode="rgb_array").unwrapped
+    env.reset(seed=0)
+    env.step(env.oracle_action())
+    before = copy.deepcopy(env)
+    picture = env.render()
+    assert (picture.shape, picture.dtype) == ((720, 1120, 3), np.uint8)
+    assert (np.ptp(picture, axis=2) > 40).mean() > 0.05  # that much is coloured
+    after = pickle.loads(pickle.dumps(env))
+    assert after.step(after.oracle_action())[1:] == before.step(before.oracle_action())[1:]
+
+
+@pytest.mark.parametrize(("env_id", "action"), MODES)
+def test_the_scene_shows_what_the_step_spent(env_id, action):
+    limits = {"energy_limit_j": 1e200, "energy_budget_j": 1e200, "segment_frames": 1}
+    env = gym.make(env_id, action=action, viewers=6, render_mode="ansi", **limits).unwrapped
+    env.action_space.seed(0)
+    env.reset(seed=0)
+    assert "no action yet" in env.render()
+    for frame in range(1, 6):
+        info = env.step(env.action_space.sample())[4]
+        close(env._scene(0).played.energy_j, info["energy_j"])
+        assert f"frame {frame} of 100" in env.render()
+        assert env._scene(0).level == info.get("level")
+
+
+def test_a_lost_frame_and_the_budget_are_shown():
+    env = gym.make(BUDGET, energy_budget_j=1e-3, render_mode="ansi")
+    env.reset(seed=0)
+    env.step(5)
+    assert "1 mJ left of 1 mJ" in env.render()
+    assert "the frame is lost" in env.render()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("env_id", dict(MODES))
+def test_gymnasiums_render_checks(env_id):
+    check_env(gym.make(env_id, frames=10).unwrapped)
+
+
+def test_a_human_window_does_not_stop_a_pickle():
+    env = gym.make(ENERGY, render_mode="human")
+    env.reset(seed=0)
+    assert env.render() is None
+    assert pickle.loads(pickle.dumps(env)).unwrapped.state.frame == 0
+    env.close()
+
+
+def test_a_vector_env_renders_each_sub_env():
+    envs, env = gym.make_vec(ENERGY, 2, render_mode="ansi"), gym.make(ENERGY, render_mode="ansi")
+    envs.reset(seed=0)
+    env.reset(seed=1)
+    envs.step(np.zeros((2, 3)))
+    env.step(np.zeros(3))
+    assert envs.render()[1] == env.render() != envs.render()[0]

@@ -1,0 +1,92 @@
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import tilemcast_env as tm
+from support import ENERGY
+
+TOML = '# Zelle, größer\nbase = "cell"\nviewers = 5\n[channel]\nradius_m = 80\n'
+
+
+def test_names_dicts_scenarios_and_envs_agree():
+    cell = tm.load_scenario("cell", viewers=np.int64(5), channel={"radius_m": 80})
+    assert (cell.viewers, cell.channel.radius_m, cell.channel.shadowing_db) == (5, 80, 6)
+    assert tm.load_scenario({"base": "cell", "viewers": 5, "channel": {"radius_m": 80}}) == cell
+    assert tm.load_scenario(json.loads(cell.model_dump_json())) == cell
+    assert tm.load_scenario(gym.make(ENERGY, scenario=cell)) == cell
+    assert tm.load_scenario(gym.make_vec(ENERGY, 2, scenario=cell)) == cell
+    assert tm.load_scenario(cell, channel={"kind": "discrete"}).channel == tm.Scenario().channel
+    assert tm.load_scenario(channel=cell.channel).channel == cell.channel
+    with pytest.raises(ValueError, match="frozen"):
+        cell.viewers = 3
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_toml_as_editors_save_it(tmp_path, encoding, newline):
+    (path := tmp_path / "mine.toml").write_bytes(TOML.replace("\n", newline).encode(encoding))
+    assert tm.load_scenario(path) == tm.load_scenario("cell", viewers=5, channel={"radius_m": 80})
+
+
+def test_paths_in_a_file_are_relative_to_it(tmp_path):
+    (tmp_path / "s.toml").write_text("head_traces = 'data\\heads.csv'")
+    assert tm.load_scenario(tmp_path / "s.toml").head_traces == str(tmp_path / "data" / "heads.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("viewers = 3\nframes = = 2", "s.toml: not valid TOML.*line 2"),
+        ("veiwers = 3", "s.toml: unknown field 'veiwers'. Did you mean 'viewers'"),
+        ('head_traces = "C:\\Users\\x"', "single quotes"),
+        ('head_traces = "data\\traces"', "single quotes"),
+        ('base = "cel"', "Did you mean 'cell'"),
+    ],
+)
+def test_a_bad_file_is_named(tmp_path, text, message):
+    (tmp_path / "s.toml").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        tm.load_scenario(tmp_path / "s.toml")
+
+
+def test_unknown_names_and_missing_files():
+    with pytest.raises(ValueError, match="Did you mean 'stadium'"):
+        tm.load_scenario("stadion")
+    with pytest.raises(FileNotFoundError, match=r"absent\.toml"):
+        tm.load_scenario("absent.toml")
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"rate": 1}, "Did you mean 'rate_bps'"),
+        ({"views": {"zipf_exponnt": 1}}, "Did you mean 'zipf_exponent'"),
+        ({"views": {"kind": "os:system"}}, "views.*'zipf', 'crowd'"),
+        ({"viewers": 0}, "viewers.*greater than or equal to 1"),
+        ({"viewers": 2.5}, "viewers.*integer"),
+        ({"viewers": True}, "viewers: must be a number"),
+        ({"viewers": 10**9}, "viewers.*100000"),
+        ({"frames": 10**12}, "frames.*10000000"),
+        ({"noise_w": float("nan")}, "noise_w.*finite"),
+        ({"rate_bps": -1}, "rate_bps.*greater than 0"),
+        ({"rate_bps": 1e9}, "rate_bps 1e.09 overflows"),
+        ({"columns": 10**5}, "columns x rows is 1,500,000, and the limit is 65,536"),
+        ({"yaw_directions": 10**7}, "yaw_directions x pitch_directions.*limit"),
+        ({"viewport": "sphere", "margin_deg": 40}, "under 180 degrees"),
+        ({"ladder_bps": [2e4, 1e4]}, "ladder_bps: must rise"),
+        ({"ladder_bps": []}, "ladder_bps"),
+        ({"channel": {"probabilities": [0.5, 0.6]}}, "sum to 1.1"),
+        ({"channel": {"probabilities": [1]}}, "2 gains but 1 probabilities"),
+        ({"channel": {"kind": "cell", "radius_m": 5}}, "exceeds radius_m"),
+    ],
+)
+def test_a_bad_field_is_named(fields, message):
+    with pytest.raises(ValueError, match=message):
+        tm.load_scenario(**fields)
+
+
+def test_only_a_built_in_budget_scales_with_frames():
+    assert tm.load_scenario("cell", frames=300).energy_budget_j == 15
+    assert tm.load_scenario({"energy_budget_j": 2}, frames=300).energy_budget_j == 2

@@ -1,0 +1,89 @@
+"""What several test modules share."""
+
+import json
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).parent.parent
+LINK = {"rate_bps": 30561.0, "bandwidth_hz": 1e7, "frame_s": 0.1, "noise_w": 1e-9}
+ENERGY, QUALITY, BUDGET = (f"TileMcast/{task}-v0" for task in ("Energy", "Quality", "Budget"))
+MODES = [
+    (ENERGY, "viewer"),
+    (ENERGY, "group"),
+    (QUALITY, "level"),
+    (QUALITY, "joint"),
+    (BUDGET, "level"),
+    (BUDGET, "joint"),
+]
+MATRIX = [
+    (env_id, action, scenario)
+    for env_id, action in MODES
+    for scenario in ("paper", "cell", "stadium")
+    if (action, scenario) != ("group", "stadium")  # 64 viewers are past that mode's limit
+]
+
+seeded = settings(max_examples=60, derandomize=True, deadline=None, database=None)
+needs_agents = pytest.mark.skipif(
+    find_spec("stable_baselines3") is None, reason="needs the agents extra"
+)
+
+
+def reference(name):
+    """Answers from an independent 60-digit solver."""
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+
+
+def close(actual, expected, rtol=1e-9):
+    np.testing.assert_allclose(actual, expected, rtol=rtol, atol=0)
+
+
+def play(env, policy, seed=0):
+    """(observation, reward, terminated, truncated, info) of each step of one episode."""
+    observation, _ = env.reset(seed=seed)
+    steps = []
+    while not steps or not any(steps[-1][2:4]):
+        steps.append(env.step(policy(observation)))
+        observation = steps[-1][0]
+    return steps
+
+
+def total(steps):
+    return sum(step[1] for step in steps)
+
+
+def oracle(env):
+    return lambda _: env.unwrapped.oracle_action()
+
+
+def run_python(*arguments, **options):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=900,
+        **options,
+    )
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+    return done
+
+
+class FixedViews:
+    def __init__(self, yaw_deg, pitch_deg):
+        self.angles = yaw_deg, pitch_deg
+
+    def sample(self, rng, scenario):
+        return [np.broadcast_to(a, (scenario.frames, scenario.viewers)) for a in self.angles]
+
+
+class FixedGains:
+    def __init__(self, gains):
+        self.gains = gains
+
+    def sample(self, rng, scenario):
+        return np.broadcast_to(self.gains, (scenario.frames, scenario.viewers))

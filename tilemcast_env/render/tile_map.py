@@ -1,0 +1,68 @@
+"""The picture's tiles, coloured by group, with every viewer's view on top."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from tilemcast_env.arrays import Floats, Ints
+from tilemcast_env.render.scene import Scene
+
+MOST_NUMBERED = 12
+
+
+def draw_tile_map(axes: Axes, scene: Scene, colours: Floats) -> None:
+    """`colours` is (groups, 3)."""
+    scenario = scene.scenario
+    owner = np.full(scenario.rows * scenario.columns, -1)
+    for index, group in enumerate(scene.oracle.groups):
+        owner[list(group.tiles)] = index
+    owners = owner.reshape(scenario.rows, scenario.columns)
+    image = np.vstack([colours, [0.94] * 3])[owners]
+    axes.imshow(image, extent=(-180, 180, -90, 90), interpolation="nearest", aspect="auto")
+    if scenario.columns <= 90:
+        every_tile = np.arange(owners.size).reshape(owners.shape)
+        axes.add_collection(LineCollection(_borders(every_tile), colors="w", lw=0.3, alpha=0.5))
+    axes.add_collection(LineCollection(_borders(owners), colors="w", lw=1.0))
+
+    viewers = len(scene.gains)
+    few = viewers <= MOST_NUMBERED
+    outlines = [
+        _outline(scene, yaw, pitch) + np.array([turn, 0])
+        for yaw, pitch in list(zip(scene.yaw_deg, scene.pitch_deg, strict=True))[:256]
+        for turn in (-360, 0, 360)
+    ]
+    alpha = min(3 / viewers, 0.9) if few else 0.1
+    axes.add_collection(LineCollection(outlines, colors="k", lw=1.0, ls="--", alpha=alpha))
+    axes.scatter(
+        scene.yaw_deg, scene.pitch_deg, 170 if few else 16, "w", edgecolors="k", zorder=3
+    ).set_clip_on(False)
+    for viewer in range(viewers if few else 0):
+        place = (scene.yaw_deg[viewer], scene.pitch_deg[viewer])
+        axes.text(*place, str(viewer), ha="center", va="center_baseline", size=9, zorder=4)
+    axes.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 90), yticks=(-90, 0, 90))
+    axes.set(xlabel="yaw (degrees)", ylabel="pitch (degrees)")
+
+
+def _borders(owners: Ints) -> list[Floats]:
+    """The edges between tiles that have different owners."""
+    rows, columns = owners.shape
+    upright = np.argwhere(owners[:, 1:] != owners[:, :-1])[:, None] + [[0, 1], [1, 1]]
+    level = np.argwhere(owners[1:] != owners[:-1])[:, None] + [[1, 0], [1, 1]]
+    corners = np.concatenate([upright, level])[..., ::-1]
+    return list(corners * [360 / columns, -180 / rows] + [-180, 90])
+
+
+def _outline(scene: Scene, yaw_deg: float, pitch_deg: float) -> Floats:
+    """(points, 2): the edge of the field of view, without its margin."""
+    scenario = scene.scenario
+    along, ones = np.linspace(-1, 1, 24), np.ones(24)
+    across = np.concatenate([along, ones, -along, -ones])
+    up = np.concatenate([ones, -along, -ones, along])
+    half_deg = (scenario.fov_width_deg / 2, scenario.fov_height_deg / 2)
+    if scenario.viewport == "rectangle":
+        return np.column_stack([yaw_deg + across * half_deg[0], pitch_deg + up * half_deg[1]])
+    right, top = np.tan(np.radians(half_deg))
+    raised = (1 + 1j * up * top) * np.exp(1j * np.radians(pitch_deg))  # ahead + i upwards
+    yaw = np.unwrap(np.arctan2(across * right, raised.real))
+    pitch = np.arctan2(raised.imag, np.hypot(across * right, raised.real))
+    return np.column_stack([yaw_deg + np.degrees(yaw), np.degrees(pitch)])
