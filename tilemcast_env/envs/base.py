@@ -36,7 +36,7 @@ class TaskHolder:
             raise ValueError("reward is an argument of the Energy task alone")
         task_options = {name: options.pop(name) for name in _TASK_OPTIONS if name in options}
         self._world = make_world(**options)
-        self._task = self._task_type(self._world, envs, **task_options)  # type: ignore[call-arg]
+        self._task = self._task_type(self._world, envs, **task_options)
         self._keys = EpisodeKeys(envs)
         self._moments: dict[int, Moment] = {}
         self._has_started = False

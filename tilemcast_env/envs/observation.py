@@ -5,9 +5,10 @@ docs/environments.md gives each feature's formula.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
 from tilemcast_env.arrays import Floats, Floats32, Ints, Ints32
@@ -56,7 +57,7 @@ class ObservationLayout:
         }
 
 
-def observation_box(layout: ObservationLayout) -> Box:
+def observation_box(layout: ObservationLayout) -> "Space[Any]":
     def bounds(name: str) -> tuple[float, float]:
         return (-_LIMITS[name], _LIMITS[name]) if name in _LIMITS else (0, 1)
 

@@ -70,7 +70,7 @@ def solve(
 
     shape = tile_counts.shape
     tile_counts, weakest = (
-        np.require(array.reshape(-1, shape[-1]), requirements="CW")
+        np.require(array.reshape(-1, shape[-1]), requirements=["C", "W"])
         for array in (tile_counts, weakest)
     )
     if np.any((tile_counts > 0) & (tile_counts < power.MIN_NATS / max(nats, 1e-300))):

@@ -50,13 +50,13 @@ def group_table(masks: Words, directions: Ints32, gains: Floats) -> GroupTable:
     """The sizes and weakest gains of the groups of many states, each (states, viewers)."""
     count, viewers = gains.shape
     shape = (count, min(2 ** min(viewers, 32), 64 * masks.shape[1] + 1))
-    table = GroupTable(np.zeros(shape), np.ones(shape), np.zeros(shape, np.int64))
+    tiles, weakest, members = np.zeros(shape), np.ones(shape), np.zeros(shape, np.int64)
     run_in_parts(
-        lambda part: _refine(masks, directions[part], gains[part], *(a[part] for a in table)),
+        lambda p: _refine(masks, directions[p], gains[p], tiles[p], weakest[p], members[p]),
         count,
-        viewers * 16,
+        viewers * 16,  # a viewer costs about 16 times what it does elsewhere
     )
-    return table
+    return GroupTable(tiles, weakest, members)
 
 
 @kernel

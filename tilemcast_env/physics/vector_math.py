@@ -96,8 +96,8 @@ def exp_remainder(x: float) -> float:
 @inlined
 def log(x: float) -> float:
     """The natural logarithm of a positive, normal float."""
-    bits = _to_bits(x)
+    bits: int = _to_bits(x)
     power = (bits - _ROOT_HALF_BITS) >> 52
-    mantissa = _from_bits(bits - (power << 52))
+    mantissa: float = _from_bits(bits - (power << 52))
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     return float(np.int32(power)) * _LN2 + ratio * polynomial(ratio * ratio, _ATANH)

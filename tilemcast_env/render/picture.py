@@ -98,7 +98,7 @@ def _draw_gains(axes: Axes, scene: Scene, palette: _Palette) -> None:
     gains_db, viewers = 10 * np.log10(scene.gains), len(scene.gains)
     low, high = 10 * np.floor(gains_db.min() / 10 - 0.2), 10 * np.ceil(gains_db.max() / 10 + 0.01)
     colours = [palette.by_viewer.get(viewer, "#cccccc") for viewer in range(viewers)]
-    bars = _bars(np.arange(viewers) - 0.4, np.full(viewers, 0.8), low, gains_db)
+    bars = _bars(np.arange(viewers, dtype=float) - 0.4, np.full(viewers, 0.8), low, gains_db)
     axes.add_collection(PolyCollection(bars, facecolors=GREY if palette.is_few else colours))
     axes.set(xlim=(-0.7, viewers - 0.3), ylim=(low, high), xlabel="viewer", ylabel="gain (dB)")
     axes.xaxis.set_major_locator(

@@ -1,7 +1,7 @@
 """Where viewers look: the paper's Zipf law, and smooth synthetic head motion."""
 
 import math
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -67,10 +67,8 @@ def view_source(views: ZipfViews | CrowdViews, geometry: Geometry, frame_s: floa
     return IndependentDraws(np.arange(geometry.directions, dtype=np.int32), weights, draws.VIEWS)
 
 
-class _Axis(NamedTuple):
-    spread_deg: float
-    stride_deg: float  # the turn in one frame at a net urge of 1
-    pull_per_deg: float
+_Axis = tuple[float, float, float]
+"""The spread in degrees, the turn in one frame at a net urge of 1, and the pull a degree."""
 
 
 def _axis(speed_deg_s: float, spread_deg: float, frame_s: float) -> _Axis:
@@ -79,7 +77,7 @@ def _axis(speed_deg_s: float, spread_deg: float, frame_s: float) -> _Axis:
     # variance for the leash gives about the wanted spread.
     lag = spread_deg / (2.8 * _URGE_TIME_S * max(scale_deg_s, 1e-9))
     leash_deg = spread_deg * (lag + math.hypot(lag, 1))
-    return _Axis(spread_deg, scale_deg_s * frame_s, 1 / leash_deg)
+    return spread_deg, scale_deg_s * frame_s, 1 / leash_deg
 
 
 class _Crowd:
@@ -87,8 +85,8 @@ class _Crowd:
 
     def __init__(self, views: CrowdViews, geometry: Geometry, frame_s: float) -> None:
         self._constants = (
-            tuple(_axis(views.yaw_speed_deg_s, views.yaw_spread_deg, frame_s)),
-            tuple(_axis(views.pitch_speed_deg_s, views.pitch_spread_deg, frame_s)),
+            _axis(views.yaw_speed_deg_s, views.yaw_spread_deg, frame_s),
+            _axis(views.pitch_speed_deg_s, views.pitch_spread_deg, frame_s),
             math.exp(-frame_s / _URGE_TIME_S),
             views.drift_deg_s * frame_s,
             views.pitch_mean_deg,
@@ -108,8 +106,8 @@ def _move_heads(
     frame: Ints,
     memory: Floats,
     out: Ints32,
-    yaw_axis: tuple[float, float, float],
-    pitch_axis: tuple[float, float, float],
+    yaw_axis: _Axis,
+    pitch_axis: _Axis,
     kept: float,
     drift_deg: float,
     pitch_mean_deg: float,
@@ -142,7 +140,7 @@ def _move_heads(
 
 
 @inlined
-def _turn(offset_deg: float, urge: float, axis: tuple[float, float, float]) -> float:
+def _turn(offset_deg: float, urge: float, axis: _Axis) -> float:
     """Speed is the square of the net urge, which gives real heads' rests and sudden turns."""
     _, stride_deg, pull_per_deg = axis
     net = urge - offset_deg * pull_per_deg

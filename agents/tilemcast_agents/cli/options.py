@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from tilemcast_env import traces
+from tilemcast_env import checks, traces
+from tilemcast_env.scenarios import settings
 
 
 def _scenario(help: str, *names: str, **more: Any) -> Any:
@@ -74,6 +75,8 @@ def with_scenario_fields(command: Callable[..., None]) -> Callable[..., None]:
     def with_fields(**given: Any) -> None:
         fields = {name: given.pop(name) for name in _FIELD_OPTIONS}
         overrides = parsed_changes(fields.pop("changes"))
+        for name in overrides:
+            checks.one_of("field", name, settings.Scenario.model_fields)
         command(**given, overrides=overrides | {k: v for k, v in fields.items() if v is not None})
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "overrides"]

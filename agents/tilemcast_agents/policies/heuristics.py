@@ -37,7 +37,9 @@ class Heuristic(ABC):
         return self.parameters["margin"] * now.segment(self.parameters["trust"])
 
     def _earnings(self, now: Outlook) -> Floats:
-        return now.frames * self._utility - self.parameters["switch_weight"] * now.switch_cost
+        switch_cost = self.parameters["switch_weight"] * now.switch_cost
+        earnings: Floats = now.frames * self._utility - switch_cost
+        return earnings
 
 
 class QualityGreedy(Heuristic):
@@ -139,4 +141,5 @@ class ModelPredictive(Heuristic):
         later_utility = climbed @ np.diff(self._utility, prepend=0)
         paid_share = np.minimum(now.energy_left / energy, 1)
         merit: Floats = self._earnings(now) - (1 - paid_share) * now.frames * self._utility
-        return merit + later_frames * later_utility
+        merit += later_frames * later_utility
+        return merit

@@ -50,7 +50,8 @@ def write_report(boards: Sequence[Board], folder: Path) -> None:
 
 def _scores(board: Board, entry: Entry) -> list[float | None]:
     figures = entry.figures(board.task)
-    return [entry.mean("score"), *(entry.interval() or [None, None]), *map(figures.get, _FIGURES)]
+    low, high = entry.interval() or (None, None)
+    return [entry.mean("score"), low, high, *map(figures.get, _FIGURES)]
 
 
 def board_table(board: Board) -> tuple[list[str], list[list[str]]]:

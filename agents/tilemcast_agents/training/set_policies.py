@@ -4,7 +4,7 @@ Each takes `policy_kwargs={"layout": env.observation_layout}`, and optionally `h
 shape depends on the number of viewers.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import torch
 from gymnasium import spaces
@@ -70,7 +70,7 @@ class SetPolicy(_WithSetNetworks, ActorCriticPolicy):
 class _SharedLogStd(nn.Module):
     def __init__(self, start: float) -> None:
         super().__init__()
-        self.value = nn.Parameter(torch.full((1,), start))
+        self.value = nn.Parameter(torch.full((1,), float(start)))
 
     def forward(self, means: torch.Tensor) -> torch.Tensor:
         return self.value.expand_as(means)
@@ -80,7 +80,7 @@ class SetSacPolicy(_WithSetNetworks, SACPolicy):
     def make_actor(self, features_extractor: Any = None) -> Any:
         actor: Any = super().make_actor(features_extractor)
         actor.latent_pi, actor.mu = self._actor_network(), nn.Identity()
-        actor.log_std = _SharedLogStd(float(self.actor_kwargs["log_std_init"]))
+        actor.log_std = _SharedLogStd(cast(float, self.actor_kwargs["log_std_init"]))
         return actor
 
     def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:

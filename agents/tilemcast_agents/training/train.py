@@ -52,7 +52,13 @@ def train(
     """
     folder = Path(out).expanduser()
     checkpoint = _claim(folder, resume, overwrite)
-    stated = {"task": task, "scenario": scenario, "algo": algo, "steps": steps, "seed": seed}
+    stated: dict[str, Any] = {
+        "task": task,
+        "scenario": scenario,
+        "algo": algo,
+        "steps": steps,
+        "seed": seed,
+    }
     stated |= {"action": action, "action_scale": action_scale, "settings": settings}
     wanted = (checkpoint.job if checkpoint else _DEFAULTS) | {
         name: value for name, value in stated.items() if value is not None

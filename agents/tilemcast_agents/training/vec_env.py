@@ -24,8 +24,7 @@ class SB3VecEnv(VecEnv):
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self._actions = np.empty(0)
 
-    def reset(self) -> Floats32:
-        observations: Floats32
+    def reset(self) -> Any:
         observations, infos = self.envs.reset(seed=self._seeds)
         self.reset_infos = _by_env(infos)
         self._reset_seeds()

@@ -1,0 +1,49 @@
+# Every target first installs what it needs into a virtual environment in this folder.
+PYTHON ?= python3
+TRACES ?=
+RUN := runs/demo-$(shell date +%Y%m%d-%H%M%S)
+
+.PHONY: demo test lint bench test-interop leaderboard pretrained
+
+demo: .venv/has-agents
+	.venv/bin/tilemcast train --out "$(RUN)"
+	.venv/bin/tilemcast benchmark --policy "$(RUN)" --out "$(RUN)" $(if $(TRACES),--head-traces "$(TRACES)") $(if $(VIDEO),--video "$(VIDEO)")
+
+test: .venv/has-dev
+	.venv/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/has-dev
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+bench: .venv/has-bench
+	.venv/bin/python benchmarks/speed.py
+
+# RLlib pins Gymnasium, so it gets an environment of its own.
+test-interop: .venv-interop/has-interop .venv-rllib/has-rllib
+	RLLIB_PYTHON="$(CURDIR)/.venv-rllib/bin/python" .venv-interop/bin/pytest -q -m interop tests/test_examples.py
+
+leaderboard: .venv/has-agents
+	.venv/bin/tilemcast sweep benchmarks/leaderboard.toml
+	.venv/bin/tilemcast sweep benchmarks/leaderboard_paper.toml
+	.venv/bin/python benchmarks/shipped_agents.py
+
+SHIPPED := agents/tilemcast_agents/policies/pretrained
+pretrained: .venv/has-agents
+	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/energy --task energy --steps 2000000
+	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/quality --task quality --steps 8000000
+	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/budget --task budget --steps 8000000
+	rm -r $(SHIPPED)/*/tensorboard
+
+define install
+	test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install -q -c constraints.txt -e ".[$(@F:has-%=%)]"
+	touch $@
+endef
+
+.venv/has-%: pyproject.toml constraints.txt
+	$(install)
+
+.venv-interop/has-interop .venv-rllib/has-rllib: pyproject.toml constraints.txt
+	$(install)

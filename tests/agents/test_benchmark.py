@@ -1,0 +1,157 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import tilemcast_env as tm
+from support import BUDGET, ENERGY, QUALITY, FixedGains, FixedViews, close, play, total
+from tilemcast_agents import benchmark, load_policy, seeds
+from tilemcast_agents.episodes import setup_of
+from tilemcast_agents.evaluation import statistics
+from tilemcast_agents.policies import references
+from tilemcast_agents.policies.forecast import Forecaster
+
+
+@pytest.fixture(autouse=True)
+def short_tuning(monkeypatch):
+    monkeypatch.setattr(references, "_MOST_EPISODES", 32)
+
+
+def test_every_policy_meets_the_documented_episodes():
+    rows = benchmark({"zero": lambda _: np.zeros(8)}, episodes=3, seed=2, frames=10)["policies"]
+    assert list(rows) == [
+        "oracle",
+        "unicast",
+        "equal_per_tile",
+        "equal_per_group",
+        "random",
+        "zero",
+    ]
+    env = gym.make(ENERGY, scenario="cell", frames=10)
+    for episode in range(3):
+        steps = play(env, lambda _: np.zeros(8), seed=2**62 + 2 * 2**24 + episode)
+        for name, key in [("zero", "energy_j"), ("oracle", "optimal_energy_j")]:
+            close(rows[name]["by_episode"][episode], np.mean([step[4][key] for step in steps]))
+    close(rows["zero"]["by_episode"], rows["equal_per_tile"]["by_episode"])
+    assert (rows["oracle"]["score"], rows["equal_per_tile"]["score"]) == (1, 0)
+    baseline, best, random = (rows[n]["energy_j"] for n in ("equal_per_tile", "oracle", "random"))
+    close(rows["random"]["score"], (baseline - random) / (baseline - best))
+    close(rows["random"]["energy_ratio"], random / best)
+
+
+def test_the_oracle_row_is_the_true_optimum_whatever_the_scale():
+    narrow, wide = (benchmark(episodes=2, action_scale=s)["policies"] for s in (0.01, 2))
+    assert narrow["oracle"] == wide["oracle"]
+
+
+def test_seed_ranges_cannot_meet():
+    training = [seeds.first_training_seed(seed, 0) for seed in (0, 1, 2, seeds.MOST_SEED)]
+    assert np.diff(sorted(training)).min() > 10**6
+    assert max(training) + 10**9 < seeds.tuning_seeds(1)[0]
+    assert seeds.tuning_seeds(10**9)[-1] < seeds.evaluation_seeds(0, 1)[0]
+    assert seeds.evaluation_seeds(0, seeds.MOST_EPISODES)[-1] < seeds.evaluation_seeds(1, 1)[0]
+
+
+def test_intervals_cover_the_true_score_95_times_in_100(monkeypatch):
+    monkeypatch.setattr(statistics, "_RESAMPLES", 400)
+    rng, covered, covered_by_seeds = np.random.default_rng(0), 0, 0
+    for _ in range(200):
+        oracle, gap = rng.normal(100, 30, 80), rng.normal(10, 2, 80)
+        low, high = statistics.score_interval(oracle + rng.normal(3, 1, 80), oracle + gap, oracle)
+        covered += low < 0.7 < high
+        low, high = statistics.mean_interval(rng.normal(size=5))
+        covered_by_seeds += low < 0 < high
+    assert 180 <= covered <= 198
+    assert 180 <= covered_by_seeds <= 198
+
+
+def test_no_gap_gives_no_score_and_an_overflow_no_figure():
+    assert {row["score"] for row in benchmark(viewers=1, episodes=2)["policies"].values()} == {None}
+    rows = benchmark(viewers=1000, episodes=2, frames=2)["policies"]
+    assert rows["unicast"]["energy_j"] is rows["unicast"]["score"] is None
+    assert rows["oracle"]["energy_j"] > 0
+
+
+def test_a_policy_with_memory_plays_one_episode_at_a_time():
+    class Counter:
+        def __init__(self):
+            self.lengths = []
+
+        def reset(self):
+            self.lengths.append(0)
+
+        def __call__(self, observation):
+            self.lengths[-1] += 1
+            return 0
+
+    counter = Counter()
+    row = benchmark({"low": counter}, task="quality", episodes=3, frames=20)["policies"]["low"]
+    assert counter.lengths == [4, 4, 4]
+    figures = [row[k] for k in ("return", "mean_rate_bps", "lost_frames", "switches")]
+    close(figures, [20 / 5, 15e3, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("task", "names"),
+    [("quality", ["greedy"]), ("budget", ["greedy", "pacing", "lyapunov", "mpc"])],
+)
+def test_causal_references_lie_between_the_constant_and_the_oracle(task, names):
+    rows = benchmark(task=task, episodes=100, frames=50)["policies"]
+    assert list(rows) == ["oracle", "constant", "robust", *names, "random"]
+    assert rows["robust"]["lost_frames"] == 0
+    for name in names:
+        assert 0 < rows[name]["score_ci95"][0] < rows[name]["score_ci95"][1] < 1
+
+
+@pytest.mark.parametrize("name", ["greedy", "pacing", "lyapunov", "mpc"])
+def test_references_use_only_the_observations(name):
+    env = gym.make(BUDGET, scenario="cell", frames=25)
+    live, blind = load_policy(name, env), load_policy(name, env)
+    seen = []
+    steps = play(env, lambda observation: seen.append(observation) or live(observation), seed=1)
+    play(env, live, seed=2)  # the env is now somewhere else
+    assert [blind(observation) for observation in seen] == [step[4]["level"] for step in steps]
+
+
+def test_constant_is_the_best_level_on_the_tuning_seeds():
+    env = gym.make(QUALITY, scenario="cell", frames=20)
+    returns = [
+        sum(total(play(env, lambda _, n=n: n, seed)) for seed in seeds.tuning_seeds(32))
+        for n in range(6)
+    ]
+    assert load_policy("constant", env)(None) == np.argmax(returns)
+    assert setup_of(env).task == "quality"
+
+
+def test_the_forecast_recovers_the_present_frames_energy():
+    env = gym.make(QUALITY, scenario="cell")
+    outlook = Forecaster(env).outlook(env.reset(seed=5)[0])
+    state, scenario = env.unwrapped.state, env.unwrapped.scenario
+    view = state.yaw_deg, state.pitch_deg, state.gains
+    energy_j = [tm.solve_frame(env, *view, rate_bps=rate).energy_j for rate in scenario.ladder_bps]
+    close(outlook.present[0] * scenario.energy_limit_j, energy_j, 1e-5)
+
+
+def test_plug_in_models_reach_the_benchmark():
+    models = {"channel_model": FixedGains([1e-6, 1e-7]), "view_model": FixedViews([5, 75], 45)}
+    options = {"scenario": "paper", "viewers": 2, "frames": 5, "episodes": 2} | models
+    best = tm.solve_frame("paper", [5, 75], [45, 45], [1e-6, 1e-7])
+    close(benchmark(**options)["policies"]["oracle"]["energy_j"], best.energy_j)
+    assert "robust" not in benchmark(task="quality", **options)["policies"]
+
+
+@pytest.mark.parametrize(
+    ("policies", "error", "message"),
+    [
+        (["orcale"], ValueError, "Did you mean 'oracle'"),
+        (["pacing"], ValueError, "is for --task budget"),
+        (["runs/absent"], FileNotFoundError, "no run at runs/absent"),
+        (["no_such_module:act"], ValueError, "cannot load the policy"),
+        (["math:pi"], ValueError, "must map an observation to an action"),
+        ({"oracle": print}, ValueError, "belongs to a reference policy"),
+        ([print], ValueError, "give each function or model a name"),
+        ({"short": lambda _: np.zeros(2)}, ValueError, r"shape \(8,\)"),
+    ],
+)
+def test_a_bad_policy_is_named(policies, error, message):
+    with pytest.raises(error, match=message):
+        benchmark(policies, episodes=1, frames=2)

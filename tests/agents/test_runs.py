@@ -1,0 +1,142 @@
+"""Stored files. Those under stored/ were written by a release, and must open in every later one."""
+
+import hashlib
+import io
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from support import BUDGET, ENERGY, ROOT, close, needs_agents
+from tilemcast_agents import benchmark, files, load_policy
+from tilemcast_agents.runs import load_run
+
+STORED = Path(__file__).parent / "stored" / "format_1"
+
+
+@pytest.fixture
+def run(tmp_path):
+    return Path(shutil.copytree(STORED / "set", tmp_path / "run"))
+
+
+def edit(run, **changes):
+    fields = json.loads((run / "run.json").read_text())
+    (run / "run.json").write_text(json.dumps(fields | changes))
+
+
+@needs_agents
+@pytest.mark.parametrize("name", ["set", "mlp"])
+def test_a_stored_run_still_acts_the_same(name):
+    expected = json.loads((STORED / "actions.json").read_text())[name]
+    env = gym.make(ENERGY, scenario=load_run(STORED / name).record.scenario)
+    close(load_policy(STORED / name, env)(env.reset(seed=0)[0]), expected, 1e-4)
+
+
+@needs_agents
+def test_a_stored_checkpoint_still_resumes(tmp_path):
+    from tilemcast_agents import train
+
+    shutil.copytree(STORED / "unfinished", tmp_path, dirs_exist_ok=True)
+    with pytest.raises(FileNotFoundError, match="--resume"):
+        load_run(tmp_path)
+    assert load_run(train(tmp_path, resume=True)).record.curve[-1][0] == 512
+
+
+def test_a_stored_sweep_is_still_kept_and_reported(cli, tmp_path):
+    shutil.copytree(STORED / "sweep", tmp_path, dirs_exist_ok=True)
+    assert "2 kept, 0 to run" in cli("sweep", "sweep.toml", "--out", ".").err
+    assert (tmp_path / "scores.csv").read_text() == (STORED / "sweep" / "scores.csv").read_text()
+
+
+@pytest.mark.parametrize("pattern", ["run.json", "weights-*"])
+def test_a_truncated_run_says_so(run, pattern):
+    [path] = run.glob(pattern)
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(ValueError, match=f"{path.name} is truncated"):
+        load_run(run)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"format_version": 2}, "newer format 2.*Upgrade"),
+        ({"format_version": None}, "no format_version"),
+        ({"viewers": "many"}, "damaged: viewers"),
+        ({"weights": "../elsewhere.npz"}, "weights, elsewhere.npz, are missing"),
+        ({"task": "budget"}, "trained for the task 'budget', not 'energy'"),
+        pytest.param(
+            {"layers": [{"kind": "os.system"}]}, "fixed shape|do not match", marks=needs_agents
+        ),
+    ],
+)
+def test_a_run_that_cannot_serve_says_why(run, changes, message):
+    edit(run, **changes)
+    with pytest.raises((ValueError, FileNotFoundError), match=message):
+        load_policy(run, gym.make(ENERGY))
+
+
+def test_a_run_for_another_shape_says_which():
+    with pytest.raises(ValueError, match="for 3 viewers, and the scenario has 4"):
+        load_policy(STORED / "mlp", gym.make(ENERGY, viewers=4))
+    with pytest.raises(ValueError, match="ladder of 6 levels, and the scenario has 2"):
+        load_policy("pretrained", gym.make(BUDGET, ladder_bps=[1e4, 2e4]))
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.touch, (self.path,)
+
+
+def test_loading_never_unpickles(run, tmp_path):
+    np.savez(buffer := io.BytesIO(), weight=np.array([Trap(tmp_path / "sprung")]))
+    name = f"weights-{hashlib.sha256(buffer.getvalue()).hexdigest()[:12]}.npz"
+    (run / name).write_bytes(buffer.getvalue())
+    edit(run, weights=name)
+    with pytest.raises(ValueError, match="damaged"):
+        load_run(run)
+    assert not (tmp_path / "sprung").exists()
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError("disk full")
+
+    files.write_atomically(tmp_path / "a.txt", "old")
+    monkeypatch.setattr(files.os, "fsync", full)
+    with pytest.raises(OSError, match="disk full"):
+        files.write_atomically(tmp_path / "a.txt", "new")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_the_shipped_agents_are_small_and_trained_on_synthetic_data():
+    folder = ROOT / "agents" / "tilemcast_agents" / "policies" / "pretrained"
+    assert sum(path.stat().st_size for path in folder.rglob("*.*")) < 1e6
+    for task in ("energy", "quality", "budget"):
+        scenario = load_run(folder / task).record.scenario
+        assert scenario["head_traces"] is scenario["channel_traces"] is None
+
+
+@needs_agents
+@pytest.mark.parametrize(("viewers", "least"), [(2, 0.99), (8, 0.998), (256, 0.99)])
+def test_the_shipped_energy_agent_serves_any_crowd(viewers, least):
+    report = benchmark(["pretrained"], viewers=viewers, episodes=20, frames=30)
+    assert report["policies"]["pretrained"]["score"] >= least
+
+
+@needs_agents
+def test_a_run_means_the_same_times_under_another_action_scale():
+    energies = []
+    for scale in (1.5, 3):
+        env = gym.make(ENERGY, scenario="cell", action_scale=scale)
+        energies.append(
+            env.step(load_policy("pretrained", env)(env.reset(seed=0)[0]))[4]["energy_j"]
+        )
+    close(*energies, 1e-6)
+    with pytest.raises(ValueError, match="trained with action='viewer', not 'group'"):
+        load_policy("pretrained", gym.make(ENERGY, action="group"))

@@ -1,0 +1,115 @@
+import csv
+import json
+import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+
+import pytest
+
+from support import needs_agents
+from tilemcast_agents.sweeps import executors, plan, runner
+
+SWEEP = """
+algorithms = ["a2c"]
+scenarios = ["small.toml"]
+seeds = [0, 1]
+steps = 512
+episodes = 4
+[settings.a2c]
+envs = 8
+"""
+
+
+@pytest.fixture
+def sweep(tmp_path):
+    rows = [f"{t / 10},{k},{40 * k + t},{k}" for t in range(30) for k in range(3)]
+    (tmp_path / "heads.csv").write_text("\n".join(["time_s,viewer,yaw_deg,pitch_deg", *rows]))
+    (tmp_path / "small.toml").write_text(
+        'base = "cell"\nviewers = 3\nframes = 10\nhead_traces = "heads.csv"'
+    )
+    (path := tmp_path / "sweep.toml").write_text(SWEEP)
+    return path
+
+
+@needs_agents
+def test_local_processes_and_dask_give_the_same_table(cli, sweep, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    assert "3 cells: 0 kept, 3 to run" in cli("sweep", sweep, "--out", "local", "--workers", 2).err
+    table = (tmp_path / "local" / "scores.csv").read_text()
+    [row] = [row for row in csv.DictReader(table.splitlines()) if row["policy"] == "a2c"]
+    results = [json.loads(p.read_text()) for p in tmp_path.glob("local/cells/*a2c*/result.json")]
+    scores = [result["policies"]["a2c"]["score"] for result in results]
+    assert float(row["score"]) == pytest.approx(sum(scores) / 2)
+    half_width = 12.706205 * abs(scores[0] - scores[1]) / 2  # Student's t with one degree
+    assert float(row["score_ci95_high"]) - float(row["score"]) == pytest.approx(half_width)
+    for name in ("report.md", "times.csv", "learning_curves.png", "energy_ratio.png"):
+        assert (tmp_path / "local" / name).stat().st_size > 100
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=2, scheduler_kwargs=scheduler, **loopback
+    ) as cluster:
+        # Workers get their data with the cell: the traces are gone once the sweep is planned.
+        cells = plan.plan_sweep(sweep)
+        (tmp_path / "heads.csv").rename(tmp_path / "hidden")
+        with executors.open_executor(cluster.scheduler_address, 1) as executor:
+            victim = next(iter(cluster.workers.values())).pid
+            killed = []
+
+            def lose_a_worker(cell, error):
+                if not killed:
+                    killed.append(os.kill(victim, signal.SIGKILL))
+
+            assert runner.run_cells(cells[:2], tmp_path / "dask", executor, lose_a_worker) == []
+        (tmp_path / "hidden").rename(tmp_path / "heads.csv")
+        printed = cli("sweep", sweep, "--out", "dask", "--scheduler", cluster.scheduler_address)
+    assert "2 kept, 1 to run" in printed.err
+    assert (tmp_path / "dask" / "scores.csv").read_text() == table
+
+
+@needs_agents
+def test_a_failed_cell_loses_no_other_and_is_retried(cli, sweep, tmp_path, monkeypatch):
+    monkeypatch.setattr(executors, "_ProcessPerCall", ThreadPoolExecutor)
+    work_on = runner.work_on
+
+    def fail_seed_0(cell):
+        if cell.job and cell.job.seed == 0:
+            raise MemoryError("out of luck")
+        return work_on(cell)
+
+    monkeypatch.setattr(runner, "work_on", fail_seed_0)
+    printed = cli("sweep", sweep, code=1)
+    assert "MemoryError: out of luck" in printed.err
+    assert "a2c" in printed.out
+    monkeypatch.setattr(runner, "work_on", work_on)
+    assert "2 kept, 1 to run" in cli("sweep", sweep).err
+    assert "3 kept, 0 to run" in cli("sweep", sweep).err
+
+    heads = tmp_path / "heads.csv"
+    heads.write_text(heads.read_text().replace(",80,", ",90,"))
+    assert len(runner.missing_cells(plan.plan_sweep(sweep), tmp_path / "results" / "sweep")) == 3
+
+
+def test_a_killed_local_process_fails_only_its_own_call():
+    with executors.open_executor(None, 1) as executor:
+        killed, later = executor.submit(os._exit, 1), executor.submit(abs, -2)
+        assert isinstance(killed.exception(), BrokenProcessPool)
+        assert later.result() == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("algoritms = []", "sweep.toml: unknown field 'algoritms'. Did you mean 'algorithms'"),
+        ('algorithms = ["dqn"]', "dqn can learn none of the tasks"),
+        ('scenarios = ["cel"]', "Did you mean 'cell'"),
+        ("seeds = [-1]", "seed must be a whole number"),
+        ("[settings.sac]", "unknown algorithm in settings 'sac'"),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_any_work(cli, sweep, tmp_path, text, message):
+    sweep.write_text(text)
+    assert message in cli("sweep", sweep, code=2).err
+    assert not (tmp_path / "results").exists()

@@ -1,0 +1,171 @@
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from support import BUDGET, ENERGY, needs_agents
+from tilemcast_agents.episodes import Setup
+from tilemcast_agents.runs import load_run
+from tilemcast_agents.training.job import ALGORITHMS, action_modes, make_job
+from tilemcast_env.scenarios.world import make_world
+
+pytestmark = needs_agents
+SMALL = {"viewers": 3, "frames": 10, "steps": 256, "settings": {"envs": 8, "batch_size": 128}}
+
+
+@pytest.fixture
+def train():
+    import tilemcast_agents
+
+    return tilemcast_agents.train
+
+
+def same_weights(one, other):
+    one, other = load_run(one).weights, load_run(other).weights
+    return all(np.array_equal(one[name], other[name]) for name in one)
+
+
+def test_training_really_improves_the_score(train, tmp_path):
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    from tilemcast_agents import benchmark
+
+    train(tmp_path, steps=60_000, settings={"envs": 64})
+    curve = load_run(tmp_path).record.curve
+    assert abs(curve[0][1]) < 0.1
+    assert benchmark([tmp_path], episodes=20)["policies"][str(tmp_path)]["score"] > 0.9
+    logged = EventAccumulator(str(tmp_path / "tensorboard")).Reload().Scalars("eval/score")
+    np.testing.assert_allclose([(point.step, point.value) for point in logged], curve, rtol=1e-6)
+
+
+def test_the_same_seed_gives_the_same_weights(train, tmp_path):
+    first, again, other = (
+        train(tmp_path / str(n), seed=s, **SMALL) for n, s in enumerate((1, 1, 2))
+    )
+    assert same_weights(first, again)
+    assert not same_weights(first, other)
+
+
+@pytest.mark.parametrize(
+    ("algo", "task", "action"),
+    [
+        (algo, task, action)
+        for algo in ALGORITHMS
+        for task in ("energy", "budget")
+        for action in action_modes(algo, task)[: 1 if "stock" in algo else 2]
+    ],
+)
+def test_a_saved_actor_acts_as_the_model_that_learned(algo, task, action, tmp_path):
+    import torch
+
+    from tilemcast_agents.policies.trained import TrainedPolicy, from_plain, to_plain
+    from tilemcast_agents.training import checkpoints
+    from tilemcast_agents.training.models import actor_of, make_model
+
+    quick = {"n_steps": 8} if algo[-3:] in ("ppo", "a2c") else {"learning_starts": 8}
+    quick |= {"envs": 4} | ({"batch_size": 32} if "a2c" not in algo else {})
+    job = make_job(
+        Setup(task, make_world("cell", viewers=3, frames=10), action), algo, settings=quick
+    )
+    model = make_model(job, 0).learn(32)
+    with torch.no_grad():  # well away from the quiet start, where every actor looks alike
+        for parameter in model.policy.parameters():
+            parameter += 0.1 * torch.randn_like(parameter)
+    envs = job.setup.vector(50)
+    observations = envs.reset(seed=0)[0]
+    expected = model.predict(observations, deterministic=True)[0]
+    policy = TrainedPolicy(from_plain(*to_plain(actor_of(model))), envs, job.setup.action_scale)
+    np.testing.assert_allclose(policy(observations), expected, atol=1e-6)
+
+    state = checkpoints.Checkpoint({}, 32, [], checkpoints.parameters_of(model))
+    checkpoints.save_checkpoint(state, tmp_path)
+    resumed = make_model(job, 32)
+    checkpoints.restore(resumed, checkpoints.load_checkpoint(tmp_path))
+    np.testing.assert_array_equal(resumed.predict(observations, deterministic=True)[0], expected)
+    assert resumed.learn(32, reset_num_timesteps=False).num_timesteps == 64
+
+
+@pytest.mark.parametrize(("env_id", "action"), [(ENERGY, "viewer"), (BUDGET, "joint")])
+def test_one_set_of_weights_serves_any_viewers_in_any_order(env_id, action):
+    import torch
+    from stable_baselines3 import PPO
+
+    from tilemcast_agents import SetPolicy
+
+    def model_for(env):
+        return PPO(
+            SetPolicy, env, policy_kwargs={"layout": env.unwrapped.observation_layout}, seed=0
+        )
+
+    small, large = (gym.make(env_id, scenario="cell", action=action, viewers=k) for k in (2, 30))
+    trained, model = model_for(small), model_for(large)
+    with torch.no_grad():
+        for parameter in trained.policy.parameters():
+            parameter += 0.1 * torch.randn_like(parameter)
+    model.policy.load_state_dict(trained.policy.state_dict())
+
+    observation, order = large.reset(seed=0)[0], np.random.default_rng(0).permutation(30)
+    end = 30 * len(large.unwrapped.observation_layout.viewer_features)
+    shuffled = np.concatenate([observation[:end].reshape(30, -1)[order].ravel(), observation[end:]])
+    one, other = (model.predict(o, deterministic=True)[0] for o in (observation, shuffled))
+    assert np.ptp(one[-30:]) > 0.01
+    np.testing.assert_allclose(other, [*one[:-30], *one[-30:][order]], atol=1e-5)
+
+
+def test_twins_meet_the_same_frames_and_training_seeds_stay_apart():
+    from tilemcast_agents.training.models import make_model
+
+    def first_frames(seed):
+        job = make_job(Setup("energy", make_world("cell")), seed=seed, settings={"envs": 32})
+        return [row.tobytes() for row in make_model(job, 0).env.reset()]
+
+    zero, one = first_frames(0), first_frames(1)
+    assert zero == [row for row in zero[::4] for _ in range(4)]
+    assert len({*zero, *one}) == 16
+
+
+def stop_halfway(done, steps, score):
+    if done >= steps / 2:
+        raise KeyboardInterrupt
+
+
+def test_a_stopped_run_resumes_and_an_old_one_stays_until_replaced(train, tmp_path):
+    train(tmp_path, **SMALL)
+    old = (tmp_path / "run.json").read_text()
+    with pytest.raises(ValueError, match="already holds a run"):
+        train(tmp_path, **SMALL)
+    with pytest.raises(FileNotFoundError, match="its run is finished"):
+        train(tmp_path, resume=True)
+
+    with pytest.raises(KeyboardInterrupt):
+        train(tmp_path, overwrite=True, seed=5, progress=stop_halfway, **SMALL | {"steps": 1024})
+    assert (tmp_path / "run.json").read_text() == old
+    assert load_run(tmp_path).record.seed == 0
+    with pytest.raises(ValueError, match="has seed=5, not 6"):
+        train(tmp_path, resume=True, seed=6)
+
+    seen = []
+    train(tmp_path, resume=True, progress=lambda done, *_: seen.append(done))
+    assert (seen[0], seen[-1]) == (512, 1024)
+    fields = json.loads((tmp_path / "run.json").read_text())
+    assert (fields["seed"], fields["scenario"]["viewers"], fields["curve"][0][0]) == (5, 3, 0)
+    assert {p.name for p in tmp_path.iterdir()} == {"run.json", fields["weights"], "tensorboard"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"algo": "dqn"}, "dqn needs discrete actions"),
+        ({"algo": "sac", "task": "budget", "action": "level"}, "takes action joint"),
+        ({"algo": "pppo"}, "Did you mean 'ppo'"),
+        ({"steps": 0}, "steps must be a whole number"),
+        ({"settings": {"learning_rat": 1}}, "Did you mean 'learning_rate'"),
+        ({"settings": {"envs": 6}}, "multiple of twins"),
+        ({"task": "budget", "settings": {"twins": 4}}, "for the energy task"),
+    ],
+)
+def test_a_bad_request_is_named_and_writes_nothing(train, tmp_path, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        train(tmp_path / "run", **arguments)
+    assert not list(tmp_path.iterdir())
