@@ -73,6 +73,19 @@ def run_python(*arguments, **options):
     return done
 
 
+def write_nasrabadi_set(folder):
+    """Eight made-up viewers of video 4, in that data set's layout."""
+    time_s = np.arange(121) / 10
+    for viewer in range(8):
+        yaw, zero = 0.7 * viewer + 0.2 * time_s, 0 * time_s
+        quaternion = [zero, np.sin(yaw / 2), zero, np.cos(yaw / 2)]
+        path = folder / "360dataset" / "Traces" / f"VIEW0{viewer}" / f"VIEW0{viewer}_4.csv"
+        path.parent.mkdir(parents=True)
+        table = np.column_stack([time_s, *quaternion, np.sin(yaw), zero, np.cos(yaw)])
+        np.savetxt(path, table, fmt="%.6f", delimiter=",")
+    return folder / "360dataset"
+
+
 class FixedViews:
     def __init__(self, yaw_deg, pitch_deg):
         self.angles = yaw_deg, pitch_deg

@@ -1,9 +1,12 @@
 """How kernels are compiled: cached on disk, free of the GIL, and with IEEE arithmetic."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+
+from tilemcast_env.kernel_cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -13,12 +16,15 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls."""
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder can hold a cache, so each process compiles for itself
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # where no folder can hold a cache, each process compiles anew
+        dispatcher._cache = KernelCache(function)
+    return cast(_Function, dispatcher)
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile a helper into the kernels that call it, so that their loops still vectorise."""
-    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """Compile a helper into the kernels that call it, so that their loops still vectorise.
+
+    A helper cannot allocate. In return, passing it an array costs no reference counting.
+    """
+    return cast(_Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))

@@ -10,6 +10,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from itertools import pairwise
 
+import numpy as np
+
 _MOST_THREADS = 64
 _DEFAULT_MOST_THREADS = 8
 # Below this many viewer-frames, waking a thread costs more than it saves.
@@ -36,18 +38,23 @@ if hasattr(os, "register_at_fork"):  # a child inherits the pool but none of its
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-def run_in_parts(job: Callable[[slice], object], items: int, work_per_item: int) -> None:
-    """Call `job` on slices that together cover `items`."""
-    worthwhile = min(items, items * work_per_item // _WORK_PER_THREAD)
-    parts = min(worthwhile, thread_count()) if worthwhile > 1 else 1
-    if parts == 1:
-        job(slice(0, items))
+def run_in_parts(
+    function: Callable[..., object],
+    per_item: tuple[np.ndarray, ...],
+    shared: tuple[object, ...],
+    work_per_item: int,
+) -> None:
+    """Call `function(*per_item, *shared)`, splitting `per_item` by rows if that pays."""
+    items = len(per_item[0])
+    worthwhile = items * work_per_item // _WORK_PER_THREAD
+    if worthwhile < 2 or (parts := min(worthwhile, items, thread_count())) == 1:
+        function(*per_item, *shared)
         return
     edges = [items * part // parts for part in range(parts + 1)]
-    own, *others = (slice(start, stop) for start, stop in pairwise(edges))
-    futures = [_pool().submit(job, part) for part in others]
+    own, *others = ([array[start:stop] for array in per_item] for start, stop in pairwise(edges))
+    futures = [_pool().submit(function, *part, *shared) for part in others]
     try:
-        job(own)
+        function(*own, *shared)
     finally:
         wait(futures)
     for future in futures:

@@ -40,6 +40,7 @@ class RunRecord(BaseModel, frozen=True):
     seed: int
     steps: int
     scenario: dict[str, Any]
+    plugins: dict[str, str] = Field(default_factory=dict)  # class names, for the record only
     settings: dict[str, Any]
     versions: dict[str, str]
     viewers: int

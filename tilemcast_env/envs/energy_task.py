@@ -56,17 +56,22 @@ class EnergyTask(Task):
         return self._observer.observe()
 
     def _solve(self, states: Ints) -> None:
-        tables = (states, self.feed.loads, self.feed.gains)
-        link = (self.world.scenario.noise_w, self.world.scenario.frame_s)
-        write_least_energy(*tables, self._nats, *link, self._optimal_j)
-        spend_equal_per_tile(*tables, self.world.nats, *link, self._baseline_j)
+        world, tables = self.world, (self.feed.loads, self.feed.gains)
+        write_least_energy(states, self._nats, *tables, *world.link, self._optimal_j)
+        spend_equal_per_tile(states, *tables, world.nats, *world.link, self._baseline_j)
 
     def step(self, actions: Floats) -> Outcome:
         feed = self.feed
-        outcome = Outcome(np.empty(feed.envs), np.empty(feed.envs, bool), np.empty((3, feed.envs)))
-        self.shares.spend(actions, self._nats, outcome.info[0])
+        reward, ended, info = (
+            np.empty(feed.envs),
+            np.empty(feed.envs, bool),
+            np.empty((3, feed.envs)),
+        )
+        self.shares.spend(actions, self._nats[: feed.envs], info[0])
         _account(
-            *outcome,
+            reward,
+            ended,
+            info,
             self.running,
             feed.frame,
             feed.state,
@@ -77,7 +82,7 @@ class EnergyTask(Task):
             self._baseline_j,
             self._rewards_saving,
         )
-        return outcome
+        return reward, ended, info
 
     def oracle_action(self) -> Floats32:
         return self.shares.best(self._nats).astype(np.float32)

@@ -9,7 +9,7 @@ from tilemcast_env.arrays import Floats
 from tilemcast_env.envs.ladder import Ladder
 from tilemcast_env.envs.planning import Plan, plan_budget, plan_quality
 from tilemcast_env.envs.task import Moment
-from tilemcast_env.physics.allocation import write_least_energy
+from tilemcast_env.physics.allocation import least_energy_by_rate
 from tilemcast_env.scenarios.feed import whole_episodes
 from tilemcast_env.scenarios.world import World
 
@@ -71,9 +71,4 @@ class Hindsight:
             )
         checks.must_fit_in_memory("the oracle", 40 * scenario.frames * len(ladder.nats))
         feed = whole_episodes(self._world, np.array([key], np.uint64))
-        tables = (np.arange(scenario.frames), feed.loads, feed.gains)
-        energy_j = np.empty((len(ladder.nats), scenario.frames))
-        for nats, out in zip(ladder.nats, energy_j, strict=True):
-            all_nats = np.full(scenario.frames, nats)
-            write_least_energy(*tables, all_nats, scenario.noise_w, scenario.frame_s, out)
-        return energy_j.T
+        return least_energy_by_rate(feed.loads, feed.gains, ladder.nats, *self._world.link)

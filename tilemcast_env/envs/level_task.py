@@ -126,7 +126,7 @@ class LevelTask(Task):
             self.shares.spend(actions[:, 1:].copy(), ladder.nats[levels], energy_j)
             self._energy_j[feed.state] = energy_j
         info = np.zeros((len(self.info_types), feed.envs))
-        outcome = Outcome(np.zeros(feed.envs), np.zeros(feed.envs, bool), info)
+        outcome = (np.zeros(feed.envs), np.zeros(feed.envs, bool), info)
         _deliver(
             *outcome,
             (self.running, feed.frame, feed.state, feed.stale, feed.block, scenario.frames),
@@ -141,17 +141,10 @@ class LevelTask(Task):
         return outcome
 
     def _solve_segments(self, nats: Floats) -> None:
-        feed, scenario = self.feed, self.world.scenario
-        rows = self.running.nonzero()[0]
-        states, nats = feed.states_of(rows), nats[rows].repeat(feed.block)
-        link = (scenario.noise_w, scenario.frame_s)
-        run_in_parts(
-            lambda p: write_least_energy(
-                states[p], feed.loads, feed.gains, nats[p], *link, self._energy_j
-            ),
-            len(states),
-            scenario.viewers,
-        )
+        feed, rows = self.feed, self.running.nonzero()[0]
+        per_state = (feed.states_of(rows), nats[rows].repeat(feed.block))
+        shared = (feed.loads, feed.gains, *self.world.link, self._energy_j)
+        run_in_parts(write_least_energy, per_state, shared, feed.gains.shape[1])
 
     def moment(self, row: int, action: Any) -> Moment:
         progress = {"level": int(self.level[row]), "spent_j": float(self.spent_j[row])}

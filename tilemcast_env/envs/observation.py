@@ -85,11 +85,7 @@ class Observer:
         feed = self._feed
         out = np.empty((feed.envs, self._size), np.float32)
         tables = (feed.directions, feed.gains, feed.loads, *self._constants)
-        run_in_parts(
-            lambda part: _observe(out[part], feed.state[part], mean_gains[part], *tables),
-            feed.envs,
-            feed.gains.shape[1],
-        )
+        run_in_parts(_observe, (out, feed.state, mean_gains), tables, feed.gains.shape[1])
         return out
 
 

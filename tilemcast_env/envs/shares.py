@@ -53,6 +53,7 @@ class Shares:
         self.by_group = by_group
         self.size = 2**viewers - 1 if by_group else viewers
         self._feed = feed
+        self._link = feed.world.link
         self._has_warned = False
 
     def _tables(self) -> tuple[Ints, Floats, Floats]:
@@ -71,21 +72,14 @@ class Shares:
     def spend(self, tilts: Floats, nats: Floats, energy_j: Floats) -> None:
         """Write the energy of (envs, size) actions at `nats` (envs,) a tile."""
         states, tiles, gains = self._tables()
-        scenario = self._feed.world.scenario
-        link = (scenario.noise_w, scenario.frame_s)
-        run_in_parts(
-            lambda p: power.spend(
-                states[p], tiles, gains, tilts[p], self.scale, nats[p], *link, energy_j[p]
-            ),
-            len(states),
-            self.size,
-        )
+        shared = (tiles, gains, self.scale, *self._link)
+        run_in_parts(power.spend, (states, tilts, nats, energy_j), shared, self.size)
 
     def best(self, nats: Floats) -> Floats:
         """(envs, size): the actions that give Lemma 2's times, centred in the Box."""
         states, tiles, gains = self._tables()
-        tiles, scenario = tiles[states], self._feed.world.scenario
-        time_s = allocate(tiles, gains[states], nats, scenario.noise_w, scenario.frame_s).time_s
+        tiles = tiles[states]
+        time_s = allocate(tiles, gains[states], nats, *self._link).time_s
         used = tiles > 0
         log_pace = np.log(np.divide(time_s, tiles, out=np.ones_like(tiles), where=used))
         high = log_pace.max(axis=1, keepdims=True, where=used, initial=-np.inf)

@@ -28,6 +28,7 @@ class _SingleEnv(TaskHolder, gym.Env[Floats32, Any]):
         self.observation_space = observation_box(self._task.layout)
         self.action_space = self._task.action_space
         self._seeding_generator: np.random.Generator | None = None
+        self._whole_keys = [key for key, kind in self._task.info_types.items() if kind is int]
         self._window: Any = None
 
     @property
@@ -71,8 +72,10 @@ class _SingleEnv(TaskHolder, gym.Env[Floats32, Any]):
         return observation, reward.item(), terminated, truncated, self._info(info)
 
     def _info(self, table: Floats) -> dict[str, Any]:
-        kinds, values = self._task.info_types, table.ravel().tolist()
-        return {key: kinds[key](value) for key, value in zip(kinds, values, strict=True)}
+        info = dict(zip(self._task.info_types, table.ravel().tolist(), strict=False))
+        for key in self._whole_keys:
+            info[key] = int(info[key])
+        return info
 
     def _show(self) -> None:
         if self.render_mode == "human":

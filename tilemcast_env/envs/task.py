@@ -40,12 +40,8 @@ class State:
     frame: Ints
 
 
-class Outcome(NamedTuple):
-    """Of one step. `info` is (keys, envs). Envs that were not running get zeros."""
-
-    reward: Floats
-    ended: Bools
-    info: Floats
+Outcome = tuple[Floats, Bools, Floats]
+"""The rewards, which episodes ended, and the (keys, envs) infos. Zeros if not running."""
 
 
 class Moment(NamedTuple):
@@ -106,21 +102,18 @@ class Task(ABC):
 
     def checked(self, actions: Any, batch: tuple[int, ...]) -> Any:
         """`actions` of shape `batch` + the space's, as a fresh array with one leading axis."""
-        array, space = checks.real_array("action", actions), self.action_space
-        shape = batch + space.shape if isinstance(space, spaces.Box) else batch
-        if array.shape != shape:
-            raise ValueError(f"the action must have shape {shape}, not {array.shape}")
-        if isinstance(space, spaces.Box):
+        array, space_shape = checks.real_array("action", actions), self.action_space.shape or ()
+        if array.shape != batch + space_shape:
+            raise ValueError(f"the action must have shape {batch + space_shape}, not {array.shape}")
+        if space_shape:
             table = np.array(array, order="C", ndmin=2)
             if _has_nan(table):
                 raise ValueError("the action holds NaN")
             return table
-        levels = array.reshape(-1)
-        valid = (levels >= 0) & (levels < space.n) & (levels == np.floor(levels))
-        if not valid.all():
+        levels, count = array.flatten(), len(self.world.scenario.ladder_bps)
+        if (bad := _first_bad_level(levels, count)) >= 0:
             raise ValueError(
-                f"the action must be a whole level from 0 to {space.n - 1}, "
-                f"not {levels[~valid][0]:g}"
+                f"the action must be a whole level from 0 to {count - 1}, not {levels[bad]:g}"
             )
         return levels.astype(np.int64)
 
@@ -148,6 +141,14 @@ def _has_nan(table: Floats) -> bool:
     for value in table.ravel():
         found |= value != value
     return found
+
+
+@kernel
+def _first_bad_level(levels: Floats, count: int) -> int:
+    for index, level in enumerate(levels):
+        if not (0 <= level < count and level == np.floor(level)):
+            return index
+    return -1
 
 
 @inlined

@@ -114,26 +114,39 @@ def allocate(
     """`solve` with no checks, for (states, groups) arrays and `nats` (states,) a tile."""
     count, groups = tiles.shape
     best = Allocation(np.empty(tiles.shape), np.empty(tiles.shape), *np.empty((2, count)))
-    results = (best.energy_j, best.multiplier, best.time_s, best.power_w)
-
-    def solve_part(part: slice) -> None:
-        states = np.arange(part.start, part.stop)
-        solve_states(states, tiles, gains, nats[part], noise_w, frame_s, *results)
-
-    run_in_parts(solve_part, count, groups)
+    shared = (
+        tiles,
+        gains,
+        noise_w,
+        frame_s,
+        best.energy_j,
+        best.multiplier,
+        best.time_s,
+        best.power_w,
+    )
+    run_in_parts(solve_states, (np.arange(count), nats[:count]), shared, groups)
     return best
 
 
 def write_least_energy(
     states: Ints,
+    nats: Floats,
     tiles: Floats,
     gains: Floats,
-    nats: Floats,
     noise_w: float,
     frame_s: float,
     energy_j: Floats,
 ) -> None:
-    """`allocate` for the rows `states` alone, keeping only `energy_j[states]`."""
-    solve_states(
-        states, tiles, gains, nats, noise_w, frame_s, energy_j, _NO_STATES, _NO_GROUPS, _NO_GROUPS
-    )
+    """`allocate` on one thread for the rows `states` alone, keeping only `energy_j[states]`."""
+    skipped = (_NO_STATES, _NO_GROUPS, _NO_GROUPS)
+    solve_states(states, nats, tiles, gains, noise_w, frame_s, energy_j, *skipped)
+
+
+def least_energy_by_rate(
+    tiles: Floats, gains: Floats, nats: Floats, noise_w: float, frame_s: float
+) -> Floats:
+    """(states, rates): every state's least energy at each of `nats` (rates,) a tile."""
+    states, energy_j = np.arange(len(tiles)), np.empty((len(nats), len(tiles)))
+    for one, out in zip(nats, energy_j, strict=True):
+        write_least_energy(states, np.full(len(tiles), one), tiles, gains, noise_w, frame_s, out)
+    return energy_j.T

@@ -51,17 +51,14 @@ def group_table(masks: Words, directions: Ints32, gains: Floats) -> GroupTable:
     count, viewers = gains.shape
     shape = (count, min(2 ** min(viewers, 32), 64 * masks.shape[1] + 1))
     tiles, weakest, members = np.zeros(shape), np.ones(shape), np.zeros(shape, np.int64)
-    run_in_parts(
-        lambda p: _refine(masks, directions[p], gains[p], tiles[p], weakest[p], members[p]),
-        count,
-        viewers * 16,  # a viewer costs about 16 times what it does elsewhere
-    )
+    work = 16 * viewers  # a viewer costs about 16 times what it does elsewhere
+    run_in_parts(_refine, (directions, gains, tiles, weakest, members), (masks,), work)
     return GroupTable(tiles, weakest, members)
 
 
 @kernel
 def _refine(
-    masks: Words, directions: Ints32, gains: Floats, tiles: Floats, weakest: Floats, members: Ints
+    directions: Ints32, gains: Floats, tiles: Floats, weakest: Floats, members: Ints, masks: Words
 ) -> None:
     """Partition refinement: each viewer splits the groups that its view cuts through."""
     every_tile = 64 * masks.shape[1]

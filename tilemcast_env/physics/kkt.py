@@ -33,9 +33,9 @@ _LEVEL, _WEIGHT, _WEIGHTED, _SUM, _STEP, _LIVE, _ENERGY = range(7)
 @kernel
 def solve_states(
     states: Ints,
+    nats: Floats,
     tiles: Floats,
     gains: Floats,
-    nats: Floats,
     noise_w: float,
     frame_s: float,
     energy_j: Floats,

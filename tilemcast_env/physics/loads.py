@@ -12,6 +12,7 @@ from tilemcast_env.physics.vector_math import count_bits
 
 # Up to here, counting ranks beats sorting: it has no branch to mispredict.
 _MOST_RANKED = 128
+_LANES = 64
 _WAVE = 32
 
 
@@ -24,23 +25,39 @@ def write_loads(
     Viewers take their turn from the weakest, ties in index order, and each is charged the tiles
     that it adds to the union so far.
     """
-    viewers = gains.shape[1]
+    viewers, rows = gains.shape[1], states.view(np.uint64)
     union = np.empty(masks.shape[1], np.uint64)
-    order = np.empty(viewers, np.uint64)
-    for state in states.view(np.uint64):
-        union[:] = 0
-        if viewers > _MOST_RANKED:
+    order = np.empty(viewers + _WAVE + 1, np.uint64)
+    if viewers > _MOST_RANKED:
+        for state in rows:
             _charge_crowd(masks, directions[state], gains[state], union, order, loads[state])
-            continue
-        for viewer in range(viewers):
-            gain, rank = gains[state, viewer], np.uint64(0)
-            for other in range(viewers):
-                tied = (gains[state, other] == gain) & (other < viewer)
-                rank += np.uint64((gains[state, other] < gain) | tied)
-            order[rank] = viewer
-        for turn in range(viewers):
-            viewer = order[turn]
-            loads[state, viewer] = _add(masks, np.uint64(directions[state, viewer]), union)
+        return
+    by_lane, ranks = np.empty((viewers, _LANES)), np.empty((viewers, _LANES), np.uint64)
+    for start in range(0, len(rows), _LANES):
+        block = rows[start : start + _LANES]
+        _rank(block, gains, by_lane, ranks)
+        for lane, state in enumerate(block):
+            for viewer in range(viewers):
+                order[ranks[viewer, lane]] = viewer
+            union[:] = 0
+            for turn in range(viewers):
+                viewer = order[turn]
+                loads[state, viewer] = _add(masks, np.uint64(directions[state, viewer]), union)
+
+
+@inlined
+def _rank(block: Words, gains: Floats, by_lane: Floats, ranks: Words) -> None:
+    """Each viewer's turn. States are the innermost axis, so the comparisons vectorise."""
+    for lane, state in enumerate(block):
+        for viewer in range(gains.shape[1]):
+            by_lane[viewer, lane] = gains[state, viewer]
+    ranks[:] = 0
+    for viewer in range(gains.shape[1]):
+        for earlier in range(viewer):
+            for lane in range(len(block)):
+                waits = np.uint64(by_lane[earlier, lane] <= by_lane[viewer, lane])
+                ranks[viewer, lane] += waits
+                ranks[earlier, lane] += np.uint64(1) - waits
 
 
 @inlined
@@ -55,15 +72,16 @@ def _add(masks: Words, direction: np.uint64, union: Words) -> int:
 
 @inlined
 def _charge_crowd(
-    masks: Words, directions: Ints32, gains: Floats, union: Words, waiting: Words, loads: Floats
+    masks: Words, directions: Ints32, gains: Floats, union: Words, scratch: Words, loads: Floats
 ) -> None:
     """In a crowd the weakest few cover most tiles. So serve them in waves, and after each wave
     drop, unsorted, every viewer who has nothing left to add."""
     loads[:] = 0.0
+    union[:] = 0
     left = len(gains)
+    waiting, wave = scratch[:left], scratch[left:]
     for viewer in range(left):
         waiting[viewer] = viewer
-    wave = np.empty(_WAVE + 1, np.uint64)
     while left:
         size = 0
         for viewer in waiting[:left]:  # keep the weakest in order, by insertion

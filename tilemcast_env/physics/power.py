@@ -48,14 +48,14 @@ def powers_w(
 @kernel
 def spend(
     states: Ints,
+    tilts: Floats,
+    nats: Floats,
+    energy_j: Floats,
     tiles: Floats,
     gains: Floats,
-    tilts: Floats,
     tilt_scale: float,
-    nats: Floats,
     noise_w: float,
     frame_s: float,
-    energy_j: Floats,
 ) -> None:
     """The energy when time shares are in proportion to tiles x exp(`tilt_scale` x tilt).
 

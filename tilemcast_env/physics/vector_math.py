@@ -5,9 +5,11 @@ These agree with them to a few units in the last place.
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
+from llvmlite.ir import FunctionType
 from numba import types
 from numba.extending import intrinsic
 
@@ -37,17 +39,16 @@ def _instruction(signature: Any, emit: Any) -> Any:
     return intrinsic(lambda _context, first, second, third: (signature, generate))
 
 
-def _emit_multiply_add(builder: Any, double: Any, *operands: Any) -> Any:
-    from llvmlite.ir import FunctionType
-
-    shape = FunctionType(double, [double] * 3)
-    return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [double], shape), operands)
+def _emit_call(name: str, builder: Any, double: Any, *operands: Any) -> Any:
+    shape = FunctionType(double, [double] * len(operands))
+    return builder.call(builder.module.declare_intrinsic(name, [double], shape), operands)
 
 
 _float, _int = types.float64, types.int64
 _to_bits = _instruction(_int(_float), lambda builder, to, value: builder.bitcast(value, to))
 _from_bits = _instruction(_float(_int), lambda builder, to, value: builder.bitcast(value, to))
-_multiply_add = _instruction(_float(_float, _float, _float), _emit_multiply_add)
+_multiply_add = _instruction(_float(_float, _float, _float), partial(_emit_call, "llvm.fmuladd"))
+square_root = _instruction(_float(_float), partial(_emit_call, "llvm.sqrt"))
 count_bits = _instruction(_int(types.uint64), lambda builder, _to, value: builder.ctpop(value))
 
 

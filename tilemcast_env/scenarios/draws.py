@@ -11,7 +11,7 @@ import numpy as np
 
 from tilemcast_env.arrays import Floats, Words
 from tilemcast_env.compiled import inlined
-from tilemcast_env.physics.vector_math import log, polynomial
+from tilemcast_env.physics.vector_math import log, polynomial, square_root
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _STIR_1, _STIR_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -42,7 +42,7 @@ def uniform(key: np.uint64, counter: int) -> float:
 def normal_pair(key: np.uint64, counter: int) -> tuple[float, float]:
     """Two independent standard normals (Box and Muller)."""
     bits = random_bits(key, counter)
-    radius = math.sqrt(-2.0 * log((np.int64(bits >> np.uint64(32)) + 0.5) * 2.0**-32))
+    radius: float = square_root(-2.0 * log((np.int64(bits >> np.uint64(32)) + 0.5) * 2.0**-32))
     half_angle = ((np.int64(bits & _LOW_HALF) + 0.5) * 2.0**-32 - 0.5) * math.pi
     sine = half_angle * polynomial(half_angle * half_angle, _SINE)
     cosine = polynomial(half_angle * half_angle, _COSINE)

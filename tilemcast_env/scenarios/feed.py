@@ -59,8 +59,8 @@ class Feed:
         if not len(rows):
             return
         # A user's model may not be safe to call from two threads.
-        work = 0 if self.world.has_plugin else self.block * self.gains.shape[1]
-        run_in_parts(lambda part: self._draw(rows[part], then), len(rows), work)
+        work = 0 if self.world.plugins else self.block * self.gains.shape[1]
+        run_in_parts(self._draw, (rows,), (then,), work)
         self.stale[:] = False
 
     def _draw(self, rows: Ints, then: Callable[[Ints], None] | None) -> None:

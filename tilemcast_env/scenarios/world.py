@@ -1,6 +1,5 @@
 """A scenario made ready to draw from: its tile masks, and its sources of views and gains."""
 
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +32,10 @@ class World:
         self.scenario = scenario
         self.geometry = scenario._geometry
         self.masks = tile_masks(self.geometry)
-        self.has_plugin = view_model is not None or channel_model is not None
+        self.nats = nats_per_tile(scenario.rate_bps, scenario.bandwidth_hz)
+        self.link = (scenario.noise_w, scenario.frame_s)  # as the kernels take them
+        models = {"view_model": view_model, "channel_model": channel_model}
+        self.plugins = {k: type(model).__name__ for k, model in models.items() if model is not None}
         self.views = _views(scenario, view_model)
         self.channel, self.gain_range = _channel(scenario, channel_model)
         must_hold_energies(scenario, "rate_bps", scenario.rate_bps, self.gain_range.low)
@@ -42,11 +44,6 @@ class World:
         """The data that came from traces, which settings alone do not pin down."""
         replays = [s for s in (self.views, self.channel) if isinstance(s, recorded.Replay)]
         return [array for replay in replays for array in replay.arrays()]
-
-    @cached_property
-    def nats(self) -> float:
-        """The load of one tile at the scenario's `rate_bps`."""
-        return nats_per_tile(self.scenario.rate_bps, self.scenario.bandwidth_hz)
 
 
 def make_world(

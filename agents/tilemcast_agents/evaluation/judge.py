@@ -87,7 +87,7 @@ class Judge:
 
     def _scheme_j(self, scheme: str) -> Floats:
         world, parts = self.setup.world, []
-        link = (world.nats, world.scenario.noise_w, world.scenario.frame_s)
+        link = (world.nats, *world.link)
         for seeds in batches(world, self.seeds):
             feed = whole_episodes(world, first_keys(np.array(seeds, np.uint64)))
             parts.append(scheme_energy_j(scheme, world.masks, feed.directions, feed.gains, *link))

@@ -77,6 +77,7 @@ def report(judge: Judge, policies: Mapping[str, Any], seed: int) -> dict[str, An
         "episodes": len(judge.seeds),
         "seed": seed,
         "scenario": setup.world.scenario.model_dump(mode="json"),
+        "plugins": setup.world.plugins,
         "versions": library_versions(),
         "policies": {name: result_row(judge, name, who) for name, who in entrants.items()},
     }

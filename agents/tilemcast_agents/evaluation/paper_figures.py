@@ -32,7 +32,7 @@ def figure_2a() -> Table:
     directions = np.indices((count,) * scenario.viewers, np.int32).reshape(scenario.viewers, -1)
     directions = np.ascontiguousarray(directions.T)
     chances = np.array([zipf_weights(count, z)[directions].prod(axis=1) for z in ZIPF_EXPONENTS])
-    link = (world.nats, scenario.noise_w, scenario.frame_s)
+    link = (world.nats, *world.link)
 
     table: Table = {"zipf": list(ZIPF_EXPONENTS)}
     for scheme in SCHEMES:
@@ -80,7 +80,7 @@ def _equal_per_group_rate(world: World, sizes: Floats, highest_bps: float) -> fl
     scenario, gains = world.scenario, np.full(sizes.shape, world.gain_range.low)
 
     def log_excess(rate_bps: float) -> float:
-        link = (nats_per_tile(rate_bps, scenario.bandwidth_hz), scenario.noise_w, scenario.frame_s)
+        link = (nats_per_tile(rate_bps, scenario.bandwidth_hz), *world.link)
         return float(np.log(equal_per_group_energy_j(sizes, gains, *link).max() / _RATE_LIMIT_J))
 
     return float(brentq(log_excess, highest_bps / 100, highest_bps))

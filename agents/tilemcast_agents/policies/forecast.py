@@ -11,7 +11,7 @@ import numpy as np
 from tilemcast_env.arrays import Floats, Ints32
 from tilemcast_env.envs.observation import SNR_NATS, log_gain_ratio
 from tilemcast_env.physics import power
-from tilemcast_env.physics.allocation import write_least_energy
+from tilemcast_env.physics.allocation import least_energy_by_rate
 from tilemcast_env.physics.loads import write_loads
 
 
@@ -53,9 +53,6 @@ class Forecaster:
 
     def _energies(self, directions: Ints32, log_snr: Floats) -> Floats:
         gains = np.exp(np.clip(log_snr, np.log(power.MIN_GAIN), np.log(power.MAX_GAIN)))
-        states, loads = np.arange(len(gains)), np.empty(gains.shape)
-        write_loads(states, self._world.masks, directions, gains, loads)
-        energies = np.empty((len(self.ladder.nats), len(gains)))
-        for nats, out in zip(self.ladder.nats, energies, strict=True):
-            write_least_energy(states, loads, gains, np.full(len(gains), nats), 1.0, 1.0, out)
-        return np.minimum(energies.T, 1e30)
+        loads = np.empty(gains.shape)
+        write_loads(np.arange(len(gains)), self._world.masks, directions, gains, loads)
+        return np.minimum(least_energy_by_rate(loads, gains, self.ladder.nats, 1.0, 1.0), 1e30)

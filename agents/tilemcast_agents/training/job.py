@@ -29,7 +29,8 @@ class Job:
 
     def description(self) -> dict[str, Any]:
         """As JSON values. Equal descriptions train to equal weights."""
-        return {
+        plugins = self.setup.world.plugins
+        return ({"plugins": plugins} if plugins else {}) | {
             "task": self.setup.task,
             "algo": self.algo,
             "action": self.setup.action,

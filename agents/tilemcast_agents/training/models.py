@@ -42,6 +42,8 @@ def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
     ]
     for name in settings:
         checks.one_of("setting", name, [*_OWN_SETTINGS, *accepted])
+    if settings.get("anneal") and "learning_rate" not in settings:
+        raise ValueError("the setting anneal needs the setting learning_rate")
     arguments = {name: value for name, value in settings.items() if name not in _OWN_SETTINGS}
     first_seed = first_training_seed(job.seed, steps_done)
     env = _training_env(job)
@@ -51,8 +53,10 @@ def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
         layout = env.get_attr("observation_layout", 0)[0]
         policy_kwargs = {"layout": layout, "hidden": settings["hidden"]}
     if "log_std" in settings and algorithm is sb3.TD3:
-        zeros = np.zeros(env.action_space.shape or ())
-        arguments["action_noise"] = NormalActionNoise(zeros, zeros + math.exp(settings["log_std"]))
+        spread = np.full(env.action_space.shape or (), math.exp(settings["log_std"]))
+        if job.setup.action == "joint":
+            spread[0] = math.exp(set_policies.LEVEL_LOG_STD)
+        arguments["action_noise"] = NormalActionNoise(np.zeros_like(spread), spread)
     elif "log_std" in settings:
         policy_kwargs["log_std_init"] = settings["log_std"]
     if settings.get("anneal"):

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import torch
 from gymnasium import spaces
+from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy, ContinuousCritic
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from stable_baselines3.sac.policies import SACPolicy
@@ -16,6 +17,22 @@ from torch import nn
 
 from tilemcast_agents.policies.network import SetNetwork
 from tilemcast_env import ObservationLayout
+
+
+# A joint action's first entry must explore whole levels, where a time share needs only a nudge.
+LEVEL_LOG_STD = -1.2
+
+
+class _LogStd(nn.Module):
+    """Maps means to log standard deviations: one for the level, and one that all viewers share."""
+
+    def __init__(self, start: float, frame_actions: int) -> None:
+        super().__init__()
+        self.values = nn.Parameter(torch.tensor([LEVEL_LOG_STD] * frame_actions + [float(start)]))
+
+    def forward(self, means: torch.Tensor) -> torch.Tensor:
+        places = torch.arange(means.shape[1]).clamp(max=len(self.values) - 1)
+        return self.values[places].expand_as(means)
 
 
 class _WithSetNetworks(BasePolicy):
@@ -62,25 +79,23 @@ class SetPolicy(_WithSetNetworks, ActorCriticPolicy):
         self.mlp_extractor.value_net = nn.Sequential(self._network(1, False))
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
         if isinstance(self.action_space, spaces.Box):
-            self.log_std = nn.Parameter(torch.full((1,), float(self.log_std_init)))
+            self.spread = _LogStd(self.log_std_init, self._frame_actions())
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
-
-class _SharedLogStd(nn.Module):
-    def __init__(self, start: float) -> None:
-        super().__init__()
-        self.value = nn.Parameter(torch.full((1,), float(start)))
-
-    def forward(self, means: torch.Tensor) -> torch.Tensor:
-        return self.value.expand_as(means)
+    def _get_action_dist_from_latent(self, latent_pi: torch.Tensor) -> Distribution:
+        if isinstance(self.action_space, spaces.Box):
+            return self.action_dist.proba_distribution(latent_pi, self.spread(latent_pi))
+        return super()._get_action_dist_from_latent(latent_pi)
 
 
 class SetSacPolicy(_WithSetNetworks, SACPolicy):
     def make_actor(self, features_extractor: Any = None) -> Any:
         actor: Any = super().make_actor(features_extractor)
         actor.latent_pi, actor.mu = self._actor_network(), nn.Identity()
-        actor.log_std = _SharedLogStd(cast(float, self.actor_kwargs["log_std_init"]))
+        actor.log_std = _LogStd(
+            cast(float, self.actor_kwargs["log_std_init"]), self._frame_actions()
+        )
         return actor
 
     def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:

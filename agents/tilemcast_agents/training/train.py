@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -63,11 +64,13 @@ def train(
     wanted = (checkpoint.job if checkpoint else _DEFAULTS) | {
         name: value for name, value in stated.items() if value is not None
     }
+    wanted.pop("plugins", None)
     world = make_world(wanted.pop("scenario"), **overrides)
     modes = (wanted.pop("action", None), wanted.pop("action_scale", None))
     job = make_job(Setup(wanted.pop("task"), world, *modes), **wanted)
     if checkpoint:
         _must_match(job, checkpoint, folder)
+        job = replace(job, settings=checkpoint.job["settings"])  # even if the preset has changed
 
     save_run(learn(job, folder, checkpoint, progress), folder)
     (folder / CHECKPOINT_FILE).unlink(missing_ok=True)

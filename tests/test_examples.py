@@ -1,0 +1,89 @@
+"""Each example runs against the real library. `make test-interop` runs the heavy ones."""
+
+import os
+import re
+import subprocess
+
+import pytest
+
+from support import ROOT, needs_agents, run_python, write_nasrabadi_set
+
+EXAMPLES = ROOT / "examples"
+interop = pytest.mark.interop
+
+
+def run_example(name, *arguments, cwd):
+    return run_python(EXAMPLES / name, *arguments, cwd=cwd).stdout
+
+
+def figure(pattern, printed):
+    return float(re.search(pattern, printed)[1].replace(",", ""))
+
+
+def test_oracle_loop(tmp_path):
+    printed = run_example("oracle_loop.py", cwd=tmp_path)
+    assert figure(r"tile: .* J, (\S+) times", printed) > 1.2
+    assert figure(r"oracle: .* J, (\S+) times", printed) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "least"),
+    [
+        ("own_scheduler.py", [], 0.8),
+        pytest.param("stock_sb3.py", [4096], 0.1, marks=needs_agents),
+        pytest.param("torch_vector.py", [300], 0.9, marks=needs_agents),
+        pytest.param("minari_cloning.py", [], 0.9, marks=interop),
+    ],
+)
+def test_examples_that_end_in_a_score(tmp_path, name, arguments, least):
+    assert least < figure(r"score (\S+)", run_example(name, *arguments, cwd=tmp_path)) <= 1
+
+
+def test_own_channel(tmp_path):
+    printed = run_example("own_channel.py", cwd=tmp_path)
+    assert figure(r"rate: (\S+)", printed) == 104_831  # 1e7 log2(1 + 10) / 330 tiles
+    assert figure(r"spends (\S+)", printed) > 1
+
+
+def test_real_traces(tmp_path):
+    printed = run_example("real_traces.py", write_nasrabadi_set(tmp_path), 4, cwd=tmp_path)
+    assert "nasrabadi: 8 viewers, 121 frames" in printed
+    assert figure(r"equal_per_tile: (\S+)", printed) > 1
+
+
+@interop
+def test_rl_zoo(tmp_path):
+    [command] = re.findall(r"# +python (.*)", (EXAMPLES / "rl_zoo.yml").read_text())
+    arguments = command.replace("examples/", f"{EXAMPLES}/").split()
+    run_python(*arguments, "--seed", 0, cwd=tmp_path)
+    [model] = tmp_path.glob("logs/ppo/*/TileMcast-Energy-v0.zip")
+
+    from stable_baselines3 import PPO
+
+    from tilemcast_agents import benchmark
+
+    report = benchmark({"zoo": PPO.load(model)}, scenario="paper", episodes=20)
+    assert report["policies"]["zoo"]["score"] > 0.8
+
+
+@interop
+def test_torchrl(tmp_path):
+    assert run_example("torchrl_collector.py", cwd=tmp_path).count("400 frames") == 2
+
+
+@interop
+def test_record_video(tmp_path):
+    from moviepy import VideoFileClip
+
+    run_example("record_video.py", cwd=tmp_path)
+    with VideoFileClip(tmp_path / "videos" / "budget-episode-0.mp4") as clip:
+        assert clip.duration == pytest.approx(10.5)  # the first picture and 20 segments
+        assert clip.get_frame(5).std() > 20
+
+
+@interop
+def test_rllib(tmp_path):
+    command = [os.environ["RLLIB_PYTHON"], EXAMPLES / "rllib_runner.py"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=600)
+    assert done.returncode == 0, done.stderr[-4000:]
+    assert done.stdout.count("3 episodes") == 3
