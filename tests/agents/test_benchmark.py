@@ -51,17 +51,14 @@ def test_seed_ranges_cannot_meet():
     assert seeds.evaluation_seeds(0, seeds.MOST_EPISODES)[-1] < seeds.evaluation_seeds(1, 1)[0]
 
 
-def test_intervals_cover_the_true_score_95_times_in_100(monkeypatch):
-    monkeypatch.setattr(statistics, "_RESAMPLES", 400)
-    rng, covered, covered_by_seeds = np.random.default_rng(0), 0, 0
-    for _ in range(200):
+def test_intervals_cover_the_true_score_95_times_in_100():
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(600):
         oracle, gap = rng.normal(100, 30, 80), rng.normal(10, 2, 80)
         low, high = statistics.score_interval(oracle + rng.normal(3, 1, 80), oracle + gap, oracle)
-        covered += low < 0.7 < high
-        low, high = statistics.mean_interval(rng.normal(size=5))
-        covered_by_seeds += low < 0 < high
-    assert 180 <= covered <= 198
-    assert 180 <= covered_by_seeds <= 198
+        least, most = statistics.mean_interval(rng.normal(size=5))
+        covered.append([low < 0.7 < high, least < 0 < most])
+    np.testing.assert_allclose(np.mean(covered, axis=0), 0.95, atol=0.03)
 
 
 def test_no_gap_gives_no_score_and_an_overflow_no_figure():

@@ -43,8 +43,9 @@ def test_benchmark_writes_json_csv_and_a_plot(cli, tmp_path):
 def test_the_benchmark_needs_no_torch_and_finds_a_policy_beside_it(tmp_path):
     (tmp_path / "mine.py").write_text("def act(observation):\n    return [0] * 8")
     script = (
-        "import sys; sys.modules['torch'] = None; sys.path.remove('')\n"
-        "from tilemcast_agents.cli.app import main; main()"
+        "import sys; sys.path.remove('')\n"
+        "from tilemcast_agents.cli.app import app; app(standalone_mode=False)\n"
+        "assert 'torch' not in sys.modules"
     )
     arguments = ["benchmark", "--episodes", 2, "--policy", "mine:act"]
     assert "mine:act" in run_python("-c", script, *arguments, cwd=tmp_path).stdout

@@ -46,7 +46,8 @@ def draw(scene: Scene) -> NDArray[np.uint8]:
             ylim=(0, 1.08 * peak_w),
             ylabel=f"power ({prefix}W)",
         )
-        axes.set_title(caption, loc="left", size=11)
+        is_cut = schedule is not None and schedule.power_w.max() > peak_w
+        axes.set_title(caption + "; bars are cut off" * bool(is_cut), loc="left", size=11)
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelbottom=schedule is scene.oracle)
         axes.yaxis.set_major_formatter(lambda power_w, _: f"{power_w / factor:.3g}")

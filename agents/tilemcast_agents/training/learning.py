@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -13,9 +12,10 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from tilemcast_agents.evaluation.judge import Judge
 from tilemcast_agents.policies.loading import Player
 from tilemcast_agents.policies.trained import TrainedPolicy, to_plain
-from tilemcast_agents.runs import Run, RunRecord, library_versions
+from tilemcast_agents.runs import RUN_FILE, Run, RunRecord, library_versions
 from tilemcast_agents.seeds import tuning_seeds
 from tilemcast_agents.training.checkpoints import (
+    CHECKPOINT_FILE,
     Checkpoint,
     parameters_of,
     restore,
@@ -56,8 +56,7 @@ def _learn(
         restore(model, checkpoint)
     watch = _Watch(job, folder, list(checkpoint.curve) if checkpoint else [], progress)
     watch.init_callback(model)
-    outputs: Any = [TensorBoardOutputFormat(str(folder / "tensorboard"))] if folder else []
-    model.set_logger(Logger(None, outputs))
+    model.set_logger(Logger(None, [_tensorboard(folder, checkpoint is None)] if folder else []))
     try:
         model.learn(job.steps - model.num_timesteps, watch, reset_num_timesteps=False)
         watch.record_score()
@@ -81,6 +80,14 @@ def _learn(
         curve=watch.curve,
     )
     return Run(record, weights)
+
+
+def _tensorboard(folder: Path, is_fresh: bool) -> TensorBoardOutputFormat:
+    logs = folder / "tensorboard"
+    if is_fresh and any((folder / name).exists() for name in (RUN_FILE, CHECKPOINT_FILE)):
+        for old in logs.glob("events.out.tfevents.*"):  # of the run that this one replaces
+            old.unlink()
+    return TensorBoardOutputFormat(str(logs))
 
 
 class _Watch(BaseCallback):

@@ -18,7 +18,6 @@ from torch import nn
 from tilemcast_agents.policies.network import SetNetwork
 from tilemcast_env import ObservationLayout
 
-
 # A joint action's first entry must explore whole levels, where a time share needs only a nudge.
 LEVEL_LOG_STD = -1.2
 
