@@ -59,12 +59,19 @@ def whole_number(name: str, value: object, low: int, high: float = np.inf) -> in
     return int(value)
 
 
-def suggestion(word: object, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or else all of them."""
+def suggestion(given: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else all of them. `a.b` is b inside a."""
     words = list(known)
-    text = str(word).lower()
-    close = difflib.get_close_matches(text, words, n=1) or [w for w in words if w.startswith(text)]
-    return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(words)}."
+    text = str(given).lower()
+    close = (
+        [word for word in words if word.endswith(f".{text}")]
+        or difflib.get_close_matches(text, words, n=1)
+        or [word for word in words if word.startswith(text)]
+    )
+    if not close:
+        return f"Choose from: {', '.join(word for word in words if '.' not in word)}."
+    table, _, inner = close[0].rpartition(".")
+    return f"Did you mean {inner!r}{f' inside {table!r}' * bool(table)}?"
 
 
 def one_of(name: str, value: object, known: Iterable[str]) -> str:

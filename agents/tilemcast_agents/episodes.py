@@ -1,7 +1,7 @@
 """Playing given episodes with a policy."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -10,8 +10,10 @@ import numpy as np
 from tilemcast_env import checks
 from tilemcast_env.arrays import Floats
 from tilemcast_env.envs import single, vector
+from tilemcast_env.envs.base import TaskHolder
 from tilemcast_env.envs.registration import ENV_IDS
-from tilemcast_env.scenarios.world import World
+from tilemcast_env.scenarios.loading import ScenarioLike
+from tilemcast_env.scenarios.world import World, make_world
 
 Policy: TypeAlias = Callable[[Any], Any]
 """Maps an observation to an action. If it has `reset()`, that is called before each episode."""
@@ -43,8 +45,35 @@ class Setup:
         return {name: value for name, value in options.items() if value is not None}
 
 
+def make_setup(
+    task: str | None,
+    scenario: ScenarioLike,
+    action: str | None,
+    action_scale: float | None,
+    overrides: Mapping[str, Any],
+) -> Setup:
+    """The task is `energy` unless given. An env as `scenario` brings its own, with its actions."""
+    world = make_world(scenario, **overrides)
+    if not hasattr(scenario, "unwrapped") or task not in (None, (own := setup_of(scenario)).task):
+        return Setup(task or "energy", world, action, action_scale)
+    if action_scale is None and action in (None, own.action):
+        action_scale = own.action_scale
+    return Setup(own.task, world, action or own.action, action_scale)
+
+
+def core_of(env: Any) -> Any:
+    """This project's env, inside any wrappers or `make_sb3_vec_env`."""
+    outer = getattr(env, "unwrapped", env)
+    core = getattr(outer, "envs", outer)
+    if not isinstance(core, TaskHolder):
+        raise ValueError(
+            f"expected a TileMcast env, or the native vector env of gym.make_vec, not {env!r}"
+        )
+    return core
+
+
 def setup_of(env: Any) -> Setup:
-    core = env.unwrapped
+    core = core_of(env)
     return Setup(core._task.name, core._world, core.action_mode, core.action_scale)
 
 

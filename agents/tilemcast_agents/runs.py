@@ -15,10 +15,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from tilemcast_agents.files import json_text, write_atomically
 from tilemcast_env.scenarios.fields import Positive, plain_message
@@ -29,7 +29,7 @@ _LIBRARIES = ("tilemcast-env", "gymnasium", "numpy", "numba", "torch", "stable-b
 _MOST_ARRAY_BYTES = 2**30
 
 
-class RunRecord(BaseModel, frozen=True):
+class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
     """The content of `run.json`, beside its format version and the name of its archive."""
 
     task: Literal["energy", "quality", "budget"]
@@ -47,6 +47,14 @@ class RunRecord(BaseModel, frozen=True):
     levels: int
     layers: Annotated[list[dict[str, Any]], Field(min_length=1)]
     curve: list[tuple[int, float | None]]
+
+    @model_validator(mode="after")
+    def _shares_have_a_scale(self) -> Self:
+        if (self.action_scale is None) != (self.action == "level"):
+            raise ValueError(
+                f"action_scale {self.action_scale} does not fit action {self.action!r}"
+            )
+        return self
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,22 @@ def test_intervals_cover_the_true_score_95_times_in_100():
     np.testing.assert_allclose(np.mean(covered, axis=0), 0.95, atol=0.03)
 
 
+def test_an_interval_that_few_episodes_dominate_is_marked():
+    rows = benchmark(episodes=200, frames=20)["policies"]
+    marked = {name for name, row in rows.items() if row["heavy_tailed"]}
+    assert {"equal_per_group", "random"} <= marked
+    assert not any(r["heavy_tailed"] for r in benchmark(scenario="paper")["policies"].values())
+
+
+def test_an_env_as_the_scenario_brings_its_task_scale_and_models():
+    env = gym.make(BUDGET, action="joint", action_scale=0.4, channel_model=FixedGains(1e-6))
+    report = benchmark(scenario=env, episodes=1, frames=5)
+    assert (report["task"], report["plugins"]) == ("budget", {"channel_model": "FixedGains"})
+    assert [report["policies"]["random"][k] for k in ("action", "action_scale")] == ["joint", 0.4]
+    with pytest.raises(ValueError, match="native vector env"):
+        load_policy("oracle", gym.make_vec(ENERGY, 2, vectorization_mode="sync"))
+
+
 def test_no_gap_gives_no_score_and_an_overflow_no_figure():
     assert {row["score"] for row in benchmark(viewers=1, episodes=2)["policies"].values()} == {None}
     rows = benchmark(viewers=1000, episodes=2, frames=2)["policies"]
@@ -146,6 +162,7 @@ def test_plug_in_models_reach_the_benchmark():
         (["math:pi"], ValueError, "must map an observation to an action"),
         ({"oracle": print}, ValueError, "belongs to a reference policy"),
         ([print], ValueError, "give each function or model a name"),
+        ({"broken": lambda o: o + np.zeros(3)}, RuntimeError, "policy .* failed: operands"),
         ({"short": lambda _: np.zeros(2)}, ValueError, r"shape \(8,\)"),
     ],
 )

@@ -64,6 +64,7 @@ def test_a_truncated_run_says_so(run, pattern):
     [
         ({"format_version": 2}, "newer format 2.*Upgrade"),
         ({"format_version": None}, "no format_version"),
+        ({"action_scale": None}, "damaged: action_scale None"),
         ({"viewers": "many"}, "damaged: viewers"),
         ({"weights": "../elsewhere.npz"}, "weights, elsewhere.npz, are missing"),
         ({"task": "budget"}, "trained for the task 'budget', not 'energy'"),

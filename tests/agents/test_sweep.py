@@ -105,6 +105,8 @@ def test_a_killed_local_process_fails_only_its_own_call():
         ("algoritms = []", "sweep.toml: unknown field 'algoritms'. Did you mean 'algorithms'"),
         ('algorithms = ["dqn"]', "dqn can learn none of the tasks"),
         ('scenarios = ["cel"]', "Did you mean 'cell'"),
+        ('policies = ["ppo"]', "'ppo' is a built-in name"),
+        pytest.param("[settings.ppo]\nenvz = 4", "Did you mean 'envs'", marks=needs_agents),
         ("seeds = [-1]", "seed must be a whole number"),
         ("[settings.sac]", "unknown algorithm in settings 'sac'"),
     ],

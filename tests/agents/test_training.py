@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from support import BUDGET, ENERGY, needs_agents
+from support import BUDGET, ENERGY, FixedGains, needs_agents, write_nasrabadi_set
 from tilemcast_agents.episodes import Setup
 from tilemcast_agents.runs import load_run
 from tilemcast_agents.training.job import ALGORITHMS, action_modes, make_job
@@ -125,6 +125,20 @@ def test_twins_meet_the_same_frames_and_training_seeds_stay_apart():
     assert len({*zero, *one}) == 16
 
 
+def test_a_run_of_one_rollout_learns(train, tmp_path):
+    curve = load_run(train(tmp_path, **SMALL | {"steps": 100})).record.curve
+    assert curve[0][1] != curve[-1][1]
+
+
+def test_a_run_scored_on_its_own_traces_is_said_to_have_seen_them(train, tmp_path):
+    from tilemcast_agents import benchmark
+
+    options = {"head_traces": write_nasrabadi_set(tmp_path), "frames": 10}
+    run = train(tmp_path / "run", **SMALL | options)
+    with pytest.warns(UserWarning, match="not held out"):
+        benchmark([run], episodes=1, **options)
+
+
 def stop_halfway(done, steps, score):
     if done >= steps / 2:
         raise KeyboardInterrupt
@@ -144,9 +158,13 @@ def test_a_stopped_run_resumes_and_an_old_one_stays_until_replaced(train, tmp_pa
     assert load_run(tmp_path).record.seed == 0
     with pytest.raises(ValueError, match="has seed=5, not 6"):
         train(tmp_path, resume=True, seed=6)
+    with pytest.raises(ValueError, match=r"has ent_coef=None, not 0\.5"):
+        train(tmp_path, resume=True, settings={"ent_coef": 0.5})
+    with pytest.raises(ValueError, match="has plugins=None"):
+        train(tmp_path, resume=True, channel_model=FixedGains(1e-9))
 
     seen = []
-    train(tmp_path, resume=True, progress=lambda done, *_: seen.append(done))
+    train(tmp_path, resume=True, settings={"envs": 8}, progress=lambda done, *_: seen.append(done))
     assert (seen[0], seen[-1]) == (512, 1024)
     fields = json.loads((tmp_path / "run.json").read_text())
     assert (fields["seed"], fields["scenario"]["viewers"], fields["curve"][0][0]) == (5, 3, 0)
@@ -161,6 +179,10 @@ def test_a_stopped_run_resumes_and_an_old_one_stays_until_replaced(train, tmp_pa
         ({"algo": "pppo"}, "Did you mean 'ppo'"),
         ({"steps": 0}, "steps must be a whole number"),
         ({"settings": {"learning_rat": 1}}, "Did you mean 'learning_rate'"),
+        ({"settings": {"anneal": "False"}}, "anneal must be true or false"),
+        ({"settings": {"hidden": [64, 64]}}, "hidden must be a whole number"),
+        ({"settings": {"gamma": "0,9"}}, "gamma must be a number"),
+        ({"settings": {"reward_scale": np.nan}}, "reward_scale must be a finite"),
         ({"settings": {"envs": 6}}, "multiple of twins"),
         ({"task": "budget", "settings": {"twins": 4}}, "for the energy task"),
     ],

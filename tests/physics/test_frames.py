@@ -81,8 +81,8 @@ def test_cvxpy_agrees_on_the_unmerged_problem(seed):
 
 
 def test_a_partition_holds_each_needed_tile_once():
-    needs = tm.needed_tiles("cell", *random_frame(0, 100)[:2]).reshape(100, -1)
-    groups = tm.partition(needs)
+    needs = tm.needed_tiles("cell", *random_frame(0, 100)[:2])
+    groups, needs = tm.partition(needs), needs.reshape(100, -1)
     assert sorted(t for g in groups for t in g.tiles) == np.flatnonzero(needs.any(axis=0)).tolist()
     for group in groups:
         assert {tuple(np.flatnonzero(needs[:, t])) for t in group.tiles} == {group.viewers}
@@ -100,8 +100,8 @@ def test_a_partition_holds_each_needed_tile_once():
         (lambda: tm.needed_tiles("paper", np.nan, 0), "yaw_deg.*NaN"),
         (lambda: tm.needed_tiles("paper", 0, 91), "pitch_deg must lie between -90 and 90"),
         (lambda: tm.needed_tiles("paper", [0, 1], [0, 1, 2]), r"shape \(2,\).*shape \(3,\)"),
-        (lambda: tm.partition([True]), "needs must have shape"),
-        (lambda: tm.partition([[0.5, np.nan]]), "only True and False"),
+        (lambda: tm.partition(tm.needed_tiles("paper", 0, 45)), "needs must have shape"),
+        (lambda: tm.partition([[[0.5, np.nan]]]), "only True and False"),
     ],
 )
 def test_bad_input_is_named(call, message):

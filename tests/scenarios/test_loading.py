@@ -42,6 +42,7 @@ def test_paths_in_a_file_are_relative_to_it(tmp_path):
         ("veiwers = 3", "s.toml: unknown field 'veiwers'. Did you mean 'viewers'"),
         ('head_traces = "C:\\Users\\x"', "single quotes"),
         ('head_traces = "data\\traces"', "single quotes"),
+        ("\n", "s.toml: the file is empty"),
         ('base = "cel"', "Did you mean 'cell'"),
     ],
 )
@@ -64,6 +65,9 @@ def test_unknown_names_and_missing_files():
         ({"rate": 1}, "Did you mean 'rate_bps'"),
         ({"views": {"zipf_exponnt": 1}}, "Did you mean 'zipf_exponent'"),
         ({"views": {"kind": "os:system"}}, "views.*'zipf', 'crowd'"),
+        ({"radius_m": 9}, "Did you mean 'radius_m' inside 'channel'"),
+        ({"channel": "cell"}, "channel: must be a table"),
+        ({"ladder_bps": "1e4,2e4"}, "square brackets"),
         ({"viewers": 0}, "viewers.*greater than or equal to 1"),
         ({"viewers": 2.5}, "viewers.*integer"),
         ({"viewers": True}, "viewers: must be a number"),

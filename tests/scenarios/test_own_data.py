@@ -96,6 +96,12 @@ def test_every_task_runs_on_traces_and_the_sphere(env_id, action, heads, tmp_pat
         close(total(steps), env.unwrapped.oracle_return())
 
 
+@pytest.mark.parametrize(("scenario", "is_said"), [("paper", True), ("cell", False)])
+def test_a_grid_that_flattens_real_heads_is_said(heads, caplog, scenario, is_said):
+    gym.make(ENERGY, scenario=scenario, viewers=3, frames=10, head_traces=heads)
+    assert ("90 degrees apart" in caplog.text) == is_said
+
+
 def test_a_vector_env_reads_its_traces_once(heads, monkeypatch):
     reads = []
     monkeypatch.setattr(

@@ -12,7 +12,7 @@ from tilemcast_env.envs.seeding import EpisodeKeys
 from tilemcast_env.envs.task import Moment, Task
 from tilemcast_env.render.scene import Scene
 from tilemcast_env.render.text import describe
-from tilemcast_env.scenarios.settings import Scenario
+from tilemcast_env.scenarios.settings import FIELD_NAMES, Scenario
 from tilemcast_env.scenarios.world import make_world
 
 _TASK_OPTIONS = ("action", "reward", "action_scale")
@@ -27,7 +27,9 @@ class TaskHolder:
     render_mode: str | None
 
     def _hold(self, envs: int, render_mode: str | None, options: dict[str, Any]) -> None:
-        known = (*_TASK_OPTIONS, *_WORLD_OPTIONS, *Scenario.model_fields)
+        if options.pop("max_episode_steps", None) is not None:
+            raise ValueError("set the length of an episode with frames=, not max_episode_steps")
+        known = (*_TASK_OPTIONS, *_WORLD_OPTIONS, *FIELD_NAMES)
         for name in options:
             checks.one_of("argument", name, known)
         if render_mode is not None:

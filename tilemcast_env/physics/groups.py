@@ -24,10 +24,10 @@ def partition(needs: ArrayLike) -> list[Group]:
     """Split one frame's needed tiles into groups, ordered by their viewers.
 
     Args:
-        needs: bool, (viewers, rows, columns) as `needed_tiles` gives it, or (viewers, tiles).
+        needs: bool, (viewers, rows, columns), as `needed_tiles` gives it for lists of angles.
     """
     table = np.asarray(needs)
-    if table.ndim not in (2, 3) or not table.size:
+    if table.ndim != 3 or not table.size:
         raise ValueError(f"needs must have shape (viewers, rows, columns), not {table.shape}")
     if table.dtype != bool and not np.isin(table, (0, 1)).all():
         raise ValueError("needs must hold only True and False")

@@ -8,6 +8,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from tilemcast_env import checks
 from tilemcast_env.physics import power
 
+_FORMS = {
+    "tuple_type": "a list in square brackets",
+    "model_attributes_type": 'a table of fields, such as {"kind": ...}',
+}
+
 
 def _number(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
@@ -27,13 +32,17 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    @classmethod
+    def _names_to_suggest(cls) -> tuple[str, ...]:
+        return tuple(cls.model_fields)
+
     @model_validator(mode="before")
     @classmethod
     def _know_every_field(cls, values: Any) -> Any:
         for name in values if isinstance(values, dict) else ():
             if name not in cls.model_fields:
                 raise ValueError(
-                    f"unknown field {name!r}. {checks.suggestion(name, cls.model_fields)}"
+                    f"unknown field {name!r}. {checks.suggestion(name, cls._names_to_suggest())}"
                 )
         return values
 
@@ -45,6 +54,8 @@ def plain_message(error: ValidationError) -> str:
         field = ".".join(str(part) for part in problem["loc"])
         if problem["type"] == "value_error":
             text = problem["msg"].removeprefix("Value error, ")
+        elif problem["type"] in _FORMS:
+            text = f"must be {_FORMS[problem['type']]} (got {problem['input']!r:.60})"
         elif problem["type"] == "missing":
             text = "is required"
         elif problem["type"] == "too_short" and problem["input"]:

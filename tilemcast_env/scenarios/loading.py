@@ -59,7 +59,9 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scen
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file in any common encoding."""
-    text = read_text(path, max_bytes=_MOST_TOML_BYTES).text
+    text = read_text(path, max_bytes=_MOST_TOML_BYTES, remedy="save it as UTF-8").text
+    if not text.strip():
+        raise ValueError(f"{path}: the file is empty")
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

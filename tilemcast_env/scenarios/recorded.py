@@ -1,5 +1,7 @@
 """Episodes cut from recordings. Only stretches that were really recorded are ever played."""
 
+import logging
+
 import numpy as np
 
 from tilemcast_env import checks
@@ -11,6 +13,8 @@ from tilemcast_env.scenarios.draws import random_bits, uniform
 from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.scenarios.sources import GainRange
 from tilemcast_env.traces import ChannelTraces, HeadTraces
+
+_COARSEST_STEP_DEG = 20
 
 
 def _playable(recorded: Bools, frames: int, path: object) -> Bools:
@@ -66,6 +70,12 @@ class RecordedHeads(Replay):
                 f"at most {most} are recorded together for that long. Lower viewers or frames"
             )
         directions = scenario._geometry.snap(heads.yaw_deg, heads.pitch_deg)
+        if (step_deg := 180 / scenario.pitch_directions) > _COARSEST_STEP_DEG:
+            logging.getLogger(__name__).warning(
+                "head traces snap to this scenario's directions, which are %g degrees apart in "
+                "pitch; scenario='cell' or more pitch_directions keeps their detail",
+                step_deg,
+            )
         super().__init__(directions, playable, viewers, together=True)
 
     def draw(self, rows: Ints, keys: Words, frame: Ints, memory: Floats, out: np.ndarray) -> None:

@@ -99,6 +99,10 @@ class Scenario(Settings):
     switch_penalty: _Penalty = 1.0
     outage_penalty: _Penalty = 1.0
 
+    @classmethod
+    def _names_to_suggest(cls) -> tuple[str, ...]:
+        return FIELD_NAMES
+
     @field_validator("ladder_bps")
     @classmethod
     def _ladder_rises(cls, ladder: tuple[float, ...]) -> tuple[float, ...]:
@@ -135,6 +139,22 @@ class Scenario(Settings):
             self.fov_height_deg + 2 * self.margin_deg,
             self.viewport,
         )
+
+
+_PARTS: dict[str, tuple[type[Settings], ...]] = {
+    "views": (ZipfViews, CrowdViews),
+    "channel": (DiscreteChannel, CellChannel),
+}
+# For suggestions: the fields, and those inside them as `channel.radius_m`.
+FIELD_NAMES = (
+    *Scenario.model_fields,
+    *(
+        f"{n}.{field}"
+        for n, kinds in _PARTS.items()
+        for kind in kinds
+        for field in kind.model_fields
+    ),
+)
 
 
 def must_hold_energies(scenario: Scenario, field: str, rate_bps: float, min_gain: float) -> None:

@@ -34,6 +34,7 @@ class World:
         self.masks = tile_masks(self.geometry)
         self.nats = nats_per_tile(scenario.rate_bps, scenario.bandwidth_hz)
         self.link = (scenario.noise_w, scenario.frame_s)  # as the kernels take them
+        self.view_model, self.channel_model = view_model, channel_model
         models = {"view_model": view_model, "channel_model": channel_model}
         self.plugins = {k: type(model).__name__ for k, model in models.items() if model is not None}
         self.views = _views(scenario, view_model)
@@ -52,12 +53,14 @@ def make_world(
     channel_model: ChannelModel | None = None,
     **overrides: Any,
 ) -> World:
-    """A new world; or, given a world or an env and nothing to change, the one that exists."""
+    """A world or an env passes on its own models, and with nothing to change, itself."""
     if isinstance(scenario, gym.Env | gym.vector.VectorEnv):
         scenario = getattr(scenario.unwrapped, "_world", scenario)
     if isinstance(scenario, World):
         if view_model is None and channel_model is None and not overrides:
             return scenario
+        view_model = scenario.view_model if view_model is None else view_model
+        channel_model = scenario.channel_model if channel_model is None else channel_model
         scenario = scenario.scenario
     return World(load_scenario(scenario, **overrides), view_model, channel_model)
 

@@ -35,12 +35,16 @@ class DecodedText:
 
 
 def read_text(
-    path: str | os.PathLike[str], *, encoding: str | None = None, max_bytes: int = MAX_FILE_BYTES
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    max_bytes: int = MAX_FILE_BYTES,
+    remedy: str = f"name its encoding, such as {spell('encoding', 'gbk')}",
 ) -> DecodedText:
     """Decode a text file, however it was saved.
 
     A byte-order mark decides, then `encoding`, then the bytes: UTF-16, UTF-8, or else
-    Windows-1252 with a note.
+    Windows-1252 with a note. `remedy` is what to tell the user if none of those fits.
     """
     path = Path(path)
     check_encoding(encoding)
@@ -59,8 +63,7 @@ def read_text(
             before = _tidy(data[: error.start].decode(codec or "utf-8", "replace"))
             raise refusal(
                 path,
-                f"not valid {codec or 'utf-8'} text; if the file is whole, name its encoding, "
-                f"such as {spell('encoding', 'gbk')}",
+                f"not valid {codec or 'utf-8'} text; if the file is whole, {remedy}",
                 before.count("\n") + 1,
             ) from None
         text = _as_windows_1252(data)

@@ -9,6 +9,7 @@ from tilemcast_agents.cli import options
 from tilemcast_agents.cli.output import show, show_table, tell
 from tilemcast_agents.evaluation import tables
 from tilemcast_agents.files import json_text, write_atomically, write_figure
+from tilemcast_agents.policies.loading import ZERO_SCORE
 from tilemcast_agents.seeds import DEFAULT_EPISODES
 
 
@@ -22,8 +23,11 @@ def benchmark(
     episodes: Annotated[
         int, typer.Option(help="Episodes that every policy plays.")
     ] = DEFAULT_EPISODES,
-    seed: Annotated[int, typer.Option(help="Picks the episodes; no training sees them.")] = 0,
+    seed: Annotated[
+        int, typer.Option(help="Picks the episodes, from seeds that no training uses.")
+    ] = 0,
     action: options.Action = None,
+    action_scale: options.ActionScale = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write benchmark.json, .csv and .png here.")
     ] = None,
@@ -36,8 +40,15 @@ def benchmark(
 
     if out is not None and out.exists() and not out.is_dir():
         raise ValueError(f"--out needs a folder, and {out} is a file")
-    protocol = {"task": task, "scenario": scenario, "episodes": episodes, "seed": seed}
-    report = run_benchmark(policy or (), action=action, **protocol, **overrides)  # type: ignore[arg-type]
+    protocol: dict[str, Any] = {
+        "task": task,
+        "scenario": scenario,
+        "episodes": episodes,
+        "seed": seed,
+    }
+    report = run_benchmark(
+        policy or (), action=action, action_scale=action_scale, **protocol, **overrides
+    )
     if as_json:
         print(json_text(report), end="")
     else:
@@ -65,15 +76,21 @@ def _show_report(report: dict[str, Any], scenario: str) -> None:
     show_table(
         ["policy", "score", "95% interval", *titles.values()],
         (
-            [name, tables.score_text(row["score"]), tables.interval_text(row["score_ci95"])]
+            [
+                name,
+                tables.score_text(row["score"]),
+                tables.interval_text(row["score_ci95"], row["heavy_tailed"]),
+            ]
             + [tables.number_text(row[key]) for key in titles]
             for name, row in rows.items()
         ),
     )
-    baseline = "equal_per_tile" if report["task"] == "energy" else "constant"
+    baseline = ZERO_SCORE[report["task"]]
     if rows["oracle"]["score"] is None:
         show(f"\nThere is no score here, because {baseline} already equals the oracle.")
     else:
         show(f"\nA score of 0 is {baseline}, and 1 is the oracle.")
+    if any(row["heavy_tailed"] for row in rows.values()):
+        show(tables.HEAVY_TAIL_NOTE)
     if overflowing := [name for name, row in rows.items() if row["energy_j"] is None]:
         show(f"The energy of {', '.join(overflowing)} overflows a float.")

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from tilemcast_env import checks, traces
-from tilemcast_env.scenarios import settings
+from tilemcast_env.scenarios.settings import FIELD_NAMES
 
 
 def _scenario(help: str, *names: str, **more: Any) -> Any:
@@ -30,6 +30,10 @@ Scenario = Annotated[str, _scenario(SCENARIO_HELP, metavar="NAME|FILE")]
 Action = Annotated[
     Literal["viewer", "group", "level", "joint"] | None,
     typer.Option(help="viewer or group for energy; level or joint for the others."),
+]
+ActionScale = Annotated[
+    float | None,
+    typer.Option(help="How far an action tilts time shares.", show_default="the env's"),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 Changes = Annotated[
@@ -76,7 +80,7 @@ def with_scenario_fields(command: Callable[..., None]) -> Callable[..., None]:
         fields = {name: given.pop(name) for name in _FIELD_OPTIONS}
         overrides = parsed_changes(fields.pop("changes"))
         for name in overrides:
-            checks.one_of("field", name, settings.Scenario.model_fields)
+            checks.one_of("field", name, FIELD_NAMES)
         command(**given, overrides=overrides | {k: v for k, v in fields.items() if v is not None})
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "overrides"]
@@ -101,5 +105,5 @@ def parsed_changes(changes: list[str] | None) -> dict[str, Any]:
         try:
             inner[key] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
-            inner[key] = text
+            inner[key] = {"true": True, "false": False}.get(text.lower(), text)
     return fields

@@ -7,9 +7,9 @@ import typer
 
 from tilemcast_agents.cli import options
 from tilemcast_agents.cli.output import tell
-from tilemcast_agents.episodes import Setup
+from tilemcast_agents.episodes import make_setup
 from tilemcast_agents.files import write_atomically
-from tilemcast_env.scenarios.world import make_world
+from tilemcast_agents.policies.loading import ZERO_SCORE
 
 
 @options.with_scenario_fields
@@ -25,6 +25,7 @@ def render(
     scenario: options.Scenario = "cell",
     seed: Annotated[int, typer.Option(help="The env's seed.")] = 0,
     action: options.Action = None,
+    action_scale: options.ActionScale = None,
     step: Annotated[int, typer.Option(help="The step that a PNG shows, from 0.")] = 0,
     fps: Annotated[float, typer.Option(help="Steps a second in a GIF.")] = 4.0,
     *,
@@ -36,8 +37,8 @@ def render(
     kind = out.suffix.lower()
     if kind not in (".gif", ".png"):
         raise ValueError(f"--out must end in .gif or .png, not {out.name!r}")
-    name = policy or ("equal_per_tile" if task == "energy" else "constant")
-    scenes = replay.scenes(Setup(task, make_world(scenario, **overrides), action), name, seed)
+    setup = make_setup(task, scenario, action, action_scale, overrides)
+    scenes = replay.scenes(setup, policy or ZERO_SCORE[task], seed)
     write_atomically(
         out, replay.gif_bytes(scenes, fps) if kind == ".gif" else replay.png_bytes(scenes, step)
     )

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from tilemcast_agents.cli.output import show, show_table, tell
+from tilemcast_agents.evaluation.tables import HEAVY_TAIL_NOTE
 from tilemcast_agents.extras import require_extra
 from tilemcast_env import checks
 from tilemcast_env.threads import thread_count
@@ -50,6 +51,8 @@ def sweep(
     for board in boards:
         show(f"\n{board.task} on {board.scenario}")
         show_table(*report.board_table(board))
+    if any(entry.is_heavy_tailed() for board in boards for entry in board.entries):
+        show(f"\n{HEAVY_TAIL_NOTE}")
     tell(f"Wrote {folder / 'report.md'}")
     if failed:
         tell(

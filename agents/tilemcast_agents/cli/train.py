@@ -1,5 +1,6 @@
 """`tilemcast train`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -34,6 +35,7 @@ def train(
     ] = None,
     seed: Annotated[int | None, typer.Option(help="The training seed.", show_default="0")] = None,
     action: options.Action = None,
+    action_scale: options.ActionScale = None,
     setting: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="Change the preset, as in n_epochs=4. Repeatable."),
@@ -65,6 +67,7 @@ def train(
             steps=steps,
             seed=seed,
             action=action,
+            action_scale=action_scale,
             settings=options.parsed_changes(setting) or None,
             resume=resume,
             overwrite=overwrite,
@@ -72,12 +75,14 @@ def train(
             **overrides,
         )
     except KeyboardInterrupt:
-        tell(f"Stopped. Go on with: tilemcast train --out {out} --resume")
+        tell(f"Stopped. Go on with: tilemcast train --out {shlex.quote(str(out))} --resume")
         raise typer.Exit(130) from None
     finally:
         if bar.task_ids:
             bar.stop()
     record = load_run(folder).record
     show(f"Saved {folder}. Its score on tuning seeds is {score_text(record.curve[-1][1])}.")
-    same_scenario = f" --scenario {scenario}" if scenario else ""
-    show(f"Next: tilemcast benchmark --task {record.task}{same_scenario} --policy {folder}")
+    command = ["tilemcast", "benchmark", "--task", record.task, "--policy", str(folder)]
+    command += ["--scenario", scenario] if scenario else []
+    command += ["--viewers", str(record.viewers)] if "viewers" in overrides or resume else []
+    show(f"Next: {shlex.join(command)}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from tilemcast_agents.episodes import Setup, batches, play
 from tilemcast_agents.evaluation import statistics
-from tilemcast_agents.policies.loading import Player, find_player
+from tilemcast_agents.policies.loading import ZERO_SCORE, Player, find_player
 from tilemcast_env import checks
 from tilemcast_env.arrays import Floats
 from tilemcast_env.envs.seeding import first_keys
@@ -42,8 +42,7 @@ class Judge:
 
     @cached_property
     def baseline(self) -> Result:
-        name = "equal_per_tile" if self.setup.task == "energy" else "constant"
-        return self.result(self.entrant(name))
+        return self.result(self.entrant(ZERO_SCORE[self.setup.task]))
 
     def entrant(self, policy: object) -> Player | str:
         """Finds a policy, or fails, before time is spent. What needs no env stays a name."""
@@ -63,10 +62,10 @@ class Judge:
     def summary(self, result: Result) -> dict[str, Any]:
         """The score, its interval and the other figures. What overflows a float is None."""
         if result.figures["energy_j"] is None:
-            return {"score": None, "score_ci95": None} | result.figures
+            return {"score": None, "score_ci95": None, "heavy_tailed": False} | result.figures
         samples = (result.by_episode, self.baseline.by_episode, self.oracle.by_episode)
         scores = {"score": self.score(result), "score_ci95": statistics.score_interval(*samples)}
-        return scores | result.figures
+        return scores | {"heavy_tailed": statistics.is_heavy_tailed(*samples)} | result.figures
 
     def _play(self, player: Player) -> Result:
         played = play(*player, self.seeds)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from tilemcast_agents.episodes import Setup
+from tilemcast_agents.episodes import Setup, make_setup
 from tilemcast_agents.evaluation.judge import Judge
 from tilemcast_agents.policies.loading import BASELINES, Player
 from tilemcast_agents.policies.references import LEVEL_REFERENCES, tuned_parameters
@@ -13,7 +13,6 @@ from tilemcast_agents.seeds import DEFAULT_EPISODES, evaluation_seeds
 from tilemcast_env.envs.registration import ENV_IDS
 from tilemcast_env.physics.power import MIN_GAIN
 from tilemcast_env.scenarios.loading import ScenarioLike
-from tilemcast_env.scenarios.world import make_world
 
 REPORT_FORMAT_VERSION = 1
 
@@ -21,7 +20,7 @@ REPORT_FORMAT_VERSION = 1
 def benchmark(
     policies: Mapping[str, Any] | Iterable[str | os.PathLike[str]] = (),
     *,
-    task: str = "energy",
+    task: str | None = None,
     scenario: ScenarioLike = "cell",
     episodes: int = DEFAULT_EPISODES,
     seed: int = 0,
@@ -34,15 +33,15 @@ def benchmark(
     Args:
         policies: what `load_policy` takes; or a dict from names to that, to functions from an
             observation to an action, or to Stable-Baselines3 models.
-        task: `energy`, `quality` or `budget`.
-        scenario: anything that `load_scenario` takes.
+        task: `energy` (the default), `quality` or `budget`.
+        scenario: anything that `load_scenario` takes. An env brings its task, actions and models.
         episodes: how many episodes every policy plays.
-        seed: picks the episodes. They are apart from all training and tuning.
+        seed: picks the episodes. No training or tuning draws from the same seeds.
         action: the action mode for your own policies and `random`. A run brings its own.
         action_scale: likewise.
         **overrides: fields of the scenario, `view_model` or `channel_model`.
     """
-    setup = Setup(task, make_world(scenario, **overrides), action, action_scale)
+    setup = make_setup(task, scenario, action, action_scale, overrides)
     return report(Judge(setup, evaluation_seeds(seed, episodes)), _named(policies), seed)
 
 
@@ -75,7 +74,7 @@ def report(judge: Judge, policies: Mapping[str, Any], seed: int) -> dict[str, An
         "task": setup.task,
         "env_id": ENV_IDS[setup.task],
         "episodes": len(judge.seeds),
-        "seed": seed,
+        "seed": int(seed),
         "scenario": setup.world.scenario.model_dump(mode="json"),
         "plugins": setup.world.plugins,
         "versions": library_versions(),
@@ -86,6 +85,9 @@ def report(judge: Judge, policies: Mapping[str, Any], seed: int) -> dict[str, An
 def result_row(judge: Judge, name: str, entrant: Player | str) -> dict[str, Any]:
     result, setup = judge.result(entrant), judge.setup
     row = judge.summary(result)
+    if isinstance(entrant, Player):
+        env = entrant.setup.single()
+        row |= {"action": env.action_mode, "action_scale": env.action_scale}
     if name in LEVEL_REFERENCES.get(setup.task, ()):
         row["parameters"] = dict(tuned_parameters(name, setup.task, setup.world))
     return row | {"by_episode": result.by_episode.tolist()}

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from tilemcast_agents.evaluation.tables import score_text
-from tilemcast_agents.policies.loading import BASELINES
+from tilemcast_agents.policies.loading import BASELINES, ZERO_SCORE
 from tilemcast_env.render.style import COLOURS, GREY, MARKERS, new_figure
 
 _LOWEST_SCORE_SHOWN = -0.5
@@ -42,8 +42,7 @@ def score_plot(report: Mapping[str, Any]) -> Figure:
     axes.set(
         xlim=(_LOWEST_SCORE_SHOWN, 1.45), ylim=(len(rows) - 0.4, -0.6), xticks=[-0.5, 0, 0.5, 1]
     )
-    baseline = "equal_per_tile" if task == "energy" else "constant"
-    axes.set_xlabel(f"score, with its 95% interval (0: {baseline}, 1: oracle)")
+    axes.set_xlabel(f"score, with its 95% interval (0: {ZERO_SCORE[task]}, 1: oracle)")
     viewers = report["scenario"]["viewers"]
     axes.set_title(f"{report['env_id']}: {viewers} viewers, the same {report['episodes']} episodes")
     axes.spines[["top", "right"]].set_visible(False)

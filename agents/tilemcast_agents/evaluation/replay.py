@@ -8,7 +8,7 @@ from itertools import islice
 from PIL import Image
 
 from tilemcast_agents.episodes import Setup, restart
-from tilemcast_agents.policies.loading import find_player
+from tilemcast_agents.policies.loading import WITHOUT_ACTIONS, find_player
 from tilemcast_env import checks, solve_frame
 from tilemcast_env.render.picture import draw
 from tilemcast_env.render.scene import Scene
@@ -18,7 +18,7 @@ _MOST_GIF_STEPS = 1000
 
 def scenes(setup: Setup, policy_name: str, seed: int) -> Iterator[Scene]:
     """A scene for each step. A baseline that is no action is drawn in place of the oracle's own."""
-    is_scheme = setup.task == "energy" and policy_name in ("unicast", "equal_per_group")
+    is_scheme = setup.task == "energy" and policy_name in WITHOUT_ACTIONS
     setup, policy_for = find_player("oracle" if is_scheme else policy_name, setup)
     env = setup.single(render_mode="rgb_array")
     policy = policy_for(env)

@@ -44,6 +44,20 @@ def score_interval(policy: Floats, baseline: Floats, oracle: Floats) -> list[flo
     return (np.percentile(scores, [2.5, 97.5]) + 0.0).tolist() if len(scores) else None
 
 
+def is_heavy_tailed(policy: Floats, baseline: Floats, oracle: Floats) -> bool:
+    """Whether a few episodes so dominate the score that its interval covers less than it says.
+
+    This is Cochran's rule, that a mean needs 25 x skewness^2 samples, on each episode's part in
+    the score's error.
+    """
+    if (value := score(policy, baseline, oracle)) is None:
+        return False
+    parts = baseline - policy - value * (baseline - oracle)
+    if (largest := np.abs(parts).max()) <= _NO_GAP * np.abs(oracle).max():
+        return False
+    return bool(25 * stats.skew(parts / largest) ** 2 > len(parts))
+
+
 def mean_interval(values: Floats) -> list[float] | None:
     """Student's interval, which unlike the bootstrap holds for a handful of training seeds."""
     if len(values) < 2:

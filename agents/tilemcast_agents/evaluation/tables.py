@@ -5,6 +5,7 @@ from typing import Any
 
 from tilemcast_agents.files import csv_text
 
+HEAVY_TAIL_NOTE = "(!) A few episodes dominate this mean, so the interval is too narrow."
 _ENERGY_COLUMNS = {"energy_j": "energy (J/frame)", "energy_ratio": "x optimum"}
 _LEVEL_COLUMNS = {
     "return": "return",
@@ -21,7 +22,7 @@ def figure_titles(task: str) -> dict[str, str]:
 
 
 def report_csv(report: Mapping[str, Any]) -> str:
-    figures = list(figure_titles(report["task"]))
+    figures = [*figure_titles(report["task"]), "heavy_tailed"]
     rows = (
         [name, row["score"], *(row["score_ci95"] or [None] * 2), *(row[key] for key in figures)]
         for name, row in report["policies"].items()
@@ -41,5 +42,7 @@ def score_text(value: float | None) -> str:
     return f"{round(value, 4) + 0.0:.4f}" if abs(value) < 10 else f"{value:.3g}"
 
 
-def interval_text(interval: list[float] | None) -> str:
-    return "-" if interval is None else " to ".join(map(score_text, interval))
+def interval_text(interval: list[float] | None, heavy_tailed: bool) -> str:
+    return (
+        "-" if interval is None else " to ".join(map(score_text, interval)) + " (!)" * heavy_tailed
+    )

@@ -4,13 +4,14 @@ import importlib
 import os
 import re
 import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tilemcast_agents.episodes import Policy, Setup, setup_of
+from tilemcast_agents.episodes import Policy, Setup, core_of, restart, setup_of
 from tilemcast_agents.extras import require_extra
 from tilemcast_agents.policies.references import LEVEL_REFERENCES, reference_policy
 from tilemcast_agents.policies.simple import Fixed, Oracle, Random
@@ -19,6 +20,9 @@ from tilemcast_env import checks
 from tilemcast_env.physics.schemes import SCHEMES
 
 BASELINES = {"energy": SCHEMES[1:], **LEVEL_REFERENCES}
+# The baseline that scores 0, and the two that no action plays.
+ZERO_SCORE = {"energy": "equal_per_tile", "quality": "constant", "budget": "constant"}
+WITHOUT_ACTIONS = ("unicast", "equal_per_group")
 _PRETRAINED = Path(__file__).with_name("pretrained")
 _IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 
@@ -31,17 +35,17 @@ class Player(NamedTuple):
 
 
 def load_policy(name: str | os.PathLike[str], env: Any) -> Policy:
-    """A function from observation to action for `env`, which may be wrapped or a vector env.
+    """A map from observation to action for `env`: single or native vector, wrapped or not.
 
     Args:
         name: `oracle`, `random`, `pretrained`, a reference policy of the env's task, a run's
             folder, or `module:callable`.
     """
-    return find_player(name, setup_of(env)).policy_for(env)
+    return find_player(name, setup_of(env)).policy_for(core_of(env))
 
 
 def find_player(policy: object, setup: Setup) -> Player:
-    """`policy` is as for `load_policy`, or else a `Run`, a callable or a model with `predict`."""
+    """`policy` is as for `load_policy`, or else a `Run`, a callable or a Stable-Baselines3 model."""
     if isinstance(policy, Run):
         return _run_player("the run", policy, setup)
     if not isinstance(policy, str | os.PathLike):
@@ -61,7 +65,8 @@ def find_player(policy: object, setup: Setup) -> Player:
     if name == "pretrained" or path.exists():
         return _run_player(name, find_run(name, setup.task), setup)
     if _IMPORT_PATH.fullmatch(name):
-        return find_player(_as_callable(_imported(name)), setup)
+        own = _as_callable(_imported(name))
+        return Player(setup, lambda env: own)
     if len(path.parts) > 1:
         raise FileNotFoundError(f"there is no run at {name}")
     if tasks := [task for task, names in BASELINES.items() if name in names]:
@@ -82,14 +87,28 @@ def find_run(name: str, task: str) -> Run:
 
 
 def _as_callable(policy: Any) -> Policy:
-    if isinstance(policy, type):
-        policy = policy()
-    if hasattr(policy, "predict"):
+    if any(kind.__module__.startswith("stable_baselines3") for kind in type(policy).__mro__):
         return _Predicting(policy)
-    if not callable(policy):
+    if isinstance(policy, type) or not callable(policy):
         raise ValueError(f"a policy must map an observation to an action, and {policy!r} does not")
-    own: Policy = policy
-    return own
+    return _Own(policy)
+
+
+class _Own:
+    """A user's policy. Its own errors keep their traceback, and do not pass for bad input."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+        self.batched = getattr(policy, "batched", False)
+
+    def reset(self) -> None:
+        restart(self._policy)
+
+    def __call__(self, observation: Any) -> Any:
+        try:
+            return self._policy(observation)
+        except (ValueError, OSError) as error:
+            raise RuntimeError(f"the policy {self._policy!r} failed: {error}") from error
 
 
 class _Predicting:
@@ -128,6 +147,14 @@ def _run_player(name: str, run: Run, setup: Setup) -> Player:
             f"{name} was trained on a ladder of {record.levels} levels, "
             f"and the scenario has {len(scenario.ladder_bps)}"
         )
+    for field in ("head_traces", "channel_traces"):
+        trained_on, now = record.scenario.get(field), getattr(scenario, field)
+        same_video = field != "head_traces" or record.scenario.get("video") == scenario.video
+        if trained_on and now and Path(trained_on).resolve() == Path(now).resolve() and same_video:
+            warnings.warn(
+                f"{name} trained on these {field}, so it has seen them: its score is not held out",
+                stacklevel=2,
+            )
     require_extra("agents", f"the policy {name!r}")
     from tilemcast_agents.policies.trained import TrainedPolicy, from_plain
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationError
 
 from tilemcast_agents.episodes import Setup
-from tilemcast_agents.policies.loading import find_run
+from tilemcast_agents.policies.loading import BASELINES, find_player, find_run
 from tilemcast_agents.runs import Run
 from tilemcast_agents.seeds import DEFAULT_EPISODES, evaluation_seeds
 from tilemcast_agents.training.job import ALGORITHMS, Job, action_modes, make_job
@@ -23,7 +23,7 @@ from tilemcast_env.scenarios.fields import Count, Settings, plain_message
 from tilemcast_env.scenarios.loading import read_toml
 from tilemcast_env.scenarios.world import World, make_world
 
-REFERENCES = "references"
+_REFERENCE_NAMES = {"oracle", "random"}.union(*BASELINES.values())
 
 
 class SweepFile(Settings):
@@ -32,7 +32,7 @@ class SweepFile(Settings):
     tasks: Annotated[tuple[Literal["energy", "quality", "budget"], ...], Field(min_length=1)] = (
         "energy",
     )
-    algorithms: Annotated[tuple[str, ...], Field(min_length=1)] = ("ppo",)
+    algorithms: tuple[str, ...] = ("ppo",)
     scenarios: Annotated[tuple[str, ...], Field(min_length=1)] = ("cell",)
     seeds: Annotated[tuple[int, ...], Field(min_length=1)] = (0, 1, 2, 3, 4)
     steps: Count | None = None
@@ -88,6 +88,8 @@ def plan_sweep(path: Path) -> list[Cell]:
             checks.one_of("algorithm", algo, ALGORITHMS)
             if not any(action_modes(algo, task) for task in sweep.tasks):
                 raise ValueError(f"{algo} can learn none of the tasks {list(sweep.tasks)}")
+        for name in set(sweep.policies) & {*ALGORITHMS, *_REFERENCE_NAMES}:
+            raise ValueError(f"policies: {name!r} is a built-in name; write a folder as './{name}'")
         cells = [
             cell
             for name in sweep.scenarios
@@ -108,10 +110,11 @@ def _cells(sweep: SweepFile, scenario_name: str, world: World, folder: Path) -> 
     protocol = (sweep.episodes, sweep.evaluation_seed)
     for task in sweep.tasks:
         setup = Setup(task, world)
-        yield Cell(setup, scenario_name, REFERENCES, *protocol)
+        yield Cell(setup, scenario_name, "references", *protocol)
         for name in sweep.policies:
             run = find_run(name if name == "pretrained" else str(folder / name), task)
             if run.record.task == task or run.record.task not in sweep.tasks:
+                find_player(run, setup)  # fails now if it does not fit
                 yield Cell(setup, scenario_name, name, *protocol, run=run)
         for algo, seed in product(sweep.algorithms, sweep.seeds):
             if action_modes(algo, task):

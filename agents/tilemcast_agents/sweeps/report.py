@@ -4,7 +4,13 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from tilemcast_agents.evaluation.tables import figure_titles, interval_text, number_text, score_text
+from tilemcast_agents.evaluation.tables import (
+    HEAVY_TAIL_NOTE,
+    figure_titles,
+    interval_text,
+    number_text,
+    score_text,
+)
 from tilemcast_agents.files import csv_text, write_atomically, write_figure
 from tilemcast_agents.sweeps import plots
 from tilemcast_agents.sweeps.summary import Board, Entry
@@ -31,7 +37,8 @@ def write_report(boards: Sequence[Board], folder: Path) -> None:
     )
 
     lines = ["# Sweep report", ""]
-    lines += ["Intervals are 95%: over training seeds for a learner, else over episodes.", ""]
+    lines += ["Intervals are 95%: over training seeds for a learner, else over episodes."]
+    lines += [HEAVY_TAIL_NOTE, ""]
     for board in boards:
         header, rows = board_table(board)
         lines += [f"## {board.task} on {_literal(board.scenario)}", ""]
@@ -61,7 +68,11 @@ def board_table(board: Board) -> tuple[list[str], list[list[str]]]:
 
 
 def _cells(board: Board, entry: Entry) -> Iterator[str]:
-    yield from (entry.name, score_text(entry.mean("score")), interval_text(entry.interval()))
+    yield from (
+        entry.name,
+        score_text(entry.mean("score")),
+        interval_text(entry.interval(), entry.is_heavy_tailed()),
+    )
     yield from map(number_text, entry.figures(board.task).values())
     yield from (str(len(entry.trainings) or "-"), number_text(entry.training_mean("steps")))
     decision_s = entry.mean("decision_s")

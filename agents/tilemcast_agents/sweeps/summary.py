@@ -37,6 +37,9 @@ class Entry:
             return None
         return mean_interval(np.array([row["score"] for row in self.rows]))
 
+    def is_heavy_tailed(self) -> bool:
+        return not self.trainings and self.rows[0]["heavy_tailed"]
+
     def figures(self, task: str) -> dict[str, float | None]:
         figures = {key: self.mean(key) for key in figure_titles(task)}
         return figures | (

@@ -9,14 +9,13 @@ from tilemcast_agents.episodes import restart
 from tilemcast_agents.evaluation.judge import Judge
 from tilemcast_agents.evaluation.paired import reference_names, result_row
 from tilemcast_agents.extras import require_extra
-from tilemcast_agents.policies.loading import find_player
+from tilemcast_agents.policies.loading import WITHOUT_ACTIONS, find_player
 from tilemcast_agents.runs import Run, library_versions
 from tilemcast_agents.seeds import evaluation_seeds
 from tilemcast_agents.sweeps.plan import Cell
 
 FORMAT_VERSION = 1
 _TIMED_DECISIONS = 200
-_WITHOUT_ACTIONS = ("unicast", "equal_per_group")
 # Stable-Baselines3 draws from global generators, so two cells in one process would mix theirs.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -39,7 +38,7 @@ def work_on(cell: Cell) -> tuple[dict[str, Any], Run | None]:
         for name, policy in policies.items():
             rows[name] = result_row(judge, name, judge.entrant(policy))
             rows[name]["decision_s"] = (
-                None if name in _WITHOUT_ACTIONS else _decision_s(judge, policy)
+                None if name in WITHOUT_ACTIONS else _decision_s(judge, policy)
             )
     result = {
         "format_version": FORMAT_VERSION,

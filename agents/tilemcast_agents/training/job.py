@@ -8,6 +8,7 @@ from typing import Any
 
 from tilemcast_agents.episodes import Setup
 from tilemcast_agents.seeds import MOST_SEED
+from tilemcast_agents.training.settings import checked_settings
 from tilemcast_env import checks
 
 _TUNED = ("ppo", "a2c", "sac", "td3", "dqn")
@@ -67,7 +68,9 @@ def make_job(
         )
     scale = Setup(setup.task, setup.world, action, setup.action_scale).single().action_scale
 
-    chosen = _preset(algo, action, setup.task) | dict(settings or {})
+    chosen = _preset(algo, action, setup.task)
+    if settings:
+        chosen |= checked_settings(algo.removeprefix("stock-"), settings)
     if setup.task != "energy" and (chosen.get("twins", 1) != 1 or chosen.get("log_reward")):
         raise ValueError("the settings twins and log_reward are for the energy task")
     default_steps = chosen.pop("steps")

@@ -1,6 +1,5 @@
 """A Stable-Baselines3 model for a job, and the actor inside it."""
 
-import inspect
 import math
 from typing import Any
 
@@ -18,9 +17,9 @@ from tilemcast_agents.seeds import first_training_seed
 from tilemcast_agents.training import set_policies
 from tilemcast_agents.training.job import Job
 from tilemcast_agents.training.rewards import ScaledReward
+from tilemcast_agents.training.settings import OWN_SETTINGS
 from tilemcast_agents.training.twins import Twins
 from tilemcast_agents.training.vec_env import SB3VecEnv
-from tilemcast_env import checks
 
 _FAMILIES: dict[str, tuple[Any, Any]] = {
     "ppo": (sb3.PPO, set_policies.SetPolicy),
@@ -30,21 +29,14 @@ _FAMILIES: dict[str, tuple[Any, Any]] = {
     "dqn": (sb3.DQN, set_policies.SetDqnPolicy),
 }
 _SAMPLE_ENVS = 64
-_OWN_SETTINGS = ("envs", "twins", "reward_scale", "log_reward", "hidden", "log_std", "anneal")
-_FIXED_ARGUMENTS = ("policy", "env", "seed", "device", "policy_kwargs", "tensorboard_log")
 
 
 def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
     algorithm, policy = _FAMILIES[job.algo.removeprefix("stock-")]
     settings = job.settings
-    accepted = [
-        name for name in inspect.signature(algorithm).parameters if name not in _FIXED_ARGUMENTS
-    ]
-    for name in settings:
-        checks.one_of("setting", name, [*_OWN_SETTINGS, *accepted])
     if settings.get("anneal") and "learning_rate" not in settings:
         raise ValueError("the setting anneal needs the setting learning_rate")
-    arguments = {name: value for name, value in settings.items() if name not in _OWN_SETTINGS}
+    arguments = {name: value for name, value in settings.items() if name not in OWN_SETTINGS}
     first_seed = first_training_seed(job.seed, steps_done)
     env = _training_env(job)
 
@@ -59,7 +51,8 @@ def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
         arguments["action_noise"] = NormalActionNoise(np.zeros_like(spread), spread)
     elif "log_std" in settings:
         policy_kwargs["log_std_init"] = settings["log_std"]
-    if settings.get("anneal"):
+    # The rate is 0 for the last rollout, so a run of only one is not annealed.
+    if settings.get("anneal") and job.steps > env.num_envs * settings.get("n_steps", 1):
         arguments["learning_rate"] = lambda left: max(left, 0) * settings["learning_rate"]
 
     model: BaseAlgorithm = algorithm(

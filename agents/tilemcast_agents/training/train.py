@@ -6,15 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tilemcast_agents.episodes import Setup
+from tilemcast_agents.episodes import make_setup
 from tilemcast_agents.runs import RUN_FILE, save_run
 from tilemcast_agents.training.checkpoints import CHECKPOINT_FILE, Checkpoint, load_checkpoint
 from tilemcast_agents.training.job import Job, make_job
 from tilemcast_agents.training.learning import Progress, learn
 from tilemcast_env.scenarios.loading import ScenarioLike
-from tilemcast_env.scenarios.world import make_world
 
-_DEFAULTS: dict[str, Any] = {"task": "energy", "scenario": "cell", "algo": "ppo", "seed": 0}
+_DEFAULTS: dict[str, Any] = {"scenario": "cell"}
 
 
 def train(
@@ -61,15 +60,16 @@ def train(
         "seed": seed,
     }
     stated |= {"action": action, "action_scale": action_scale, "settings": settings}
-    wanted = (checkpoint.job if checkpoint else _DEFAULTS) | {
-        name: value for name, value in stated.items() if value is not None
-    }
-    wanted.pop("plugins", None)
-    world = make_world(wanted.pop("scenario"), **overrides)
-    modes = (wanted.pop("action", None), wanted.pop("action_scale", None))
-    job = make_job(Setup(wanted.pop("task"), world, *modes), **wanted)
+    given = {name: value for name, value in stated.items() if value is not None}
+    wanted = (checkpoint.job if checkpoint else _DEFAULTS) | given
     if checkpoint:
-        _must_match(job, checkpoint, folder)
+        wanted["settings"] = {**checkpoint.job["settings"], **(settings or {})}
+    modes = (wanted.get("action"), wanted.get("action_scale"))
+    setup = make_setup(wanted.get("task"), wanted["scenario"], *modes, overrides)
+    how = {name: wanted[name] for name in ("algo", "steps", "seed", "settings") if name in wanted}
+    job = make_job(setup, **how)
+    if checkpoint:
+        _must_match(job, checkpoint, settings or {}, folder)
         job = replace(job, settings=checkpoint.job["settings"])  # even if the preset has changed
 
     save_run(learn(job, folder, checkpoint, progress), folder)
@@ -92,12 +92,14 @@ def _claim(folder: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
     return load_checkpoint(folder) if resume else None
 
 
-def _must_match(job: Job, checkpoint: Checkpoint, folder: Path) -> None:
+def _must_match(job: Job, checkpoint: Checkpoint, stated: Mapping[str, Any], folder: Path) -> None:
     def flat(description: dict[str, Any]) -> dict[str, Any]:
         rest = {k: v for k, v in description.items() if k not in ("scenario", "settings")}
         return {**rest, **description["scenario"], **description["settings"]}
 
-    now = flat(job.description())
-    for name, before in flat(checkpoint.job).items():
-        if now.get(name) != before:
-            raise ValueError(f"the run in {folder} has {name}={before!r}, not {now.get(name)!r}")
+    before, now = flat(checkpoint.job), flat(job.description())
+    for name in (*before, *stated, "plugins"):
+        if now.get(name) != before.get(name):
+            raise ValueError(
+                f"the run in {folder} has {name}={before.get(name)!r}, not {now.get(name)!r}"
+            )
