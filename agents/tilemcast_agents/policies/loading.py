@@ -45,7 +45,7 @@ def load_policy(name: str | os.PathLike[str], env: Any) -> Policy:
 
 
 def find_player(policy: object, setup: Setup) -> Player:
-    """`policy` is as for `load_policy`, or else a `Run`, a callable or a Stable-Baselines3 model."""
+    """`policy` is as for `load_policy`, or a `Run`, a callable or a Stable-Baselines3 model."""
     if isinstance(policy, Run):
         return _run_player("the run", policy, setup)
     if not isinstance(policy, str | os.PathLike):
