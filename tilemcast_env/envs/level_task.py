@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Bools, Floats, Floats32, Ints, Words
-from tilemcast_env.compiled import kernel
+from tilemcast_env.arrays import Floats, Floats32, Ints, Words
+from tilemcast_env.envs.delivery import INFO_TYPES, LEFT, LEVEL, deliver, observe_progress
 from tilemcast_env.envs.hindsight import Hindsight
 from tilemcast_env.envs.ladder import make_ladder
 from tilemcast_env.envs.observation import (
@@ -17,23 +17,11 @@ from tilemcast_env.envs.observation import (
     Observer,
 )
 from tilemcast_env.envs.shares import Shares
-from tilemcast_env.envs.task import Moment, Outcome, Task, next_frame
+from tilemcast_env.envs.task import Moment, Outcome, Task
 from tilemcast_env.physics.allocation import write_least_energy
 from tilemcast_env.scenarios.settings import must_hold_energies
 from tilemcast_env.scenarios.world import World
 from tilemcast_env.threads import run_in_parts
-
-_INFO_TYPES: dict[str, type] = {
-    "energy_j": float,
-    "rate_bps": float,
-    "level": int,
-    "delivered_frames": int,
-    "lost_frames": int,
-    "switches": int,
-}
-_ENERGY, _RATE, _LEVEL, _DELIVERED, _LOST, _SWITCHES, _LEFT = range(7)
-_MEAN_GAIN_FRAMES = 10
-_LEAST_BUDGET_SHARE = 1e-3
 
 
 class LevelTask(Task):
@@ -86,8 +74,8 @@ class LevelTask(Task):
 
     def start_info(self) -> Floats:
         info = super().start_info()
-        info[_LEVEL] = -1
-        info[_LEFT:] = self.world.scenario.energy_budget_j
+        info[LEVEL] = -1
+        info[LEFT:] = self.world.scenario.energy_budget_j
         return info
 
     def observe(self) -> Floats32:
@@ -96,7 +84,7 @@ class LevelTask(Task):
         fresh = (feed.frame == 0).nonzero()[0]
         self._mean_gains[fresh] = feed.gains[feed.state[fresh]]
         out = self._observer.observe(self._mean_gains)
-        _observe_progress(
+        observe_progress(
             out,
             feed.frame,
             self.level,
@@ -127,7 +115,7 @@ class LevelTask(Task):
             self._energy_j[feed.state] = energy_j
         info = np.zeros((len(self.info_types), feed.envs))
         outcome = (np.zeros(feed.envs), np.zeros(feed.envs, bool), info)
-        _deliver(
+        deliver(
             *outcome,
             (self.running, feed.frame, feed.state, feed.stale, feed.block, scenario.frames),
             (self.level, self.spent_j, self._mean_gains),
@@ -167,88 +155,11 @@ class LevelTask(Task):
 
 class QualityTask(LevelTask):
     name = "quality"
-    info_types = _INFO_TYPES
+    info_types = INFO_TYPES
     has_budget = False
 
 
 class BudgetTask(LevelTask):
     name = "budget"
-    info_types = _INFO_TYPES | {"energy_left_j": float}
+    info_types = INFO_TYPES | {"energy_left_j": float}
     has_budget = True
-
-
-@kernel
-def _observe_progress(
-    out: Floats32,
-    frame: Ints,
-    level: Ints,
-    spent_j: Floats,
-    utility: Floats,
-    frames: int,
-    segment_frames: int,
-    budget_j: float,
-) -> None:
-    """Write the last three features, or the last five if there is a budget."""
-    at = out.shape[1] - (5 if budget_j else 3)
-    for row in range(len(out)):
-        frames_left = frames - frame[row]
-        in_segment = min(segment_frames - frame[row] % segment_frames, frames_left)
-        out[row, at] = utility[level[row]] if level[row] >= 0 else 0.0
-        out[row, at + 1] = frames_left / frames
-        out[row, at + 2] = in_segment / segment_frames
-        if budget_j:
-            share = 1.0 - spent_j[row] / budget_j
-            out[row, at + 3] = share
-            out[row, at + 4] = np.log(
-                max(share, _LEAST_BUDGET_SHARE) * frames / max(frames_left, 1)
-            )
-
-
-@kernel
-def _deliver(
-    reward: Floats,
-    ended: Bools,
-    info: Floats,
-    clock: tuple[Bools, Ints, Ints, Bools, int, int],
-    progress: tuple[Ints, Floats, Floats],
-    ladder: tuple[Floats, Floats, Floats, float],
-    limits: tuple[bool, float, float],
-    chosen: Ints,
-    frames_a_step: int,
-    energy_j: Floats,
-    gains: Floats,
-) -> None:
-    """Serve up to `frames_a_step` frames in each running env. `energy_j` is indexed by state."""
-    running, frame, state, stale, block, frames = clock
-    level, spent_j, mean_gains = progress
-    utility, rates_bps, switch_cost, outage_penalty = ladder
-    has_budget, allowance_j, budget_j = limits
-    for row in range(len(running)):
-        if not running[row]:
-            continue
-        new = chosen[row]
-        for _ in range(frames_a_step):
-            at = np.uint64(state[row])
-            fits = energy_j[at] + (spent_j[row] if has_budget else 0.0) <= allowance_j
-            if has_budget and not fits:
-                info[_LOST, row], ended[row] = frames - frame[row], True
-                break
-            if level[row] != new:
-                reward[row] -= switch_cost[level[row], new]
-                info[_SWITCHES, row] = level[row] >= 0
-                level[row] = new
-            reward[row] += utility[new] if fits else -outage_penalty
-            info[_DELIVERED if fits else _LOST, row] += 1
-            info[_ENERGY, row] += energy_j[at] if fits else 0.0
-            spent_j[row] += energy_j[at] if fits else 0.0
-            weight = 1.0 / min(frame[row] + 1, _MEAN_GAIN_FRAMES)
-            for viewer in range(gains.shape[1]):
-                kept = (1.0 - weight) * mean_gains[row, viewer]
-                mean_gains[row, viewer] = kept + weight * gains[at, viewer]
-            if next_frame(row, frame, state, stale, block, frames):
-                ended[row] = True
-                break
-        running[row] = not ended[row]
-        info[_LEVEL, row], info[_RATE, row] = new, rates_bps[new]
-        if has_budget:
-            info[_LEFT, row] = max(budget_j - spent_j[row], 0.0)

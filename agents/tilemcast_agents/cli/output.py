@@ -8,12 +8,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from tilemcast_env.traces.report import printable
+
 _UNLIMITED_COLUMNS = 10_000
 
 
 def _printable(text: str) -> str:
     """With control codes, and letters that the terminal's code page lacks, spelt out."""
-    shown = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    shown = "\n".join(map(printable, text.split("\n")))
     encoding = sys.stdout.encoding or "utf-8"
     return shown.encode(encoding, "backslashreplace").decode(encoding)
 
