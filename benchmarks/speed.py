@@ -19,15 +19,17 @@ ENERGY, BUDGET = "TileMcast/Energy-v0", "TileMcast/Budget-v0"
 FIRST_STEP = (
     f"import gymnasium as g, tilemcast_env; e = g.make({ENERGY!r}); e.reset(); e.step([0] * 3)"
 )
+# Linux's VmHWM, since getrusage would report this parent's peak if that is the higher.
 PEAK_MEMORY = """
-import resource, sys, gymnasium as gym, tilemcast_env
+import pathlib, re, sys, gymnasium as gym, tilemcast_env
 envs = gym.make_vec(sys.argv[1], 1024, scenario="stadium")
 envs.reset(seed=0)
+status = pathlib.Path("/proc/self/status")
 for steps in (200, 1800):
     for _ in range(steps):
         envs.step(envs.action_space.sample())
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(f"{peak / (1e6 if sys.platform == 'darwin' else 1e3):,.0f}")
+    peak = status.exists() and re.search(r"VmHWM:\\s*(\\d+)", status.read_text())
+    print(round(int(peak[1]) * 1024 / 1e6) if peak else "-")
 """
 
 
