@@ -110,6 +110,7 @@ def test_one_set_of_weights_serves_any_viewers_in_any_order(env_id, action):
     shuffled = np.concatenate([observation[:end].reshape(30, -1)[order].ravel(), observation[end:]])
     one, other = (model.predict(o, deterministic=True)[0] for o in (observation, shuffled))
     assert np.ptp(one[-30:]) > 0.01
+    assert one[-30:].max() == pytest.approx(-one[-30:].min(), abs=1e-5)  # so none can drift away
     np.testing.assert_allclose(other, [*one[:-30], *one[-30:][order]], atol=1e-5)
 
 

@@ -19,6 +19,9 @@ class SetNetwork(nn.Module):
     Reordering viewers reorders their outputs and changes nothing else. A critic passes
     `action_inputs`: the observation is then followed by an action with that many entries for the
     frame, and one for each viewer.
+
+    Adding one number to all tilts changes no time share. Under policy gradients that number drifts
+    until every tilt is clipped and learning stops, which `centred` prevents.
     """
 
     def __init__(
@@ -29,6 +32,7 @@ class SetNetwork(nn.Module):
         frame_outputs: int,
         per_viewer: bool,
         action_inputs: int | None = None,
+        centred: bool = False,
     ) -> None:
         super().__init__()
         self.arguments = {
@@ -37,7 +41,9 @@ class SetNetwork(nn.Module):
             "hidden": hidden,
             "frame_outputs": frame_outputs,
             "per_viewer": per_viewer,
+            "centred": centred,
         }
+        self._centred = centred
         self._stride, self._frame_size = len(viewer_features), len(frame_features)
         self._used = [i for i, name in enumerate(viewer_features) if name not in _UNUSED]
         self._load = viewer_features.index("load")
@@ -93,8 +99,12 @@ class SetNetwork(nn.Module):
 
         outputs = [] if self.frame_out is None else [self.frame_out(context)]
         if self.viewer_out is not None and self.context_to_viewer is not None:
-            tilts = self.viewer_out(encoded + self.context_to_viewer(context)[:, None])
-            outputs.append(tilts[..., 0] * has_load)  # an idle entry would only add gradient noise
+            tilts = self.viewer_out(encoded + self.context_to_viewer(context)[:, None])[..., 0]
+            if self._centred:
+                high = tilts.masked_fill(~has_load, -1e9).amax(dim=1, keepdim=True)
+                low = tilts.masked_fill(~has_load, 1e9).amin(dim=1, keepdim=True)
+                tilts = tilts - (high + low) / 2
+            outputs.append(tilts * has_load)  # an idle entry would only add gradient noise
         return torch.cat(outputs, dim=1)
 
 

@@ -57,10 +57,10 @@ class _WithSetNetworks(BasePolicy):
             raise ValueError("the set policy has an output for each viewer, not for each group")
         return entries
 
-    def _actor_network(self) -> SetNetwork:
+    def _actor_network(self, centred: bool = False) -> SetNetwork:
         if isinstance(self.action_space, spaces.Discrete):
             return self._network(int(self.action_space.n), False)
-        return self._network(self._frame_actions(), True)
+        return self._network(self._frame_actions(), True, None, centred)
 
     def _with_set_critics(self, critic: ContinuousCritic) -> ContinuousCritic:
         for index in range(critic.n_critics):
@@ -74,7 +74,7 @@ class SetPolicy(_WithSetNetworks, ActorCriticPolicy):
 
     def _build(self, lr_schedule: Any) -> None:
         self._build_mlp_extractor()
-        self.mlp_extractor.policy_net = nn.Sequential(self._actor_network())
+        self.mlp_extractor.policy_net = nn.Sequential(self._actor_network(centred=True))
         self.mlp_extractor.value_net = nn.Sequential(self._network(1, False))
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
         if isinstance(self.action_space, spaces.Box):
