@@ -58,9 +58,9 @@ class LevelTask(Task):
             (*VIEWER_FEATURES, "mean_gain"),
             FRAME_FEATURES + progress + (("budget_left", "pace") if self.has_budget else ()),
         )
-        self.fair_power_w = ladder.allowance_j / scenario.frame_s
-        self.fair_power_w /= scenario.frames if self.has_budget else 1
-        self._observer = Observer(self.feed, self.layout, ladder.nats[-1], self.fair_power_w)
+        fair_power_w = ladder.allowance_j / scenario.frame_s
+        fair_power_w /= scenario.frames if self.has_budget else 1
+        self._observer = Observer(self.feed, self.layout, ladder.nats[-1], fair_power_w)
         self.hindsight = Hindsight(world, ladder)
         self.level = np.full(envs, -1)
         self.spent_j = np.zeros(envs)

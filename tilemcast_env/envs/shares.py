@@ -53,7 +53,6 @@ class Shares:
         self.by_group = by_group
         self.size = 2**viewers - 1 if by_group else viewers
         self._feed = feed
-        self._link = feed.world.link
         self._has_warned = False
 
     def _tables(self) -> tuple[Ints, Floats, Floats]:
@@ -72,14 +71,14 @@ class Shares:
     def spend(self, tilts: Floats, nats: Floats, energy_j: Floats) -> None:
         """Write the energy of (envs, size) actions at `nats` (envs,) a tile."""
         states, tiles, gains = self._tables()
-        shared = (tiles, gains, self.scale, *self._link)
+        shared = (tiles, gains, self.scale, *self._feed.world.link)
         run_in_parts(power.spend, (states, tilts, nats, energy_j), shared, self.size)
 
     def best(self, nats: Floats) -> Floats:
         """(envs, size): the actions that give Lemma 2's times, centred in the Box."""
         states, tiles, gains = self._tables()
         tiles = tiles[states]
-        time_s = allocate(tiles, gains[states], nats, *self._link).time_s
+        time_s = allocate(tiles, gains[states], nats, *self._feed.world.link).time_s
         used = tiles > 0
         log_pace = np.log(np.divide(time_s, tiles, out=np.ones_like(tiles), where=used))
         high = log_pace.max(axis=1, keepdims=True, where=used, initial=-np.inf)

@@ -105,7 +105,8 @@ class RecordedGains(Replay):
 
         playable = _playable(traces.recorded, scenario.frames, scenario.channel_traces)
         together = traces.format == "table" and playable.sum(axis=1).max() >= scenario.viewers
-        super().__init__(np.clip(gains, 1e-50, 1e50), playable, scenario.viewers, bool(together))
+        gains = np.clip(gains, power.MIN_GAIN, power.MAX_GAIN)
+        super().__init__(gains, playable, scenario.viewers, bool(together))
 
     def draw(self, rows: Ints, keys: Words, frame: Ints, memory: Floats, out: np.ndarray) -> None:
         self._play(rows, keys, frame, memory, out, draws.PLACES)

@@ -49,8 +49,7 @@ def find_player(policy: object, setup: Setup) -> Player:
     if isinstance(policy, Run):
         return _run_player("the run", policy, setup)
     if not isinstance(policy, str | os.PathLike):
-        own = _as_callable(policy)
-        return Player(setup, lambda env: own)
+        return _own_player(policy, setup)
     name = os.fspath(policy)
     if name in ("oracle", "random"):
         return Player(setup, Oracle if name == "oracle" else Random)
@@ -65,8 +64,7 @@ def find_player(policy: object, setup: Setup) -> Player:
     if name == "pretrained" or path.exists():
         return _run_player(name, find_run(name, setup.task), setup)
     if _IMPORT_PATH.fullmatch(name):
-        own = _as_callable(_imported(name))
-        return Player(setup, lambda env: own)
+        return _own_player(_imported(name), setup)
     if len(path.parts) > 1:
         raise FileNotFoundError(f"there is no run at {name}")
     if tasks := [task for task, names in BASELINES.items() if name in names]:
@@ -84,6 +82,11 @@ def find_run(name: str, task: str) -> Run:
     """The shipped agent for a task, or the run in a folder."""
     path = _PRETRAINED / task if name == "pretrained" else Path(name).expanduser()
     return load_run(path.parent if path.name == RUN_FILE else path)
+
+
+def _own_player(policy: object, setup: Setup) -> Player:
+    own = _as_callable(policy)
+    return Player(setup, lambda env: own)
 
 
 def _as_callable(policy: Any) -> Policy:

@@ -13,8 +13,6 @@ from tilemcast_agents.training.job import Job, make_job
 from tilemcast_agents.training.learning import Progress, learn
 from tilemcast_env.scenarios.loading import ScenarioLike
 
-_DEFAULTS: dict[str, Any] = {"scenario": "cell"}
-
 
 def train(
     out: str | os.PathLike[str],
@@ -58,10 +56,12 @@ def train(
         "algo": algo,
         "steps": steps,
         "seed": seed,
+        "action": action,
+        "action_scale": action_scale,
+        "settings": settings,
     }
-    stated |= {"action": action, "action_scale": action_scale, "settings": settings}
     given = {name: value for name, value in stated.items() if value is not None}
-    wanted = (checkpoint.job if checkpoint else _DEFAULTS) | given
+    wanted: dict[str, Any] = {"scenario": "cell", **(checkpoint.job if checkpoint else {}), **given}
     if checkpoint:
         wanted["settings"] = {**checkpoint.job["settings"], **(settings or {})}
     modes = (wanted.get("action"), wanted.get("action_scale"))
