@@ -13,7 +13,10 @@ from support import MODES, ROOT
 
 # A room may import from those before it, and from the loose modules of its package.
 ROOMS = [
-    *(f"tilemcast_env.{room}" for room in ("physics", "traces", "scenarios", "render", "envs")),
+    *(
+        f"tilemcast_env.{room}"
+        for room in ("kernels", "physics", "traces", "scenarios", "render", "envs")
+    ),
     *(f"tilemcast_agents.{r}" for r in ("policies", "evaluation", "training", "sweeps", "cli")),
 ]
 TRAJECTORIES = ROOT / "tests" / "reference" / "trajectories.json"

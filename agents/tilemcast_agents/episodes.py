@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Floats
 from tilemcast_env.envs import single, vector
 from tilemcast_env.envs.base import TaskHolder
 from tilemcast_env.envs.registration import ENV_IDS
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.scenarios.loading import ScenarioLike
 from tilemcast_env.scenarios.world import World, make_world
 

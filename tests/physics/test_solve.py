@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import tilemcast_env as tm
 from support import LINK, close, reference, seeded
-from tilemcast_env.physics import vector_math
+from tilemcast_env.kernels import vector_math
 
 
 @st.composite

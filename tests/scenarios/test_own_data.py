@@ -8,7 +8,7 @@ import pytest
 
 import tilemcast_env as tm
 from support import BUDGET, ENERGY, MODES, FixedGains, FixedViews, close, oracle, play, total
-from tilemcast_env.scenarios import world
+from tilemcast_env.scenarios import trace_sources
 
 
 @pytest.fixture
@@ -105,7 +105,9 @@ def test_a_grid_that_flattens_real_heads_is_said(heads, caplog, scenario, is_sai
 def test_a_vector_env_reads_its_traces_once(heads, monkeypatch):
     reads = []
     monkeypatch.setattr(
-        world, "read_head_traces", lambda *a, **k: reads.append(a) or tm.read_head_traces(*a, **k)
+        trace_sources,
+        "read_head_traces",
+        lambda *a, **k: reads.append(a) or tm.read_head_traces(*a, **k),
     )
     gym.make_vec(BUDGET, 64, frames=10, head_traces=heads).reset(seed=0)
     assert len(reads) == 1

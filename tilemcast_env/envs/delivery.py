@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tilemcast_env.arrays import Bools, Floats, Floats32, Ints
-from tilemcast_env.compiled import kernel
 from tilemcast_env.envs.task import next_frame
+from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints
+from tilemcast_env.kernels.compiled import kernel
 
 INFO_TYPES: dict[str, type] = {
     "energy_j": float,

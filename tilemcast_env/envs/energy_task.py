@@ -6,8 +6,6 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Bools, Floats, Floats32, Ints
-from tilemcast_env.compiled import kernel
 from tilemcast_env.envs.observation import (
     FRAME_FEATURES,
     VIEWER_FEATURES,
@@ -16,6 +14,8 @@ from tilemcast_env.envs.observation import (
 )
 from tilemcast_env.envs.shares import MOST_GROUP_VIEWERS, Shares
 from tilemcast_env.envs.task import Outcome, Task, next_frame
+from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints
+from tilemcast_env.kernels.compiled import kernel
 from tilemcast_env.physics.allocation import write_least_energy
 from tilemcast_env.physics.power import spend_equal_per_tile
 from tilemcast_env.scenarios.world import World

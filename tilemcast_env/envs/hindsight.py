@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Floats
 from tilemcast_env.envs.ladder import Ladder
 from tilemcast_env.envs.planning import Plan, plan_budget, plan_quality
 from tilemcast_env.envs.task import Moment
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.physics.allocation import least_energy_by_rate
 from tilemcast_env.scenarios.feed import whole_episodes
 from tilemcast_env.scenarios.world import World

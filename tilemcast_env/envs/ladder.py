@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.physics.power import nats_per_tile
 from tilemcast_env.scenarios.settings import Scenario
 

@@ -6,7 +6,6 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Floats, Floats32, Ints, Words
 from tilemcast_env.envs.delivery import INFO_TYPES, LEFT, LEVEL, deliver, observe_progress
 from tilemcast_env.envs.hindsight import Hindsight
 from tilemcast_env.envs.ladder import make_ladder
@@ -18,10 +17,11 @@ from tilemcast_env.envs.observation import (
 )
 from tilemcast_env.envs.shares import Shares
 from tilemcast_env.envs.task import Moment, Outcome, Task
+from tilemcast_env.kernels.arrays import Floats, Floats32, Ints, Words
+from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics.allocation import write_least_energy
 from tilemcast_env.scenarios.settings import must_hold_energies
 from tilemcast_env.scenarios.world import World
-from tilemcast_env.threads import run_in_parts
 
 
 class LevelTask(Task):

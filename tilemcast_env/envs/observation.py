@@ -11,11 +11,11 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
-from tilemcast_env.arrays import Floats, Floats32, Ints, Ints32
-from tilemcast_env.compiled import inlined, kernel
-from tilemcast_env.physics.vector_math import log
+from tilemcast_env.kernels.arrays import Floats, Floats32, Ints, Ints32
+from tilemcast_env.kernels.compiled import inlined, kernel
+from tilemcast_env.kernels.threads import run_in_parts
+from tilemcast_env.kernels.vector_math import log
 from tilemcast_env.scenarios.feed import Feed
-from tilemcast_env.threads import run_in_parts
 
 # Learners with stock settings are sensitive to these scales: larger directions or unbounded gains
 # drown the little signal that they get.

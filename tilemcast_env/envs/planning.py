@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats, Ints
 from tilemcast_env.envs.ladder import Ladder
+from tilemcast_env.kernels.arrays import Floats, Ints
 
 MOST_FRONT_POINTS = 20_000_000
 _FIRST_PASS_POINTS = 48

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Ints, Words
-from tilemcast_env.compiled import kernel
+from tilemcast_env.kernels.arrays import Ints, Words
+from tilemcast_env.kernels.compiled import kernel
 from tilemcast_env.scenarios.draws import random_bits
 
 

@@ -6,14 +6,14 @@ import warnings
 import numpy as np
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Floats, Ints
+from tilemcast_env.kernels.arrays import Floats, Ints
+from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics import power
 from tilemcast_env.physics.allocation import allocate
 from tilemcast_env.physics.groups import group_table
 from tilemcast_env.scenarios.feed import Feed
 from tilemcast_env.scenarios.views import smallest_view
 from tilemcast_env.scenarios.world import World
-from tilemcast_env.threads import run_in_parts
 
 MOST_GROUP_VIEWERS = 10
 _MOST_DEFAULT_SCALE, _MOST_SCALE = 3.0, 100.0

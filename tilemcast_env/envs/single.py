@@ -6,13 +6,13 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from tilemcast_env.arrays import Floats, Floats32
 from tilemcast_env.envs.base import TaskHolder
 from tilemcast_env.envs.energy_task import EnergyTask
 from tilemcast_env.envs.level_task import BudgetTask, LevelTask, QualityTask
 from tilemcast_env.envs.observation import observation_box
 from tilemcast_env.envs.seeding import seed_word
 from tilemcast_env.envs.task import State
+from tilemcast_env.kernels.arrays import Floats, Floats32
 from tilemcast_env.scenarios.loading import ScenarioLike
 
 _ONLY_ROW = np.zeros(1, np.int64)

@@ -9,10 +9,10 @@ import numpy as np
 from gymnasium import spaces
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Bools, Floats, Floats32, Ints, Ints32, Words
-from tilemcast_env.compiled import inlined, kernel
 from tilemcast_env.envs.observation import ObservationLayout
 from tilemcast_env.envs.shares import Shares
+from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints, Ints32, Words
+from tilemcast_env.kernels.compiled import inlined, kernel
 from tilemcast_env.scenarios.feed import Feed
 from tilemcast_env.scenarios.world import World
 

@@ -9,13 +9,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Bools, Floats, Floats32, Ints
 from tilemcast_env.envs.base import TaskHolder
 from tilemcast_env.envs.energy_task import EnergyTask
 from tilemcast_env.envs.level_task import BudgetTask, LevelTask, QualityTask
 from tilemcast_env.envs.observation import observation_box
 from tilemcast_env.envs.seeding import seed_word
 from tilemcast_env.envs.task import State
+from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints
 from tilemcast_env.scenarios.loading import ScenarioLike
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Floats, Ints
+from tilemcast_env.kernels.arrays import Floats, Ints
+from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics import power
 from tilemcast_env.physics.kkt import solve_states
-from tilemcast_env.threads import run_in_parts
 
 _NO_STATES, _NO_GROUPS = np.empty(0), np.empty((0, 0))
 # Past this total load in nats even the lowest cost gives a power that no float holds.

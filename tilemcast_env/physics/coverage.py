@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tilemcast_env.arrays import Ints, Words
+from tilemcast_env.kernels.arrays import Ints, Words
 from tilemcast_env.physics.tiles import Geometry, tile_counts, tile_masks, unpack
 
 # The solver does not watch its clock while it loads a problem, so larger ones are not tried.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tilemcast_env.arrays import Floats, Ints, Ints32, Words
-from tilemcast_env.compiled import inlined, kernel
-from tilemcast_env.physics.vector_math import count_bits
-from tilemcast_env.threads import run_in_parts
+from tilemcast_env.kernels.arrays import Floats, Ints, Ints32, Words
+from tilemcast_env.kernels.compiled import inlined, kernel
+from tilemcast_env.kernels.threads import run_in_parts
+from tilemcast_env.kernels.vector_math import count_bits
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,10 @@ depends on its neighbours.
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats, Ints
-from tilemcast_env.compiled import inlined, kernel
+from tilemcast_env.kernels.arrays import Floats, Ints
+from tilemcast_env.kernels.compiled import inlined, kernel
+from tilemcast_env.kernels.vector_math import exp, exp_remainder, log
 from tilemcast_env.physics.power import MAX_ENERGY_J, least_power_w
-from tilemcast_env.physics.vector_math import exp, exp_remainder, log
 
 _LANES = 64
 _MOST_ROUNDS = 200

@@ -6,9 +6,9 @@ viewer merge with no loss. That is why no step costs 2^K.
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats, Ints, Ints32, Words
-from tilemcast_env.compiled import inlined, kernel
-from tilemcast_env.physics.vector_math import count_bits
+from tilemcast_env.kernels.arrays import Floats, Ints, Ints32, Words
+from tilemcast_env.kernels.compiled import inlined, kernel
+from tilemcast_env.kernels.vector_math import count_bits
 
 # Up to here, counting ranks beats sorting: it has no branch to mispredict.
 _MOST_RANKED = 128

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats, Ints
-from tilemcast_env.compiled import inlined, kernel
-from tilemcast_env.physics.vector_math import exp, expm1
+from tilemcast_env.kernels.arrays import Floats, Ints
+from tilemcast_env.kernels.compiled import inlined, kernel
+from tilemcast_env.kernels.vector_math import exp, expm1
 
 # Energies saturate here, so that sums and means of them stay finite.
 MAX_ENERGY_J = 1e300

@@ -7,7 +7,7 @@ equal_per_group   multicast, with the same time for every group
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats, Ints32, Words
+from tilemcast_env.kernels.arrays import Floats, Ints32, Words
 from tilemcast_env.physics.allocation import allocate
 from tilemcast_env.physics.groups import group_table
 from tilemcast_env.physics.loads import write_loads

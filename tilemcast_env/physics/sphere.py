@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats
-from tilemcast_env.compiled import inlined, kernel
+from tilemcast_env.kernels.arrays import Floats
+from tilemcast_env.kernels.compiled import inlined, kernel
 
 # Wedges are narrowed by this, so that a view which only touches a meridian does not cross it.
 _BORDER_RAD = 1e-11

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Bools, Floats, Ints, Ints32, Words
-from tilemcast_env.compiled import inlined, kernel
+from tilemcast_env.kernels.arrays import Bools, Floats, Ints, Ints32, Words
+from tilemcast_env.kernels.compiled import inlined, kernel
 from tilemcast_env.physics.sphere import seen_pitch_range
 
 # An overlap thinner than this is rounding: the edge lies on the tile's border.

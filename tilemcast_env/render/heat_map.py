@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from tilemcast_env.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.render.style import new_figure
 from tilemcast_env.traces import HeadTraces
 

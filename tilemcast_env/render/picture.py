@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from tilemcast_env.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.physics.groups import Group
 from tilemcast_env.render.scene import Scene, si_prefix
 from tilemcast_env.render.style import COLOURS, GREY, new_figure

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tilemcast_env.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.scenarios.one_frame import Schedule
 from tilemcast_env.scenarios.settings import Scenario
 

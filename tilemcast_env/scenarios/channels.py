@@ -6,10 +6,10 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from tilemcast_env.arrays import Floats, Ints, Words
-from tilemcast_env.compiled import kernel
+from tilemcast_env.kernels.arrays import Floats, Ints, Words
+from tilemcast_env.kernels.compiled import kernel
+from tilemcast_env.kernels.vector_math import exp, log
 from tilemcast_env.physics import power
-from tilemcast_env.physics.vector_math import exp, log
 from tilemcast_env.scenarios import draws
 from tilemcast_env.scenarios.draws import gauss_markov, random_bits, uniform
 from tilemcast_env.scenarios.fields import Gain, NonNegative, Positive, Real, Settings

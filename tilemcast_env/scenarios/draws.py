@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats, Words
-from tilemcast_env.compiled import inlined
-from tilemcast_env.physics.vector_math import log, polynomial, square_root
+from tilemcast_env.kernels.arrays import Floats, Words
+from tilemcast_env.kernels.compiled import inlined
+from tilemcast_env.kernels.vector_math import log, polynomial, square_root
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _STIR_1, _STIR_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Ints, Words
+from tilemcast_env.kernels.arrays import Ints, Words
+from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics.loads import write_loads
 from tilemcast_env.scenarios.world import World
-from tilemcast_env.threads import run_in_parts
 
 
 class Feed:

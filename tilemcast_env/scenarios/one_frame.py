@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Bools, Floats
+from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.physics import power
 from tilemcast_env.physics.allocation import solve
 from tilemcast_env.physics.groups import Group, partition

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Floats, Ints, Words
+from tilemcast_env.kernels.arrays import Floats, Ints, Words
 from tilemcast_env.physics import power
 from tilemcast_env.scenarios import draws
 from tilemcast_env.scenarios.settings import Scenario

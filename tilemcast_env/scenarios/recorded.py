@@ -1,12 +1,13 @@
 """Episodes cut from recordings. Only stretches that were really recorded are ever played."""
 
+import hashlib
 import logging
 
 import numpy as np
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Bools, Floats, Ints, Words
-from tilemcast_env.compiled import kernel
+from tilemcast_env.kernels.arrays import Bools, Floats, Ints, Words
+from tilemcast_env.kernels.compiled import kernel
 from tilemcast_env.physics import power
 from tilemcast_env.scenarios import channels, draws
 from tilemcast_env.scenarios.draws import random_bits, uniform
@@ -30,10 +31,24 @@ def _playable(recorded: Bools, frames: int, path: object) -> Bools:
     return playable
 
 
+def _fingerprints(recorded: Bools, *tables: Floats) -> frozenset[str]:
+    digests = set()
+    for column, frames in enumerate(recorded.T):
+        values = np.round([table[frames, column] for table in tables], 2) + 0.0
+        digests.add(hashlib.sha256(values.tobytes()).hexdigest()[:12])
+    return frozenset(digests)
+
+
 class Replay:
-    """Plays columns of a (frames, columns) table: together from one start, or each on its own."""
+    """Plays columns of a (frames, columns) table: together from one start, or each on its own.
+
+    Attributes:
+        fingerprints: a digest of each recording's content, whatever its file is called. Two
+            scenarios that share one play some of the same data.
+    """
 
     memory_rows = 2  # each viewer's start and column
+    fingerprints: frozenset[str]
 
     def __init__(self, table: np.ndarray, playable: Bools, viewers: int, together: bool) -> None:
         self._table = np.ascontiguousarray(table)
@@ -76,6 +91,7 @@ class RecordedHeads(Replay):
                 "pitch; scenario='cell' or more pitch_directions keeps their detail",
                 step_deg,
             )
+        self.fingerprints = _fingerprints(heads.recorded, heads.yaw_deg, heads.pitch_deg)
         super().__init__(directions, playable, viewers, together=True)
 
     def draw(self, rows: Ints, keys: Words, frame: Ints, memory: Floats, out: np.ndarray) -> None:
@@ -87,6 +103,7 @@ class RecordedGains(Replay):
 
     def __init__(self, traces: ChannelTraces, scenario: Scenario) -> None:
         level_db = traces.level_db
+        self.fingerprints = _fingerprints(traces.recorded, level_db)
         median = scenario.channel_median_gain
         if median is None and traces.reading != "gain":
             median = channels.median_gain(scenario.channel)

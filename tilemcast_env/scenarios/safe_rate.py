@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tilemcast_env import checks
-from tilemcast_env.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.physics import power
 from tilemcast_env.physics.coverage import LargestUnion, largest_union
 from tilemcast_env.scenarios.loading import ScenarioLike

@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats, Ints, Words
-from tilemcast_env.compiled import kernel
+from tilemcast_env.kernels.arrays import Floats, Ints, Words
+from tilemcast_env.kernels.compiled import kernel
 from tilemcast_env.scenarios.draws import alias_draw, alias_table, random_bits
 
 

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from tilemcast_env.arrays import Floats, Ints, Ints32, Words
-from tilemcast_env.compiled import inlined, kernel
+from tilemcast_env.kernels.arrays import Floats, Ints, Ints32, Words
+from tilemcast_env.kernels.compiled import inlined, kernel
 from tilemcast_env.physics.tiles import Geometry, nearest_direction, tile_counts, tile_masks
 from tilemcast_env.scenarios import draws
 from tilemcast_env.scenarios.draws import gauss_markov, normal_pair, random_bits, uniform

@@ -1,6 +1,5 @@
 """A scenario made ready to draw from: its tile masks, and its sources of views and gains."""
 
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -8,15 +7,11 @@ import numpy as np
 
 from tilemcast_env.physics.power import nats_per_tile
 from tilemcast_env.physics.tiles import tile_masks
-from tilemcast_env.scenarios import channels, plugins, recorded, views
+from tilemcast_env.scenarios import channels, plugins, recorded, trace_sources, views
 from tilemcast_env.scenarios.loading import ScenarioLike, load_scenario
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
 from tilemcast_env.scenarios.settings import Scenario, must_hold_energies
 from tilemcast_env.scenarios.sources import GainRange, Source
-from tilemcast_env.traces import read_channel_traces, read_head_traces
-
-_HEAD_OPTIONS = ("format", "video", "angle_unit", "pitch_positive")
-_CHANNEL_OPTIONS = ("channel_reading", "channel_median_gain", "channel_fading")
 
 
 class World:
@@ -28,7 +23,7 @@ class World:
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
     ) -> None:
-        _refuse_idle_settings(scenario, view_model, channel_model)
+        trace_sources.refuse_idle_trace_options(scenario)
         self.scenario = scenario
         self.geometry = scenario._geometry
         self.masks = tile_masks(self.geometry)
@@ -65,46 +60,23 @@ def make_world(
     return World(load_scenario(scenario, **overrides), view_model, channel_model)
 
 
-def _refuse_idle_settings(scenario: Scenario, view_model: object, channel_model: object) -> None:
-    """A setting that would do nothing is a mistake that nobody would notice."""
-    for traces, options, name, model in (
-        ("head_traces", _HEAD_OPTIONS, "view_model", view_model),
-        ("channel_traces", _CHANNEL_OPTIONS, "channel_model", channel_model),
-    ):
-        if getattr(scenario, traces) is not None and model is not None:
-            raise ValueError(f"give either {traces} or {name}, not both")
-        for option in options if getattr(scenario, traces) is None else ():
-            if getattr(scenario, option):
-                raise ValueError(f"{option} is set, but it only applies to {traces}, which is not")
-
-
-def _table_options(scenario: Scenario) -> dict[str, Any]:
-    return scenario.model_dump(include={"frame_s", "time_unit", "encoding", "decimal"})
-
-
 def _views(scenario: Scenario, model: ViewModel | None) -> Source:
+    if model is not None and scenario.head_traces is not None:
+        raise ValueError("give either head_traces or view_model, not both")
     if model is not None:
         return plugins.plug_views(model, scenario)
-    if scenario.head_traces is None:
-        return views.view_source(scenario.views, scenario._geometry, scenario.frame_s)
-    heads = read_head_traces(
-        Path(scenario.head_traces).expanduser(),
-        **scenario.model_dump(include=set(_HEAD_OPTIONS)),
-        **_table_options(scenario),
-    )
-    return recorded.RecordedHeads(heads, scenario)
+    if scenario.head_traces is not None:
+        return trace_sources.recorded_heads(scenario)
+    return views.view_source(scenario.views, scenario._geometry, scenario.frame_s)
 
 
 def _channel(scenario: Scenario, model: ChannelModel | None) -> tuple[Source, GainRange]:
+    if model is not None and scenario.channel_traces is not None:
+        raise ValueError("give either channel_traces or channel_model, not both")
     if model is not None:
         return plugins.plug_channel(model, scenario)
-    if scenario.channel_traces is None:
-        source = channels.channel_source(scenario.channel, scenario.frame_s)
-        return source, channels.gain_range(scenario.channel)
-    traces = read_channel_traces(
-        Path(scenario.channel_traces).expanduser(),
-        reading=scenario.channel_reading,
-        **_table_options(scenario),
-    )
-    measured = recorded.RecordedGains(traces, scenario)
-    return measured, measured.gain_range
+    if scenario.channel_traces is not None:
+        measured = trace_sources.recorded_gains(scenario)
+        return measured, measured.gain_range
+    source = channels.channel_source(scenario.channel, scenario.frame_s)
+    return source, channels.gain_range(scenario.channel)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tilemcast_env.arrays import Bools, Floats
+from tilemcast_env.kernels.arrays import Bools, Floats
 
 
 def wrap_deg(angle_deg: Floats) -> Floats:

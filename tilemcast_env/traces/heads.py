@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import cast
 
-from tilemcast_env.arrays import Bools, Floats
+from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces.angles import wrap_deg
 from tilemcast_env.traces.folders import find_files
 from tilemcast_env.traces.formats import HEAD_FORMATS

@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.traces.columns import Column, is_unit, match_columns
 from tilemcast_env.traces.numbers import loose_number
 

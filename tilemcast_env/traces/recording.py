@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tilemcast_env.arrays import Bools, Floats, Ints
+from tilemcast_env.kernels.arrays import Bools, Floats, Ints
 from tilemcast_env.traces.report import Report, printable
 
 DAMAGED = "rows dropped for a missing, unreadable or impossible value"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tilemcast_env.arrays import Bools, Floats
+from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.recording import Recording
 from tilemcast_env.traces.report import refusal

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats, Ints
+from tilemcast_env.kernels.arrays import Floats, Ints
 from tilemcast_env.traces.columns import match_columns
 from tilemcast_env.traces.layout import SPACES, Layout, split_line
 from tilemcast_env.traces.numbers import loose_number, small_numbers

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tilemcast_env.arrays import Bools, Floats
+from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.angles import wrap_deg
 from tilemcast_env.traces.recording import Recording

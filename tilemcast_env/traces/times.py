@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.traces.columns import Column, unknown_unit
 from tilemcast_env.traces.numbers import decimal_marks, large_numbers, reads_either_way
 from tilemcast_env.traces.options import Options, spell

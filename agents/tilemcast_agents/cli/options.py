@@ -4,21 +4,17 @@ import functools
 import inspect
 import tomllib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from tilemcast_env import checks, traces
+from tilemcast_agents.cli.trace_options import TRACE_OPTIONS, trace_fields
+from tilemcast_env import checks
 from tilemcast_env.scenarios.settings import FIELD_NAMES
 
 
 def _scenario(help: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=help, rich_help_panel="Scenario", **more)
-
-
-def _traces(help: str, **more: Any) -> Any:
-    return typer.Option(help=help, rich_help_panel="Traces", **more)
 
 
 TaskName = Literal["energy", "quality", "budget"]
@@ -44,31 +40,12 @@ Changes = Annotated[
         metavar="FIELD=VALUE",
     ),
 ]
-Format = Annotated[traces.HeadFormat | None, _traces("Overrule the head format that is detected.")]
-Video = Annotated[str | None, _traces("Which video, where a data set has several.")]
-AngleUnit = Annotated[traces.AngleUnit | None, _traces("For a table that does not name it.")]
-TimeUnit = Annotated[traces.TimeUnit | None, _traces("For a table that does not name it.")]
-PitchPositive = Annotated[traces.PitchPositive | None, _traces("Which way the file's pitch grows.")]
-Encoding = Annotated[str | None, _traces("For text that is not Unicode, as in cp1251.")]
-Decimal = Annotated[traces.Decimal | None, _traces("The decimal mark, where it is ambiguous.")]
-ChannelReading = Annotated[traces.ChannelReading | None, _traces("Which column becomes the gain.")]
 
 _FIELD_OPTIONS = {
     "viewers": Annotated[int | None, _scenario("How many viewers.")],
     "frames": Annotated[int | None, _scenario("The length of an episode.")],
     "viewport": Annotated[Literal["rectangle", "sphere"] | None, _scenario("The shape of a view.")],
     "changes": Changes,
-    "head_traces": Annotated[Path | None, _traces("Recorded head motion: a file or a folder.")],
-    "format": Format,
-    "video": Video,
-    "angle_unit": AngleUnit,
-    "pitch_positive": PitchPositive,
-    "channel_traces": Annotated[Path | None, _traces("Measured channels: a file or a folder.")],
-    "channel_reading": ChannelReading,
-    "channel_fading": Annotated[bool | None, _traces("Add fast fading to measured channels.")],
-    "time_unit": TimeUnit,
-    "encoding": Encoding,
-    "decimal": Decimal,
 }
 
 
@@ -78,6 +55,7 @@ def with_scenario_fields(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_fields(**given: Any) -> None:
         fields = {name: given.pop(name) for name in _FIELD_OPTIONS}
+        fields |= trace_fields({name: given.pop(name) for name in TRACE_OPTIONS})
         overrides = parsed_changes(fields.pop("changes"))
         for name in overrides:
             checks.one_of("field", name, FIELD_NAMES)
@@ -86,7 +64,7 @@ def with_scenario_fields(command: Callable[..., None]) -> Callable[..., None]:
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "overrides"]
     shared = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
-        for name, option in _FIELD_OPTIONS.items()
+        for name, option in (_FIELD_OPTIONS | TRACE_OPTIONS).items()
     ]
     with_fields.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
     with_fields.__annotations__ = {p.name: p.annotation for p in [*own, *shared]}

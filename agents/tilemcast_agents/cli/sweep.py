@@ -9,7 +9,7 @@ from tilemcast_agents.cli.output import show, show_table, tell
 from tilemcast_agents.evaluation.tables import HEAVY_TAIL_NOTE
 from tilemcast_agents.extras import require_extra
 from tilemcast_env import checks
-from tilemcast_env.threads import thread_count
+from tilemcast_env.kernels.threads import thread_count
 
 
 def sweep(

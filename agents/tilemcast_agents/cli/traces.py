@@ -7,10 +7,10 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from tilemcast_agents.cli import options
+from tilemcast_agents.cli import trace_options
 from tilemcast_agents.cli.output import show, tell
 from tilemcast_agents.files import csv_text, write_figure
-from tilemcast_env.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.traces import (
     ChannelTraces,
     HeadTraces,
@@ -33,14 +33,14 @@ def traces(
         typer.Option(metavar="FILE", help="Draw where people looked (.png, .pdf or .svg)."),
     ] = None,
     frame_s: Annotated[float, typer.Option(help="Seconds from one frame to the next.")] = 0.1,
-    format: options.Format = None,
-    video: options.Video = None,
-    angle_unit: options.AngleUnit = None,
-    time_unit: options.TimeUnit = None,
-    pitch_positive: options.PitchPositive = None,
-    encoding: options.Encoding = None,
-    decimal: options.Decimal = None,
-    channel_reading: options.ChannelReading = None,
+    format: trace_options.Format = None,
+    video: trace_options.Video = None,
+    angle_unit: trace_options.AngleUnit = None,
+    time_unit: trace_options.TimeUnit = None,
+    pitch_positive: trace_options.PitchPositive = None,
+    encoding: trace_options.Encoding = None,
+    decimal: trace_options.Decimal = None,
+    channel_reading: trace_options.ChannelReading = None,
 ) -> None:
     """Show what is read from head or channel traces, and what was assumed or dropped."""
     for_heads = {

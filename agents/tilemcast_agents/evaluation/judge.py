@@ -10,8 +10,8 @@ from tilemcast_agents.episodes import Setup, batches, play
 from tilemcast_agents.evaluation import statistics
 from tilemcast_agents.policies.loading import ZERO_SCORE, Player, find_player
 from tilemcast_env import checks
-from tilemcast_env.arrays import Floats
 from tilemcast_env.envs.seeding import first_keys
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.physics.power import MAX_ENERGY_J
 from tilemcast_env.physics.schemes import SCHEMES, scheme_energy_j
 from tilemcast_env.scenarios.feed import whole_episodes

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from tilemcast_env import load_scenario, max_rate
-from tilemcast_env.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.physics.groups import group_table
 from tilemcast_env.physics.power import nats_per_tile
 from tilemcast_env.physics.schemes import SCHEMES, equal_per_group_energy_j, scheme_energy_j

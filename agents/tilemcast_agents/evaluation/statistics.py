@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy import stats
 
-from tilemcast_env.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats
 
 _RESAMPLES = 2000
 _VALUES_AT_ONCE = 1_000_000

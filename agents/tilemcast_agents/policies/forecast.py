@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats, Ints32
 from tilemcast_env.envs.observation import SNR_NATS, log_gain_ratio
+from tilemcast_env.kernels.arrays import Floats, Ints32
 from tilemcast_env.physics import power
 from tilemcast_env.physics.allocation import least_energy_by_rate
 from tilemcast_env.physics.loads import write_loads

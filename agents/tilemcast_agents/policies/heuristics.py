@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from tilemcast_agents.policies.forecast import Forecaster, Outlook
-from tilemcast_env.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats
 
 _TRUST = (0.0, 0.15, 0.3, 0.45, 0.6, 0.8, 1.0)
 _FACTORS = (0.7, 1.0, 1.3, 1.7, 2.2, 3.0, 4.0, 5.5, 8.0)

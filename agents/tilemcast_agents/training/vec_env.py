@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from tilemcast_env.arrays import Floats, Floats32
+from tilemcast_env.kernels.arrays import Floats, Floats32
 
 _LEAST_REWARD = float(np.finfo(np.float32).min)
 

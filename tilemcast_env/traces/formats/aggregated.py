@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.numbers import small_numbers
 from tilemcast_env.traces.options import spell

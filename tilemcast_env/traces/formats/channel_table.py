@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.traces.columns import Column
 from tilemcast_env.traces.formats.table import (
     file_names,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tilemcast_env.arrays import Bools, Floats
+from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces.columns import Column
 from tilemcast_env.traces.formats.table import (
     file_names,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats, Ints
+from tilemcast_env.kernels.arrays import Floats, Ints
 from tilemcast_env.traces.layout import find_numbers
 from tilemcast_env.traces.report import refusal
 from tilemcast_env.traces.rows import read_rows

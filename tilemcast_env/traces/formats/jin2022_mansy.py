@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tilemcast_env.arrays import Bools, Floats
+from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces.formats.headerless import first_rows, read_log
 from tilemcast_env.traces.recording import Recording
 from tilemcast_env.traces.source import Format, Source

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tilemcast_env.arrays import Floats, Ints
+from tilemcast_env.kernels.arrays import Floats, Ints
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.columns import Column, pick_column
 from tilemcast_env.traces.layout import Layout

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from tilemcast_env.kernel_cache import KernelCache
+from tilemcast_env.kernels.cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -13,7 +13,7 @@ from llvmlite.ir import FunctionType
 from numba import types
 from numba.extending import intrinsic
 
-from tilemcast_env.compiled import inlined
+from tilemcast_env.kernels.compiled import inlined
 
 LARGEST_EXPONENT = 709.0
 

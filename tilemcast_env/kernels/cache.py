@@ -16,7 +16,7 @@ from numba.core.runtime import rtsys
 
 @cache
 def _helpers_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*/*.py")))
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     return hashlib.sha256(b"".join(text for text in sources if b"@inlined" in text)).hexdigest()
 
 
