@@ -94,3 +94,20 @@ def test_a_bad_field_is_named(fields, message):
 def test_only_a_built_in_budget_scales_with_frames():
     assert tm.load_scenario("cell", frames=300).energy_budget_j == 15
     assert tm.load_scenario({"energy_budget_j": 2}, frames=300).energy_budget_j == 2
+
+
+@pytest.mark.parametrize(
+    ("field", "default", "least", "most"),
+    [
+        ("view_delay_frames", 5, 0, 10_000),
+        ("channel_delay_frames", 1, 0, 10_000),
+        ("history_frames", 4, 1, 64),
+    ],
+)
+def test_delays_and_history_are_whole_numbers_within_limits(field, default, least, most):
+    assert getattr(tm.load_scenario("cell"), field) == default
+    for good in (least, most):
+        assert getattr(tm.load_scenario(**{field: good}), field) == good
+    for bad in (least - 1, most + 1, 1.5, True):
+        with pytest.raises(ValueError, match=field):
+            tm.load_scenario(**{field: bad})

@@ -1,4 +1,4 @@
-"""The scenario: every setting of the system and of the three tasks."""
+"""The scenario: every setting of the system and of its tasks."""
 
 import math
 import os
@@ -11,7 +11,15 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from tilemcast_env.physics import power
 from tilemcast_env.physics.tiles import Geometry, tile_counts, tile_masks
 from tilemcast_env.scenarios.channels import CellChannel, DiscreteChannel, gain_range
-from tilemcast_env.scenarios.fields import Count, Gain, NonNegative, Positive, Real, Settings
+from tilemcast_env.scenarios.fields import (
+    Count,
+    Gain,
+    NonNegative,
+    Positive,
+    Real,
+    Settings,
+    _number,
+)
 from tilemcast_env.scenarios.views import CrowdViews, ZipfViews
 from tilemcast_env.traces import (
     AngleUnit,
@@ -28,6 +36,8 @@ MOST_TILES = 65_536
 MOST_DIRECTIONS = 1_100_000
 MOST_DIRECTION_TILE_PAIRS = 2_000_000_000
 MOST_LEVELS = 64
+MOST_DELAY_FRAMES = 10_000
+MOST_HISTORY_FRAMES = 64
 
 
 def _path_text(value: Any) -> Any:
@@ -41,6 +51,7 @@ def _video_name(value: Any) -> Any:
 _Path = Annotated[str, BeforeValidator(_path_text), Field(min_length=1)]
 _Energy = Annotated[Positive, Field(ge=1e-100, le=1e290)]
 _Penalty = Annotated[NonNegative, Field(le=1e6)]
+_Delay = Annotated[int, BeforeValidator(_number), Field(ge=0, le=MOST_DELAY_FRAMES)]
 
 
 class Scenario(Settings):
@@ -98,6 +109,10 @@ class Scenario(Settings):
     energy_budget_j: _Energy = 5.0
     switch_penalty: _Penalty = 1.0
     outage_penalty: _Penalty = 1.0
+
+    view_delay_frames: _Delay = 5
+    channel_delay_frames: _Delay = 1
+    history_frames: Annotated[Count, Field(le=MOST_HISTORY_FRAMES)] = 4
 
     @classmethod
     def _names_to_suggest(cls) -> tuple[str, ...]:

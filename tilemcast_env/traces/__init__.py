@@ -11,7 +11,7 @@ from tilemcast_env.traces.options import (
     PitchPositive,
     TimeUnit,
 )
-from tilemcast_env.traces.report import TraceWarning
+from tilemcast_env.traces.report import TraceWarning, printable
 from tilemcast_env.traces.text import DecodedText, read_text
 
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "TimeUnit",
     "TraceWarning",
     "holds_channels",
+    "printable",
     "read_channel_traces",
     "read_head_traces",
     "read_text",
