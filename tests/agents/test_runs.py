@@ -1,4 +1,4 @@
-"""Stored files. Those under stored/ were written by a release, and must open in every later one."""
+"""Saved runs: damaged ones, ones that do not fit, and the shipped agents."""
 
 import hashlib
 import io
@@ -25,30 +25,6 @@ def run(tmp_path):
 def edit(run, **changes):
     fields = json.loads((run / "run.json").read_text())
     (run / "run.json").write_text(json.dumps(fields | changes))
-
-
-@needs_agents
-@pytest.mark.parametrize("name", ["set", "mlp"])
-def test_a_stored_run_still_acts_the_same(name):
-    expected = json.loads((STORED / "actions.json").read_text())[name]
-    env = gym.make(ENERGY, scenario=load_run(STORED / name).record.scenario)
-    close(load_policy(STORED / name, env)(env.reset(seed=0)[0]), expected, 1e-4)
-
-
-@needs_agents
-def test_a_stored_checkpoint_still_resumes(tmp_path):
-    from tilemcast_agents import train
-
-    shutil.copytree(STORED / "unfinished", tmp_path, dirs_exist_ok=True)
-    with pytest.raises(FileNotFoundError, match="--resume"):
-        load_run(tmp_path)
-    assert load_run(train(tmp_path, resume=True)).record.curve[-1][0] == 512
-
-
-def test_a_stored_sweep_is_still_kept_and_reported(cli, tmp_path):
-    shutil.copytree(STORED / "sweep", tmp_path, dirs_exist_ok=True)
-    assert "2 kept, 0 to run" in cli("sweep", "sweep.toml", "--out", ".").err
-    assert (tmp_path / "scores.csv").read_text() == (STORED / "sweep" / "scores.csv").read_text()
 
 
 @pytest.mark.parametrize("pattern", ["run.json", "weights-*"])

@@ -1,0 +1,88 @@
+"""What a release wrote, under stored/. It must open in every later one: never edit a sample."""
+
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+from gymnasium.envs.registration import EnvSpec
+
+import tilemcast_env as tm
+from support import ENERGY, close, needs_agents
+from tilemcast_agents import benchmark, load_policy
+from tilemcast_agents.evaluation.plots import score_plot
+from tilemcast_agents.evaluation.tables import report_csv
+from tilemcast_agents.runs import load_run
+
+STORED = Path(__file__).parent / "stored" / "format_1"
+
+
+def stored_json(name):
+    return json.loads((STORED / name).read_text())
+
+
+def assert_still_holds(new, old):
+    """`new` may have more keys, and its numbers may differ by a network's rounding."""
+    if isinstance(old, dict):
+        for key in old:
+            assert_still_holds(new[key], old[key])
+    else:
+        assert new == pytest.approx(old, rel=1e-6, abs=1e-12)
+
+
+@needs_agents
+@pytest.mark.parametrize("name", ["set", "mlp"])
+def test_a_run_still_acts_the_same(name):
+    env = gym.make(ENERGY, scenario=load_run(STORED / name).record.scenario)
+    action = load_policy(STORED / name, env)(env.reset(seed=0)[0])
+    close(action, stored_json("actions.json")[name], 1e-4)
+
+
+@needs_agents
+def test_a_checkpoint_still_resumes(tmp_path):
+    from tilemcast_agents import train
+
+    shutil.copytree(STORED / "unfinished", tmp_path, dirs_exist_ok=True)
+    with pytest.raises(FileNotFoundError, match="--resume"):
+        load_run(tmp_path)
+    assert load_run(train(tmp_path, resume=True)).record.curve[-1][0] == 512
+
+
+@pytest.mark.parametrize(
+    ("name", "out", "cells"),
+    [("sweep", ".", 2), pytest.param("scenario", "sweep", 8, marks=needs_agents)],
+)
+def test_a_sweep_is_still_kept_and_reported(cli, tmp_path, name, out, cells):
+    shutil.copytree(STORED / name, tmp_path, dirs_exist_ok=True)
+    assert f"{cells} kept, 0 to run" in cli("sweep", "sweep.toml", "--out", out).err
+    scores = Path(out, "scores.csv")
+    assert (tmp_path / scores).read_text() == (STORED / name / scores).read_text()
+
+
+def test_a_scenario_file_still_means_the_same():
+    fields = tm.load_scenario(STORED / "scenario" / "hall.toml").model_dump(mode="json")
+    expected = stored_json("scenario/hall.json") | {
+        "head_traces": str(STORED / "scenario" / "heads.csv")
+    }
+    assert {name: fields[name] for name in expected} == expected
+
+
+@needs_agents
+@pytest.mark.parametrize("task", ["energy", "quality", "budget"])
+def test_a_benchmarks_json_is_still_made_and_shown(task):
+    old = stored_json(f"benchmarks/{task}.json")
+    protocol = {name: old[name] for name in ("task", "scenario", "episodes", "seed")}
+    del old["versions"]
+    assert_still_holds(benchmark(["pretrained"], **protocol), old)
+    assert len(report_csv(old).splitlines()) == 1 + len(old["policies"])
+    assert score_plot(old).axes
+
+
+@pytest.mark.parametrize("case", stored_json("env_specs.json"))
+def test_an_env_spec_as_minari_stores_it_still_makes_its_env(case):
+    spec = EnvSpec.from_json(case["env_spec"])
+    env, envs = gym.make(spec), gym.make_vec(spec, 2)
+    close(env.reset(seed=3)[0], case["first_observation"], 1e-6)
+    close(envs.reset(seed=2)[0][1], case["first_observation"], 1e-6)
+    close(env.step(env.unwrapped.oracle_action())[1], case["oracle_reward"])
