@@ -37,7 +37,7 @@ def heat_map(heads: HeadTraces) -> Figure:
     )
     axes.set(xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
     axes.set(xlabel="yaw (degrees, to the right)", ylabel="pitch (degrees, upwards)")
-    viewers = f"{len(heads.viewers)} viewer{'s' * (len(heads.viewers) > 1)}"
+    viewers = f"{len(heads.viewers)} viewers" if len(heads.viewers) > 1 else "1 viewer"
     video = "" if heads.video is None else f" in video {heads.video[:40]}"
     duration_s = (len(heads.recorded) - 1) * heads.frame_s
     axes.set_title(f"Where {viewers} looked{video} ({duration_s:g} s)", parse_math=False)

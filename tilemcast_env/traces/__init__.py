@@ -12,7 +12,7 @@ from tilemcast_env.traces.options import (
     TimeUnit,
 )
 from tilemcast_env.traces.report import TraceWarning, printable
-from tilemcast_env.traces.text import DecodedText, read_text
+from tilemcast_env.traces.tables.text import DecodedText, read_text
 
 __all__ = [
     "AngleUnit",

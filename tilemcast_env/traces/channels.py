@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import cast
 
 from tilemcast_env.kernels.arrays import Bools, Floats
+from tilemcast_env.traces.clock.resample import resample
 from tilemcast_env.traces.folders import find_files, recognise, walk
 from tilemcast_env.traces.formats import CHANNEL_FORMATS, HEAD_FORMATS
-from tilemcast_env.traces.layout import describe_header
-from tilemcast_env.traces.load import load_recordings, open_source
+from tilemcast_env.traces.load import load_recordings, new_request
 from tilemcast_env.traces.options import ChannelFormat, ChannelReading, Decimal, Options, TimeUnit
-from tilemcast_env.traces.report import refusal
-from tilemcast_env.traces.resample import resample
-from tilemcast_env.traces.text import check_encoding
+from tilemcast_env.traces.report import file_error
+from tilemcast_env.traces.tables.layout import describe_header
+from tilemcast_env.traces.tables.text import check_encoding
 
 _LONG_GAP_S = 5.0  # phones that log at 1 Hz routinely skip this long
 
@@ -54,37 +54,40 @@ def read_channel_traces(
     options = Options(
         frame_s=frame_s, reading=reading, time_unit=time_unit, encoding=encoding, decimal=decimal
     )
-    source = open_source(path, options)
-    form, files = find_files(source, CHANNEL_FORMATS, _explain)
-    frames = resample(load_recordings(source, form, files), form, source, _LONG_GAP_S)
+    request = new_request(path, options)
+    fmt, files = find_files(request, CHANNEL_FORMATS, _explain)
+    recordings = load_recordings(request, fmt, files)
+    frames = resample(recordings, fmt.timing, frame_s, request.report, _LONG_GAP_S)
     level_db = frames.values[0] + 0.0
     level_db.flags.writeable = frames.recorded.flags.writeable = False
-    source.report.warn()
+    request.report.emit_warning()
     return ChannelTraces(
         level_db=level_db,
         recorded=frames.recorded,
         recordings=frames.names,
-        reading=cast("ChannelReading", source.reading),
-        format=cast("ChannelFormat", form.name),
+        reading=cast("ChannelReading", request.reading),
+        format=cast("ChannelFormat", fmt.name),
         frame_s=float(frame_s),
         sample_rate_hz=frames.sample_rate_hz,
-        notes=source.report.lines(),
+        notes=request.report.lines(),
     )
 
 
 def holds_channels(path: str | os.PathLike[str], *, encoding: str | None = None) -> bool:
     """Whether the first trace file under a path holds channel readings and no head motion."""
     check_encoding(encoding)
-    root = open_source(path, Options(frame_s=1.0)).root
+    root = new_request(path, Options(frame_s=1.0)).root
     for file in walk(root) if root.is_dir() else filter(Path.is_file, [root]):
-        if form := recognise(file, (*HEAD_FORMATS, *CHANNEL_FORMATS), encoding):
-            return form in CHANNEL_FORMATS
+        if fmt := recognise(file, (*HEAD_FORMATS, *CHANNEL_FORMATS), encoding):
+            return fmt in CHANNEL_FORMATS
     return False
 
 
 def _explain(path: Path, lines: Sequence[str]) -> ValueError:
     if not any(map(str.strip, lines)):
-        return refusal(path, "the file is empty")
+        return file_error(path, "the file is empty")
     problem, line = describe_header(lines, ("time", "gain/snr/rsrp"))
     example = "time_s,viewer,snr_db (or gain, gain_db, rsrp_dbm)"
-    return refusal(path, f"{problem}. A table of channels needs a header such as {example}", line)
+    return file_error(
+        path, f"{problem}. A table of channels needs a header such as {example}", line
+    )

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import get_args
 
 from tilemcast_env.traces import limits
-from tilemcast_env.traces.options import HeadFormat, spell
-from tilemcast_env.traces.report import listed, refusal
-from tilemcast_env.traces.source import Format, Source
-from tilemcast_env.traces.text import check_encoding, check_file, peek_lines, read_text
+from tilemcast_env.traces.formats.base import Format, Request
+from tilemcast_env.traces.options import HeadFormat, how_to_set
+from tilemcast_env.traces.report import file_error, listed
+from tilemcast_env.traces.tables.text import check_encoding, check_file, peek_lines, read_text
 
 _SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".json", ".dat", ".log", ".xlsx", ".xls", ""}
-_PAPERWORK = re.compile(
+_DOCUMENT_NAME = re.compile(
     r"read.?me|licen[cs]e|copying|citation|changelog|notes|requirements|question|survey|"
     r"answers|demograph|metadata|participants|ssq",
     re.IGNORECASE,
@@ -22,35 +22,35 @@ Explain = Callable[[Path, Sequence[str]], ValueError]
 
 
 def find_files(
-    source: Source, formats: Sequence[Format], explain: Explain
+    request: Request, formats: Sequence[Format], explain: Explain
 ) -> tuple[Format, list[Path]]:
-    """The format under `source.root`, and its files. `explain` says why a file has none."""
-    root, encoding = source.root, source.options.encoding
+    """The format under `request.root`, and its files. `explain` says why a file has none."""
+    root, encoding = request.root, request.options.encoding
     check_encoding(encoding)
-    forced = next((form for form in formats if form.name == source.options.format), None)
+    forced = next((fmt for fmt in formats if fmt.name == request.options.format), None)
     if not root.is_dir():
         check_file(root)
-        if form := forced or recognise(root, formats, encoding):
-            return form, [root]
-        raise explain(root, source.lines(root))
+        if fmt := forced or recognise(root, formats, encoding):
+            return fmt, [root]
+        raise explain(root, request.lines(root))
 
     paths = list(walk(root))
     found = _sort_by_format(paths, [forced] if forced else formats, encoding)
     if forced and not found:
-        plausible = [path for path in paths if path.suffix and not _PAPERWORK.search(path.name)]
-        found = {forced: [path for path in paths if forced.is_published_as(path)] or plausible}
+        plausible = [path for path in paths if path.suffix and not _DOCUMENT_NAME.search(path.name)]
+        found = {forced: [path for path in paths if forced.has_published_name(path)] or plausible}
     if not any(found.values()):
-        raise _nothing_found(source, paths, explain)
-    form = _main_format(source, found)
-    known = set(found[form])
-    files = [path for path in paths if path in known or _is_misread(path, form, found)]
-    _report_skipped(source, form, files, paths)
-    return form, files
+        raise _nothing_found(request, paths, explain)
+    fmt = _main_format(request, found)
+    known = set(found[fmt])
+    files = [path for path in paths if path in known or _is_damaged_trace(path, fmt, found)]
+    _report_skipped(request, fmt, files, paths)
+    return fmt, files
 
 
 def recognise(path: Path, formats: Sequence[Format], encoding: str | None) -> Format | None:
     lines = peek_lines(path, encoding)
-    return next((form for form in formats if form.recognises(path, lines)), None)
+    return next((fmt for fmt in formats if fmt.recognises(path, lines)), None)
 
 
 def walk(root: Path) -> Iterator[Path]:
@@ -60,7 +60,9 @@ def walk(root: Path) -> Iterator[Path]:
     for folder, subfolders, names in os.walk(root, followlinks=True, onerror=_fail):
         entries += len(subfolders) + len(names)
         if entries > limits.MAX_FOLDER_ENTRIES:
-            raise refusal(root, f"over the limit of {limits.MAX_FOLDER_ENTRIES:,} files a folder")
+            raise file_error(
+                root, f"over the limit of {limits.MAX_FOLDER_ENTRIES:,} files a folder"
+            )
         if (real := Path(folder).resolve()) in entered:
             subfolders.clear()
             continue
@@ -85,36 +87,35 @@ def _sort_by_format(
     found: dict[Format, list[Path]] = {}
     for path in paths:
         # Once a data set is known, its names are enough: thousands of files stay unopened.
-        form = next((known for known in found if known.is_published_as(path)), None)
-        form = form or recognise(path, formats, encoding)
+        fmt = next((known for known in found if known.has_published_name(path)), None)
+        fmt = fmt or recognise(path, formats, encoding)
         # A read-me may quote a header.
-        if form and not re.match(r"read.?me", path.name, re.IGNORECASE):
-            found.setdefault(form, []).append(path)
+        if fmt and not re.match(r"read.?me", path.name, re.IGNORECASE):
+            found.setdefault(fmt, []).append(path)
     return found
 
 
-def _is_misread(path: Path, form: Format, found: dict[Format, list[Path]]) -> bool:
+def _is_damaged_trace(path: Path, fmt: Format, found: dict[Format, list[Path]]) -> bool:
     """Whether a file has a name of the data set, so that its damage must not pass unseen."""
-    return form.is_published_as(path) and all(path not in found[f] for f in found if f != form)
+    return fmt.has_published_name(path) and all(path not in found[f] for f in found if f != fmt)
 
 
-def _main_format(source: Source, found: dict[Format, list[Path]]) -> Format:
-    published = [form for form in found if any(map(form.is_published_as, found[form]))]
-    forms = published or list(found)
-    if len(forms) > 1:
-        examples = [f"{form.name} ({source.report.name(found[form][0])})" for form in forms]
+def _main_format(request: Request, found: dict[Format, list[Path]]) -> Format:
+    published = [fmt for fmt in found if any(map(fmt.has_published_name, found[fmt]))]
+    candidates = published or list(found)
+    if len(candidates) > 1:
+        examples = [f"{fmt.name} ({request.report.name(found[fmt][0])})" for fmt in candidates]
         choice = "name one file or subfolder"
-        if all(form.name in get_args(HeadFormat) for form in forms):
-            choice += f", or choose with {spell('format', forms[0].name)}"
-        raise refusal(
-            source.root,
-            f"there are files of several formats: {listed(examples, 9)}; {choice}",
+        if all(fmt.name in get_args(HeadFormat) for fmt in candidates):
+            choice += f", or choose with {how_to_set('format', candidates[0].name)}"
+        raise file_error(
+            request.root, f"there are files of several formats: {listed(examples, 9)}; {choice}"
         )
-    return forms[0]
+    return candidates[0]
 
 
 def _report_skipped(
-    source: Source, form: Format, files: Sequence[Path], paths: Sequence[Path]
+    request: Request, fmt: Format, files: Sequence[Path], paths: Sequence[Path]
 ) -> None:
     """A skipped file that lies among the traces and is named like them may be a lost one."""
     read = set(files)
@@ -123,28 +124,30 @@ def _report_skipped(
     for path in paths:
         if path not in read:
             alike = (path.parent, path.suffix.lower()) in places or path.name in names
-            if alike and not _PAPERWORK.search(path.name):
-                kind = f"files skipped as not in the format {form.name}; read one alone to see why"
-                source.report.lose(kind, source.report.name(path))
+            if alike and not _DOCUMENT_NAME.search(path.name):
+                kind = f"files skipped as not in the format {fmt.name}; read one alone to see why"
+                request.report.warn(kind, request.report.name(path))
             else:
-                source.report.note("other files skipped", source.report.name(path))
+                request.report.note("other files skipped", request.report.name(path))
 
 
-def _nothing_found(source: Source, paths: Sequence[Path], explain: Explain) -> ValueError:
+def _nothing_found(request: Request, paths: Sequence[Path], explain: Explain) -> ValueError:
     problem = "no trace file was found in this folder"
     for path in paths:
-        if path.suffix and not _PAPERWORK.search(path.name):
+        if path.suffix and not _DOCUMENT_NAME.search(path.name):
             try:
-                text = read_text(path, encoding=source.options.encoding).text
+                text = read_text(path, encoding=request.options.encoding).text
                 reason = explain(path, text.split("\n"))
             except ValueError as error:
                 reason = error
-            return refusal(source.root, f"{problem}. For one, {reason}")
-    return refusal(source.root, f"{problem}; archives must be unpacked, and workbooks saved as CSV")
+            return file_error(request.root, f"{problem}. For one, {reason}")
+    return file_error(
+        request.root, f"{problem}; archives must be unpacked, and workbooks saved as CSV"
+    )
 
 
 def check_total_size(root: Path, files: Sequence[Path]) -> None:
     total = sum(map(check_file, files))
     if total > limits.MAX_TOTAL_BYTES:
         problem = f"{total:,} bytes of traces is over the limit of {limits.MAX_TOTAL_BYTES:,}"
-        raise refusal(root, problem)
+        raise file_error(root, problem)

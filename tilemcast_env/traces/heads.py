@@ -8,10 +8,10 @@ from typing import cast
 
 from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces.angles import wrap_deg
+from tilemcast_env.traces.clock.resample import resample
 from tilemcast_env.traces.folders import find_files
 from tilemcast_env.traces.formats import HEAD_FORMATS
-from tilemcast_env.traces.layout import describe_header
-from tilemcast_env.traces.load import load_recordings, open_source
+from tilemcast_env.traces.load import load_recordings, new_request
 from tilemcast_env.traces.options import (
     AngleUnit,
     Decimal,
@@ -20,8 +20,8 @@ from tilemcast_env.traces.options import (
     PitchPositive,
     TimeUnit,
 )
-from tilemcast_env.traces.report import refusal
-from tilemcast_env.traces.resample import resample
+from tilemcast_env.traces.report import file_error
+from tilemcast_env.traces.tables.layout import describe_header
 
 _LONG_GAP_S = 1.0  # a head can turn anywhere in this time
 
@@ -84,33 +84,34 @@ def read_head_traces(
         encoding=encoding,
         decimal=decimal,
     )
-    source = open_source(path, options)
-    form, files = find_files(source, HEAD_FORMATS, _explain)
-    frames = resample(load_recordings(source, form, files), form, source, _LONG_GAP_S)
+    request = new_request(path, options)
+    fmt, files = find_files(request, HEAD_FORMATS, _explain)
+    recordings = load_recordings(request, fmt, files)
+    frames = resample(recordings, fmt.timing, frame_s, request.report, _LONG_GAP_S)
     # Adding 0 turns -0.0 into 0.0.
     yaw_deg, pitch_deg = wrap_deg(frames.values[0]) + 0.0, frames.values[1].clip(-90, 90) + 0.0
     for array in (yaw_deg, pitch_deg, frames.recorded):
         array.flags.writeable = False
-    source.report.warn()
+    request.report.emit_warning()
     return HeadTraces(
         yaw_deg=yaw_deg,
         pitch_deg=pitch_deg,
         recorded=frames.recorded,
         viewers=frames.names,
         frame_s=float(frame_s),
-        format=cast("HeadFormat", form.name),
-        video=source.chosen_video(),
+        format=cast("HeadFormat", fmt.name),
+        video=request.chosen_video(),
         sample_rate_hz=frames.sample_rate_hz,
-        notes=source.report.lines(),
+        notes=request.report.lines(),
     )
 
 
 def _explain(path: Path, lines: Sequence[str]) -> ValueError:
     if not any(map(str.strip, lines)):
-        return refusal(path, "the file is empty")
+        return file_error(path, "the file is empty")
     problem, line = describe_header(lines, ("time", "yaw", "pitch"))
-    public = ", ".join(form.name for form in HEAD_FORMATS if form.name != "table")
-    return refusal(
+    public = ", ".join(fmt.name for fmt in HEAD_FORMATS if fmt.name != "table")
+    return file_error(
         path,
         f"{problem}. A table of head motion needs a header such as time_s,viewer,yaw_deg,"
         f"pitch_deg; for a public data set, give format= (--format) one of {public}",

@@ -1,4 +1,4 @@
-"""What a caller can say about a file, and how messages spell it."""
+"""What a caller can say about a file, and how messages how_to_set it."""
 
 import math
 from dataclasses import dataclass
@@ -50,6 +50,7 @@ class Options:
                 raise ValueError(f"{name} must be one of {listed}, not {value!r}")
 
 
-def spell(option: str, value: str) -> str:
-    """An option as a keyword and as a flag: `time_unit="ms" (--time-unit ms)`."""
-    return f'{option}="{value}" (--{option.replace("_", "-")} {value})'
+def how_to_set(option: str, *values: str) -> str:
+    """Each value as a keyword and as a flag: `time_unit="ms" (--time-unit ms)`."""
+    flag = "--" + option.replace("_", "-")
+    return " or ".join(f'{option}="{value}" ({flag} {value})' for value in values)

@@ -14,6 +14,16 @@ DAMAGED = "rows dropped for a missing, unreadable or impossible value"
 
 
 @dataclass(frozen=True)
+class Timing:
+    """What is normal for the times of a format."""
+
+    separate_starts: bool = False  # each recording starts at its own first sample
+    any_order: bool = False  # rows need not be in order of time
+    untidy_times: bool = False  # repeated and backward times are routine
+    routine_length: float = 1.0  # recordings down to this share of the longest are routine
+
+
+@dataclass(frozen=True)
 class Recording:
     """`values` is (samples, 2) for yaw and pitch in degrees, or (samples, 1) for a level in dB."""
 
@@ -22,16 +32,18 @@ class Recording:
     lines: Ints
     time_s: Floats
     values: Floats
-    row: str = "line"  # what `lines` counts
+    row_word: str = "line"  # what `lines` counts
 
     def take(self, which: Bools | Ints) -> "Recording":
         return replace(
             self, lines=self.lines[which], time_s=self.time_s[which], values=self.values[which]
         )
 
-    def drop(self, bad: Bools, kind: str, report: Report, *, loss: bool = True) -> "Recording":
+    def drop(self, bad: Bools, kind: str, report: Report, *, warn: bool = True) -> "Recording":
         """Leave out some samples, and say so."""
-        report.note_rows(kind, self.path, self.lines[bad].tolist(), loss=loss, row=self.row)
+        report.note_rows(
+            kind, self.path, self.lines[bad].tolist(), warn=warn, row_word=self.row_word
+        )
         return self.take(~bad)
 
     def without_damage(self, report: Report) -> "Recording":

@@ -34,7 +34,7 @@ def listed(names: Sequence[str], most: int = _EXAMPLES) -> str:
     return ", ".join(names[:most]) + more
 
 
-def refusal(path: Path, problem: str, line: int | None = None) -> ValueError:
+def file_error(path: Path, problem: str, line: int | None = None) -> ValueError:
     """The error for bad input: file, line, problem."""
     place = str(path) if line is None else f"{path}, line {line}"
     return ValueError(printable(f"{place}: {problem}"))
@@ -42,19 +42,19 @@ def refusal(path: Path, problem: str, line: int | None = None) -> ValueError:
 
 @dataclass
 class _Finding:
-    is_loss: bool
+    is_warning: bool
     count: int = 0
     examples: list[str] = field(default_factory=list)
     rows: dict[tuple[str, str], list[int]] = field(default_factory=dict)  # by file and row word
 
     def details(self) -> str:
-        places = [
-            f"{name} ({row}{'s' * (len(lines) > 1)} {listed([*map(str, sorted(lines))], 3)})"
-            for (name, row), lines in islice(self.rows.items(), _EXAMPLES)
-        ]
-        shown = self.examples + places
-        more = self.count + len(self.rows) - len(shown)
-        return ": " + ", ".join(shown) + f" and {more} more" * (more > 0) if shown else ""
+        shown = list(self.examples)
+        for (name, row_word), lines in islice(self.rows.items(), _EXAMPLES):
+            word = f"{row_word}s" if len(lines) > 1 else row_word
+            shown.append(f"{name} ({word} {listed([str(line) for line in sorted(lines)], 3)})")
+        hidden = self.count + len(self.rows) - len(shown)
+        more = f" and {hidden} more" if hidden > 0 else ""
+        return f": {', '.join(shown)}{more}" if shown else ""
 
 
 class Report:
@@ -68,34 +68,34 @@ class Report:
         """A file's name within what the user asked for."""
         return path.name if path == self.root else path.relative_to(self.root).as_posix()
 
-    def note(self, kind: str, *examples: str, count: int = 0, loss: bool = False) -> None:
+    def note(self, kind: str, *examples: str, count: int = 0, warn: bool = False) -> None:
         """Record an assumption or a routine oddity; `count` may exceed the examples given."""
-        finding = self._findings.setdefault(kind, _Finding(loss))
-        finding.is_loss |= loss
+        finding = self._findings.setdefault(kind, _Finding(warn))
+        finding.is_warning |= warn
         finding.count += count or len(examples)
         finding.examples += examples[: _EXAMPLES - len(finding.examples)]
 
-    def lose(self, kind: str, *examples: str) -> None:
+    def warn(self, kind: str, *examples: str) -> None:
         """Record something that the user would not expect, and so must be warned of."""
-        self.note(kind, *examples, loss=True)
+        self.note(kind, *examples, warn=True)
 
     def note_rows(
-        self, kind: str, path: Path, lines: Sequence[int], *, loss: bool, row: str = "line"
+        self, kind: str, path: Path, lines: Sequence[int], *, warn: bool, row_word: str = "line"
     ) -> None:
         """Record a finding about some rows of a file, if there are any."""
         if lines:
-            self.note(kind, loss=loss)
-            self._findings[kind].rows.setdefault((self.name(path), row), []).extend(lines)
+            self.note(kind, warn=warn)
+            self._findings[kind].rows.setdefault((self.name(path), row_word), []).extend(lines)
 
-    def lines(self, *, losses_only: bool = False) -> tuple[str, ...]:
+    def lines(self, *, warnings_only: bool = False) -> tuple[str, ...]:
         return tuple(
             printable(kind + finding.details())
             for kind, finding in self._findings.items()
-            if finding.is_loss or not losses_only
+            if finding.is_warning or not warnings_only
         )
 
-    def warn(self) -> None:
-        """Raise one warning for all losses, at the line that called the public reader."""
-        if losses := self.lines(losses_only=True):
-            message = printable(f"{self.root}: " + "; ".join(losses))
+    def emit_warning(self) -> None:
+        """Raise one warning for all problems, at the line that called the public reader."""
+        if problems := self.lines(warnings_only=True):
+            message = printable(f"{self.root}: " + "; ".join(problems))
             warnings.warn(message, TraceWarning, stacklevel=3)

@@ -8,46 +8,46 @@ from typing import Any
 
 import numpy as np
 
-from tilemcast_env.traces.numbers import loose_number
-from tilemcast_env.traces.recording import Recording, clean_name
-from tilemcast_env.traces.report import refusal
-from tilemcast_env.traces.source import Format, Source
+from tilemcast_env.traces.formats.base import Format, Request
+from tilemcast_env.traces.recording import Recording, Timing, clean_name
+from tilemcast_env.traces.report import file_error
+from tilemcast_env.traces.tables.numbers import parse_number
 
 _SAMPLES = "pitch_yaw_roll_data_hmd"
 
 
-def _read(files: Sequence[Path], source: Source) -> list[Recording]:
-    source.report.note("pitch was negated; each yaw starts at 0, taken as the picture's centre")
+def _read(files: Sequence[Path], request: Request) -> list[Recording]:
+    request.report.note("pitch was negated; each yaw starts at 0, taken as the picture's centre")
     recordings = []
     for path in files:
-        name, entries = _parse(path, source)
+        name, entries = _parse(path, request)
         wanted = [
-            e for e in entries if source.wants(clean_name(e["filename"]).removesuffix(".mp4"))
+            e for e in entries if request.wants(clean_name(e["filename"]).removesuffix(".mp4"))
         ]
         if not wanted:
-            source.report.lose("files without this video", source.report.name(path))
+            request.report.warn("files without this video", request.report.name(path))
         recordings += [_recording(name, path, entry[_SAMPLES]) for entry in wanted]
     return recordings
 
 
-def _parse(path: Path, source: Source) -> tuple[str, list[dict[str, Any]]]:
+def _parse(path: Path, request: Request) -> tuple[str, list[dict[str, Any]]]:
     try:
         # Numbers stay text, so that a bad one costs its sample and not the file.
-        content = json.loads("\n".join(source.lines(path)), parse_int=str, parse_float=str)
+        content = json.loads("\n".join(request.lines(path)), parse_int=str, parse_float=str)
     except json.JSONDecodeError as error:
-        raise refusal(path, f"not valid JSON: {error.msg}", error.lineno) from None
+        raise file_error(path, f"not valid JSON: {error.msg}", error.lineno) from None
     except RecursionError:
-        raise refusal(path, "the JSON is nested too deeply") from None
+        raise file_error(path, "the JSON is nested too deeply") from None
     entries = content.get("data") if isinstance(content, dict) else None
     if not isinstance(entries, list):
-        raise refusal(path, 'expected an object with a list named "data"')
+        raise file_error(path, 'expected an object with a list named "data"')
     for number, entry in enumerate(entries, start=1):
         if not (
             isinstance(entry, dict)
             and isinstance(entry.get("filename"), str)
             and isinstance(entry.get(_SAMPLES), list)
         ):
-            raise refusal(path, f'entry {number} of "data" needs "filename" and "{_SAMPLES}"')
+            raise file_error(path, f'entry {number} of "data" needs "filename" and "{_SAMPLES}"')
     label = content.get("label")
     return label if isinstance(label, str) and label.strip() else path.stem, entries
 
@@ -57,12 +57,12 @@ def _recording(name: str, path: Path, samples: list[Any]) -> Recording:
     time_s, yaw_deg, pitch_deg = numbers.reshape(-1, 3).T
     angles_deg = np.column_stack([yaw_deg, -pitch_deg])
     angles_deg[(np.abs(angles_deg) > [360, 90]).any(axis=1)] = np.nan
-    return Recording(name, path, np.arange(len(samples)) + 1, time_s, angles_deg, row="sample")
+    return Recording(name, path, np.arange(len(samples)) + 1, time_s, angles_deg, row_word="sample")
 
 
 def _number(sample: object, key: str) -> float:
     value = sample.get(key) if isinstance(sample, dict) else None
-    return loose_number(value) if isinstance(value, str) else math.nan
+    return parse_number(value) if isinstance(value, str) else math.nan
 
 
 AVTRACK360 = Format(
@@ -73,6 +73,5 @@ AVTRACK360 = Format(
     ),
     _read,
     published_path=r"Head_rotation/\d+\.json",
-    untidy_times=True,
-    routine_length=0.95,
+    timing=Timing(untidy_times=True, routine_length=0.95),
 )

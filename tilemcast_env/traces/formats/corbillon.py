@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from tilemcast_env.traces.angles import direction_deg, is_unit_length, normalised
+from tilemcast_env.traces.formats.base import Format, Request
 from tilemcast_env.traces.formats.headerless import first_rows, read_log
-from tilemcast_env.traces.recording import Recording
-from tilemcast_env.traces.source import Format, Source
-from tilemcast_env.traces.text import read_text
+from tilemcast_env.traces.recording import Recording, Timing
+from tilemcast_env.traces.tables.text import read_text
 
 _BEFORE_TRACKING = np.sqrt([0.5, 0, 0, 0.5])
 _START_SETTING = re.compile(r"\s*startOffset\w*\s*=\s*(\d{1,6}(?:\.\d+)?)\s*", re.IGNORECASE)
@@ -31,25 +31,25 @@ def _video_of(path: Path) -> str | None:
     return match[1] if match else None
 
 
-def _read(files: Sequence[Path], source: Source) -> list[Recording]:
-    source.report.note("yaw follows the authors' heat maps; left and right may be mirrored")
-    recordings = [_read_file(path, source) for path in files]
-    starts_s = [start for path in files if (start := _start_in_video_s(path, source)) is not None]
+def _read(files: Sequence[Path], request: Request) -> list[Recording]:
+    request.report.note("yaw follows the authors' heat maps; left and right may be mirrored")
+    recordings = [_read_file(path, request) for path in files]
+    starts_s = [start for path in files if (start := _start_in_video_s(path, request)) is not None]
     if len(starts_s) < len(files):
-        source.report.note(
+        request.report.note(
             "viewers are assumed to start at the same point of the video, as no .ini file says "
             "otherwise for all of them; in Rollercoaster, three start 5 s earlier"
         )
         return recordings
-    source.report.note(f"by the .ini files, time 0 is {min(starts_s):g} s into the video")
+    request.report.note(f"by the .ini files, time 0 is {min(starts_s):g} s into the video")
     return [
         replace(recording, time_s=recording.time_s + (start_s - min(starts_s)))
         for recording, start_s in zip(recordings, starts_s, strict=True)
     ]
 
 
-def _read_file(path: Path, source: Source) -> Recording:
-    lines, numbers = read_log(path, 6, source, often_cut=True)
+def _read_file(path: Path, request: Request) -> Recording:
+    lines, numbers = read_log(path, 6, request, often_cut=True)
     w, x, y, z = normalised(numbers[:, 2:]).T
     angles_deg = direction_deg(
         right=-2 * (x * y + w * z), up=2 * (w * y - x * z), ahead=2 * (y * y + z * z) - 1
@@ -59,16 +59,16 @@ def _read_file(path: Path, source: Source) -> Recording:
     untracked = np.zeros(len(lines), dtype=np.bool_)
     untracked[:1] = (np.abs(np.abs(numbers[:1, 2:]) - _BEFORE_TRACKING) < 1e-4).all()
     return Recording(name, path, lines, numbers[:, 0], angles_deg).drop(
-        untracked, "first row dropped, as logged before tracking began", source.report, loss=False
+        untracked, "first row dropped, as logged before tracking began", request.report, warn=False
     )
 
 
-def _start_in_video_s(path: Path, source: Source) -> float | None:
+def _start_in_video_s(path: Path, request: Request) -> float | None:
     """From the settings that the recorder leaves beside the log, or beside its folder."""
     folder = path.absolute().parent
     for settings in (*sorted(folder.glob("*.ini")), folder.parent / f"{folder.name}.ini"):
         if settings.is_file():
-            text = read_text(settings, encoding=source.options.encoding).text
+            text = read_text(settings, encoding=request.options.encoding).text
             for match in filter(None, map(_START_SETTING.fullmatch, text.split("\n"))):
                 return float(match[1])
     return None
@@ -80,5 +80,6 @@ CORBILLON = Format(
     _read,
     published_path=r"uid-[^/]+/test\d+/([^/]+)/\1_\d+\.txt",
     video_of=_video_of,
-    routine_length=0.8,  # one video lasts 60 s for some viewers and 70 s for others
+    # One video lasts 60 s for some viewers and 70 s for others.
+    timing=Timing(routine_length=0.8),
 )

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Floats, Ints
-from tilemcast_env.traces.layout import find_numbers
-from tilemcast_env.traces.report import refusal
-from tilemcast_env.traces.rows import read_rows
-from tilemcast_env.traces.source import Source
+from tilemcast_env.traces.formats.base import Request
+from tilemcast_env.traces.report import file_error
+from tilemcast_env.traces.tables.layout import find_numbers
+from tilemcast_env.traces.tables.rows import read_rows
 
 
 def first_rows(lines: Sequence[str], width: int) -> Floats | None:
@@ -20,21 +20,22 @@ def first_rows(lines: Sequence[str], width: int) -> Floats | None:
 
 
 def read_log(
-    path: Path, width: int, source: Source, *, often_cut: bool = False
+    path: Path, width: int, request: Request, *, often_cut: bool = False
 ) -> tuple[Ints, Floats]:
     """Line numbers, and numbers as (rows, width) with NaN for an unreadable cell."""
-    lines = source.lines(path)
+    lines = request.lines(path)
     if not any(map(str.strip, lines)):
         return np.empty(0, dtype=np.int64), np.empty((0, width))
-    if not (found := find_numbers(lines, width)):
-        raise refusal(path, f"expected {width} numbers on each line", 1)
+    found = find_numbers(lines, width)
+    if not found:
+        raise file_error(path, f"expected {width} numbers on each line", 1)
     layout = found[0]
     if layout.titles:
-        source.report.lose("a header was ignored", source.report.name(path))
+        request.report.warn("a header was ignored", request.report.name(path))
     if above := "".join(lines[: layout.start]).strip():
         could_be_rows = re.search(r"\d[.,]\d", above) is not None
         kind = "text above the numbers was skipped"
-        source.report.note(kind, source.report.name(path), loss=could_be_rows)
+        request.report.note(kind, request.report.name(path), warn=could_be_rows)
     wanted = {"time": 0} | {str(index): index for index in range(1, width)}
-    rows = read_rows(path, lines, layout, wanted, source.report, often_cut=often_cut)
+    rows = read_rows(path, lines, layout, wanted, request.report, often_cut=often_cut)
     return rows.lines, np.column_stack([rows.numbers(role) for role in wanted])

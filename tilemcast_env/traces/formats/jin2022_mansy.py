@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Bools, Floats
+from tilemcast_env.traces.formats.base import Format, Request
 from tilemcast_env.traces.formats.headerless import first_rows, read_log
-from tilemcast_env.traces.recording import Recording
-from tilemcast_env.traces.source import Format, Source
+from tilemcast_env.traces.recording import Recording, Timing
 
 
 def _in_picture(numbers: Floats) -> Bools:
@@ -22,7 +22,7 @@ def _recognises(path: Path, lines: Sequence[str]) -> bool:
         return False
     # Small angles in radians look the same, so the data set's names or its 120 Hz must show too.
     at_120_hz = len(rows) > 1 and 0.008 < np.median(np.abs(np.diff(rows[:, 0]))) < 0.0087
-    return bool(at_120_hz or JIN2022_MANSY.is_published_as(path))
+    return bool(at_120_hz or JIN2022_MANSY.has_published_name(path))
 
 
 def _video_of(path: Path) -> str | None:
@@ -30,11 +30,11 @@ def _video_of(path: Path) -> str | None:
     return match[1] if match else None
 
 
-def _read(files: Sequence[Path], source: Source) -> list[Recording]:
-    source.report.note("x and y are fractions of the picture; y is assumed to count from the top")
+def _read(files: Sequence[Path], request: Request) -> list[Recording]:
+    request.report.note("x and y are fractions of the picture; y is assumed to count from the top")
     recordings = []
     for path in files:
-        lines, numbers = read_log(path, 3, source)
+        lines, numbers = read_log(path, 3, request)
         time_s, x, y = numbers.T
         angles_deg = np.column_stack([360 * x - 180, 90 - 180 * y])
         angles_deg[~_in_picture(numbers)] = np.nan
@@ -48,5 +48,5 @@ JIN2022_MANSY: Format = Format(
     _read,
     published_path=r"video\d+/user\d+\.csv",
     video_of=_video_of,
-    own_clocks=True,
+    timing=Timing(separate_starts=True),
 )

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tilemcast_env.traces.angles import direction_deg, is_unit_length, normalised
+from tilemcast_env.traces.formats.base import Format, Request
 from tilemcast_env.traces.formats.headerless import first_rows, read_log
 from tilemcast_env.traces.recording import Recording
-from tilemcast_env.traces.source import Format, Source
 
 _NAME = re.compile(r"(.+)_(\d+|Intro) *")
 _PLAYED_TURNED_DEG = {"10": -95, "17": 180, "27": 63, "28": 81}
@@ -25,13 +25,13 @@ def _video_of(path: Path) -> str | None:
     return match[2] if match else None
 
 
-def _read(files: Sequence[Path], source: Source) -> list[Recording]:
-    source.report.note("angles follow the view vector; the quaternion has pitch the other way")
-    if turn_deg := _PLAYED_TURNED_DEG.get(source.chosen_video() or ""):
-        source.report.note(f"this video was played turned by {turn_deg} degrees; yaw is as logged")
+def _read(files: Sequence[Path], request: Request) -> list[Recording]:
+    request.report.note("angles follow the view vector; the quaternion has pitch the other way")
+    if turn_deg := _PLAYED_TURNED_DEG.get(request.chosen_video() or ""):
+        request.report.note(f"this video was played turned by {turn_deg} degrees; yaw is as logged")
     recordings = []
     for path in files:
-        lines, numbers = read_log(path, 8, source)
+        lines, numbers = read_log(path, 8, request)
         match = _NAME.fullmatch(path.stem)
         angles_deg = direction_deg(*normalised(numbers[:, 5:]).T)
         name = match[1] if match else path.stem

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from tilemcast_env.traces.angles import direction_deg, normalised
-from tilemcast_env.traces.formats.table import read_columns
-from tilemcast_env.traces.layout import find_header
-from tilemcast_env.traces.recording import Recording
-from tilemcast_env.traces.report import refusal
-from tilemcast_env.traces.source import Format, Source
+from tilemcast_env.traces.formats.base import Format, Request
+from tilemcast_env.traces.formats.with_header import read_columns
+from tilemcast_env.traces.recording import Recording, Timing
+from tilemcast_env.traces.report import file_error
+from tilemcast_env.traces.tables.layout import find_header
 
 _ROLES = ("time", "qx", "qy", "qz", "qw")
 
@@ -21,24 +21,27 @@ def _is_header(roles: Collection[str]) -> bool:
 
 
 def _video_of(path: Path) -> str | None:
-    if not (match := re.fullmatch(r"video_(\d+)", path.stem)):
+    match = re.fullmatch(r"video_(\d+)", path.stem)
+    if not match:
         return None
     # The two experiments number different videos alike.
     experiment = path.parent.parent.name
     return f"{experiment}/{match[1]}" if experiment.startswith("Experiment_") else match[1]
 
 
-def _read(files: Sequence[Path], source: Source) -> list[Recording]:
-    source.report.note(
+def _read(files: Sequence[Path], request: Request) -> list[Recording]:
+    request.report.note(
         "this reader has met no original file; the picture's centre may lie at yaw -90"
     )
     recordings = []
     for path in files:
-        lines = source.lines(path)
+        lines = request.lines(path)
         layout = find_header(lines, _is_header)
         if layout is None or "playback" not in layout.roles["time"][0].title.lower():
-            raise refusal(path, "expected the columns PlaybackTime and UnitQuaternion.x to .w", 1)
-        rows, _ = read_columns(path, lines, layout, _ROLES, source)
+            raise file_error(
+                path, "expected the columns PlaybackTime and UnitQuaternion.x to .w", 1
+            )
+        rows, _ = read_columns(path, lines, layout, _ROLES, request)
         numbers = np.column_stack([rows.numbers(role) for role in _ROLES])
         x, y, z, w = normalised(numbers[:, 1:]).T
         angles_deg = direction_deg(
@@ -55,5 +58,5 @@ WU = Format(
     _read,
     published_path=r"Experiment_\d+/[^/]+/video_\d+\.csv",
     video_of=_video_of,
-    untidy_times=True,
+    timing=Timing(untidy_times=True),
 )

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tilemcast_env.traces import limits
-from tilemcast_env.traces.options import Options, spell
-from tilemcast_env.traces.recording import Recording, name_order
-from tilemcast_env.traces.report import Report, listed, refusal
-from tilemcast_env.traces.text import read_text
+from tilemcast_env.traces.options import Options, how_to_set
+from tilemcast_env.traces.recording import Recording, Timing, name_order
+from tilemcast_env.traces.report import Report, file_error, listed
+from tilemcast_env.traces.tables.text import read_text
 
 
 @dataclass
-class Source:
+class Request:
     """One call's path and options, and what it has found so far."""
 
     root: Path
@@ -27,7 +27,7 @@ class Source:
         for note in decoded.notes:
             self.report.note(note, self.report.name(path))
         if decoded.text.count("\n") > limits.MAX_LINES:
-            raise refusal(path, f"over the limit of {limits.MAX_LINES:,} lines a file")
+            raise file_error(path, f"over the limit of {limits.MAX_LINES:,} lines a file")
         return decoded.text.split("\n")
 
     def wants(self, video: str) -> bool:
@@ -49,10 +49,10 @@ class Source:
             return matches[0] if matches else None
         problem = f"there are {len(matches)} videos" if matches else f"there is no video {asked!r}"
         choices = matches or videos
-        raise refusal(
+        raise file_error(
             self.root,
             f"{problem}; choose one of {listed(choices, 100)}, "
-            f"such as {spell('video', choices[0])}",
+            f"such as {how_to_set('video', choices[0])}",
         )
 
 
@@ -68,15 +68,12 @@ class Format:
 
     name: str
     recognises: Callable[[Path, Sequence[str]], bool]  # from a file's first lines
-    read: Callable[[Sequence[Path], Source], list[Recording]]
+    read: Callable[[Sequence[Path], Request], list[Recording]]
     published_path: str | None = None  # matches the end of a path in the data set as downloaded
     video_of: Callable[[Path], str | None] = lambda path: None
-    uses: tuple[str, ...] = ()  # the options that it heeds
-    own_clocks: bool = False  # each recording starts at its own first sample
-    any_order: bool = False  # rows need not be in order of time
-    untidy_times: bool = False  # repeated and backward times are routine
-    routine_length: float = 1.0  # recordings down to this share of the longest are routine
+    options_used: tuple[str, ...] = ()
+    timing: Timing = field(default_factory=Timing)
 
-    def is_published_as(self, path: Path) -> bool:
+    def has_published_name(self, path: Path) -> bool:
         pattern = self.published_path
         return bool(pattern and re.search(f"/(?:{pattern})$", path.absolute().as_posix()))

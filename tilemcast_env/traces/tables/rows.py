@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Floats, Ints
-from tilemcast_env.traces.columns import match_columns
-from tilemcast_env.traces.layout import SPACES, Layout, split_line
-from tilemcast_env.traces.numbers import loose_number, small_numbers
-from tilemcast_env.traces.report import Report, quoted, refusal
+from tilemcast_env.traces.report import Report, file_error, quoted
+from tilemcast_env.traces.tables.columns import match_columns
+from tilemcast_env.traces.tables.layout import SPACES, Layout, split_line
+from tilemcast_env.traces.tables.numbers import parse_number, parse_numbers
 
 _DIGITS = frozenset("0123456789")
 
@@ -28,7 +28,7 @@ class Rows:
 
     def numbers(self, role: str) -> Floats:
         """A column of small numbers, with NaN where a cell is missing or unreadable."""
-        return self.checked(role, small_numbers(self.cells[role]))
+        return self.checked(role, parse_numbers(self.cells[role]))
 
     def checked(self, role: str, numbers: Floats) -> Floats:
         """Refuse a notation such as `(12.5)`: dropping its rows would bias what is left."""
@@ -36,7 +36,7 @@ class Rows:
         odd = [i for i in np.flatnonzero(np.isnan(numbers)).tolist() if _DIGITS & set(cells[i])]
         if len(odd) > max(2, 0.05 * len(cells)):
             problem = f"{quoted(cells[odd[0]])} and {len(odd) - 1} more cells are no plain numbers"
-            raise refusal(self.path, f"{problem}; write them like -12.5", self.lines[odd[0]])
+            raise file_error(self.path, f"{problem}; write them like -12.5", self.lines[odd[0]])
         return numbers
 
 
@@ -50,15 +50,16 @@ def read_rows(
     often_cut: bool = False,
 ) -> Rows:
     """Read the columns that `wanted` maps from role to index; one role is "time"."""
-    widths = _sound_widths(path, lines, layout, max(wanted.values()))
+    widths = _allowed_widths(path, lines, layout, max(wanted.values()))
     cells: dict[str, list[str]] = {role: [] for role in wanted}
     columns = [(cells[role].append, index) for role, index in wanted.items()]
     kept: list[int] = []
     misfits: list[int] = []
     time_index = wanted["time"]
-    for line, row in _records(path, lines, layout):
+    for line, row in _split_rows(path, lines, layout):
         fits = len(row) in widths and not any(map(str.strip, row[layout.width :]))
-        if not (fits and row[time_index][:1] in _DIGITS) and _is_filler(path, line, row, layout):
+        is_plainly_data = fits and row[time_index][:1] in _DIGITS
+        if not is_plainly_data and _holds_no_data(path, line, row, layout):
             continue
         if fits and line == len(lines) and len(row) - 1 in wanted.values():
             fits = not _is_cut_short(lines, layout, len(row))
@@ -76,15 +77,17 @@ def read_rows(
         problem = f"most rows do not have the {layout.width} cells expected"
         if layout.delimiter == ",":
             problem += "; with decimal commas, cells must be quoted or separated by semicolons"
-        raise refusal(path, problem, misfits[0])
+        raise file_error(path, problem, misfits[0])
     if misfits and misfits[-1] == len(lines):
         kind = "last line dropped, as it stops midway"
-        report.note_rows(kind, path, [misfits.pop()], loss=not often_cut)
-    report.note_rows("rows dropped for too few or too many cells", path, misfits, loss=True)
+        report.note_rows(kind, path, [misfits.pop()], warn=not often_cut)
+    report.note_rows("rows dropped for too few or too many cells", path, misfits, warn=True)
     return Rows(path, layout, np.array(kept, dtype=np.int64), cells)
 
 
-def _records(path: Path, lines: Sequence[str], layout: Layout) -> Iterator[tuple[int, list[str]]]:
+def _split_rows(
+    path: Path, lines: Sequence[str], layout: Layout
+) -> Iterator[tuple[int, list[str]]]:
     """Each row with the number of its first line."""
     body = islice(lines, layout.start, None)
     if layout.delimiter == SPACES:
@@ -99,19 +102,21 @@ def _records(path: Path, lines: Sequence[str], layout: Layout) -> Iterator[tuple
             line, end = end + 1, layout.start + reader.line_num
             # A quoted comment may span lines, but a stray quote would swallow whole rows.
             if end > line and _count_whole_rows(lines[line - 1 : end], layout) > 1:
-                raise refusal(path, "a quotation mark opens here and runs over other rows", line)
+                raise file_error(path, "a quotation mark opens here and runs over other rows", line)
             yield line, row
     except csv.Error:
-        raise refusal(path, "a cell is too long; is a quotation mark left open?", end + 1) from None
+        raise file_error(
+            path, "a cell is too long; is a quotation mark left open?", end + 1
+        ) from None
 
 
 def _count_whole_rows(lines: Sequence[str], layout: Layout) -> int:
     return sum(text.count(layout.delimiter) >= layout.width - 1 for text in lines)
 
 
-def _sound_widths(path: Path, lines: Sequence[str], layout: Layout, last_wanted: int) -> set[int]:
+def _allowed_widths(path: Path, lines: Sequence[str], layout: Layout, last_wanted: int) -> set[int]:
     """The numbers of cells that a row can have without its columns having slipped."""
-    filled = (row for _, row in _records(path, lines, layout) if any(row))
+    filled = (row for _, row in _split_rows(path, lines, layout) if any(row))
     sample = list(islice(filled, 200))
     widths = {layout.width}
     widths.update(width for width, _ in Counter(map(len, sample)).most_common(1))
@@ -119,13 +124,13 @@ def _sound_widths(path: Path, lines: Sequence[str], layout: Layout, last_wanted:
         widths.update(range(layout.width, layout.width + 20))  # trailing delimiters
     # Empty comments may be left off a row's end, but a missing number could be any column's.
     for width in range(layout.width - 1, last_wanted, -1):
-        if any(math.isfinite(loose_number(row[width])) for row in sample if len(row) > width):
+        if any(math.isfinite(parse_number(row[width])) for row in sample if len(row) > width):
             break
         widths.add(width)
     return {width for width in widths if width > last_wanted}
 
 
-def _is_filler(path: Path, line: int, row: list[str], layout: Layout) -> bool:
+def _holds_no_data(path: Path, line: int, row: list[str], layout: Layout) -> bool:
     """Whether a row is empty, a comment, or the header again."""
     if not any(map(str.strip, row)):
         return True
@@ -134,7 +139,7 @@ def _is_filler(path: Path, line: int, row: list[str], layout: Layout) -> bool:
     if row[0].startswith("#") and len(row) != layout.width:
         return True
     if layout.titles and len(roles := match_columns(row)) > 1 and "time" in roles:
-        raise refusal(path, "a second, different header; keep one table to a file", line)
+        raise file_error(path, "a second, different header; keep one table to a file", line)
     return False
 
 
@@ -144,7 +149,7 @@ def _is_cut_short(lines: Sequence[str], layout: Layout, width: int) -> bool:
     ends = [row[-1].strip() for row in rows if len(row) == width]
     if width < layout.width and len(ends) == 1:
         return True
-    if len(ends) < 6 or not all(math.isfinite(loose_number(end)) for end in ends):
+    if len(ends) < 6 or not all(math.isfinite(parse_number(end)) for end in ends):
         return False
     *above, last = (len(end.replace(",", ".").partition(".")[2]) for end in ends)
     return len(set(above)) == 1 and last < above[0]

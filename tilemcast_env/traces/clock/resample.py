@@ -7,10 +7,9 @@ import numpy as np
 
 from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces import limits
-from tilemcast_env.traces.recording import Recording
-from tilemcast_env.traces.report import refusal
-from tilemcast_env.traces.source import Format, Source
-from tilemcast_env.traces.timeline import START_SLACK_S, align, differences
+from tilemcast_env.traces.clock.timeline import START_SLACK_S, align, differences
+from tilemcast_env.traces.recording import Recording, Timing
+from tilemcast_env.traces.report import Report, file_error
 
 _ROUNDING = 1e-4  # of a frame: 0.30000000000000004 s and 0.29999998 s are both frame 3
 
@@ -24,23 +23,26 @@ class Frames:
 
 
 def resample(
-    recordings: Sequence[Recording], form: Format, source: Source, long_gap_s: float
+    recordings: Sequence[Recording],
+    timing: Timing,
+    frame_s: float,
+    report: Report,
+    long_gap_s: float,
 ) -> Frames:
     """Interpolate linearly, but across a gap over `long_gap_s` hold the nearest sample."""
-    recordings = align(recordings, form, source)
-    frame_s, report = source.options.frame_s, source.report
+    recordings = align(recordings, timing, frame_s, report)
     steps_s = [np.median(np.diff(r.time_s)) for r in recordings if len(r.time_s) > 1]
     step_s = float(np.median(steps_s)) if steps_s else frame_s
     if step_s > long_gap_s:
         kind = f"samples are {step_s:g} s apart; the frames between are interpolated"
-        report.note(kind, loss=step_s > 2 * max(long_gap_s, frame_s))
+        report.note(kind, warn=step_s > 2 * max(long_gap_s, frame_s))
     long_gap_s = max(long_gap_s, 1.5 * step_s) + _ROUNDING * frame_s
 
     end_s = max(recording.time_s[-1] for recording in recordings)
     frames = int(end_s / frame_s + _ROUNDING) + 1
     if frames > limits.MAX_FRAMES or frames * len(recordings) > limits.MAX_VALUES:
-        raise refusal(
-            source.root,
+        raise file_error(
+            report.root,
             f"{frames:,} frames of {len(recordings):,} recordings is over the limit of "
             f"{limits.MAX_FRAMES:,} frames or {limits.MAX_VALUES:,} values; is a time wrong?",
         )
@@ -50,14 +52,14 @@ def resample(
     for index, recording in enumerate(recordings):
         on_clock, recorded[:, index] = _on_clock(recording, clock_s, frame_s, long_gap_s)
         values[:, :, index] = on_clock.T
-        _report_holes(recording, end_s, long_gap_s, form, source)
+        _report_holes(recording, end_s, long_gap_s, timing, frame_s, report)
 
     used = recorded.any(axis=0)
     if not used.any():
-        raise refusal(source.root, f"no recording spans a frame of {frame_s:g} s")
+        raise file_error(report.root, f"no recording spans a frame of {frame_s:g} s")
     names = np.array([recording.name for recording in recordings], dtype=object)
     if not used.all():
-        report.lose("left out for spanning no frame", *names[~used])
+        report.warn("left out for spanning no frame", *names[~used])
         values, recorded = values[:, :, used], recorded[:, used]
     frames = int(np.flatnonzero(recorded.any(axis=1))[-1]) + 1
     rate_hz = float(f"{1 / step_s:.6g}")
@@ -87,18 +89,23 @@ def _on_clock(
 
 
 def _report_holes(
-    recording: Recording, end_s: float, long_gap_s: float, form: Format, source: Source
+    recording: Recording,
+    end_s: float,
+    long_gap_s: float,
+    timing: Timing,
+    frame_s: float,
+    report: Report,
 ) -> None:
-    name, time_s, report = recording.name, recording.time_s, source.report
+    name, time_s = recording.name, recording.time_s
     gaps = np.flatnonzero(np.diff(time_s) > long_gap_s)
     if len(gaps):
         spans = [f"{name} from {time_s[i]:g} to {time_s[i + 1]:g} s" for i in gaps[:5]]
-        report.note("long gaps, not counted as recorded", *spans, count=len(gaps), loss=True)
+        report.note("long gaps, not counted as recorded", *spans, count=len(gaps), warn=True)
     if time_s[0] > START_SLACK_S:
-        report.lose("starting late", f"{name} at {time_s[0]:g} s")
+        report.warn("starting late", f"{name} at {time_s[0]:g} s")
     missing_s = end_s - time_s[-1]
-    if missing_s >= source.options.frame_s * (1 - _ROUNDING):
+    if missing_s >= frame_s * (1 - _ROUNDING):
         slight = missing_s <= long_gap_s and time_s[-1] >= 0.9 * end_s
-        routine = slight or time_s[-1] >= form.routine_length * end_s
+        routine = slight or time_s[-1] >= timing.routine_length * end_s
         kind = f"ending {'' if routine else 'well '}before the longest recording's {end_s:g} s"
-        report.note(kind, f"{name} at {time_s[-1]:g} s", loss=not routine)
+        report.note(kind, f"{name} at {time_s[-1]:g} s", warn=not routine)

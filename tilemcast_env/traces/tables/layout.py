@@ -10,8 +10,8 @@ from itertools import islice
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Floats
-from tilemcast_env.traces.columns import Column, is_unit, match_columns
-from tilemcast_env.traces.numbers import loose_number
+from tilemcast_env.traces.tables.columns import Column, is_unit, match_columns
+from tilemcast_env.traces.tables.numbers import parse_number
 
 SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
@@ -65,7 +65,8 @@ def find_header(lines: Sequence[str], is_wanted: HeaderTest) -> Layout | None:
             found = layout
         elif found and _holds_numbers(line, found.delimiter):
             break
-        if found and _holds_numbers(next(_filled_lines(lines, index + 1), (0, ""))[1], None):
+        _, next_line = next(_filled_lines(lines, index + 1), (0, ""))
+        if found and _holds_numbers(next_line, None):
             break
     return found and _with_unit_row(found, lines)
 
@@ -80,7 +81,7 @@ def _as_header(line: str, index: int, is_wanted: HeaderTest) -> Layout | None:
 
 def _holds_numbers(line: str, delimiter: str | None) -> bool:
     cells = split_line(line, delimiter) if delimiter else re.split(r'[\t;,|" ]+', line[:999])
-    return sum(np.isfinite(loose_number(cell)) for cell in cells) >= 2
+    return sum(np.isfinite(parse_number(cell)) for cell in cells) >= 2
 
 
 def _with_unit_row(layout: Layout, lines: Sequence[str]) -> Layout:
@@ -101,7 +102,7 @@ def find_numbers(lines: Sequence[str], width: int) -> tuple[Layout, Floats] | No
         if not rows or Counter(map(len, rows.values())).most_common(1)[0][0] != width:
             continue
         numbers = np.array(
-            [[*map(loose_number, row)] for row in rows.values() if len(row) == width]
+            [[*map(parse_number, row)] for row in rows.values() if len(row) == width]
         )
         whole = np.isfinite(numbers).all(axis=1)
         if 2 * whole.sum() >= len(whole):
@@ -109,7 +110,7 @@ def find_numbers(lines: Sequence[str], width: int) -> tuple[Layout, Floats] | No
             start = next(
                 index
                 for index, row in rows.items()
-                if len(row) == width or np.isfinite([*map(loose_number, row[:1])]).any()
+                if len(row) == width or np.isfinite([*map(parse_number, row[:1])]).any()
             )
             has_titles = not np.isfinite(numbers[0]).any()
             titles = tuple(rows[start]) if has_titles else ()

@@ -9,35 +9,36 @@ import numpy as np
 from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.angles import wrap_deg
-from tilemcast_env.traces.recording import Recording
-from tilemcast_env.traces.report import Report, refusal
-from tilemcast_env.traces.source import Format, Source
+from tilemcast_env.traces.recording import Recording, Timing
+from tilemcast_env.traces.report import Report, file_error
 
 START_SLACK_S = 0.5  # a first sample this soon after 0 stands for the frames before it
 _CALENDAR_S = 1e8  # later times are dates, not positions in a video
 
 
-def align(recordings: Sequence[Recording], form: Format, source: Source) -> list[Recording]:
+def align(
+    recordings: Sequence[Recording], timing: Timing, frame_s: float, report: Report
+) -> list[Recording]:
     """Each recording with strictly rising times, counted from the start."""
     for recording in recordings:
-        _check_span([recording], source)
-    if not form.any_order:
-        recordings = [_in_logged_order(r, form, source.report) for r in recordings]
+        _check_span([recording], frame_s)
+    if not timing.any_order:
+        recordings = [_in_logged_order(r, timing, report) for r in recordings]
     starts_s = [float(recording.time_s.min()) for recording in recordings]
     first_end_s = min(recording.time_s.max() for recording in recordings)
     origin_s = min(starts_s)
-    if form.own_clocks or (origin_s > _CALENDAR_S and max(starts_s) > first_end_s):
+    if timing.separate_starts or (origin_s > _CALENDAR_S and max(starts_s) > first_end_s):
         if any(starts_s):
-            source.report.note("each recording's time is counted from its own first sample")
+            report.note("each recording's time is counted from its own first sample")
     else:
-        _check_span(recordings, source)
+        _check_span(recordings, frame_s)
         if 0 <= origin_s <= START_SLACK_S:
             origin_s = 0.0
         else:
-            source.report.note(f"time is counted from the first sample, at {origin_s:.15g} s")
+            report.note(f"time is counted from the first sample, at {origin_s:.15g} s")
         starts_s = [origin_s] * len(recordings)
     return [
-        _without_repeats(_shifted(recording, start_s), form, source.report)
+        _without_repeats(_shifted(recording, start_s), timing, report)
         for recording, start_s in zip(recordings, starts_s, strict=True)
     ]
 
@@ -48,34 +49,34 @@ def _shifted(recording: Recording, start_s: float) -> Recording:
     return replace(recording, time_s=time_s.round(6 if start_s > _CALENDAR_S else 10))
 
 
-def _check_span(recordings: Sequence[Recording], source: Source) -> None:
+def _check_span(recordings: Sequence[Recording], frame_s: float) -> None:
     """Refuse a stray time before any memory is spent on its frames."""
     time_s = np.concatenate([recording.time_s for recording in recordings])
-    frames = (float(time_s.max()) - float(time_s.min())) / source.options.frame_s
+    frames = (float(time_s.max()) - float(time_s.min())) / frame_s
     if frames < limits.MAX_FRAMES:
         return
     middle_s = np.sort(time_s)[(len(time_s) - 1) // 2]
     with np.errstate(over="ignore"):
         worst = max(recordings, key=lambda r: float(np.abs(r.time_s - middle_s).max()))
         stray = np.abs(worst.time_s - middle_s).argmax()
-    raise refusal(
+    raise file_error(
         worst.path,
-        f"the time {worst.time_s[stray]:.15g} s at {worst.row} {worst.lines[stray]} implies "
-        f"{frames:.3g} frames of {source.options.frame_s:g} s, over the limit of "
+        f"the time {worst.time_s[stray]:.15g} s at {worst.row_word} {worst.lines[stray]} implies "
+        f"{frames:.3g} frames of {frame_s:g} s, over the limit of "
         f"{limits.MAX_FRAMES:,}; correct that time, or check the unit (time_unit, --time-unit)",
     )
 
 
-def _in_logged_order(recording: Recording, form: Format, report: Report) -> Recording:
+def _in_logged_order(recording: Recording, timing: Timing, report: Report) -> Recording:
     """In a log, a time out of order is wrong, and sorting would put its sample elsewhere."""
     if (np.diff(recording.time_s) >= 0).all():
         return recording
     stray = ~_longest_rising(recording.time_s)
     if stray.mean() > 0.25:
-        report.lose("rows were far from the order of time and were sorted", recording.name)
+        report.warn("rows were far from the order of time and were sorted", recording.name)
         return recording
-    routine = form.untidy_times and stray.mean() < 0.01
-    return recording.drop(stray, "rows dropped for a time out of order", report, loss=not routine)
+    routine = timing.untidy_times and stray.mean() < 0.01
+    return recording.drop(stray, "rows dropped for a time out of order", report, warn=not routine)
 
 
 def _longest_rising(time_s: Floats) -> Bools:
@@ -95,7 +96,7 @@ def _longest_rising(time_s: Floats) -> Bools:
     return kept
 
 
-def _without_repeats(recording: Recording, form: Format, report: Report) -> Recording:
+def _without_repeats(recording: Recording, timing: Timing, report: Report) -> Recording:
     """Samples that share a time become their mean, so the order of rows does not matter."""
     if (np.diff(recording.time_s) > 0).all():
         return recording
@@ -104,19 +105,19 @@ def _without_repeats(recording: Recording, form: Format, report: Report) -> Reco
     firsts, group = np.flatnonzero(is_first), is_first.cumsum() - 1
     offsets = differences(recording.values, recording.values[firsts][group])
     differs = (offsets != 0).any(axis=1)
-    if form.any_order and differs.mean() > 0.4 and differs.sum() > 1:
-        raise refusal(
+    if timing.any_order and differs.mean() > 0.4 and differs.sum() > 1:
+        raise file_error(
             recording.path,
             f"{recording.name!r} has several different rows for most times; if they belong to "
             "different viewers or videos, tell them apart in a column named viewer or video",
             recording.lines[differs.argmax()],
         )
-    for kind, rows, loss in (
+    for kind, rows, warn in (
         ("repeated rows dropped", ~is_first & ~differs, False),
-        ("different rows with the same time were averaged", differs, not form.untidy_times),
+        ("different rows with the same time were averaged", differs, not timing.untidy_times),
     ):
         lines = recording.lines[rows].tolist()
-        report.note_rows(kind, recording.path, lines, loss=loss, row=recording.row)
+        report.note_rows(kind, recording.path, lines, warn=warn, row_word=recording.row_word)
     means = np.add.reduceat(offsets, firsts) / np.bincount(group)[:, None]
     return replace(recording.take(firsts), values=recording.values[firsts] + means)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from tilemcast_env.traces.report import quoted, refusal
+from tilemcast_env.traces.report import file_error, quoted
 
 # For each role, its names from the most to the least telling.
 _NAMES = {
@@ -68,13 +68,13 @@ _SPELLINGS = _spellings()
 _UNIT_WORDS = {w for units in _UNITS.values() for words in units.values() for w in words.split()}
 
 
-def _squeezed(title: str) -> str:
+def bare_title(title: str) -> str:
     title = unicodedata.normalize("NFKC", title.replace("°", "deg").replace("º", "deg"))
     return re.sub(r"[\W_]", "", title.casefold())
 
 
 def is_unit(cell: str) -> bool:
-    return _squeezed(cell) in _UNIT_WORDS
+    return bare_title(cell) in _UNIT_WORDS
 
 
 def match_columns(titles: Sequence[str]) -> dict[str, list[Column]]:
@@ -83,7 +83,7 @@ def match_columns(titles: Sequence[str]) -> dict[str, list[Column]]:
     for index, title in enumerate(titles):
         if len(title) > 80 or not any(map(str.isalpha, title)):
             continue
-        if meaning := _SPELLINGS.get(_squeezed(title)) or _without_brackets(title):
+        if meaning := _SPELLINGS.get(bare_title(title)) or _without_brackets(title):
             role, unit, rank = meaning
             roles.setdefault(role, []).append(Column(index, title.strip(), unit, rank))
     for columns in roles.values():
@@ -94,10 +94,11 @@ def match_columns(titles: Sequence[str]) -> dict[str, list[Column]]:
 def _without_brackets(title: str) -> tuple[str, str | None, int] | None:
     """`yaw_deg (head)` is in degrees; the units of `yaw (grad)` and `yaw_deg (rad)` are unknown."""
     name, *remark = re.split(r"[(\[]", title, maxsplit=1)
-    if not remark or not (meaning := _SPELLINGS.get(_squeezed(name))):
+    meaning = _SPELLINGS.get(bare_title(name))
+    if not remark or not meaning:
         return None
     role, unit, rank = meaning
-    if unit and is_unit(remark[0]) and _squeezed(remark[0]) not in _UNITS[role][unit].split():
+    if unit and is_unit(remark[0]) and bare_title(remark[0]) not in _UNITS[role][unit].split():
         unit = None
     return role, unit or "?", rank
 
@@ -107,7 +108,7 @@ def pick_column(role: str, columns: Sequence[Column], path: Path, line: int) -> 
     best = columns[0]
     if len(columns) > 1 and (columns[1].rank, columns[1].unit) == (best.rank, best.unit):
         problem = f"columns {best.index + 1} and {columns[1].index + 1} both hold the {role}"
-        raise refusal(path, f"{problem}; remove or rename one", line)
+        raise file_error(path, f"{problem}; remove or rename one", line)
     if best.unit == "?" and role in _UNITS and role != "time":
         raise unknown_unit(role, best, path, line)
     return best
@@ -115,4 +116,6 @@ def pick_column(role: str, columns: Sequence[Column], path: Path, line: int) -> 
 
 def unknown_unit(role: str, column: Column, path: Path, line: int) -> ValueError:
     known = ", ".join(_UNITS[role])
-    return refusal(path, f"the unit of {quoted(column.title)} is not plainly one of {known}", line)
+    return file_error(
+        path, f"the unit of {quoted(column.title)} is not plainly one of {known}", line
+    )

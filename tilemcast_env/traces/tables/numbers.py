@@ -24,27 +24,27 @@ def _trimmed(cell: str) -> str:
     return cell.strip().lstrip("'")
 
 
-def loose_number(cell: str) -> float:
+def parse_number(cell: str) -> float:
     """A cell in which a point or a comma can only be the decimal mark."""
     cell = _trimmed(cell).replace(",", ".")
     return float(cell) if len(cell) < 400 and _PLAIN.fullmatch(cell) else math.nan
 
 
-def small_numbers(cells: Sequence[str]) -> Floats:
+def parse_numbers(cells: Sequence[str]) -> Floats:
     """A column too small in value to have thousands separators, such as angles."""
     numbers = _plain_numbers(cells)
     if numbers is None:
         numbers = _plain_numbers([cell.replace(",", ".") for cell in cells])
     if numbers is None:
-        numbers = np.array([loose_number(cell) for cell in cells], dtype=np.float64)
+        numbers = np.array([parse_number(cell) for cell in cells], dtype=np.float64)
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
-def large_numbers(cells: Sequence[str], mark: str) -> Floats:
+def parse_grouped_numbers(cells: Sequence[str], mark: str) -> Floats:
     """A column that may have thousands separators; `mark` settles cells such as `1,234`."""
     numbers = _plain_numbers(cells) if mark == "." else None
     if numbers is None:
-        numbers = np.array([_large_number(cell, mark) for cell in cells], dtype=np.float64)
+        numbers = np.array([_parse_grouped_number(cell, mark) for cell in cells], dtype=np.float64)
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
@@ -57,12 +57,12 @@ def _plain_numbers(cells: Sequence[str]) -> Floats | None:
         return None
 
 
-def _large_number(cell: str, mark: str) -> float:
+def _parse_grouped_number(cell: str, mark: str) -> float:
     cell = _trimmed(cell)
     for candidate in (mark,) if reads_either_way(cell) else _GROUPED:
         if _GROUPED[candidate].fullmatch(cell):
-            return loose_number(re.sub(rf"[^\d+\-{candidate}]", "", cell))
-    return loose_number(cell)
+            return parse_number(re.sub(rf"[^\d+\-{candidate}]", "", cell))
+    return parse_number(cell)
 
 
 def reads_either_way(cell: str) -> bool:
@@ -77,7 +77,7 @@ def decimal_marks(large: Sequence[str], small: Iterable[Sequence[str]]) -> set[s
         for cells in (*small, large):
             if mark in "".join(cells) and any(
                 mark in cell
-                and math.isfinite(loose_number(cell))
+                and math.isfinite(parse_number(cell))
                 and not (cells is large and reads_either_way(cell))
                 for cell in cells
             ):

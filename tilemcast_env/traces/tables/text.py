@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tilemcast_env.traces.limits import MAX_FILE_BYTES
-from tilemcast_env.traces.options import spell
-from tilemcast_env.traces.report import printable, refusal
+from tilemcast_env.traces.options import how_to_set
+from tilemcast_env.traces.report import file_error, printable
 
 _PEEK_BYTES = 2**15
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -39,7 +39,7 @@ def read_text(
     *,
     encoding: str | None = None,
     max_bytes: int = MAX_FILE_BYTES,
-    remedy: str = f"name its encoding, such as {spell('encoding', 'gbk')}",
+    remedy: str = f"name its encoding, such as {how_to_set('encoding', 'gbk')}",
 ) -> DecodedText:
     """Decode a text file, however it was saved.
 
@@ -52,7 +52,7 @@ def read_text(
     data = path.read_bytes()
     for start, what in _NOT_TEXT.items():
         if data.startswith(start):
-            raise refusal(path, f"this is {what}")
+            raise file_error(path, f"this is {what}")
     codec = _evident_codec(data, encoding)
     notes: tuple[str, ...] = ()
     try:
@@ -60,8 +60,8 @@ def read_text(
     except UnicodeDecodeError as error:
         # Some valid UTF-8 beside the bad bytes means damage or a multi-byte code page.
         if codec or not data.decode("utf-8", "ignore").isascii():
-            before = _tidy(data[: error.start].decode(codec or "utf-8", "replace"))
-            raise refusal(
+            before = _with_plain_line_ends(data[: error.start].decode(codec or "utf-8", "replace"))
+            raise file_error(
                 path,
                 f"not valid {codec or 'utf-8'} text; if the file is whole, {remedy}",
                 before.count("\n") + 1,
@@ -69,12 +69,12 @@ def read_text(
         text = _as_windows_1252(data)
         notes = (
             "not UTF-8, so read as Windows-1252; if letters look wrong, name the code page, "
-            f"such as {spell('encoding', 'cp1251')}",
+            f"such as {how_to_set('encoding', 'cp1251')}",
         )
-    text = _tidy(text)
+    text = _with_plain_line_ends(text)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise refusal(path, "a zero byte: the file is damaged or is not text", line)
+        raise file_error(path, "a zero byte: the file is damaged or is not text", line)
     return DecodedText(text, notes)
 
 
@@ -86,7 +86,7 @@ def peek_lines(path: Path, encoding: str | None) -> list[str]:
     text = data.decode(codec or "utf-8", "replace")
     if not codec and "\ufffd" in text[:-1]:
         text = _as_windows_1252(data)
-    return _tidy(text).split("\n")
+    return _with_plain_line_ends(text).split("\n")
 
 
 def check_file(path: Path, max_bytes: int = MAX_FILE_BYTES) -> int:
@@ -94,10 +94,10 @@ def check_file(path: Path, max_bytes: int = MAX_FILE_BYTES) -> int:
     if not path.exists():
         raise FileNotFoundError(printable(f"{path}: no such file or folder"))
     if not path.is_file():
-        raise refusal(path, "not an ordinary file")
+        raise file_error(path, "not an ordinary file")
     size = path.stat().st_size
     if size > max_bytes:
-        raise refusal(path, f"{size:,} bytes is over the limit of {max_bytes:,} bytes a file")
+        raise file_error(path, f"{size:,} bytes is over the limit of {max_bytes:,} bytes a file")
     return size
 
 
@@ -111,7 +111,7 @@ def check_encoding(encoding: str | None) -> None:
 
 
 def _evident_codec(data: bytes, encoding: str | None) -> str | None:
-    for mark, codec in _MARKS:
+    for mark, codec in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return codec
     if encoding:
@@ -128,6 +128,6 @@ def _as_windows_1252(data: bytes) -> str:
     return data.decode("cp1252", "backslashreplace")
 
 
-def _tidy(text: str) -> str:
+def _with_plain_line_ends(text: str) -> str:
     # Files joined end to end repeat the mark; DOS ends a file with Ctrl-Z.
     return re.sub("\r\r?\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))

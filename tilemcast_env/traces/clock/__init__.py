@@ -1,0 +1,1 @@
+"""The frame clock: recordings in, one value for each frame out. No file is read here."""
