@@ -27,8 +27,10 @@ def assert_still_holds(new, old):
     if isinstance(old, dict):
         for key in old:
             assert_still_holds(new[key], old[key])
-    else:
+    elif isinstance(old, float | list):
         assert new == pytest.approx(old, rel=1e-6, abs=1e-12)
+    else:
+        assert new == old
 
 
 @needs_agents
