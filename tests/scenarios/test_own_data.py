@@ -103,12 +103,8 @@ def test_a_grid_that_flattens_real_heads_is_said(heads, caplog, scenario, is_sai
 
 
 def test_a_vector_env_reads_its_traces_once(heads, monkeypatch):
-    reads = []
-    monkeypatch.setattr(
-        trace_sources,
-        "read_head_traces",
-        lambda *a, **k: reads.append(a) or tm.read_head_traces(*a, **k),
-    )
+    reads, load_heads = [], trace_sources.load_heads
+    monkeypatch.setattr(trace_sources, "load_heads", lambda *a: reads.append(a) or load_heads(*a))
     gym.make_vec(BUDGET, 64, frames=10, head_traces=heads).reset(seed=0)
     assert len(reads) == 1
 

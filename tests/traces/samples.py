@@ -1,6 +1,7 @@
 """One known head motion, written in every format by the inverse of its conversion."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -28,6 +29,26 @@ def lines(rows, delimiter=","):
 
 def table(rows=ROWS, header=HEADER):
     return header + "\n" + lines(rows)
+
+
+def _with_decimal_commas(text):
+    return re.sub(r"(?<=\d)\.(?=\d)", ",", text.replace(",", ";"))
+
+
+def _with_upper_case_header(text):
+    header, _, body = text.partition("\n")
+    return f"{header if header[0].isdigit() else header.upper()}\n{body}"
+
+
+# The ways in which people save a comma-separated table.
+SAVED_AS = {
+    "as it is": lambda text: text,
+    "tabs": lambda text: text.replace(",", "\t"),
+    "utf-16": lambda text: text.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "decimal commas": lambda text: _with_decimal_commas(text).encode("cp1252"),
+    "upper case": _with_upper_case_header,
+    "title": lambda text: f"Session 3, March\n\n{text}".encode("utf-8-sig"),
+}
 
 
 def assert_known_motion(heads, viewers=(0, 1), atol=1e-9):

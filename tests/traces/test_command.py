@@ -94,3 +94,24 @@ def test_the_heat_map_has_up_at_the_top_and_counts_only_recorded_frames(write):
     assert (share[5, 54], share[-1, 0]) == (0.75, 0.25)
     [image] = heat_map(heads).axes[0].images
     assert (image.origin, list(image.get_extent())) == ("upper", [-180, 180, -90, 90])
+
+
+def test_columns_decide_between_heads_and_channels(write):
+    path = write("k,a,b,qx,qy,qz,qw\n0,1,2,0,0.7071,0,0.7071\n3,3,4,0,0,0,1\n")
+    frames = ["--csv", "--column", "frame=k", "--sample-rate-hz", 30]
+    assert run(path, *frames, "--column", "snr_db=b").stdout.split()[2] == "0.1,heads,4.0"
+    assert run(path, *frames, "--axes", "openxr").stdout.split()[2] == "0.1,heads,0.0,0.0"
+    with pytest.raises(ValueError, match="ROLE=TITLE"):
+        run(path, "--column", "snr")
+    with pytest.raises(ValueError, match="frame numbers and no time"):
+        run(write("frame,snr_db\n0,1\n"))
+
+
+def test_several_videos_and_chosen_viewers_read_back(write):
+    rows = [(t, v, y / (1 + i), p, video) for t, v, y, p in ROWS for i, video in enumerate("abc")]
+    path = write(table(rows, HEADER + ",video"))
+    flags = ["--video", "c", "--video", "a", "--viewer-name", "Ana"]
+    assert "2: a/Ana, c/Ana" in run(path, *flags).stdout
+    again = read_head_traces(write(run(path, "--csv", *flags).stdout, "b.csv"), video=["a", "c"])
+    first = read_head_traces(path, video=["a", "c"], viewer_names="Ana")
+    assert (again.viewers, again.fingerprints) == (first.viewers, first.fingerprints)

@@ -16,6 +16,7 @@ SECONDS = range(12)
 TEXTS = {format: (name, text) for format, (name, text, _) in FILES.items()} | {
     "ucc5g": ("a.csv", ucc5g([s + 0.5 for s in SECONDS], [-99] * 12, SECONDS)),
     "gains": ("a.csv", table([(s, "a", s - 60.5) for s in SECONDS], "time_s,viewer,gain_db")),
+    "ns3": ("a.txt", table([(s, 1, 1, 1, s + 0.5) for s in SECONDS], "time,cellId,IMSI,RNTI,sinr")),
 }
 NUMBER = re.compile(r"(?<![\w.])-?\d+\.\d+(e-?\d+)?(?![\w.])")
 JUNK = ["", "nan", "-inf", "1e999", "#REF!", "--", "1.2.3", "1 2", '"', "\0", "é", "0x1F"]

@@ -127,3 +127,43 @@ def test_a_link_back_to_the_folder_is_followed_once(write, tmp_path):
     write(table())
     (tmp_path / "again").symlink_to(tmp_path)
     assert_known_motion(read_head_traces(tmp_path))
+
+
+FEATURES = "3 0 -0.64 0.19\n3 1 -0.5 0.2\n"
+
+
+@pytest.mark.parametrize(
+    ("format", "neighbours"),
+    [
+        ("aggregated", {"A/0-2s/3.txt": FEATURES, "Z/3.txt": FEATURES, "Z/17.txt": FEATURES}),
+        ("jin2022_mansy", {"data/zz/video3/user1.csv": "chunk,gt,pred,accuracy\n3,0,0,1.0\n"}),
+        ("table", {"predictions/heads.csv": "a,b,c,d\n1,2,3,4\n", "data/features.csv": "a\n1\n"}),
+    ],
+)
+def test_neighbours_named_like_traces_are_passed_over_with_one_note(
+    write, tmp_path, format, neighbours
+):
+    for name, text in neighbours.items():
+        write(text, name)
+    name, text, viewers = FILES[format]
+    write(text, f"data/{name}")
+    heads = read_head_traces(tmp_path)
+    assert_known_motion(heads, viewers)
+    [note] = [note for note in heads.notes if "skipped" in note]
+    assert all(name in note for name in neighbours)
+
+
+@pytest.mark.parametrize("damaged", ["user0.csv", "user2.csv"])
+def test_a_damaged_trace_among_good_ones_is_named(write, tmp_path, damaged):
+    write(FILES["jin2022_mansy"][1], "video3/user1.csv")
+    write("chunk,gt,pred,accuracy\n3,0,0,1.0\n", f"video3/{damaged}")
+    with pytest.raises(ValueError, match=damaged):
+        read_head_traces(tmp_path)
+
+
+@pytest.mark.parametrize("text", ["", "lost", "time,jaw,pitch\n0,1,2\n"])
+def test_a_damaged_trace_in_a_folder_of_its_own_is_named(write, tmp_path, text):
+    write(one_viewer("Ana"), "Ana/head.csv")
+    write(text, "Bo/head.csv")
+    with pytest.warns(TraceWarning, match=r"skipped.*Bo/head\.csv"):
+        read_head_traces(tmp_path)

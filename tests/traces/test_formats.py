@@ -5,7 +5,7 @@ import pytest
 
 from tilemcast_env.traces import TraceWarning, read_head_traces
 from traces import samples
-from traces.samples import CORBILLON_PATH, FILES, STRICT, assert_known_motion, lines
+from traces.samples import CORBILLON_PATH, FILES, SAVED_AS, STRICT, assert_known_motion, lines
 
 pytestmark = STRICT
 
@@ -37,7 +37,7 @@ def test_three_small_columns_are_picture_fractions_only_at_120_hz_or_on_request(
 
 
 def test_a_quaternion_under_a_strange_header_is_not_guessed(write):
-    with pytest.raises(ValueError, match="no yaw or pitch column"):
+    with pytest.raises(ValueError, match="--axes"):
         read_head_traces(write("t frame qx qy qz qw\n" + samples.corbillon()))
 
 
@@ -168,3 +168,34 @@ def test_aggregated_refuses_lines_that_have_slipped(write, lost, message):
     rows = [row for i, row in enumerate(samples.aggregated().splitlines()) if i not in lost]
     with pytest.raises(ValueError, match=message):
         read_head_traces(write("\n".join(rows)))
+
+
+def with_times(times):
+    """The aggregated sample with another line of times, separated by commas."""
+    return lines([times]) + samples.aggregated().partition("\n")[2].replace(" ", ",")
+
+
+@pytest.mark.parametrize("way", ["spaces", *SAVED_AS])
+def test_aggregated_with_milliseconds_since_1970(write, way):
+    text = with_times(1700635618434.0 + 100 * np.arange(21))
+    saved = text.replace(",", " ") if way == "spaces" else SAVED_AS[way](text)
+    heads = read_head_traces(write(saved, "motion_1.txt"))
+    assert heads.format == "aggregated"
+    assert_known_motion(heads)
+
+
+def test_aggregated_asks_for_the_unit_of_other_times(write):
+    path = write(with_times(100 * np.arange(21)))
+    with pytest.raises(ValueError, match=r"steps of 100.*--time-unit ms"):
+        read_head_traces(path, format="aggregated")
+    assert_known_motion(read_head_traces(path, format="aggregated", time_unit="ms"))
+
+
+@pytest.mark.parametrize("format", sorted(set(FILES) - {"table"}))
+@pytest.mark.parametrize(
+    ("option", "value"), [("time_unit", "ms"), ("axes", "openxr"), ("sample_rate_hz", 30)]
+)
+def test_every_format_warns_of_an_option_that_it_overrules(write, format, option, value):
+    name, text, viewers = FILES[format]
+    with pytest.warns(TraceWarning, match=f"{option} is not used"):
+        assert_known_motion(read_head_traces(write(text, name), **{option: value}), viewers)

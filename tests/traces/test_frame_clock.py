@@ -105,3 +105,8 @@ def test_each_other_limit_is_enforced(write, tmp_path, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(ValueError, match="over the limit of 1"):
         read_head_traces(tmp_path)
+
+
+def test_viewers_logged_in_turn_do_not_end_early(write):
+    heads = read_head_traces(write(table([(step / 10, step % 2, 9, 0) for step in range(4)])))
+    assert heads.recorded.sum(axis=0).tolist() == [3, 4]

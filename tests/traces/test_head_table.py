@@ -93,9 +93,25 @@ def test_a_lone_separator_needs_the_decimal_mark(write):
     assert len(read_head_traces(path, decimal=",").yaw_deg) == 1
 
 
-def test_options_meant_for_another_file_do_not_override_this_one(write):
-    path = write(with_times(lambda t: f"{t:.3f}"))
-    assert_known_motion(read_head_traces(path, decimal=",", time_unit="ms"))
+@pytest.mark.parametrize(
+    ("option", "value"),
+    [
+        ("decimal", ","),
+        ("time_unit", "ms"),
+        ("sample_rate_hz", 30),
+        ("encoding", "cp1251"),
+        ("axes", "unity"),
+    ],
+)
+def test_an_option_that_the_file_overrules_warns(write, option, value):
+    path = write(with_times(lambda t: f"{t:.3f}").encode("utf-8-sig"))
+    with pytest.warns(TraceWarning, match=f"{option} is not used, as"):
+        assert_known_motion(read_head_traces(path, **{option: value}))
+
+
+def test_options_that_agree_with_the_file_are_no_cause_for_a_warning(write):
+    path = write(CLEAN.encode("utf-16"))
+    assert_known_motion(read_head_traces(path, decimal=".", time_unit="s", encoding="UTF-16LE"))
 
 
 def test_assumptions_are_noted(write):

@@ -76,3 +76,55 @@ def test_ucc_worked_values(public_data):
     assert 10 ** (snr.level_db[0, -1] / 10) == pytest.approx(3.162, abs=5e-4)
     assert 10 ** (rsrp.level_db[0, -1] / 10 - 3) == pytest.approx(5.01e-14, abs=5e-17)
     assert rsrp.level_db.min() > -140
+
+
+@pytest.fixture
+def field(public_data):
+    """Samples of what users bring, which lie beside those of the data sets."""
+    if not (public_data.parent / "field").is_dir():
+        pytest.skip("there is no folder named field beside TILEMCAST_DATA")
+    return public_data.parent / "field"
+
+
+NTHU = {"columns": {"yaw_deg": "cal. yaw", "pitch_deg": "cal. pitch"}, "sample_rate_hz": 30}
+FULL_TURN = {"angle_unit": "rad", "pitch_positive": "down"}
+
+
+@pytest.mark.parametrize(
+    ("path", "options", "viewers", "frame", "angles_deg"),
+    [
+        ("radians/full_turn.csv", FULL_TURN, 1, 0, (90, 10)),
+        ("radians/full_turn.csv", FULL_TURN, 1, 1, (-180, -10)),
+        ("e3po", {}, 1, 0, (-178.06, -0.14)),
+        ("e3po", {}, 1, 10, (-178.06, -8.00)),
+        ("aggregated_tree", {"video": 63}, 2, 0, (-1.146, 12.911)),
+        ("mansy_tree/viewports", {"video": 1}, 2, 0, (79.408, -15.515)),
+        ("unity/calib_unity.csv", {"axes": "unity"}, 1, 0, (-0.001, 0.376)),
+        ("sabre360/pose_trace.json", {"axes": "unity"}, 1, 0, (-5.581, -48.052)),
+        ("nthu", NTHU, 1, 1, (-1.532, -0.949)),
+    ],
+)
+def test_head_motion_that_users_bring(field, path, options, viewers, frame, angles_deg):
+    heads = read_head_traces(field / path, **options)
+    assert len(heads.viewers) == viewers
+    found = (heads.yaw_deg[frame, 0], heads.pitch_deg[frame, 0])
+    assert found == pytest.approx(angles_deg, abs=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("path", "columns", "recordings", "name", "first_db"),
+    [
+        ("ns3/two_users.txt", {}, 2, "1", 20),
+        ("ns3/two_users.txt", {}, 2, "2", 0),
+        ("ns3/UlSinrStats.txt", {}, 10, "4", 6.575),
+        ("ns3/DlRsrpSinrStats.txt", {}, 10, "1", 12.385),
+        ("ns3/DlRsrpSinrStats_one_ue.txt", {}, 1, "1", 12.385),
+        ("sigcomm21", {"snr": "nr_ssSinr"}, 1, "S20UPM-run151", 13),
+    ],
+)
+def test_channels_that_users_bring(field, path, columns, recordings, name, first_db):
+    channels = read_channel_traces(field / path, columns=columns)
+    assert len(channels.recordings) == recordings
+    assert channels.level_db[0, channels.recordings.index(name)] == pytest.approx(
+        first_db, abs=5e-4
+    )

@@ -39,6 +39,8 @@ def heat_map(heads: HeadTraces) -> Figure:
     axes.set(xlabel="yaw (degrees, to the right)", ylabel="pitch (degrees, upwards)")
     viewers = f"{len(heads.viewers)} viewers" if len(heads.viewers) > 1 else "1 viewer"
     video = "" if heads.video is None else f" in video {heads.video[:40]}"
+    if len(set(heads.videos)) > 1:
+        video = f" in {len(set(heads.videos))} videos"
     duration_s = (len(heads.recorded) - 1) * heads.frame_s
     axes.set_title(f"Where {viewers} looked{video} ({duration_s:g} s)", parse_math=False)
     label = f"% of recorded time in a {_CELL_DEG}° cell (grey: none)"

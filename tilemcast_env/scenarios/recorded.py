@@ -1,7 +1,8 @@
 """Episodes cut from recordings. Only stretches that were really recorded are ever played."""
 
-import hashlib
 import logging
+from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -31,20 +32,43 @@ def _playable(recorded: Bools, frames: int, path: object) -> Bools:
     return playable
 
 
-def _fingerprints(recorded: Bools, *tables: Floats) -> frozenset[str]:
-    digests = set()
-    for column, frames in enumerate(recorded.T):
-        values = np.round([table[frames, column] for table in tables], 2) + 0.0
-        digests.add(hashlib.sha256(values.tobytes()).hexdigest()[:12])
-    return frozenset(digests)
+def _playable_together(recorded: Bools, scenario: Scenario, place: object) -> Bools:
+    """As `_playable`, for one video, which must have enough viewers at some moment."""
+    viewers = scenario.viewers
+    if recorded.shape[1] < viewers:
+        raise ValueError(
+            f"{place}: the scenario needs {viewers} viewers, but the traces hold "
+            f"{recorded.shape[1]}. Lower viewers (--viewers)"
+        )
+    playable = _playable(recorded, scenario.frames, place)
+    if (most := playable.sum(axis=1).max()) < viewers:
+        raise ValueError(
+            f"{place}: the scenario needs {viewers} viewers for {scenario.frames} frames, but "
+            f"at most {most} are recorded together for that long. Lower viewers or frames"
+        )
+    return playable
+
+
+def _fingerprints_played(
+    fingerprints: Sequence[str], playable: Bools, least_together: int
+) -> frozenset[str]:
+    """Of the columns that some episode can draw."""
+    is_played = playable[playable.sum(axis=1) >= least_together].any(axis=0)
+    return frozenset(compress(fingerprints, is_played))
+
+
+def _one_below_another(tables: Sequence[np.ndarray]) -> np.ndarray:
+    """Tables of any width as one, with zeros (or False) where one is narrower."""
+    width = max(table.shape[1] for table in tables)
+    return np.vstack([np.pad(table, [(0, 0), (0, width - table.shape[1])]) for table in tables])
 
 
 class Replay:
     """Plays columns of a (frames, columns) table: together from one start, or each on its own.
 
     Attributes:
-        fingerprints: a digest of each recording's content, whatever its file is called. Two
-            scenarios that share one play some of the same data.
+        fingerprints: a digest of the samples of each recording that can be played, whatever its
+            file is called. Two scenarios that share one play some of the same data.
     """
 
     memory_rows = 2  # each viewer's start and column
@@ -64,35 +88,50 @@ class Replay:
         self, rows: Ints, keys: Words, frame: Ints, memory: Floats, out: np.ndarray, purpose: int
     ) -> None:
         fresh = rows[frame[rows] == 0]
-        _cast(fresh, keys, memory, purpose, self._playable, self._choices, self._together)
+        _assign_recordings(
+            fresh, keys, memory, purpose, self._playable, self._choices, self._together
+        )
         _copy_frames(rows, frame, memory, self._table, out)
 
 
 class RecordedHeads(Replay):
-    """Distinct viewers who watched the same moment of the video."""
+    """Distinct viewers who watched the same moment of one video."""
 
     def __init__(self, heads: HeadTraces, scenario: Scenario) -> None:
-        viewers, path = scenario.viewers, scenario.head_traces
-        if len(heads.viewers) < viewers:
-            raise ValueError(
-                f"{path}: the scenario needs {viewers} viewers, but the traces hold "
-                f"{len(heads.viewers)}. Lower viewers (--viewers)"
-            )
-        playable = _playable(heads.recorded, scenario.frames, path)
-        if (most := playable.sum(axis=1).max()) < viewers:
-            raise ValueError(
-                f"{path}: the scenario needs {viewers} viewers for {scenario.frames} frames, but "
-                f"at most {most} are recorded together for that long. Lower viewers or frames"
-            )
         directions = scenario._geometry.snap(heads.yaw_deg, heads.pitch_deg)
+        videos = list(dict.fromkeys(heads.videos))
+        tables, playables = [], []
+        self.fingerprints = frozenset()
+        for video in videos:
+            is_in_video = np.array([other == video for other in heads.videos])
+            recorded = heads.recorded[:, is_in_video]
+            frames = int(np.flatnonzero(recorded.any(axis=1))[-1]) + 1
+            place = scenario.head_traces
+            if len(videos) > 1:
+                place = f"{place}, video {video}"
+            table = directions[:frames, is_in_video]
+            playable = _playable_together(recorded[:frames], scenario, place)
+            own = list(compress(heads.fingerprints, is_in_video))
+            self.fingerprints |= _fingerprints_played(own, playable, scenario.viewers)
+            if video != videos[-1]:
+                # The next video follows below. An episode's last observation looks one frame
+                # ahead, and no episode starts where it would run into the next video.
+                table = np.pad(table, [(0, 1), (0, 0)], mode="edge")
+                playable = np.pad(playable, [(0, len(table) - len(playable)), (0, 0)])
+            tables.append(table)
+            playables.append(playable)
         if (step_deg := 180 / scenario.pitch_directions) > _COARSEST_STEP_DEG:
             logging.getLogger(__name__).warning(
                 "head traces snap to this scenario's directions, which are %g degrees apart in "
                 "pitch; scenario='cell' or more pitch_directions keeps their detail",
                 step_deg,
             )
-        self.fingerprints = _fingerprints(heads.recorded, heads.yaw_deg, heads.pitch_deg)
-        super().__init__(directions, playable, viewers, together=True)
+        super().__init__(
+            _one_below_another(tables),
+            _one_below_another(playables),
+            scenario.viewers,
+            together=True,
+        )
 
     def draw(self, rows: Ints, keys: Words, frame: Ints, memory: Floats, out: np.ndarray) -> None:
         self._play(rows, keys, frame, memory, out, draws.VIEW_STARTS)
@@ -103,7 +142,6 @@ class RecordedGains(Replay):
 
     def __init__(self, traces: ChannelTraces, scenario: Scenario) -> None:
         level_db = traces.level_db
-        self.fingerprints = _fingerprints(traces.recorded, level_db)
         median = scenario.channel_median_gain
         if median is None and traces.reading != "gain":
             median = channels.median_gain(scenario.channel)
@@ -121,7 +159,9 @@ class RecordedGains(Replay):
         checks.within(name, self.gain_range, power.MIN_GAIN, power.MAX_GAIN)
 
         playable = _playable(traces.recorded, scenario.frames, scenario.channel_traces)
-        together = traces.format == "table" and playable.sum(axis=1).max() >= scenario.viewers
+        together = traces.format != "ucc5g" and playable.sum(axis=1).max() >= scenario.viewers
+        least_together = scenario.viewers if together else 1
+        self.fingerprints = _fingerprints_played(traces.fingerprints, playable, least_together)
         gains = np.clip(gains, power.MIN_GAIN, power.MAX_GAIN)
         super().__init__(gains, playable, scenario.viewers, bool(together))
 
@@ -132,7 +172,7 @@ class RecordedGains(Replay):
 
 
 @kernel
-def _cast(
+def _assign_recordings(
     rows: Ints,
     keys: Words,
     memory: Floats,

@@ -2,11 +2,19 @@
 
 import math
 import os
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from tilemcast_env.physics import power
 from tilemcast_env.physics.tiles import Geometry, tile_counts, tile_masks
@@ -23,12 +31,15 @@ from tilemcast_env.scenarios.fields import (
 from tilemcast_env.scenarios.views import CrowdViews, ZipfViews
 from tilemcast_env.traces import (
     AngleUnit,
+    Axes,
     ChannelReading,
     Decimal,
     HeadFormat,
     PitchPositive,
     TimeUnit,
+    column_kinds,
 )
+from tilemcast_env.traces.recording import name_order
 
 MOST_VIEWERS = 100_000
 MOST_FRAMES = 10_000_000
@@ -44,10 +55,35 @@ def _path_text(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _video_name(value: Any) -> Any:
+def _name_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | np.integer) else value
 
 
+def _name_list(value: Any) -> tuple[str, ...]:
+    """One name or number, or several."""
+    is_several = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+    names = [_name_text(name) for name in (value if is_several else [value])]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValueError(f"must be a name or a number, or a list of them, not {value!r:.60}")
+    return tuple(sorted(set(names), key=name_order))
+
+
+def _one_or_more_names(value: Any) -> str | tuple[str, ...]:
+    names = _name_list(value)
+    return names[0] if len(names) == 1 else names
+
+
+class _Titles(dict[str, str]):
+    """Column titles by role, which leave a scenario hashable."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
+_Names = Annotated[tuple[str, ...], BeforeValidator(_name_list)]
+_Columns = Annotated[
+    dict[str, Annotated[str, BeforeValidator(_name_text)]], AfterValidator(_Titles)
+]
 _Path = Annotated[str, BeforeValidator(_path_text), Field(min_length=1)]
 _Energy = Annotated[Positive, Field(ge=1e-100, le=1e290)]
 _Penalty = Annotated[NonNegative, Field(le=1e6)]
@@ -85,14 +121,20 @@ class Scenario(Settings):
 
     head_traces: _Path | None = None
     format: HeadFormat | None = None
-    video: Annotated[str, BeforeValidator(_video_name)] | None = None
+    video: Annotated[str | tuple[str, ...], BeforeValidator(_one_or_more_names)] | None = None
+    viewer_names: _Names | None = None
+    head_columns: _Columns | None = None
+    axes: Axes | None = None
     angle_unit: AngleUnit | None = None
     pitch_positive: PitchPositive | None = None
     channel_traces: _Path | None = None
     channel_reading: ChannelReading | None = None
+    recording_names: _Names | None = None
+    channel_columns: _Columns | None = None
     channel_median_gain: Gain | None = None
     channel_fading: bool = False
     time_unit: TimeUnit | None = None
+    sample_rate_hz: Positive | None = None
     encoding: str | None = None
     decimal: Decimal | None = None
 
@@ -124,6 +166,22 @@ class Scenario(Settings):
         if any(low >= high for low, high in pairwise(ladder)):
             raise ValueError(f"must rise from level to level, but is {list(ladder)}")
         return ladder
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _counts_tiles(cls, columns: Any) -> Any:
+        if isinstance(columns, Mapping):
+            raise ValueError("counts tiles; for a trace file, say head_columns or channel_columns")
+        return columns
+
+    @field_validator("head_columns", "channel_columns")
+    @classmethod
+    def _roles_exist(cls, titles: _Titles | None, info: ValidationInfo) -> _Titles | None:
+        kind = str(info.field_name).removesuffix("_columns")
+        for key in titles or ():
+            if kind not in column_kinds(key):
+                raise ValueError(f"{key} is no column of {kind} traces")
+        return titles or None
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:

@@ -1,43 +1,93 @@
 """From a scenario's trace fields to its sources of views and gains."""
 
-from pathlib import Path
-from typing import Any
+import warnings
 
+from tilemcast_env.scenarios.channels import CellChannel, DiscreteChannel
 from tilemcast_env.scenarios.recorded import RecordedGains, RecordedHeads
 from tilemcast_env.scenarios.settings import Scenario
-from tilemcast_env.traces import read_channel_traces, read_head_traces
+from tilemcast_env.scenarios.views import CrowdViews, ZipfViews
+from tilemcast_env.traces.channels import ChannelTraces, load_channels
+from tilemcast_env.traces.heads import HeadTraces, load_heads
+from tilemcast_env.traces.options import Options, as_names
+from tilemcast_env.traces.report import Report, printable
 
-_HEAD_OPTIONS = ("format", "video", "angle_unit", "pitch_positive")
-_CHANNEL_OPTIONS = ("channel_reading", "channel_median_gain", "channel_fading")
+_OPTIONS_OF = {
+    "head_traces": (
+        *("format", "video", "viewer_names", "head_columns"),
+        *("axes", "angle_unit", "pitch_positive"),
+    ),
+    "channel_traces": (
+        *("channel_reading", "recording_names", "channel_columns"),
+        *("channel_median_gain", "channel_fading"),
+    ),
+}
+_SHARED_OPTIONS = ("time_unit", "sample_rate_hz", "encoding", "decimal")
 
 
 def refuse_idle_trace_options(scenario: Scenario) -> None:
     """A setting that would do nothing is a mistake that nobody would notice."""
-    for traces, options in (("head_traces", _HEAD_OPTIONS), ("channel_traces", _CHANNEL_OPTIONS)):
-        for option in options if getattr(scenario, traces) is None else ():
+    absent = [traces for traces in _OPTIONS_OF if getattr(scenario, traces) is None]
+    for traces in absent:
+        for option in _OPTIONS_OF[traces]:
             if getattr(scenario, option):
                 raise ValueError(f"{option} is set, but it only applies to {traces}, which is not")
+    for option in _SHARED_OPTIONS if len(absent) == len(_OPTIONS_OF) else ():
+        if getattr(scenario, option) is not None:
+            _warn(f"{option} is not used, as neither head_traces nor channel_traces is set")
 
 
 def recorded_heads(scenario: Scenario) -> RecordedHeads:
-    assert scenario.head_traces is not None
-    heads = read_head_traces(
-        Path(scenario.head_traces).expanduser(),
-        **scenario.model_dump(include=set(_HEAD_OPTIONS)),
-        **_table_options(scenario),
-    )
+    heads, report = _load_heads(scenario)
+    # With two files, a shared option is judged once both are read.
+    report.emit_warning(used_elsewhere=_SHARED_OPTIONS if scenario.channel_traces else ())
+    _warn_of_guesses(report)
+    if scenario.views not in (ZipfViews(), CrowdViews()):
+        _warn("the settings in views do not shape the episodes, as head_traces replaces them")
     return RecordedHeads(heads, scenario)
 
 
 def recorded_gains(scenario: Scenario) -> RecordedGains:
-    assert scenario.channel_traces is not None
-    traces = read_channel_traces(
-        Path(scenario.channel_traces).expanduser(),
-        reading=scenario.channel_reading,
-        **_table_options(scenario),
-    )
+    traces, report = _load_channels(scenario)
+    used_for_heads = report.unused_options().intersection(_SHARED_OPTIONS)
+    if used_for_heads and scenario.head_traces:
+        used_for_heads -= _load_heads(scenario)[1].unused_options()
+    report.emit_warning(used_elsewhere=used_for_heads if scenario.head_traces else ())
+    _warn_of_guesses(report)
+    sets_the_median = traces.reading != "gain" and scenario.channel_median_gain is None
+    if not sets_the_median and scenario.channel not in (DiscreteChannel(), CellChannel()):
+        _warn("the settings in channel are not used, as channel_traces replaces them")
     return RecordedGains(traces, scenario)
 
 
-def _table_options(scenario: Scenario) -> dict[str, Any]:
-    return scenario.model_dump(include={"frame_s", "time_unit", "encoding", "decimal"})
+def _load_heads(scenario: Scenario) -> tuple[HeadTraces, Report]:
+    assert scenario.head_traces is not None
+    own = ("format", "axes", "angle_unit", "pitch_positive")
+    options = Options(
+        videos=as_names("video", scenario.video),
+        names=scenario.viewer_names or (),
+        columns=scenario.head_columns or {},
+        **scenario.model_dump(include={"frame_s", *own, *_SHARED_OPTIONS}),
+    )
+    return load_heads(scenario.head_traces, options)
+
+
+def _load_channels(scenario: Scenario) -> tuple[ChannelTraces, Report]:
+    assert scenario.channel_traces is not None
+    options = Options(
+        reading=scenario.channel_reading,
+        names=scenario.recording_names or (),
+        columns=scenario.channel_columns or {},
+        **scenario.model_dump(include={"frame_s", *_SHARED_OPTIONS}),
+    )
+    return load_channels(scenario.channel_traces, options)
+
+
+def _warn_of_guesses(report: Report) -> None:
+    """Whoever trains or scores never sees the notes, and results rest on these."""
+    if guesses := report.guesses():
+        _warn(printable(f"{report.root}: ") + "; ".join(guesses))
+
+
+def _warn(message: str) -> None:
+    # No TraceWarning: users turn those into errors to refuse files with losses, and this is none.
+    warnings.warn(message, UserWarning, stacklevel=3)

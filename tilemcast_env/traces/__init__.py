@@ -1,9 +1,15 @@
 """Users' files in; angles and channel levels on the frame clock out."""
 
-from tilemcast_env.traces.channels import ChannelTraces, holds_channels, read_channel_traces
+from tilemcast_env.traces.channels import (
+    ChannelTraces,
+    column_kinds,
+    holds_channels,
+    read_channel_traces,
+)
 from tilemcast_env.traces.heads import HeadTraces, read_head_traces
 from tilemcast_env.traces.options import (
     AngleUnit,
+    Axes,
     ChannelFormat,
     ChannelReading,
     Decimal,
@@ -16,6 +22,7 @@ from tilemcast_env.traces.tables.text import DecodedText, read_text
 
 __all__ = [
     "AngleUnit",
+    "Axes",
     "ChannelFormat",
     "ChannelReading",
     "ChannelTraces",
@@ -26,6 +33,7 @@ __all__ = [
     "PitchPositive",
     "TimeUnit",
     "TraceWarning",
+    "column_kinds",
     "holds_channels",
     "printable",
     "read_channel_traces",

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Bools, Floats
+from tilemcast_env.traces.options import Axes
 
 
 def wrap_deg(angle_deg: Floats) -> Floats:
@@ -28,3 +29,17 @@ def normalised(vectors: Floats) -> Floats:
     """Rows scaled to length 1. A row far from that length is damaged, and becomes NaN."""
     length = np.where(is_unit_length(vectors), np.hypot.reduce(vectors, axis=1), np.nan)
     return vectors / length[:, None]
+
+
+def quaternion_direction_deg(xyzw: Floats, axes: Axes) -> Floats:
+    """Yaw and pitch of a head's rotations, (samples, 2).
+
+    In both sets of axes x points right and y up. Unity looks along +z, and OpenXR along -z.
+    """
+    x, y, z, w = normalised(xyzw).T
+    sign = 1 if axes == "unity" else -1
+    return direction_deg(
+        right=sign * 2 * (x * z + y * w),
+        up=sign * 2 * (y * z - x * w),
+        ahead=1 - 2 * (x * x + y * y),
+    )

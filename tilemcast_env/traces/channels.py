@@ -1,19 +1,28 @@
-"""Measured channels, from the UCC 5G data set or a plain table."""
+"""Measured or simulated channels, from any known format."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
 from tilemcast_env.kernels.arrays import Bools, Floats
-from tilemcast_env.traces.clock.resample import resample
-from tilemcast_env.traces.folders import find_files, recognise, walk
+from tilemcast_env.traces.folders import recognise, walk
 from tilemcast_env.traces.formats import CHANNEL_FORMATS, HEAD_FORMATS
-from tilemcast_env.traces.load import load_recordings, new_request
-from tilemcast_env.traces.options import ChannelFormat, ChannelReading, Decimal, Options, TimeUnit
-from tilemcast_env.traces.report import file_error
-from tilemcast_env.traces.tables.layout import describe_header
+from tilemcast_env.traces.formats.channel_table import CHANNEL_ROLES, explain
+from tilemcast_env.traces.formats.head_table import HEAD_ROLES
+from tilemcast_env.traces.load import load, new_request
+from tilemcast_env.traces.options import (
+    ChannelFormat,
+    ChannelReading,
+    ColumnTitles,
+    Decimal,
+    Names,
+    Options,
+    TimeUnit,
+    as_names,
+)
+from tilemcast_env.traces.report import Report
+from tilemcast_env.traces.tables.columns import column_role
 from tilemcast_env.traces.tables.text import check_encoding
 
 _LONG_GAP_S = 5.0  # phones that log at 1 Hz routinely skip this long
@@ -25,6 +34,7 @@ class ChannelTraces:
 
     `level_db` is a power gain or an SNR in dB, or an RSRP in dBm, as `reading` says. Where
     `recorded` is False it holds the nearest sample. `notes` lists all that was assumed or dropped.
+    `fingerprints` gives a digest of each recording's samples.
     """
 
     level_db: Floats
@@ -35,12 +45,16 @@ class ChannelTraces:
     frame_s: float
     sample_rate_hz: float
     notes: tuple[str, ...]
+    fingerprints: tuple[str, ...] = ()
 
 
 def read_channel_traces(
     path: str | os.PathLike[str],
     *,
     reading: ChannelReading | None = None,
+    recording_names: Names | None = None,
+    columns: ColumnTitles | None = None,
+    sample_rate_hz: float | None = None,
     frame_s: float = 0.1,
     time_unit: TimeUnit | None = None,
     encoding: str | None = None,
@@ -48,46 +62,69 @@ def read_channel_traces(
 ) -> ChannelTraces:
     """Read measured channels from a file or a folder tree, interpolating in dB.
 
-    `reading` picks the column; by default it is the first of gain, SNR and RSRP that there is.
-    The other keywords, errors and warnings are those of `read_head_traces`.
+    `reading` picks the column; by default it is the one in `columns`, or else the first of gain,
+    SNR and RSRP that there is. `recording_names` keeps only those recordings. The other keywords,
+    errors and warnings are those of `read_head_traces`.
     """
     options = Options(
-        frame_s=frame_s, reading=reading, time_unit=time_unit, encoding=encoding, decimal=decimal
+        frame_s=frame_s,
+        reading=reading,
+        names=as_names("recording_names", recording_names),
+        columns={} if columns is None else columns,
+        sample_rate_hz=sample_rate_hz,
+        time_unit=time_unit,
+        encoding=encoding,
+        decimal=decimal,
     )
-    request = new_request(path, options)
-    fmt, files = find_files(request, CHANNEL_FORMATS, _explain)
-    recordings = load_recordings(request, fmt, files)
-    frames = resample(recordings, fmt.timing, frame_s, request.report, _LONG_GAP_S)
+    channels, report = load_channels(path, options)
+    report.emit_warning()
+    return channels
+
+
+def load_channels(path: str | os.PathLike[str], options: Options) -> tuple[ChannelTraces, Report]:
+    """As `read_channel_traces`, but the caller raises the report's warning."""
+    request = new_request(path, options, CHANNEL_ROLES)
+    loaded = load(request, CHANNEL_FORMATS, explain, _LONG_GAP_S)
+    frames = loaded.frames
     level_db = frames.values[0] + 0.0
     level_db.flags.writeable = frames.recorded.flags.writeable = False
-    request.report.emit_warning()
-    return ChannelTraces(
+    channels = ChannelTraces(
         level_db=level_db,
         recorded=frames.recorded,
         recordings=frames.names,
         reading=cast("ChannelReading", request.reading),
-        format=cast("ChannelFormat", fmt.name),
-        frame_s=float(frame_s),
+        format=cast("ChannelFormat", loaded.format),
+        frame_s=float(options.frame_s),
         sample_rate_hz=frames.sample_rate_hz,
         notes=request.report.lines(),
+        fingerprints=loaded.fingerprints,
     )
+    return channels, request.report
 
 
-def holds_channels(path: str | os.PathLike[str], *, encoding: str | None = None) -> bool:
+def column_kinds(key: str) -> set[str]:
+    """Which of "head" and "channel" traces have the role that a key of `columns=` names."""
+    roles = {"head": HEAD_ROLES, "channel": CHANNEL_ROLES}
+    return {kind for kind in roles if column_role(key) in roles[kind]}
+
+
+def holds_channels(
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    columns: ColumnTitles | None = None,
+) -> bool:
     """Whether the first trace file under a path holds channel readings and no head motion."""
     check_encoding(encoding)
-    root = new_request(path, Options(frame_s=1.0)).root
-    for file in walk(root) if root.is_dir() else filter(Path.is_file, [root]):
-        if fmt := recognise(file, (*HEAD_FORMATS, *CHANNEL_FORMATS), encoding):
-            return fmt in CHANNEL_FORMATS
+    for key in columns or {}:
+        if len(column_kinds(key)) == 1:
+            return column_kinds(key) == {"channel"}
+    plain = Options(frame_s=1.0, encoding=encoding, columns=columns or {})
+    # The second round finds the files that lack only an option, so that their error names it.
+    for options in (plain, replace(plain, axes="unity", sample_rate_hz=1.0)):
+        request = new_request(path, options, CHANNEL_ROLES)
+        root = request.root
+        for file in walk(root) if root.is_dir() else filter(Path.is_file, [root]):
+            if fmt := recognise(file, (*HEAD_FORMATS, *CHANNEL_FORMATS), request):
+                return fmt in CHANNEL_FORMATS
     return False
-
-
-def _explain(path: Path, lines: Sequence[str]) -> ValueError:
-    if not any(map(str.strip, lines)):
-        return file_error(path, "the file is empty")
-    problem, line = describe_header(lines, ("time", "gain/snr/rsrp"))
-    example = "time_s,viewer,snr_db (or gain, gain_db, rsrp_dbm)"
-    return file_error(
-        path, f"{problem}. A table of channels needs a header such as {example}", line
-    )

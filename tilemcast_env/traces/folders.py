@@ -10,47 +10,49 @@ from tilemcast_env.traces import limits
 from tilemcast_env.traces.formats.base import Format, Request
 from tilemcast_env.traces.options import HeadFormat, how_to_set
 from tilemcast_env.traces.report import file_error, listed
-from tilemcast_env.traces.tables.text import check_encoding, check_file, peek_lines, read_text
+from tilemcast_env.traces.tables.text import check_encoding, check_file, peek_lines
 
-_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".json", ".dat", ".log", ".xlsx", ".xls", ""}
+_JSON_SUFFIXES = {".json", ".jsonl", ".ndjson"}
+_BINARY_SUFFIXES = {".xlsx", ".xls", ".npy", ".npz", ".mat"}  # listed, so that errors can name them
+_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".log", "", *_JSON_SUFFIXES, *_BINARY_SUFFIXES}
+_DERIVED_NAME = re.compile(r"feature|predict|metadata", re.IGNORECASE)
 _DOCUMENT_NAME = re.compile(
     r"read.?me|licen[cs]e|copying|citation|changelog|notes|requirements|question|survey|"
     r"answers|demograph|metadata|participants|ssq",
     re.IGNORECASE,
 )
-Explain = Callable[[Path, Sequence[str]], ValueError]
+Explain = Callable[[Path, Sequence[str], Request], ValueError]
 
 
 def find_files(
     request: Request, formats: Sequence[Format], explain: Explain
 ) -> tuple[Format, list[Path]]:
     """The format under `request.root`, and its files. `explain` says why a file has none."""
-    root, encoding = request.root, request.options.encoding
-    check_encoding(encoding)
+    root = request.root
+    check_encoding(request.options.encoding)
     forced = next((fmt for fmt in formats if fmt.name == request.options.format), None)
     if not root.is_dir():
         check_file(root)
-        if fmt := forced or recognise(root, formats, encoding):
+        if fmt := forced or recognise(root, formats, request):
             return fmt, [root]
-        raise explain(root, request.lines(root))
+        raise explain(root, request.lines(root), request)
 
     paths = list(walk(root))
-    found = _sort_by_format(paths, [forced] if forced else formats, encoding)
+    found = _sort_by_format(paths, [forced] if forced else formats, request)
     if forced and not found:
-        plausible = [path for path in paths if path.suffix and not _DOCUMENT_NAME.search(path.name)]
-        found = {forced: [path for path in paths if forced.has_published_name(path)] or plausible}
+        texts = [path for path in _plausible(paths) if path.suffix.lower() not in _BINARY_SUFFIXES]
+        found = {forced: [path for path in paths if forced.has_published_name(path)] or texts}
     if not any(found.values()):
         raise _nothing_found(request, paths, explain)
     fmt = _main_format(request, found)
-    known = set(found[fmt])
-    files = [path for path in paths if path in known or _is_damaged_trace(path, fmt, found)]
+    files = _with_damaged_traces(paths, fmt, found)
     _report_skipped(request, fmt, files, paths)
     return fmt, files
 
 
-def recognise(path: Path, formats: Sequence[Format], encoding: str | None) -> Format | None:
-    lines = peek_lines(path, encoding)
-    return next((fmt for fmt in formats if fmt.recognises(path, lines)), None)
+def recognise(path: Path, formats: Sequence[Format], request: Request) -> Format | None:
+    lines = peek_lines(path, request.options.encoding)
+    return next((fmt for fmt in formats if fmt.recognises(path, lines, request)), None)
 
 
 def walk(root: Path) -> Iterator[Path]:
@@ -81,23 +83,44 @@ def _is_hidden(name: str) -> bool:
     return name.startswith((".", "~$", "__"))
 
 
+def _plausible(paths: Sequence[Path]) -> list[Path]:
+    return [path for path in paths if path.suffix and not _DOCUMENT_NAME.search(path.name)]
+
+
 def _sort_by_format(
-    paths: Sequence[Path], formats: Sequence[Format], encoding: str | None
+    paths: Sequence[Path], formats: Sequence[Format], request: Request
 ) -> dict[Format, list[Path]]:
     found: dict[Format, list[Path]] = {}
+    data_sets: set[tuple[Format, str]] = set()
     for path in paths:
-        # Once a data set is known, its names are enough: thousands of files stay unopened.
-        fmt = next((known for known in found if known.has_published_name(path)), None)
-        fmt = fmt or recognise(path, formats, encoding)
         # A read-me may quote a header.
-        if fmt and not re.match(r"read.?me", path.name, re.IGNORECASE):
+        if path.suffix.lower() in _BINARY_SUFFIXES or re.match(r"(?i)read.?me", path.name):
+            continue
+        # Once content has shown where a data set lies, its names are enough there, and
+        # thousands of files stay unopened.
+        fmt = next((f for f in found if (f, f.data_set_folder(path)) in data_sets), None)
+        fmt = fmt or recognise(path, formats, request)
+        if fmt:
             found.setdefault(fmt, []).append(path)
+            if (folder := fmt.data_set_folder(path)) is not None:
+                data_sets.add((fmt, folder))
     return found
 
 
-def _is_damaged_trace(path: Path, fmt: Format, found: dict[Format, list[Path]]) -> bool:
-    """Whether a file has a name of the data set, so that its damage must not pass unseen."""
-    return fmt.has_published_name(path) and all(path not in found[f] for f in found if f != fmt)
+def _with_damaged_traces(
+    paths: Sequence[Path], fmt: Format, found: dict[Format, list[Path]]
+) -> list[Path]:
+    """The format's files, and those named and placed like them: damage must not pass unseen."""
+    folders = {fmt.data_set_folder(path) for path in found[fmt]} - {None}
+    others = {path for other, files in found.items() if other != fmt for path in files}
+    texts = {p.with_suffix("") for p in found[fmt] if p.suffix.lower() not in _JSON_SUFFIXES}
+    copies = {p for p in paths if p.suffix.lower() in _JSON_SUFFIXES and p.with_suffix("") in texts}
+    known = set(found[fmt]) - copies
+    return [
+        path
+        for path in paths
+        if path in known or (path not in others and fmt.data_set_folder(path) in folders)
+    ]
 
 
 def _main_format(request: Request, found: dict[Format, list[Path]]) -> Format:
@@ -117,33 +140,46 @@ def _main_format(request: Request, found: dict[Format, list[Path]]) -> Format:
 def _report_skipped(
     request: Request, fmt: Format, files: Sequence[Path], paths: Sequence[Path]
 ) -> None:
-    """A skipped file that lies among the traces and is named like them may be a lost one."""
+    """A skipped file may be a lost trace if it lies among the traces, or is named like them."""
     read = set(files)
     places = {(path.parent, path.suffix.lower()) for path in files}
     names = {path.name for path in files}
+    width = _first_width(files[0], request) if len(paths) > len(files) else None
     for path in paths:
-        if path not in read:
-            alike = (path.parent, path.suffix.lower()) in places or path.name in names
-            if alike and not _DOCUMENT_NAME.search(path.name):
-                kind = f"files skipped as not in the format {fmt.name}; read one alone to see why"
-                request.report.warn(kind, request.report.name(path))
-            else:
-                request.report.note("other files skipped", request.report.name(path))
+        if path in read:
+            continue
+        name = request.report.name(path)
+        if (path.parent, path.suffix.lower()) in places:
+            may_be_lost = not _DERIVED_NAME.search(path.name)
+        elif path.name in names or fmt.has_published_name(path):
+            is_derived = _DERIVED_NAME.search(name) is not None
+            may_be_lost = not is_derived and _first_width(path, request) in (None, width)
+        else:
+            may_be_lost = False
+        if may_be_lost and not _DOCUMENT_NAME.search(path.name):
+            kind = f"files skipped as not in the format {fmt.name}; read one alone to see why"
+            request.report.warn(kind, name)
+        else:
+            request.report.note("other files skipped", name)
+
+
+def _first_width(path: Path, request: Request) -> int | None:
+    """How many cells a file's first line has, or None if it holds no table of numbers."""
+    lines = [line.strip() for line in peek_lines(path, request.options.encoding) if line.strip()]
+    if len(lines) < 2 or not re.search(r"\d[\s,;|]+-?\d", lines[1]):
+        return None
+    return len(re.split(r"[\s,;|]+", lines[0]))
 
 
 def _nothing_found(request: Request, paths: Sequence[Path], explain: Explain) -> ValueError:
     problem = "no trace file was found in this folder"
-    for path in paths:
-        if path.suffix and not _DOCUMENT_NAME.search(path.name):
-            try:
-                text = read_text(path, encoding=request.options.encoding).text
-                reason = explain(path, text.split("\n"))
-            except ValueError as error:
-                reason = error
-            return file_error(request.root, f"{problem}. For one, {reason}")
-    return file_error(
-        request.root, f"{problem}; archives must be unpacked, and workbooks saved as CSV"
-    )
+    for path in _plausible(paths)[:1]:
+        try:
+            reason = explain(path, request.lines(path), request)
+        except ValueError as error:
+            reason = error
+        return file_error(request.root, f"{problem}. For one, {reason}")
+    return file_error(request.root, f"{problem}; unpack archives, and save tables as CSV")
 
 
 def check_total_size(root: Path, files: Sequence[Path]) -> None:

@@ -1,27 +1,27 @@
 """Recorded head motion, from any known format."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import cast
 
 from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces.angles import wrap_deg
-from tilemcast_env.traces.clock.resample import resample
-from tilemcast_env.traces.folders import find_files
 from tilemcast_env.traces.formats import HEAD_FORMATS
-from tilemcast_env.traces.load import load_recordings, new_request
+from tilemcast_env.traces.formats.head_table import HEAD_ROLES, explain
+from tilemcast_env.traces.load import load, new_request
 from tilemcast_env.traces.options import (
     AngleUnit,
+    Axes,
+    ColumnTitles,
     Decimal,
     HeadFormat,
+    Names,
     Options,
     PitchPositive,
     TimeUnit,
+    as_names,
 )
-from tilemcast_env.traces.report import file_error
-from tilemcast_env.traces.tables.layout import describe_header
+from tilemcast_env.traces.report import Report
 
 _LONG_GAP_S = 1.0  # a head can turn anywhere in this time
 
@@ -33,6 +33,9 @@ class HeadTraces:
     Yaw is in [-180, 180) and grows to the right; pitch is in [-90, 90] and grows upwards. The
     arrays are as long as the longest viewer. Where `recorded` is False (a long gap, a late start,
     an early end) they hold the nearest sample. `notes` lists all that was assumed or dropped.
+
+    `videos` gives each viewer's video. If there are several, `video` is None and viewers are
+    named `video/viewer`. `fingerprints` gives a digest of each viewer's samples.
     """
 
     yaw_deg: Floats
@@ -44,13 +47,19 @@ class HeadTraces:
     video: str | None
     sample_rate_hz: float
     notes: tuple[str, ...]
+    videos: tuple[str | None, ...] = ()
+    fingerprints: tuple[str, ...] = ()
 
 
 def read_head_traces(
     path: str | os.PathLike[str],
     *,
     format: HeadFormat | None = None,
-    video: str | int | None = None,
+    video: Names | None = None,
+    viewer_names: Names | None = None,
+    columns: ColumnTitles | None = None,
+    axes: Axes | None = None,
+    sample_rate_hz: float | None = None,
     frame_s: float = 0.1,
     angle_unit: AngleUnit | None = None,
     time_unit: TimeUnit | None = None,
@@ -58,13 +67,17 @@ def read_head_traces(
     encoding: str | None = None,
     decimal: Decimal | None = None,
 ) -> HeadTraces:
-    """Read one video's head motion from a file or a folder tree.
+    """Read head motion from a file or a folder tree.
 
     Args:
         path: A table `time_s,viewer,yaw_deg,pitch_deg`, a folder with one file a viewer, or a
             public data set as downloaded.
         format: Overrules what the content suggests.
-        video: Chooses among several videos.
+        video: Chooses one video, or a list of them, where there are several.
+        viewer_names: Keeps only these viewers.
+        columns: A table's titles (or positions from 1) by role, as in `{"yaw_rad": "az"}`.
+        axes: Whose axes a table's quaternions are in.
+        sample_rate_hz: Turns a table's frame numbers into times.
         frame_s: The step of the frame clock.
         angle_unit: For a table whose header gives none.
         time_unit: For a table whose header gives none.
@@ -77,43 +90,42 @@ def read_head_traces(
     options = Options(
         frame_s=frame_s,
         format=format,
-        video=None if video is None else str(video),
+        videos=as_names("video", video),
+        names=as_names("viewer_names", viewer_names),
+        columns={} if columns is None else columns,
+        axes=axes,
+        sample_rate_hz=sample_rate_hz,
         angle_unit=angle_unit,
         time_unit=time_unit,
         pitch_positive=pitch_positive,
         encoding=encoding,
         decimal=decimal,
     )
-    request = new_request(path, options)
-    fmt, files = find_files(request, HEAD_FORMATS, _explain)
-    recordings = load_recordings(request, fmt, files)
-    frames = resample(recordings, fmt.timing, frame_s, request.report, _LONG_GAP_S)
+    heads, report = load_heads(path, options)
+    report.emit_warning()
+    return heads
+
+
+def load_heads(path: str | os.PathLike[str], options: Options) -> tuple[HeadTraces, Report]:
+    """As `read_head_traces`, but the caller raises the report's warning."""
+    request = new_request(path, options, HEAD_ROLES)
+    loaded = load(request, HEAD_FORMATS, explain, _LONG_GAP_S)
+    frames = loaded.frames
     # Adding 0 turns -0.0 into 0.0.
     yaw_deg, pitch_deg = wrap_deg(frames.values[0]) + 0.0, frames.values[1].clip(-90, 90) + 0.0
     for array in (yaw_deg, pitch_deg, frames.recorded):
         array.flags.writeable = False
-    request.report.emit_warning()
-    return HeadTraces(
+    heads = HeadTraces(
         yaw_deg=yaw_deg,
         pitch_deg=pitch_deg,
         recorded=frames.recorded,
         viewers=frames.names,
-        frame_s=float(frame_s),
-        format=cast("HeadFormat", fmt.name),
-        video=request.chosen_video(),
+        frame_s=float(options.frame_s),
+        format=cast("HeadFormat", loaded.format),
+        video=loaded.videos[0] if len(set(loaded.videos)) == 1 else None,
         sample_rate_hz=frames.sample_rate_hz,
         notes=request.report.lines(),
+        videos=loaded.videos,
+        fingerprints=loaded.fingerprints,
     )
-
-
-def _explain(path: Path, lines: Sequence[str]) -> ValueError:
-    if not any(map(str.strip, lines)):
-        return file_error(path, "the file is empty")
-    problem, line = describe_header(lines, ("time", "yaw", "pitch"))
-    public = ", ".join(fmt.name for fmt in HEAD_FORMATS if fmt.name != "table")
-    return file_error(
-        path,
-        f"{problem}. A table of head motion needs a header such as time_s,viewer,yaw_deg,"
-        f"pitch_deg; for a public data set, give format= (--format) one of {public}",
-        line,
-    )
+    return heads, request.report

@@ -1,74 +1,117 @@
-"""The steps that head and channel traces share: choose the files, read them, name the results."""
+"""The steps that head and channel traces share: from a path to named recordings on the clock."""
 
 import os
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from tilemcast_env.traces import limits
-from tilemcast_env.traces.folders import check_total_size
+from tilemcast_env.traces.clock.resample import Frames, resample, side_by_side
+from tilemcast_env.traces.folders import Explain, check_total_size, find_files
 from tilemcast_env.traces.formats.base import Format, Request
 from tilemcast_env.traces.options import Options
 from tilemcast_env.traces.recording import Recording, clean_name, name_order
-from tilemcast_env.traces.report import Report, file_error
+from tilemcast_env.traces.report import Report, file_error, listed, quoted
+from tilemcast_env.traces.tables.columns import named_columns
+
+_FORMAT_OPTIONS = ("angle_unit", "pitch_positive", "axes", "sample_rate_hz", "decimal", "columns")
+_ByVideo = dict[str | None, list[Recording]]
 
 
-def new_request(path: str | os.PathLike[str], options: Options) -> Request:
+@dataclass(frozen=True)
+class Loaded:
+    """`videos` and `fingerprints` have an entry for each of `frames.names`."""
+
+    format: str
+    frames: Frames
+    videos: tuple[str | None, ...]
+    fingerprints: tuple[str, ...]
+
+
+def new_request(path: str | os.PathLike[str], options: Options, roles: Collection[str]) -> Request:
     if not os.fspath(path):
         raise ValueError("the path of the traces is empty")
     root = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib raises on "~name.csv")
-    return Request(root, options, Report(root))
+    return Request(root, options, Report(root), named_columns(options.columns, roles))
 
 
-def load_recordings(request: Request, fmt: Format, files: Sequence[Path]) -> list[Recording]:
-    """The chosen video's usable recordings, with distinct names and in order of name."""
-    files = _of_chosen_video(request, fmt, files)
-    check_total_size(request.root, files)
+def load(
+    request: Request, formats: Sequence[Format], explain: Explain, long_gap_s: float
+) -> Loaded:
+    """Each video has its own clock, so that it gives the same frames as when it is read alone."""
+    fmt, files = find_files(request, formats, explain)
+    by_video = _read_by_video(request, fmt, files)
+    _note_overruled_options(request, fmt)
+    by_video = {video: _with_distinct_names(request, found) for video, found in by_video.items()}
+    if request.options.names:
+        by_video = _chosen_by_name(request, by_video)
+    timing = fmt.timing
+    if "viewer" in request.named and not request.named["viewer"].title:
+        timing = replace(timing, untidy_times=True)  # the user says that all rows are one viewer's
+
+    parts, videos, fingerprints = [], [], []
+    for video, recordings in by_video.items():
+        if len(by_video) > 1:
+            recordings = [replace(r, name=f"{video}/{r.name}") for r in recordings]
+        usable = _usable(request, recordings)
+        parts.append(resample(usable, timing, request.options.frame_s, request.report, long_gap_s))
+        kept = set(parts[-1].names)
+        videos += [video] * len(kept)
+        fingerprints += [recording.fingerprint() for recording in usable if recording.name in kept]
+    return Loaded(fmt.name, side_by_side(parts, request.report), tuple(videos), tuple(fingerprints))
+
+
+def _read_by_video(request: Request, fmt: Format, files: Sequence[Path]) -> _ByVideo:
+    """A format finds its videos in the files' names, or else while it reads them."""
+    files_by_video = _files_by_video(request, fmt, files)
+    check_total_size(request.root, [path for paths in files_by_video.values() for path in paths])
+    found: _ByVideo = {}
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):  # these become NaN
-        recordings = [r.without_damage(request.report) for r in fmt.read(files, request)]
-    if request.chosen_video() is None and request.options.video is not None:
-        request.report.warn("video is not used, as nothing here names a video")
-    for option in ("angle_unit", "pitch_positive", "time_unit", "decimal"):
-        if option not in fmt.options_used and getattr(request.options, option) is not None:
-            # The last two may be meant for a scenario's other file.
-            warn = option in ("angle_unit", "pitch_positive")
-            request.report.note(f"{option} is not used, as {fmt.name} fixes it", warn=warn)
-    if len(recordings) > limits.MAX_RECORDINGS:
-        problem = f"{len(recordings):,} recordings is over the limit of {limits.MAX_RECORDINGS:,}"
+        for video, paths in files_by_video.items():
+            for recording in fmt.read(paths, request):
+                whole = recording.without_damage(request.report)
+                found.setdefault(video or recording.video, []).append(whole)
+    count = sum(map(len, found.values()))
+    if count > limits.MAX_RECORDINGS:
+        problem = f"{count:,} recordings is over the limit of {limits.MAX_RECORDINGS:,}"
         raise file_error(request.root, problem)
-
-    usable = []
-    for recording in _with_distinct_names(request, recordings):
-        if len(recording.time_s):
-            usable.append(recording)
-        else:
-            kind = f"left out for having no usable {request.reading or 'sample'}"
-            request.report.warn(kind, recording.name)
-    if not usable:
-        reasons = ["no usable row was found", *request.report.lines(warnings_only=True)]
-        if request.reading:
-            reasons.append("channel_reading (--channel-reading) picks another column")
-        raise file_error(request.root, "; ".join(reasons))
-    return sorted(usable, key=lambda recording: name_order(recording.name))
+    videos = request.chosen_videos()
+    of_any_video = found.get(None, [])
+    if videos:
+        return {video: found.get(video, []) + of_any_video for video in videos}
+    if request.options.videos:
+        request.report.warn("video is not used, as nothing here names a video")
+    return {None: of_any_video}
 
 
-def _of_chosen_video(request: Request, fmt: Format, files: Sequence[Path]) -> list[Path]:
+def _files_by_video(
+    request: Request, fmt: Format, files: Sequence[Path]
+) -> dict[str | None, list[Path]]:
     videos = {path: fmt.video_of(path.absolute()) for path in files}
     named = {video for video in videos.values() if video is not None}
     if not named:
-        return list(files)
-    if request.options.video is None and len(named) == 2 and "Intro" in named:
+        return {None: list(files)}
+    if not request.options.videos and len(named) == 2 and "Intro" in named:
         named.remove("Intro")
         request.report.note("the introduction's files were skipped")
     request.videos |= named
-    chosen = request.chosen_video()
+    chosen: dict[str | None, list[Path]] = {video: [] for video in request.chosen_videos()}
     for path, video in videos.items():
         if video is None:
             request.report.warn("skipped, as the name gives no video", request.report.name(path))
-    return [path for path, video in videos.items() if video == chosen]
+        elif video in chosen:
+            chosen[video].append(path)
+    return chosen
+
+
+def _note_overruled_options(request: Request, fmt: Format) -> None:
+    for option, fixed_value in {**dict.fromkeys(_FORMAT_OPTIONS), "time_unit": "s"}.items():
+        if option not in fmt.options_used:
+            given = getattr(request.options, option) or None
+            request.report.settle(option, given, fixed_value, f"{fmt.name} fixes it")
 
 
 def _with_distinct_names(request: Request, recordings: Sequence[Recording]) -> list[Recording]:
@@ -89,3 +132,44 @@ def _with_distinct_names(request: Request, recordings: Sequence[Recording]) -> l
             name = f"{name} {taken[name]}"
         renamed.append(replace(recording, name=name))
     return renamed
+
+
+def _chosen_by_name(request: Request, by_video: _ByVideo) -> _ByVideo:
+    """`ana` is that viewer in every video, and `sea/ana` in one."""
+    wanted = {clean_name(name) for name in request.options.names}
+    unknown = set(wanted)
+    chosen: _ByVideo = {video: [] for video in by_video}
+    for video, recordings in by_video.items():
+        for recording in recordings:
+            if matches := wanted & {recording.name, f"{video}/{recording.name}"}:
+                unknown -= matches
+                chosen[video].append(recording)
+    noun = "recording" if request.reading else "viewer"
+    lacking = [video for video, recordings in chosen.items() if not recordings]
+    if unknown:
+        problem = f"there is no {noun} {listed([*map(quoted, sorted(unknown, key=name_order))])}"
+        known = {recording.name for recordings in by_video.values() for recording in recordings}
+    elif lacking:
+        problem = f"video {lacking[0]} has none of the chosen {noun}s"
+        known = {recording.name for recording in by_video[lacking[0]]}
+    else:
+        return chosen
+    choices = listed(sorted(known, key=name_order), 100)
+    raise file_error(request.root, f"{problem}; {noun}_names (--{noun}-name) takes {choices}")
+
+
+def _usable(request: Request, recordings: Sequence[Recording]) -> list[Recording]:
+    """The recordings that have samples, in order of name."""
+    usable = []
+    for recording in recordings:
+        if len(recording.time_s):
+            usable.append(recording)
+        else:
+            kind = f"left out for having no usable {request.reading or 'sample'}"
+            request.report.warn(kind, recording.name)
+    if not usable:
+        reasons = ["no usable row was found", *request.report.lines(warnings_only=True)]
+        if request.reading:
+            reasons.append("channel_reading (--channel-reading) picks another column")
+        raise file_error(request.root, "; ".join(reasons))
+    return sorted(usable, key=lambda recording: name_order(recording.name))

@@ -1,5 +1,6 @@
 """What every format is read into: one viewer's or one phone's samples, as recorded."""
 
+import hashlib
 import re
 import unicodedata
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Bools, Floats, Ints
+from tilemcast_env.traces.angles import wrap_deg
 from tilemcast_env.traces.report import Report, printable
 
 DAMAGED = "rows dropped for a missing, unreadable or impossible value"
@@ -33,6 +35,8 @@ class Recording:
     time_s: Floats
     values: Floats
     row_word: str = "line"  # what `lines` counts
+    video: str | None = None
+    known_fingerprint: str | None = None
 
     def take(self, which: Bools | Ints) -> "Recording":
         return replace(
@@ -49,6 +53,20 @@ class Recording:
     def without_damage(self, report: Report) -> "Recording":
         whole = np.isfinite(self.time_s) & np.isfinite(self.values).all(axis=1)
         return self.drop(~whole, DAMAGED, report)
+
+    def fingerprint(self) -> str:
+        """A digest of the samples alone: no name, place, row order or start time changes it."""
+        if self.known_fingerprint:
+            return self.known_fingerprint
+        samples = np.column_stack([self.time_s, self.values])
+        samples = samples[np.isfinite(samples).all(axis=1)]
+        samples[:, 0] -= samples[:, 0].min(initial=np.inf)
+        samples = samples.round(6).round(3)  # in two steps, so that float noise decides no tie
+        if self.values.shape[1] == 2:
+            samples[:, 1] = wrap_deg(samples[:, 1]).round(3)
+        if (np.diff(samples[:, 0]) <= 0).any():
+            samples = samples[np.lexsort(samples.T[::-1])]
+        return hashlib.sha256((samples + 0.0).tobytes()).hexdigest()[:12]
 
 
 def clean_name(cell: str) -> str:

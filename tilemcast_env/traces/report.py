@@ -1,7 +1,7 @@
 """Everything that a read assumed or dropped, gathered by kind."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -34,15 +34,16 @@ def listed(names: Sequence[str], most: int = _EXAMPLES) -> str:
     return ", ".join(names[:most]) + more
 
 
-def file_error(path: Path, problem: str, line: int | None = None) -> ValueError:
-    """The error for bad input: file, line, problem."""
-    place = str(path) if line is None else f"{path}, line {line}"
+def file_error(path: Path, problem: str, line: int = 0, row_word: str = "line") -> ValueError:
+    """The error for bad input: file, line (if there is one), problem."""
+    place = f"{path}, {row_word} {line}" if line else str(path)
     return ValueError(printable(f"{place}: {problem}"))
 
 
 @dataclass
 class _Finding:
     is_warning: bool
+    is_guess: bool = False
     count: int = 0
     examples: list[str] = field(default_factory=list)
     rows: dict[tuple[str, str], list[int]] = field(default_factory=dict)  # by file and row word
@@ -63,6 +64,8 @@ class Report:
     def __init__(self, root: Path) -> None:
         self.root = root
         self._findings: dict[str, _Finding] = {}
+        self._used_options: set[str] = set()
+        self._overruled_options: dict[str, str] = {}  # each with the finding that says why
 
     def name(self, path: Path) -> str:
         """A file's name within what the user asked for."""
@@ -79,6 +82,27 @@ class Report:
         """Record something that the user would not expect, and so must be warned of."""
         self.note(kind, *examples, warn=True)
 
+    def guess(self, kind: str, *, warn: bool = False) -> None:
+        """Record a default that stood in for what a file leaves open, and that results rest on."""
+        self.note(kind, warn=warn)
+        self._findings[kind].is_guess = True
+
+    def use(self, option: str) -> None:
+        """Record that an option was followed for some file."""
+        self._used_options.add(option)
+
+    def settle(self, option: str, given: object, followed: object, reason: str) -> None:
+        """Record whether the value that was `followed` is the one `given`, and if not, why."""
+        if given == followed:
+            self.use(option)
+        elif given is not None:
+            self._overruled_options[option] = f"{option} is not used, as {reason}"
+            self.note(self._overruled_options[option])
+
+    def unused_options(self) -> set[str]:
+        """The options that were given, and that every file overruled."""
+        return set(self._overruled_options) - self._used_options
+
     def note_rows(
         self, kind: str, path: Path, lines: Sequence[int], *, warn: bool, row_word: str = "line"
     ) -> None:
@@ -94,8 +118,14 @@ class Report:
             if finding.is_warning or not warnings_only
         )
 
-    def emit_warning(self) -> None:
+    def guesses(self) -> list[str]:
+        """The guesses that are not warnings already."""
+        return [printable(k) for k, f in self._findings.items() if f.is_guess and not f.is_warning]
+
+    def emit_warning(self, used_elsewhere: Collection[str] = ()) -> None:
         """Raise one warning for all problems, at the line that called the public reader."""
+        for option in self.unused_options().difference(used_elsewhere):
+            self.warn(self._overruled_options[option])
         if problems := self.lines(warnings_only=True):
             message = printable(f"{self.root}: " + "; ".join(problems))
             warnings.warn(message, TraceWarning, stacklevel=3)

@@ -10,7 +10,6 @@ import typer
 from tilemcast_agents.cli import trace_options
 from tilemcast_agents.cli.output import show, tell
 from tilemcast_agents.files import csv_text, write_figure
-from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.traces import (
     ChannelTraces,
     HeadTraces,
@@ -35,29 +34,43 @@ def traces(
     frame_s: Annotated[float, typer.Option(help="Seconds from one frame to the next.")] = 0.1,
     format: trace_options.Format = None,
     video: trace_options.Video = None,
+    viewer_name: trace_options.ViewerName = None,
+    column: trace_options.Column = None,
+    axes: trace_options.Axes = None,
+    sample_rate_hz: trace_options.SampleRate = None,
     angle_unit: trace_options.AngleUnit = None,
     time_unit: trace_options.TimeUnit = None,
     pitch_positive: trace_options.PitchPositive = None,
     encoding: trace_options.Encoding = None,
     decimal: trace_options.Decimal = None,
     channel_reading: trace_options.ChannelReading = None,
+    recording_name: trace_options.RecordingName = None,
 ) -> None:
     """Show what is read from head or channel traces, and what was assumed or dropped."""
     for_heads = {
         "--heat-map": heat_map,
         "--format": format,
         "--video": video,
+        "--viewer-name": viewer_name,
+        "--axes": axes,
         "--angle-unit": angle_unit,
         "--pitch-positive": pitch_positive,
     }
     head_flags = [flag for flag, value in for_heads.items() if value is not None]
+    columns = trace_options.column_titles(column)
+    is_for_channels = bool(channel_reading or recording_name)
+    if format is None and not is_for_channels:
+        is_for_channels = holds_channels(path, encoding=encoding, columns=columns)
     result: HeadTraces | ChannelTraces
-    if channel_reading or (format is None and holds_channels(path, encoding=encoding)):
+    if is_for_channels:
         if head_flags:
             raise ValueError(f"{head_flags[0]} is for head motion, not for channel traces")
         result = read_channel_traces(
             path,
             reading=channel_reading,
+            recording_names=recording_name,
+            columns=columns,
+            sample_rate_hz=sample_rate_hz,
             frame_s=frame_s,
             time_unit=time_unit,
             encoding=encoding,
@@ -68,6 +81,10 @@ def traces(
             path,
             format=format,
             video=video,
+            viewer_names=viewer_name,
+            columns=columns,
+            axes=axes,
+            sample_rate_hz=sample_rate_hz,
             frame_s=frame_s,
             angle_unit=angle_unit,
             time_unit=time_unit,
@@ -94,11 +111,11 @@ def _names(result: HeadTraces | ChannelTraces) -> Sequence[str]:
 
 def _summary(result: HeadTraces | ChannelTraces) -> Iterator[str]:
     names, frames = _names(result), len(result.recorded)
-    shown = ", ".join([*names[:_NAMES_SHOWN], *["..."] * (len(names) > _NAMES_SHOWN)])
+    shown = ", ".join(names[:_NAMES_SHOWN]) + (", ..." if len(names) > _NAMES_SHOWN else "")
     if isinstance(result, HeadTraces):
         yield f"format      {result.format} (head motion)"
-        if result.video is not None:
-            yield f"video       {result.video}"
+        if videos := [video for video in dict.fromkeys(result.videos) if video is not None]:
+            yield f"video       {', '.join(videos)}"
         yield f"viewers     {len(names)}: {shown}"
         yield f"yaw         {_spread(result.yaw_deg[result.recorded])} degrees"
         yield f"pitch       {_spread(result.pitch_deg[result.recorded])} degrees"
@@ -113,7 +130,7 @@ def _summary(result: HeadTraces | ChannelTraces) -> Iterator[str]:
     yield f"recorded    {result.recorded.sum():,} of {result.recorded.size:,} frames in all"
 
 
-def _spread(values: Floats) -> str:
+def _spread(values: np.ndarray) -> str:
     return f"{values.min():.1f} to {values.max():.1f}, median {np.median(values):.1f}"
 
 
@@ -122,12 +139,16 @@ def _table(result: HeadTraces | ChannelTraces) -> str:
         columns = {"yaw_deg": result.yaw_deg, "pitch_deg": result.pitch_deg}
     else:
         columns = {_LEVEL_TITLES[result.reading]: result.level_db}
-    names = _names(result)
+    labels = {"viewer": _names(result)}
+    if isinstance(result, HeadTraces) and len(set(result.videos)) > 1:
+        videos = [str(video) for video in result.videos]
+        pairs = zip(videos, result.viewers, strict=True)
+        labels = {"viewer": [name.removeprefix(f"{v}/") for v, name in pairs], "video": videos}
     frames, owners = np.nonzero(result.recorded)
     rows = zip(
         (frames * result.frame_s).round(10).tolist(),
-        (names[owner] for owner in owners.tolist()),
+        *([names[owner] for owner in owners.tolist()] for names in labels.values()),
         *(values[result.recorded].tolist() for values in columns.values()),
         strict=True,
     )
-    return csv_text(["time_s", "viewer", *columns], rows)
+    return csv_text(["time_s", *labels, *columns], rows)

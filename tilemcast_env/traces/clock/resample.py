@@ -40,19 +40,19 @@ def resample(
 
     end_s = max(recording.time_s[-1] for recording in recordings)
     frames = int(end_s / frame_s + _ROUNDING) + 1
-    if frames > limits.MAX_FRAMES or frames * len(recordings) > limits.MAX_VALUES:
-        raise file_error(
-            report.root,
-            f"{frames:,} frames of {len(recordings):,} recordings is over the limit of "
-            f"{limits.MAX_FRAMES:,} frames or {limits.MAX_VALUES:,} values; is a time wrong?",
-        )
+    _check_size(frames, len(recordings), report)
     clock_s = np.arange(frames, dtype=np.float64) * frame_s
     values = np.empty((recordings[0].values.shape[1], frames, len(recordings)))
     recorded = np.empty((frames, len(recordings)), dtype=np.bool_)
     for index, recording in enumerate(recordings):
         on_clock, recorded[:, index] = _on_clock(recording, clock_s, frame_s, long_gap_s)
         values[:, :, index] = on_clock.T
-        _report_holes(recording, end_s, long_gap_s, timing, frame_s, report)
+        _report_holes(recording, long_gap_s, report)
+        missing_s = end_s - recording.time_s[-1]
+        if missing_s >= frame_s * (1 - _ROUNDING):
+            slight_s = max(min(long_gap_s, 0.1 * end_s), step_s * (1 + _ROUNDING))
+            routine = missing_s <= slight_s or recording.time_s[-1] >= timing.routine_length * end_s
+            _report_early_end(recording, end_s, routine, report)
 
     used = recorded.any(axis=0)
     if not used.any():
@@ -64,6 +64,31 @@ def resample(
     frames = int(np.flatnonzero(recorded.any(axis=1))[-1]) + 1
     rate_hz = float(f"{1 / step_s:.6g}")
     return Frames(values[:, :frames], recorded[:frames], tuple(names[used]), rate_hz)
+
+
+def side_by_side(parts: Sequence[Frames], report: Report) -> Frames:
+    """Several videos' frames as one table. A shorter video holds its last frame, unrecorded."""
+    if len(parts) == 1:
+        return parts[0]
+    names = tuple(name for part in parts for name in part.names)
+    frames = max(len(part.recorded) for part in parts)
+    _check_size(frames, len(names), report)
+    values, recorded = [], []
+    for part in parts:
+        missing = (0, frames - len(part.recorded))
+        values.append(np.pad(part.values, [(0, 0), missing, (0, 0)], mode="edge"))
+        recorded.append(np.pad(part.recorded, [missing, (0, 0)]))
+    rate_hz = float(np.median([part.sample_rate_hz for part in parts]))
+    return Frames(np.concatenate(values, axis=2), np.hstack(recorded), names, rate_hz)
+
+
+def _check_size(frames: int, recordings: int, report: Report) -> None:
+    if frames > limits.MAX_FRAMES or frames * recordings > limits.MAX_VALUES:
+        raise file_error(
+            report.root,
+            f"{frames:,} frames of {recordings:,} recordings is over the limit of "
+            f"{limits.MAX_FRAMES:,} frames or {limits.MAX_VALUES:,} values; is a time wrong?",
+        )
 
 
 def _on_clock(
@@ -88,14 +113,7 @@ def _on_clock(
     return result, recorded
 
 
-def _report_holes(
-    recording: Recording,
-    end_s: float,
-    long_gap_s: float,
-    timing: Timing,
-    frame_s: float,
-    report: Report,
-) -> None:
+def _report_holes(recording: Recording, long_gap_s: float, report: Report) -> None:
     name, time_s = recording.name, recording.time_s
     gaps = np.flatnonzero(np.diff(time_s) > long_gap_s)
     if len(gaps):
@@ -103,9 +121,8 @@ def _report_holes(
         report.note("long gaps, not counted as recorded", *spans, count=len(gaps), warn=True)
     if time_s[0] > START_SLACK_S:
         report.warn("starting late", f"{name} at {time_s[0]:g} s")
-    missing_s = end_s - time_s[-1]
-    if missing_s >= frame_s * (1 - _ROUNDING):
-        slight = missing_s <= long_gap_s and time_s[-1] >= 0.9 * end_s
-        routine = slight or time_s[-1] >= timing.routine_length * end_s
-        kind = f"ending {'' if routine else 'well '}before the longest recording's {end_s:g} s"
-        report.note(kind, f"{name} at {time_s[-1]:g} s", warn=not routine)
+
+
+def _report_early_end(recording: Recording, end_s: float, routine: bool, report: Report) -> None:
+    kind = f"ending {'' if routine else 'well '}before the longest recording's {end_s:g} s"
+    report.note(kind, f"{recording.name} at {recording.time_s[-1]:g} s", warn=not routine)

@@ -9,6 +9,7 @@ import numpy as np
 from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.angles import wrap_deg
+from tilemcast_env.traces.options import how_to_name
 from tilemcast_env.traces.recording import Recording, Timing
 from tilemcast_env.traces.report import Report, file_error
 
@@ -75,7 +76,7 @@ def _in_logged_order(recording: Recording, timing: Timing, report: Report) -> Re
     if stray.mean() > 0.25:
         report.warn("rows were far from the order of time and were sorted", recording.name)
         return recording
-    routine = timing.untidy_times and stray.mean() < 0.01
+    routine = timing.untidy_times and stray.mean() <= 0.01
     return recording.drop(stray, "rows dropped for a time out of order", report, warn=not routine)
 
 
@@ -105,16 +106,23 @@ def _without_repeats(recording: Recording, timing: Timing, report: Report) -> Re
     firsts, group = np.flatnonzero(is_first), is_first.cumsum() - 1
     offsets = differences(recording.values, recording.values[firsts][group])
     differs = (offsets != 0).any(axis=1)
-    if timing.any_order and differs.mean() > 0.4 and differs.sum() > 1:
+    is_suspect = timing.any_order and not timing.untidy_times
+    if is_suspect and differs.mean() > 0.4 and differs.sum() > 1:
         raise file_error(
             recording.path,
             f"{recording.name!r} has several different rows for most times; if they belong to "
-            "different viewers or videos, tell them apart in a column named viewer or video",
+            "different viewers or videos, tell them apart in a column named viewer or video, or "
+            f"name that column with {how_to_name(viewer='TITLE')}. If they are one viewer's, "
+            f"{how_to_name(viewer='')} averages them",
             recording.lines[differs.argmax()],
+            recording.row_word,
         )
+    averaged = "different rows with the same time were averaged"
+    if is_suspect:
+        averaged += f" (if they are different viewers', see {how_to_name(viewer='TITLE')})"
     for kind, rows, warn in (
         ("repeated rows dropped", ~is_first & ~differs, False),
-        ("different rows with the same time were averaged", differs, not timing.untidy_times),
+        (averaged, differs, not timing.untidy_times),
     ):
         lines = recording.lines[rows].tolist()
         report.note_rows(kind, recording.path, lines, warn=warn, row_word=recording.row_word)

@@ -1,6 +1,10 @@
-"""Dharmasiri et al. 2021: `<video>.txt`, a line of times, then pitch and yaw for each viewer."""
+"""Dharmasiri et al. 2021: `<video>.txt`, a line of times, then pitch and yaw for each viewer.
+
+E3PO's motion traces have the same layout, with milliseconds since 1970 for times.
+"""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,23 +15,69 @@ from tilemcast_env.traces.formats.base import Format, Request
 from tilemcast_env.traces.options import how_to_set
 from tilemcast_env.traces.recording import Recording, Timing
 from tilemcast_env.traces.report import file_error
+from tilemcast_env.traces.tables.layout import SPACES, filled_lines, split_line
 from tilemcast_env.traces.tables.numbers import parse_numbers
+from tilemcast_env.traces.tables.times import PER_SECOND
 
 _LO_VIDEOS, _PANO_VIDEOS, _NASRABADI_VIDEOS = range(7, 17), range(42, 60), range(60, 88)
 _NASRABADI_END_S = 60 - 1e-6
 _STEEPEST_PITCH_RAD = 2.2  # the published files reach 2.04
+_YEARS_2001_TO_2096_S = (1e9, 4e9)
+_MANY_TIMES = 10  # a shorter line could be any table's first row
 
 
-def _is_time_line(time_s: Floats) -> bool:
-    steps_s = np.diff(time_s)
-    even = len(steps_s) > 0 and steps_s[0] > 0 and np.allclose(steps_s, steps_s[0], rtol=1e-3)
-    return bool(even)
+def _numbers(line: str, delimiter: str, most: int | None = None) -> Floats:
+    return parse_numbers(split_line(line.rstrip(delimiter + " "), delimiter)[:most])
 
 
-def _recognises(path: Path, lines: Sequence[str]) -> bool:
-    first = next((line for line in lines if line.strip()), "")
-    time_s = parse_numbers(first.split()[:50])
-    return len(time_s) > 2 and time_s[0] == 0 and _is_time_line(time_s) and time_s[1] < 1
+def _find_time_line(lines: Sequence[str]) -> tuple[int, str]:
+    """The index and the delimiter of the line of times: the first, unless that is a title."""
+    for index, line in filled_lines(lines[:20]):
+        for delimiter in (SPACES, ";", ",", "|"):
+            count = np.isfinite(_numbers(line[:2000], delimiter, 50)).sum()
+            if count >= _MANY_TIMES:
+                return index, delimiter
+    return 0, SPACES
+
+
+def _unit_of_dates(times: Floats) -> str | None:
+    """The one unit in which the times are dates of this century, if there is one."""
+    low_s, high_s = _YEARS_2001_TO_2096_S
+    for unit, per_second in PER_SECOND.items():
+        if len(times) and low_s < times[0] / per_second < times[-1] / per_second < high_s:
+            return unit
+    return None
+
+
+def _is_time_line(times: Floats) -> bool:
+    steps = np.diff(times)
+    if _unit_of_dates(times):
+        return bool((steps >= 0).all())  # a real clock does not tick evenly
+    return bool(len(steps) > 0 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3))
+
+
+def _is_as_published(times: Floats) -> bool:
+    return bool(times[0] == 0 and times[1] < 1)
+
+
+def _recognises(path: Path, lines: Sequence[str], request: Request) -> bool:
+    start, delimiter = _find_time_line(lines)
+    times = _numbers(next(filled_lines(lines, start), (0, ""))[1], delimiter, 50)
+    if len(times) < 3 or not _is_time_line(times):
+        return False
+    return _is_as_published(times) or _unit_of_dates(times) is not None
+
+
+def _in_seconds(times: Floats, path: Path, line: int, request: Request) -> Floats:
+    given = request.options.time_unit
+    unit = "s" if _is_as_published(times) else given or _unit_of_dates(times)
+    if unit is None and times[1] - times[0] > 2:
+        problem = f"the times have steps of {times[1] - times[0]:g}, which could be s, ms or less"
+        raise file_error(path, f"{problem}; see {how_to_set('time_unit', 's', 'ms')}", line)
+    request.report.settle("time_unit", given, unit, "the times are plainly seconds")
+    if given is None and _unit_of_dates(times):
+        request.report.note(f"the times are dates, in {unit} since 1970")
+    return times / PER_SECOND[unit or "s"]
 
 
 def _read(files: Sequence[Path], request: Request) -> list[Recording]:
@@ -35,16 +85,22 @@ def _read(files: Sequence[Path], request: Request) -> list[Recording]:
 
 
 def _read_file(path: Path, request: Request) -> list[Recording]:
-    lines = [(n, text) for n, text in enumerate(request.lines(path), start=1) if text.strip()]
+    texts = request.lines(path)
+    start, delimiter = _find_time_line(texts)
+    if "".join(texts[:start]).strip():
+        request.report.note("text above the numbers was skipped", request.report.name(path))
+    filled = [(n, t) for n, t in enumerate(texts[start:], start + 1) if t.strip(delimiter + " \t")]
+    lines = [(line, _numbers(text, delimiter)) for line, text in filled]
     if len(lines) < 3 or len(lines) % 2 == 0:
         problem = "expected a line of times, then a pitch line and a yaw line for each viewer"
         raise file_error(path, f"{problem}, but there are {len(lines)} lines")
     if len(lines) // 2 > limits.MAX_RECORDINGS:
         problem = f"{len(lines) // 2:,} viewers is over the limit of {limits.MAX_RECORDINGS:,}"
         raise file_error(path, problem)
-    time_s = parse_numbers(lines[0][1].split())
-    if not _is_time_line(time_s):
-        raise file_error(path, "the times do not rise in even steps", lines[0][0])
+    line, times = lines[0]
+    if not _is_time_line(times):
+        raise file_error(path, "the times do not rise in even steps", line)
+    time_s = _in_seconds(times, path, line, request)
     recordings = [
         _read_viewer(str(viewer), path, time_s, pitch, yaw, request)
         for viewer, (pitch, yaw) in enumerate(zip(lines[1::2], lines[2::2], strict=True), start=1)
@@ -58,23 +114,28 @@ def _read_file(path: Path, request: Request) -> list[Recording]:
         )
     if video in _LO_VIDEOS:
         request.report.note("the signs of yaw and pitch are unverified for videos 7 to 16")
-    if _NASRABADI_END_S < time_s[-1] < 62 and (
-        video in _NASRABADI_VIDEOS or _leaves_range_at_the_end(recordings)
-    ):
+    is_extrapolated = video in _NASRABADI_VIDEOS or _leaves_range_at_the_end(recordings)
+    recordings = [_over_the_pole(recording, request) for recording in recordings]
+    if not _NASRABADI_END_S < time_s[-1] < 62:
+        return recordings
+    cut = [r.take(r.time_s < _NASRABADI_END_S) for r in recordings]
+    if is_extrapolated:
         request.report.note("values from 60 s on were dropped, as the recordings end there")
-        recordings = [r.take(r.time_s < _NASRABADI_END_S) for r in recordings]
-    return [_over_the_pole(recording, request) for recording in recordings]
+        return cut
+    # This may be a renamed copy of a file that is cut, and must be known as the same data.
+    pairs = zip(recordings, cut, strict=True)
+    return [replace(whole, known_fingerprint=part.fingerprint()) for whole, part in pairs]
 
 
 def _read_viewer(
     name: str,
     path: Path,
     time_s: Floats,
-    pitch: tuple[int, str],
-    yaw: tuple[int, str],
+    pitch: tuple[int, Floats],
+    yaw: tuple[int, Floats],
     request: Request,
 ) -> Recording:
-    pitch_rad, yaw_rad = parse_numbers(pitch[1].split()), parse_numbers(yaw[1].split())
+    pitch_rad, yaw_rad = pitch[1], yaw[1]
     counts = f"{len(pitch_rad)} pitches and {len(yaw_rad)} yaws"
     if max(len(pitch_rad), len(yaw_rad)) > len(time_s):
         raise file_error(path, f"viewer {name} has {counts} for {len(time_s)} times", pitch[0])
@@ -117,7 +178,7 @@ AGGREGATED = Format(
     _read,
     published_path=r"\d{1,2}\.txt",
     video_of=lambda path: path.stem,
-    options_used=("pitch_positive",),
+    options_used=("pitch_positive", "time_unit"),
     # Videos 0 to 6 last 60 s for some viewers and 70 s for others.
     timing=Timing(routine_length=0.8),
 )

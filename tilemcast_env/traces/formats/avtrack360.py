@@ -1,6 +1,5 @@
 """AVTrack360 (Fremerey et al. 2018): `<viewer>.json` with every video that the viewer saw."""
 
-import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 from tilemcast_env.traces.formats.base import Format, Request
 from tilemcast_env.traces.recording import Recording, Timing, clean_name
 from tilemcast_env.traces.report import file_error
+from tilemcast_env.traces.tables.json_records import parse_json
 from tilemcast_env.traces.tables.numbers import parse_number
 
 _SAMPLES = "pitch_yaw_roll_data_hmd"
@@ -21,23 +21,17 @@ def _read(files: Sequence[Path], request: Request) -> list[Recording]:
     recordings = []
     for path in files:
         name, entries = _parse(path, request)
-        wanted = [
-            e for e in entries if request.wants(clean_name(e["filename"]).removesuffix(".mp4"))
-        ]
-        if not wanted:
+        videos = [clean_name(entry["filename"]).removesuffix(".mp4") for entry in entries]
+        wanted = [(v, e) for v, e in zip(videos, entries, strict=True) if request.wants(v)]
+        if len(wanted) < max(len(request.options.videos), 1):
             request.report.warn("files without this video", request.report.name(path))
-        recordings += [_recording(name, path, entry[_SAMPLES]) for entry in wanted]
+        recordings += [_recording(name, video, path, entry[_SAMPLES]) for video, entry in wanted]
     return recordings
 
 
 def _parse(path: Path, request: Request) -> tuple[str, list[dict[str, Any]]]:
-    try:
-        # Numbers stay text, so that a bad one costs its sample and not the file.
-        content = json.loads("\n".join(request.lines(path)), parse_int=str, parse_float=str)
-    except json.JSONDecodeError as error:
-        raise file_error(path, f"not valid JSON: {error.msg}", error.lineno) from None
-    except RecursionError:
-        raise file_error(path, "the JSON is nested too deeply") from None
+    values = parse_json(path, request.lines(path))
+    content: Any = values[0] if len(values) == 1 else None
     entries = content.get("data") if isinstance(content, dict) else None
     if not isinstance(entries, list):
         raise file_error(path, 'expected an object with a list named "data"')
@@ -52,12 +46,12 @@ def _parse(path: Path, request: Request) -> tuple[str, list[dict[str, Any]]]:
     return label if isinstance(label, str) and label.strip() else path.stem, entries
 
 
-def _recording(name: str, path: Path, samples: list[Any]) -> Recording:
+def _recording(name: str, video: str, path: Path, samples: list[Any]) -> Recording:
     numbers = np.array([[_number(s, key) for key in ("sec", "yaw", "pitch")] for s in samples])
     time_s, yaw_deg, pitch_deg = numbers.reshape(-1, 3).T
     angles_deg = np.column_stack([yaw_deg, -pitch_deg])
     angles_deg[(np.abs(angles_deg) > [360, 90]).any(axis=1)] = np.nan
-    return Recording(name, path, np.arange(len(samples)) + 1, time_s, angles_deg, row_word="sample")
+    return Recording(name, path, np.arange(len(samples)) + 1, time_s, angles_deg, "sample", video)
 
 
 def _number(sample: object, key: str) -> float:
@@ -67,7 +61,7 @@ def _number(sample: object, key: str) -> float:
 
 AVTRACK360 = Format(
     "avtrack360",
-    lambda path, lines: (
+    lambda path, lines, request: (
         (path.suffix.lower() == ".json" or "".join(lines[:20]).lstrip().startswith("{"))
         and any(f'"{_SAMPLES}"' in line for line in lines)
     ),

@@ -9,7 +9,8 @@ from tilemcast_env.traces import limits
 from tilemcast_env.traces.options import Options, how_to_set
 from tilemcast_env.traces.recording import Recording, Timing, name_order
 from tilemcast_env.traces.report import Report, file_error, listed
-from tilemcast_env.traces.tables.text import read_text
+from tilemcast_env.traces.tables.columns import NamedColumns
+from tilemcast_env.traces.tables.text import codec_family, read_text
 
 
 @dataclass
@@ -19,11 +20,14 @@ class Request:
     root: Path
     options: Options
     report: Report
+    named: NamedColumns
     videos: set[str] = field(default_factory=set)
     reading: str | None = None
 
     def lines(self, path: Path) -> list[str]:
         decoded = read_text(path, encoding=self.options.encoding)
+        given, followed = codec_family(self.options.encoding), codec_family(decoded.codec)
+        self.report.settle("encoding", given, followed, f"a byte-order mark says {followed}")
         for note in decoded.notes:
             self.report.note(note, self.report.name(path))
         if decoded.text.count("\n") > limits.MAX_LINES:
@@ -33,20 +37,22 @@ class Request:
     def wants(self, video: str) -> bool:
         """Whether to read this video. It is remembered, for the list in an error."""
         self.videos.add(video)
-        asked = self.options.video
-        if asked is None:
-            return True
-        with_youtube_id = re.fullmatch(rf"{re.escape(video)}-[\w-]{{11}}", asked)
-        keys = (_video_key(video), _video_key(video.rpartition("/")[2]))
-        return bool(with_youtube_id) or _video_key(asked) in keys
+        asked = self.options.videos
+        return not asked or any(_is_video(name, video) for name in asked)
 
-    def chosen_video(self) -> str | None:
-        """The one video that is wanted of those met so far."""
-        videos = sorted(self.videos, key=name_order)
-        asked = self.options.video
-        matches = [asked] if asked in videos else [video for video in videos if self.wants(video)]
-        if len(matches) == 1 or not videos:
-            return matches[0] if matches else None
+    def chosen_videos(self) -> list[str]:
+        """The videos that are wanted of those met so far, in order of name."""
+        known = sorted(self.videos, key=name_order)
+        asked = self.options.videos or (None,)
+        chosen = {self._one_video(name, known) for name in asked} if known else set()
+        return [video for video in known if video in chosen]
+
+    def _one_video(self, asked: str | None, videos: list[str]) -> str:
+        if asked is not None and asked in videos:
+            return asked
+        matches = [video for video in videos if asked is None or _is_video(asked, video)]
+        if len(matches) == 1:
+            return matches[0]
         problem = f"there are {len(matches)} videos" if matches else f"there is no video {asked!r}"
         choices = matches or videos
         raise file_error(
@@ -54,6 +60,12 @@ class Request:
             f"{problem}; choose one of {listed(choices, 100)}, "
             f"such as {how_to_set('video', choices[0])}",
         )
+
+
+def _is_video(asked: str, video: str) -> bool:
+    with_youtube_id = asked.startswith(video) and re.fullmatch(r"-[\w-]{11}", asked[len(video) :])
+    keys = (_video_key(video), _video_key(video.rpartition("/")[2]))
+    return bool(with_youtube_id) or _video_key(asked) in keys
 
 
 def _video_key(name: str) -> str:
@@ -67,13 +79,18 @@ class Format:
     """A kind of file: how to tell it, how to read it, and which of its faults are routine."""
 
     name: str
-    recognises: Callable[[Path, Sequence[str]], bool]  # from a file's first lines
+    recognises: Callable[[Path, Sequence[str], Request], bool]  # from a file's first lines
     read: Callable[[Sequence[Path], Request], list[Recording]]
     published_path: str | None = None  # matches the end of a path in the data set as downloaded
     video_of: Callable[[Path], str | None] = lambda path: None
     options_used: tuple[str, ...] = ()
     timing: Timing = field(default_factory=Timing)
 
+    def data_set_folder(self, path: Path) -> str | None:
+        """Where the data set would start, if the path ends as a published file's does."""
+        pattern, text = self.published_path, path.absolute().as_posix()
+        match = re.search(f"/(?:{pattern})$", text) if pattern else None
+        return text[: match.start()] if match else None
+
     def has_published_name(self, path: Path) -> bool:
-        pattern = self.published_path
-        return bool(pattern and re.search(f"/(?:{pattern})$", path.absolute().as_posix()))
+        return self.data_set_folder(path) is not None

@@ -17,7 +17,7 @@ _BEFORE_TRACKING = np.sqrt([0.5, 0, 0, 0.5])
 _START_SETTING = re.compile(r"\s*startOffset\w*\s*=\s*(\d{1,6}(?:\.\d+)?)\s*", re.IGNORECASE)
 
 
-def _recognises(path: Path, lines: Sequence[str]) -> bool:
+def _recognises(path: Path, lines: Sequence[str], request: Request) -> bool:
     rows = first_rows(lines, 6)
     if rows is None:
         return False
@@ -36,10 +36,12 @@ def _read(files: Sequence[Path], request: Request) -> list[Recording]:
     recordings = [_read_file(path, request) for path in files]
     starts_s = [start for path in files if (start := _start_in_video_s(path, request)) is not None]
     if len(starts_s) < len(files):
-        request.report.note(
+        assumed = (
             "viewers are assumed to start at the same point of the video, as no .ini file says "
             "otherwise for all of them; in Rollercoaster, three start 5 s earlier"
         )
+        is_doubtful = len(files) > 1 and _video_of(files[0]) == "Rollercoaster"
+        (request.report.guess if is_doubtful else request.report.note)(assumed)
         return recordings
     request.report.note(f"by the .ini files, time 0 is {min(starts_s):g} s into the video")
     return [

@@ -16,7 +16,7 @@ def _in_picture(numbers: Floats) -> Bools:
     return np.asarray((np.abs(numbers[:, 1:] - 0.5) <= 0.501).all(axis=1))
 
 
-def _recognises(path: Path, lines: Sequence[str]) -> bool:
+def _recognises(path: Path, lines: Sequence[str], request: Request) -> bool:
     rows = first_rows(lines, 3)
     if rows is None or _in_picture(rows).mean() < 0.9:
         return False

@@ -13,7 +13,7 @@ _NAME = re.compile(r"(.+)_(\d+|Intro) *")
 _PLAYED_TURNED_DEG = {"10": -95, "17": 180, "27": 63, "28": 81}
 
 
-def _recognises(path: Path, lines: Sequence[str]) -> bool:
+def _recognises(path: Path, lines: Sequence[str], request: Request) -> bool:
     rows = first_rows(lines, 8)
     if rows is None:
         return False
@@ -27,7 +27,7 @@ def _video_of(path: Path) -> str | None:
 
 def _read(files: Sequence[Path], request: Request) -> list[Recording]:
     request.report.note("angles follow the view vector; the quaternion has pitch the other way")
-    if turn_deg := _PLAYED_TURNED_DEG.get(request.chosen_video() or ""):
+    if turn_deg := _PLAYED_TURNED_DEG.get(_video_of(files[0]) or ""):
         request.report.note(f"this video was played turned by {turn_deg} degrees; yaw is as logged")
     recordings = []
     for path in files:

@@ -1,20 +1,23 @@
 """Where a table starts in a text file, and what separates its cells."""
 
 import csv
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Floats
-from tilemcast_env.traces.tables.columns import Column, is_unit, match_columns
+from tilemcast_env.traces.tables.columns import LABELS, Column, NamedColumns, is_unit, match_columns
+from tilemcast_env.traces.tables.json_records import record_titles
 from tilemcast_env.traces.tables.numbers import parse_number
 
 SPACES = " "
-_DELIMITERS = ("\t", ";", ",", "|", SPACES)
+JSON = "{}"  # in place of a delimiter
+DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _SEARCHED_LINES = 100
 _LONGEST_HEADER = 20_000
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[]\S*[)\]])?)')
@@ -30,10 +33,17 @@ class Layout:
     start: int
     width: int
     titles: tuple[str, ...] = ()
+    named: NamedColumns = field(default_factory=dict)
 
     @property
     def roles(self) -> dict[str, list[Column]]:
-        return match_columns(self.titles)
+        return match_columns(self.titles or [""] * self.width, self.named)
+
+    @property
+    def missing_titles(self) -> list[str]:
+        """The titles in `columns=` that the table lacks."""
+        roles = self.roles
+        return [title for role, (title, _) in self.named.items() if title and role not in roles]
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -47,57 +57,115 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
-def _filled_lines(lines: Sequence[str], start: int = 0) -> Iterator[tuple[int, str]]:
+def filled_lines(lines: Sequence[str], start: int = 0) -> Iterator[tuple[int, str]]:
     numbered = enumerate(islice(lines, start, None), start)
     filled = ((index, line) for index, line in numbered if line.strip(' \t;,|"'))
     return islice(filled, _SEARCHED_LINES)
 
 
-def find_header(lines: Sequence[str], is_wanted: HeaderTest) -> Layout | None:
-    """The header whose roles pass the test, below any title."""
+def find_header(lines: Sequence[str], is_wanted: HeaderTest, named: NamedColumns) -> Layout | None:
+    """The header that has the `named` columns and whose roles pass the test, below any title."""
+
+    def passes(layout: Layout) -> bool:
+        return is_wanted(layout.roles) and not (named and layout.missing_titles)
+
+    layout = _json_layout(lines, named) or _layout_by_position(lines, named)
+    if layout:
+        return layout if passes(layout) else None
     found = None
-    for index, line in _filled_lines(lines):
-        if len(line) > _LONGEST_HEADER or not re.search(r"[^\W\d_eE]", line):
+    for index, line in filled_lines(lines):
+        if not _may_be_header(line):
             continue
-        layout = _as_header(line, index, is_wanted)
+        layout = next(filter(passes, _as_headers(line, index, named)), None)
         # A title can name the columns too, so the last header above the numbers counts.
         if layout:
             found = layout
         elif found and _holds_numbers(line, found.delimiter):
             break
-        _, next_line = next(_filled_lines(lines, index + 1), (0, ""))
-        if found and _holds_numbers(next_line, None):
+        if found and _holds_numbers(_next_line(lines, index + 1), None):
             break
     return found and _with_unit_row(found, lines)
 
 
-def _as_header(line: str, index: int, is_wanted: HeaderTest) -> Layout | None:
-    for delimiter in _DELIMITERS:
-        titles = split_line(line.lstrip("#% ") if delimiter == SPACES else line, delimiter)
-        if len(titles) > 1 and is_wanted(match_columns(titles)):
-            return Layout(delimiter, index + 1, len(titles), tuple(titles))
+def likeliest_header(lines: Sequence[str], named: NamedColumns) -> Layout | None:
+    """The line that is most like a header, for an error to describe."""
+    best, best_score = _json_layout(lines, named) or _layout_by_position(lines, named), (0, False)
+    for index, line in () if best else filled_lines(lines):
+        for layout in _as_headers(line, index, named) if _may_be_header(line) else ():
+            below = split_line(_next_line(lines, index + 1), layout.delimiter)
+            heads_numbers = len(below) >= layout.width and _count_numbers(below) > 0
+            score = (len(layout.roles), heads_numbers)
+            if score > best_score and not _count_numbers(layout.titles):
+                best, best_score = layout, score
+    return best
+
+
+def _json_layout(lines: Sequence[str], named: NamedColumns) -> Layout | None:
+    titles = record_titles(lines)
+    return None if titles is None else Layout(JSON, 0, len(titles), titles, named)
+
+
+def _layout_by_position(lines: Sequence[str], named: NamedColumns) -> Layout | None:
+    """If columns are named by position alone, the table starts at its first row of numbers."""
+    positions = {role: title for role, (title, _) in named.items() if title}
+    if not all(map(str.isdecimal, positions.values())):
+        return None
+    indices = [int(title) - 1 for role, title in positions.items() if role not in ("time", *LABELS)]
+    above = ""
+    for index, line in filled_lines(lines) if indices else ():
+        for delimiter in DELIMITERS:
+            cells = split_line(line, delimiter)
+            if len(cells) > max(indices) and all(_count_numbers([cells[i]]) for i in indices):
+                titles = split_line(above.lstrip("#% "), delimiter)
+                is_header = len(titles) == len(cells) and not _count_numbers(titles)
+                if is_header:
+                    return Layout(delimiter, index, len(cells), tuple(titles), named)
+                # Rows above with a missing value are still rows.
+                rows = (i for i, text in filled_lines(lines) if _holds_numbers(text, delimiter))
+                return Layout(delimiter, min(index, next(rows, index)), len(cells), (), named)
+        above = line
     return None
+
+
+def _may_be_header(line: str) -> bool:
+    return len(line) <= _LONGEST_HEADER and re.search(r"[^\W\d_eE]", line) is not None
+
+
+def _as_headers(line: str, index: int, named: NamedColumns) -> Iterator[Layout]:
+    """The line as a header, with each delimiter that parts it."""
+    for delimiter in DELIMITERS:
+        titles = split_line(line.lstrip("#% ") if delimiter == SPACES else line, delimiter)
+        if len(titles) > 1:
+            yield Layout(delimiter, index + 1, len(titles), tuple(titles), named)
+
+
+def _next_line(lines: Sequence[str], start: int) -> str:
+    return next(filled_lines(lines, start), (0, ""))[1]
+
+
+def _count_numbers(cells: Sequence[str]) -> int:
+    return sum(math.isfinite(parse_number(cell)) for cell in cells)
 
 
 def _holds_numbers(line: str, delimiter: str | None) -> bool:
     cells = split_line(line, delimiter) if delimiter else re.split(r'[\t;,|" ]+', line[:999])
-    return sum(np.isfinite(parse_number(cell)) for cell in cells) >= 2
+    return _count_numbers(cells) >= 2
 
 
 def _with_unit_row(layout: Layout, lines: Sequence[str]) -> Layout:
     """Loggers often put the units in a row of their own, under the names."""
-    index, line = next(_filled_lines(lines, layout.start), (0, ""))
+    index, line = next(filled_lines(lines, layout.start), (0, ""))
     cells = split_line(line, layout.delimiter)
     if len(cells) != layout.width or not any(map(is_unit, cells)) or re.search(r"\d", line):
         return layout
     titles = [f"{t} ({c})" if is_unit(c) else t for t, c in zip(layout.titles, cells, strict=True)]
-    return Layout(layout.delimiter, index + 1, layout.width, tuple(titles))
+    return replace(layout, start=index + 1, titles=tuple(titles))
 
 
 def find_numbers(lines: Sequence[str], width: int) -> tuple[Layout, Floats] | None:
     """The layout and first rows of a headerless table that is `width` numbers wide."""
-    top = [(index, line) for index, line in islice(_filled_lines(lines), 30) if len(line) < 999]
-    for delimiter in _DELIMITERS:
+    top = [(index, line) for index, line in islice(filled_lines(lines), 30) if len(line) < 999]
+    for delimiter in DELIMITERS:
         rows = {i: split_line(line.rstrip(delimiter + " "), delimiter) for i, line in top}
         if not rows or Counter(map(len, rows.values())).most_common(1)[0][0] != width:
             continue
@@ -116,17 +184,3 @@ def find_numbers(lines: Sequence[str], width: int) -> tuple[Layout, Floats] | No
             titles = tuple(rows[start]) if has_titles else ()
             return Layout(delimiter, start, width, titles), numbers[whole]
     return None
-
-
-def describe_header(lines: Sequence[str], needed: Sequence[str]) -> tuple[str, int | None]:
-    """What the line that is most like a header lacks, and its number."""
-    best: tuple[str, int | None] = ("no header was found", None)
-    most = 0
-    for index, line in _filled_lines(lines):
-        for delimiter in _DELIMITERS:
-            roles = match_columns(split_line(line[:_LONGEST_HEADER], delimiter))
-            lacking = [need for need in needed if not any(r in roles for r in need.split("/"))]
-            if lacking and len(needed) - len(lacking) > most:
-                most = len(needed) - len(lacking)
-                best = (f"the header has no {' or '.join(lacking)} column", index + 1)
-    return best

@@ -4,16 +4,17 @@ import csv
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
+from itertools import compress, islice
 from pathlib import Path
 
 import numpy as np
 
-from tilemcast_env.kernels.arrays import Floats, Ints
+from tilemcast_env.kernels.arrays import Bools, Floats, Ints
 from tilemcast_env.traces.report import Report, file_error, quoted
 from tilemcast_env.traces.tables.columns import match_columns
-from tilemcast_env.traces.tables.layout import SPACES, Layout, split_line
+from tilemcast_env.traces.tables.json_records import read_records
+from tilemcast_env.traces.tables.layout import JSON, SPACES, Layout, split_line
 from tilemcast_env.traces.tables.numbers import parse_number, parse_numbers
 
 _DIGITS = frozenset("0123456789")
@@ -25,6 +26,24 @@ class Rows:
     layout: Layout
     lines: Ints  # counted from 1
     cells: dict[str, list[str]]
+    extra_cells: dict[str, list[str]]
+
+    @property
+    def row_word(self) -> str:
+        """What `lines` counts."""
+        return "record" if self.layout.delimiter == JSON else "line"
+
+    def error(self, problem: str, index: int | None = None) -> ValueError:
+        """The error for a problem in one row, or else in the header."""
+        line = self.layout.start if index is None else self.lines[index]
+        return file_error(self.path, problem, line, self.row_word)
+
+    def take(self, kept: Bools) -> "Rows":
+        cells, extra_cells = (
+            {role: list(compress(column, kept.tolist())) for role, column in columns.items()}
+            for columns in (self.cells, self.extra_cells)
+        )
+        return replace(self, lines=self.lines[kept], cells=cells, extra_cells=extra_cells)
 
     def numbers(self, role: str) -> Floats:
         """A column of small numbers, with NaN where a cell is missing or unreadable."""
@@ -36,7 +55,7 @@ class Rows:
         odd = [i for i in np.flatnonzero(np.isnan(numbers)).tolist() if _DIGITS & set(cells[i])]
         if len(odd) > max(2, 0.05 * len(cells)):
             problem = f"{quoted(cells[odd[0]])} and {len(odd) - 1} more cells are no plain numbers"
-            raise file_error(self.path, f"{problem}; write them like -12.5", self.lines[odd[0]])
+            raise self.error(f"{problem}; write them like -12.5", odd[0])
         return numbers
 
 
@@ -47,18 +66,23 @@ def read_rows(
     wanted: Mapping[str, int],
     report: Report,
     *,
+    extra: Mapping[str, int] | None = None,
     often_cut: bool = False,
 ) -> Rows:
-    """Read the columns that `wanted` maps from role to index; one role is "time"."""
+    """Read the columns that `wanted` maps from role to index. A row may lack the `extra` ones."""
+    extra = extra or {}
+    if layout.delimiter == JSON:
+        return _json_rows(path, lines, layout, wanted, extra)
     widths = _allowed_widths(path, lines, layout, max(wanted.values()))
     cells: dict[str, list[str]] = {role: [] for role in wanted}
     columns = [(cells[role].append, index) for role, index in wanted.items()]
+    extra_cells: dict[str, list[str]] = {name: [] for name in extra}
     kept: list[int] = []
     misfits: list[int] = []
-    time_index = wanted["time"]
+    number_index = next(iter(wanted.values()))  # the time, if there is one
     for line, row in _split_rows(path, lines, layout):
         fits = len(row) in widths and not any(map(str.strip, row[layout.width :]))
-        is_plainly_data = fits and row[time_index][:1] in _DIGITS
+        is_plainly_data = fits and row[number_index][:1] in _DIGITS
         if not is_plainly_data and _holds_no_data(path, line, row, layout):
             continue
         if fits and line == len(lines) and len(row) - 1 in wanted.values():
@@ -73,6 +97,8 @@ def read_rows(
             kept.append(line)
             for append, index in columns:
                 append(row[index])
+            for name, index in extra.items():
+                extra_cells[name].append(row[index] if index < len(row) else "")
     if len(misfits) > len(kept):
         problem = f"most rows do not have the {layout.width} cells expected"
         if layout.delimiter == ",":
@@ -82,7 +108,24 @@ def read_rows(
         kind = "last line dropped, as it stops midway"
         report.note_rows(kind, path, [misfits.pop()], warn=not often_cut)
     report.note_rows("rows dropped for too few or too many cells", path, misfits, warn=True)
-    return Rows(path, layout, np.array(kept, dtype=np.int64), cells)
+    return Rows(path, layout, np.array(kept, dtype=np.int64), cells, extra_cells)
+
+
+def _json_rows(
+    path: Path,
+    lines: Sequence[str],
+    layout: Layout,
+    wanted: Mapping[str, int],
+    extra: Mapping[str, int],
+) -> Rows:
+    columns: dict[int, list[str]] = {index: [] for index in (*wanted.values(), *extra.values())}
+    count = 0
+    for record in read_records(path, lines):
+        count += 1
+        for index, column in columns.items():
+            column.append(record.get(layout.titles[index], ""))
+    cells, extra_cells = ({name: columns[i] for name, i in m.items()} for m in (wanted, extra))
+    return Rows(path, layout, np.arange(count, dtype=np.int64) + 1, cells, extra_cells)
 
 
 def _split_rows(

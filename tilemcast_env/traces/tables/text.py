@@ -19,10 +19,21 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_PASS_ARRAYS = "or pass the arrays through view_model= or channel_model="
+_NUMPY = (
+    "a NumPy file; save a table with a header, as in np.savetxt('heads.csv', rows, delimiter=',', "
+    f"header='time_s,viewer,yaw_deg,pitch_deg'), {_PASS_ARRAYS}"
+)
+_MATLAB = f"a MATLAB file; save a table with a header, as writetable does, {_PASS_ARRAYS}"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "a gzip archive; unpack it",
+    rb"\x93NUMPY|PK\x03\x04.{26}[^\0]{1,200}\.npy": _NUMPY,
+    rb"MATLAB \d\.\d MAT-file": _MATLAB,
+    rb"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
+    rb"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    rb"\x1f\x8b": "a gzip archive; unpack it",
+    rb"\x89HDF\r\n": f"an HDF5 file; save the table as CSV, {_PASS_ARRAYS}",
+    rb"PAR1\x15": "a Parquet file; save the table as CSV",
+    rb"\x80[\x02-\x05]": "a pickle, which could run code if loaded; save the table as CSV",
 }
 
 
@@ -32,6 +43,7 @@ class DecodedText:
 
     text: str
     notes: tuple[str, ...]
+    codec: str | None = None  # if it was named, or evident from the first bytes
 
 
 def read_text(
@@ -51,8 +63,10 @@ def read_text(
     check_file(path, max_bytes)
     data = path.read_bytes()
     for start, what in _NOT_TEXT.items():
-        if data.startswith(start):
+        if re.match(start, data, re.DOTALL):
             raise file_error(path, f"this is {what}")
+    if path.suffix.lower() == ".mat" and b"\0\0" in data[:20]:  # version 4 has no signature
+        raise file_error(path, f"this is {_MATLAB}")
     codec = _evident_codec(data, encoding)
     notes: tuple[str, ...] = ()
     try:
@@ -75,7 +89,7 @@ def read_text(
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise file_error(path, "a zero byte: the file is damaged or is not text", line)
-    return DecodedText(text, notes)
+    return DecodedText(text, notes, codec)
 
 
 def peek_lines(path: Path, encoding: str | None) -> list[str]:
@@ -108,6 +122,11 @@ def check_encoding(encoding: str | None) -> None:
         raise ValueError(
             f"encoding (--encoding) {encoding!r} is unknown; try utf-8, utf-16, cp1252 or gbk"
         ) from None
+
+
+def codec_family(encoding: str | None) -> str | None:
+    """One name for `UTF8` and `utf-8-sig`, or for `utf-16` and `utf-16-le`."""
+    return encoding and re.sub("-(sig|le|be)$", "", codecs.lookup(encoding).name)
 
 
 def _evident_codec(data: bytes, encoding: str | None) -> str | None:

@@ -1,0 +1,131 @@
+"""A table's yaw and pitch columns: their unit, their range, and which way pitch grows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tilemcast_env.kernels.arrays import Bools, Floats
+from tilemcast_env.traces.formats.base import Request
+from tilemcast_env.traces.options import how_to_set
+from tilemcast_env.traces.recording import Recording
+from tilemcast_env.traces.report import file_error, quoted
+from tilemcast_env.traces.tables.columns import Column
+from tilemcast_env.traces.tables.numbers import parse_numbers
+from tilemcast_env.traces.tables.rows import Rows
+
+_POLE_DEG = 90.5  # with room for rounding
+_TURN_RAD = 2 * np.pi + 0.01
+_STRAY_SHARE = 0.1  # up to this share of odd values is damage; more is another convention
+
+
+def read_angles(rows: Rows, columns: dict[str, Column], request: Request) -> tuple[Floats, bool]:
+    """Yaw and pitch, in degrees if anything gives their unit; and whether anything does."""
+    option = request.options.angle_unit
+    stated = columns["yaw"].unit or columns["pitch"].unit
+    angles = []
+    for role in ("yaw", "pitch"):
+        column = columns[role]
+        if option and column.unit not in (None, option):
+            problem = f"{quoted(column.title)} contradicts {how_to_set('angle_unit', option)}"
+            raise file_error(rows.path, f"{problem}; change one of them", rows.layout.start)
+        unit = column.unit or option or stated
+        if stated and not (column.unit or option):
+            request.report.guess(f"{quoted(column.title)} has no unit and was taken as {unit} too")
+        cells = rows.cells[role]
+        if unit != "rad" and "°" in "".join(cells):
+            cells = [cell.strip().removesuffix("°") for cell in cells]
+        numbers = rows.checked(role, parse_numbers(cells))
+        angles.append(np.degrees(numbers) if unit == "rad" else numbers)
+    return np.column_stack(angles), bool(option or stated)
+
+
+def _pooled(recordings: Sequence[Recording]) -> Floats:
+    """Every whole sample's yaw and pitch, as (2, samples)."""
+    values = np.concatenate([np.empty((0, 2)), *(recording.values for recording in recordings)])
+    return values.compress(np.isfinite(values).all(axis=1), axis=0).T
+
+
+def check_evidently_degrees(recordings: Sequence[Recording], request: Request) -> None:
+    yaw, pitch = _pooled(recordings)
+    if not len(yaw):
+        return
+    if _may_be_radians(np.abs(yaw), pitch):
+        raise file_error(
+            recordings[0].path,
+            "yaw and pitch have no unit, and are small enough to be radians or degrees; say which "
+            f"with {how_to_set('angle_unit', 'rad', 'deg')}",
+        )
+    request.report.note("yaw and pitch have no unit; they are too large for radians, so degrees")
+
+
+def _may_be_radians(yaw: Floats, pitch: Floats) -> bool:
+    # Yaw that is not wrapped can run a few turns in radians; whole numbers are never radians.
+    is_whole = (pitch == pitch.round()).all()
+    few_turns = yaw <= (1 if is_whole else 4) * _TURN_RAD
+    readings = [few_turns & (np.abs(pitch) <= np.pi)]
+    if not is_whole or (yaw != yaw.round()).any():
+        # Both may run from 0 to 2 pi, where a pitch just below the horizon is near 2 pi.
+        in_turn = (pitch >= 0) & (pitch <= _TURN_RAD)
+        readings.append(in_turn & (yaw <= _TURN_RAD))
+        if (pitch < np.pi / 2).any():
+            readings.append(in_turn & few_turns & (np.cos(pitch) > 0))
+    return any((~fits).mean() <= _STRAY_SHARE for fits in readings)
+
+
+def in_our_convention(recordings: Sequence[Recording], request: Request) -> list[Recording]:
+    yaw_deg, pitch_deg = _pooled(recordings)
+    if not len(yaw_deg):
+        return list(recordings)
+    direction = request.options.pitch_positive
+    beyond_pole = np.abs(pitch_deg) > _POLE_DEG
+    full_circle = _is_below_360(pitch_deg).any() and pitch_deg.min() >= 0
+    full_circle &= direction is not None or _is_below_360(pitch_deg).mean() > 0.01
+    if full_circle and direction is None:
+        raise _refuse_pitch(
+            recordings,
+            "runs from 0 to 360, as in Unity, where it grows downwards; say which way it grows "
+            f"with {how_to_set('pitch_positive', 'down', 'up')}",
+        )
+    if (beyond_pole & ~(full_circle & _is_below_360(pitch_deg))).mean() > _STRAY_SHARE:
+        raise _refuse_pitch(
+            recordings,
+            "lies beyond a pole, as do many more; pitch must be 0 at the horizon. Are yaw and "
+            "pitch swapped, or is the unit (angle_unit, --angle-unit) wrong?",
+        )
+    if direction is None:
+        request.report.note(
+            f"pitch is taken to grow upwards; see {how_to_set('pitch_positive', 'down')}"
+        )
+    if yaw_deg.max() > 180.5:
+        request.report.note("yaw above 180 degrees was wrapped: 0 is the centre and 350 is -10")
+    # A filler such as -999 is no angle, unless the yaw runs on for turn after turn anyway.
+    unwrapped = ((np.abs(yaw_deg) > 361) & (np.abs(yaw_deg) < 720)).any()
+    converted = []
+    for recording in recordings:
+        yaw, pitch = recording.values.T
+        pitch = np.where(full_circle & _is_below_360(pitch), pitch - 360, pitch)
+        angles_deg = np.column_stack([yaw, -pitch if direction == "down" else pitch])
+        angles_deg[(np.abs(angles_deg) > [1e6 if unwrapped else 720, _POLE_DEG]).any(1)] = np.nan
+        converted.append(replace(recording, values=angles_deg))
+    if unwrapped:
+        request.report.warn("yaw beyond a full turn was wrapped; check that it is an angle")
+    _doubt_degrees(yaw_deg, pitch_deg, request)
+    return converted
+
+
+def _is_below_360(pitch_deg: Floats) -> Bools:
+    return (pitch_deg >= 360 - _POLE_DEG) & (pitch_deg <= 360)
+
+
+def _refuse_pitch(recordings: Sequence[Recording], problem: str) -> ValueError:
+    first = next(r for r in recordings if (np.abs(r.values[:, 1]) > _POLE_DEG).any())
+    index = (np.abs(first.values[:, 1]) > _POLE_DEG).argmax()
+    value = f"the pitch, here {first.values[index, 1]:g} degrees,"
+    return file_error(first.path, f"{value} {problem}", first.lines[index], first.row_word)
+
+
+def _doubt_degrees(yaw_deg: Floats, pitch_deg: Floats, request: Request) -> None:
+    tiny = 1 < np.abs(yaw_deg).max() < 6.3 and 0 < np.abs(pitch_deg).max() < 1.6
+    if tiny and len(yaw_deg) >= 100 and request.options.angle_unit is None:
+        request.report.warn("no one turns more than 6.3 degrees; are these radians after all?")

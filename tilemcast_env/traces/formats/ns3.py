@@ -1,0 +1,163 @@
+"""The SINR and RSRP logs of ns-3's LTE, mmWave and NR modules."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from tilemcast_env.traces.formats.base import Format, Request
+from tilemcast_env.traces.formats.channel_table import (
+    choose_reading,
+    explain,
+    find_channel_header,
+    levels_db,
+)
+from tilemcast_env.traces.formats.with_header import read_columns, split_recordings
+from tilemcast_env.traces.options import how_to_name
+from tilemcast_env.traces.recording import Recording, Timing, name_order
+from tilemcast_env.traces.report import Report, file_error, quoted
+from tilemcast_env.traces.tables.columns import Column, bare_title
+from tilemcast_env.traces.tables.layout import JSON, Layout, filled_lines, split_line
+from tilemcast_env.traces.tables.rows import Rows
+
+_LTE_TITLES = ["time", "cellid", "imsi", "rnti"]  # how the LTE module's headers start
+_NR_TITLES = {"time", "cellid", "rnti", "sinrdb"}  # mmWave has these too
+_LTE_UNITS = {"sinr": "linear", "rsrp": "w"}
+_EXTRA_COLUMNS = {
+    "imsi": "imsi",
+    "cellid": "cell",
+    "rnti": "rnti",
+    **dict.fromkeys(("direction", "dlul"), "direction"),
+    **dict.fromkeys(("componentcarrierid", "ccid", "bwpid"), "carrier"),
+}
+
+
+def _titles(layout: Layout) -> list[str]:
+    return [bare_title(title) for title in layout.titles]
+
+
+def _is_lte(layout: Layout) -> bool:
+    return [title for title in _titles(layout) if title][:4] == _LTE_TITLES
+
+
+def _recognises(path: Path, lines: Sequence[str], request: Request) -> bool:
+    layout = find_channel_header(lines, request)
+    if layout is None or ("viewer" in layout.roles and "viewer" not in request.named):
+        return False
+    return _is_lte(layout) or _NR_TITLES.issubset(_titles(layout))
+
+
+def _read(files: Sequence[Path], request: Request) -> list[Recording]:
+    recordings = []
+    headers: dict[Path, list[str]] = {}
+    for path in files:
+        lines = request.lines(path)
+        layout = find_channel_header(lines, request)
+        if layout is None:
+            raise explain(path, lines, request)
+        if headers.setdefault(path.parent, _titles(layout)) != _titles(layout):
+            problem = "there are several kinds of ns-3 log, which would repeat the same users"
+            raise file_error(path.parent, f"{problem}; name one file, such as {path.name}")
+        recordings += _read_log(path, lines, _as_wide_as_its_rows(layout, lines), request)
+    return recordings
+
+
+def _as_wide_as_its_rows(layout: Layout, lines: Sequence[str]) -> Layout:
+    """Older mmWave modules write a blank cell after the SINR, which the header lacks."""
+    _, line = next(filled_lines(lines, layout.start), (0, ""))
+    cells = [] if layout.delimiter == JSON else split_line(line, layout.delimiter)
+    if len(cells) == layout.width + 1 and not all(map(str.strip, cells[:-1])):
+        return replace(layout, width=len(cells))
+    return layout
+
+
+def _read_log(
+    path: Path, lines: Sequence[str], layout: Layout, request: Request
+) -> list[Recording]:
+    titles = _titles(layout)
+    extra = {_EXTRA_COLUMNS[title]: i for i, title in enumerate(titles) if title in _EXTRA_COLUMNS}
+    if not titles[0]:
+        extra.setdefault("direction", 0)  # older modules give this column no title
+    reading = choose_reading(path, layout, request)
+    rows, columns = read_columns(path, lines, layout, (reading, "viewer"), request, extra)
+    rows = _downlink(rows, request.report)
+    if "viewer" not in request.named:
+        rows = _with_users(rows, request.report)
+        columns["viewer"] = Column(extra["rnti"], "user", None, 0)
+    rows = replace(_on_first_carrier(rows, request.report), extra_cells={})
+    if "time" in columns:
+        columns["time"] = replace(columns["time"], unit=columns["time"].unit or "s")
+    if _is_lte(layout):
+        columns[reading] = _with_lte_unit(columns[reading], rows, reading, request.report)
+    return split_recordings(rows, columns, levels_db(rows, columns, request), path.stem, request)
+
+
+def _downlink(rows: Rows, report: Report) -> Rows:
+    directions = [cell.strip().upper() for cell in rows.extra_cells.get("direction", ())]
+    if not {"DL", "UL"} <= set(directions):
+        return rows
+    report.note("only the downlink's rows are used")
+    return rows.take(np.array(directions) != "UL")
+
+
+def _with_users(rows: Rows, report: Report) -> Rows:
+    """Users by IMSI, or else by cell and RNTI. An id of 0 is a user that has not attached yet."""
+    ids = {name: [cell.strip() for cell in cells] for name, cells in rows.extra_cells.items()}
+    if set(ids.get("imsi", ())) - {"0"}:
+        users = numbers = ids["imsi"]
+        report.note("each IMSI is one recording")
+    else:
+        numbers = ids["rnti"]
+        pairs = zip(ids["cell"], numbers, strict=True)
+        users = [f"cell {cell} RNTI {rnti}" if cell and rnti else "" for cell, rnti in pairs]
+        report.note("each cell and RNTI is one recording, so a handover starts a new one")
+    is_attached = np.array([number != "0" for number in numbers], dtype=np.bool_)
+    attached = {user for user, number in zip(users, numbers, strict=True) if number != "0"}
+    if not attached and len(set(rows.cells["time"])) < len(users):
+        raise rows.error("no user has attached: every id is 0, so users cannot be told apart")
+    if len(attached) <= 1:
+        user = attached.pop() if attached else rows.path.stem
+        return replace(rows, cells=rows.cells | {"viewer": [user] * len(users)})
+    lines = rows.lines[~is_attached].tolist()
+    report.note_rows("rows dropped, as the user had not attached", rows.path, lines, warn=False)
+    return replace(rows, cells=rows.cells | {"viewer": users}).take(is_attached)
+
+
+def _on_first_carrier(rows: Rows, report: Report) -> Rows:
+    """A user on several carriers has several channels, and only one can be played."""
+    carriers = [cell.strip() for cell in rows.extra_cells.get("carrier", ())]
+    if len(set(carriers)) < 2:
+        return rows
+    pairs = list(zip(rows.cells.get("viewer", [""] * len(carriers)), carriers, strict=True))
+    first: dict[str, str] = {}
+    for user, carrier in sorted(set(pairs), key=lambda pair: (not pair[1], name_order(pair[1]))):
+        first.setdefault(user, carrier)
+    kept = np.array([first[user] == carrier for user, carrier in pairs], dtype=np.bool_)
+    if not kept.all():
+        report.warn("of a user's several carriers, only the lowest-numbered is used")
+    return rows.take(kept)
+
+
+def _with_lte_unit(column: Column, rows: Rows, reading: str, report: Report) -> Column:
+    unit = _LTE_UNITS.get(bare_title(column.title))
+    if column.unit or not unit:
+        return column
+    title = quoted(column.title)
+    if (rows.numbers(reading) < 0).any():
+        unit = "db" if unit == "linear" else "dbm"
+        confirm = how_to_name(**{f"{reading}_{unit}": column.title})
+        report.warn(f"ns-3 writes {title} linear, but it has negative values; see {confirm}")
+        return column
+    report.note(f"{title} is linear, as the LTE module of ns-3 writes it")
+    return replace(column, unit=unit)
+
+
+NS3 = Format(
+    "ns3",
+    _recognises,
+    _read,
+    options_used=("columns", "time_unit", "sample_rate_hz", "decimal"),
+    # Streams and packets share times, and a user is logged only while it is served.
+    timing=Timing(any_order=True, untidy_times=True),
+)
