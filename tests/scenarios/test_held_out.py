@@ -138,7 +138,7 @@ def test_a_fingerprint_follows_the_recording_alone(videos, tmp_path):
     assert (halves[0] | halves[1], halves[0] & halves[1]) == (own["b"], set())
 
     rows = [(500 + frame / 10, 2 * frame + 1, 21) for frame in reversed(range(20))]
-    alone = write_table(tmp_path / "renamed.csv", "time_s,yaw_deg,pitch_deg", rows)
+    alone = write_table(tmp_path / "renamed.csv", "time_s,yaw_deg,pitch_deg", 2 * rows)
     assert fingerprints(alone, viewers=1) == fingerprints(
         videos, video="b", viewer_names=1, viewers=1
     )

@@ -87,6 +87,13 @@ def test_a_header_of_unknown_words_is_listed(write):
             read(path)
 
 
+@pytest.mark.parametrize("delimiter", ["\t", ", "])
+def test_the_words_of_a_title_are_not_taken_for_titles(write, delimiter):
+    rows = [("time_s", "raw yaw", "raw pitch", "a", "b", "c"), (0, 50, 40, 30, 20, 10)]
+    with pytest.raises(ValueError, match="columns are 'time_s', 'raw yaw', 'raw pitch'"):
+        read_head_traces(write(lines(rows, delimiter)))
+
+
 BY_FRAME = [(round(30 * t), *rest) for t, *rest in ROWS]
 
 

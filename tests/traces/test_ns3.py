@@ -14,6 +14,7 @@ LOGS = {
         "% time,cellId,IMSI,RNTI,rsrp,sinr,ComponentCarrierId",
         "{t},1,{u},7,1e-1{u},{linear},0",
     ),
+    "lte reordered": ("sinr,RNTI,IMSI,cellId,% time", "{linear},0,{u},1,{t}"),
     "lte uplink": ("% time,cellId,IMSI,RNTI,sinrLinear", "{t},1,{u},7,{linear}"),
     "lte without imsi": ("% time,cellId,IMSI,RNTI,sinrLinear", "{t},1,0,{u},{linear}"),
     "nr": ("Time,CellId,RNTI,BWPId,SINR(dB)", "{t},{u},1,{u},{db}"),
@@ -67,6 +68,13 @@ def test_users_that_have_not_attached_are_no_recording(write):
     np.testing.assert_allclose(read_channel_traces(write(text)).level_db, EXPECTED_DB)
     with pytest.raises(ValueError, match="no user has attached"):
         read_channel_traces(write(table([(0, 1, 0, 0, 5), (0, 1, 0, 0, 9)], LOGS["nr"][0])))
+
+
+def test_streams_of_one_time_are_averaged_and_said(write):
+    rows = [(0, 1, 1, 0, stream, 4 * stream) for stream in (0, 1)]
+    channels = read_channel_traces(write(table(rows, "Time,CellId,RNTI,BWPId,StreamId,SINR(dB)")))
+    assert channels.level_db.tolist() == [[2]]
+    assert "several rows for many times" in " ".join(channels.notes)
 
 
 def test_carriers_are_not_mixed(write):

@@ -125,6 +125,7 @@ def test_a_damaged_record_is_dropped_by_its_number(write, bad):
     ("text", "message"),
     [
         (JSON_FORMS["indented"][:900], r"line \d+: not valid JSON"),
+        ("// exported\n" + JSON_FORMS["lines"], "line 1: not valid JSON"),
         ('[{"t": 0, ', "not valid JSON"),
         (json.dumps({"left": RECORDS, "right": RECORDS}), "one list of records, but found 2"),
         ('[{"t": 0, "az": 3}]', "the columns are 't', 'az'"),

@@ -31,8 +31,8 @@ def refuse_idle_trace_options(scenario: Scenario) -> None:
         for option in _OPTIONS_OF[traces]:
             if getattr(scenario, option):
                 raise ValueError(f"{option} is set, but it only applies to {traces}, which is not")
-    for option in _SHARED_OPTIONS if len(absent) == len(_OPTIONS_OF) else ():
-        if getattr(scenario, option) is not None:
+    for option in _SHARED_OPTIONS:
+        if len(absent) == len(_OPTIONS_OF) and getattr(scenario, option) is not None:
             _warn(f"{option} is not used, as neither head_traces nor channel_traces is set")
 
 
@@ -48,10 +48,10 @@ def recorded_heads(scenario: Scenario) -> RecordedHeads:
 
 def recorded_gains(scenario: Scenario) -> RecordedGains:
     traces, report = _load_channels(scenario)
-    used_for_heads = report.unused_options().intersection(_SHARED_OPTIONS)
-    if used_for_heads and scenario.head_traces:
-        used_for_heads -= _load_heads(scenario)[1].unused_options()
-    report.emit_warning(used_elsewhere=used_for_heads if scenario.head_traces else ())
+    used_for_heads = set()
+    if scenario.head_traces and report.unused_options():
+        used_for_heads = report.unused_options() - _load_heads(scenario)[1].unused_options()
+    report.emit_warning(used_elsewhere=used_for_heads)
     _warn_of_guesses(report)
     sets_the_median = traces.reading != "gain" and scenario.channel_median_gain is None
     if not sets_the_median and scenario.channel not in (DiscreteChannel(), CellChannel()):

@@ -172,14 +172,15 @@ def _first_width(path: Path, request: Request) -> int | None:
 
 
 def _nothing_found(request: Request, paths: Sequence[Path], explain: Explain) -> ValueError:
-    problem = "no trace file was found in this folder"
-    for path in _plausible(paths)[:1]:
-        try:
-            reason = explain(path, request.lines(path), request)
-        except ValueError as error:
-            reason = error
-        return file_error(request.root, f"{problem}. For one, {reason}")
-    return file_error(request.root, f"{problem}; unpack archives, and save tables as CSV")
+    problem = "no trace file can be read in this folder"
+    plausible = _plausible(paths)
+    if not plausible:
+        return file_error(request.root, f"{problem}; unpack archives, and save tables as CSV")
+    try:
+        reason = explain(plausible[0], request.lines(plausible[0]), request)
+    except ValueError as error:
+        reason = error
+    return file_error(request.root, f"{problem}. For one, {reason}")
 
 
 def check_total_size(root: Path, files: Sequence[Path]) -> None:

@@ -66,6 +66,7 @@ class Recording:
             samples[:, 1] = wrap_deg(samples[:, 1]).round(3)
         if (np.diff(samples[:, 0]) <= 0).any():
             samples = samples[np.lexsort(samples.T[::-1])]
+            samples = samples[np.diff(samples, axis=0, prepend=np.inf).any(axis=1)]
         return hashlib.sha256((samples + 0.0).tobytes()).hexdigest()[:12]
 
 

@@ -126,7 +126,8 @@ def _summary(result: HeadTraces | ChannelTraces) -> Iterator[str]:
         yield f"{result.reading:<12}{_spread(result.level_db[result.recorded])} {unit}"
     duration_s = (frames - 1) * result.frame_s
     yield f"duration    {duration_s:g} s: {frames} frames of {result.frame_s:g} s"
-    yield f"rate        {result.sample_rate_hz:.3g} Hz as recorded"
+    rate_hz = float(f"{result.sample_rate_hz:.3g}")  # and so 1000, not 1e+03
+    yield f"rate        {rate_hz:g} Hz as recorded"
     yield f"recorded    {result.recorded.sum():,} of {result.recorded.size:,} frames in all"
 
 

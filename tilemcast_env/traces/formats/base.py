@@ -38,7 +38,7 @@ class Request:
         """Whether to read this video. It is remembered, for the list in an error."""
         self.videos.add(video)
         asked = self.options.videos
-        return not asked or any(_is_video(name, video) for name in asked)
+        return not asked or video in asked or any(_is_video(name, video) for name in asked)
 
     def chosen_videos(self) -> list[str]:
         """The videos that are wanted of those met so far, in order of name."""

@@ -72,7 +72,8 @@ def choose_reading(path: Path, layout: Layout, request: Request) -> str:
     offered.sort(key=lambda reading: reading not in request.named)
     if request.reading is None:
         request.reading = request.options.reading or offered[0]
-        if request.options.reading is None and len(offered) > 1:
+        is_chosen = request.options.reading or request.reading in request.named
+        if not is_chosen and len(offered) > 1:
             other = how_to_set("channel_reading", offered[1])
             request.report.note(f"the {request.reading} column is used; see {other}")
     if request.reading not in offered:

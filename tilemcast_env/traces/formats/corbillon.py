@@ -40,8 +40,10 @@ def _read(files: Sequence[Path], request: Request) -> list[Recording]:
             "viewers are assumed to start at the same point of the video, as no .ini file says "
             "otherwise for all of them; in Rollercoaster, three start 5 s earlier"
         )
-        is_doubtful = len(files) > 1 and _video_of(files[0]) == "Rollercoaster"
-        (request.report.guess if is_doubtful else request.report.note)(assumed)
+        if len(files) > 1 and _video_of(files[0]) == "Rollercoaster":
+            request.report.guess(assumed)
+        else:
+            request.report.note(assumed)
         return recordings
     request.report.note(f"by the .ini files, time 0 is {min(starts_s):g} s into the video")
     return [

@@ -38,7 +38,9 @@ def _titles(layout: Layout) -> list[str]:
 
 
 def _is_lte(layout: Layout) -> bool:
-    return [title for title in _titles(layout) if title][:4] == _LTE_TITLES
+    titles = [title for title in _titles(layout) if title]
+    has_mark = any(title.strip().lower() == "% time" for title in layout.titles)
+    return titles[:4] == _LTE_TITLES or (has_mark and set(titles) >= set(_LTE_TITLES))
 
 
 def _recognises(path: Path, lines: Sequence[str], request: Request) -> bool:
@@ -90,7 +92,11 @@ def _read_log(
         columns["time"] = replace(columns["time"], unit=columns["time"].unit or "s")
     if _is_lte(layout):
         columns[reading] = _with_lte_unit(columns[reading], rows, reading, request.report)
-    return split_recordings(rows, columns, levels_db(rows, columns, request), path.stem, request)
+    levels = levels_db(rows, columns, request)
+    recordings = split_recordings(rows, columns, levels, path.stem, request)
+    if sum(len(np.unique(r.time_s)) for r in recordings) < 0.75 * len(levels):
+        request.report.guess("a user has several rows for many times, taken as one channel's")
+    return recordings
 
 
 def _downlink(rows: Rows, report: Report) -> Rows:
@@ -158,6 +164,6 @@ NS3 = Format(
     _recognises,
     _read,
     options_used=("columns", "time_unit", "sample_rate_hz", "decimal"),
-    # Streams and packets share times, and a user is logged only while it is served.
+    # MIMO streams and packets share times.
     timing=Timing(any_order=True, untidy_times=True),
 )

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import dropwhile, islice
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from tilemcast_env.traces.report import file_error
 # Numbers stay text, so that a bad one costs its record and not the file.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 _START = re.compile(r'\s*(\[\s*\{|\{\s*")')
+_COMMENT = re.compile(r"\s*(//|```|$)")
 _LIST_OF_OBJECTS = re.compile(r"\[\s*(?=\{)")
 _BETWEEN_RECORDS = re.compile(r"[\s,]*")
 _SAMPLED_CHARACTERS = 2**15
@@ -22,9 +23,11 @@ _LONGEST_LIST = 16  # a vector or a matrix; a longer list is no set of columns
 
 def record_titles(lines: Sequence[str]) -> tuple[str, ...] | None:
     """The keys of the first records, or None if the text is not JSON. It may be cut short."""
+    # Comments are no JSON either, but the parser's error says so best.
+    lines = list(dropwhile(_COMMENT.match, lines[:_SAMPLED_CHARACTERS]))
     if not _START.match("".join(line[:99] for line in lines[:20])):
         return None
-    text = "\n".join(lines[:_SAMPLED_CHARACTERS])[:_SAMPLED_CHARACTERS].strip()
+    text = "\n".join(lines)[:_SAMPLED_CHARACTERS].strip()
     top = list(islice(_whole_objects(text, 0), 2))
     if len(top) == 1 and text[top[0][1] :].strip()[:1] not in ("", "{", ","):
         return None  # a line of metadata above a text table

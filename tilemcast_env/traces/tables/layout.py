@@ -76,7 +76,7 @@ def find_header(lines: Sequence[str], is_wanted: HeaderTest, named: NamedColumns
     for index, line in filled_lines(lines):
         if not _may_be_header(line):
             continue
-        layout = next(filter(passes, _as_headers(line, index, named)), None)
+        layout = next(filter(passes, _as_headers(lines, index, named)), None)
         # A title can name the columns too, so the last header above the numbers counts.
         if layout:
             found = layout
@@ -89,9 +89,12 @@ def find_header(lines: Sequence[str], is_wanted: HeaderTest, named: NamedColumns
 
 def likeliest_header(lines: Sequence[str], named: NamedColumns) -> Layout | None:
     """The line that is most like a header, for an error to describe."""
-    best, best_score = _json_layout(lines, named) or _layout_by_position(lines, named), (0, False)
-    for index, line in () if best else filled_lines(lines):
-        for layout in _as_headers(line, index, named) if _may_be_header(line) else ():
+    best = _json_layout(lines, named) or _layout_by_position(lines, named)
+    if best:
+        return best
+    best_score = (0, False)
+    for index in (index for index, line in filled_lines(lines) if _may_be_header(line)):
+        for layout in _as_headers(lines, index, named):
             below = split_line(_next_line(lines, index + 1), layout.delimiter)
             heads_numbers = len(below) >= layout.width and _count_numbers(below) > 0
             score = (len(layout.roles), heads_numbers)
@@ -111,14 +114,15 @@ def _layout_by_position(lines: Sequence[str], named: NamedColumns) -> Layout | N
     if not all(map(str.isdecimal, positions.values())):
         return None
     indices = [int(title) - 1 for role, title in positions.items() if role not in ("time", *LABELS)]
+    if not indices:
+        return None
     above = ""
-    for index, line in filled_lines(lines) if indices else ():
+    for index, line in filled_lines(lines):
         for delimiter in DELIMITERS:
             cells = split_line(line, delimiter)
             if len(cells) > max(indices) and all(_count_numbers([cells[i]]) for i in indices):
                 titles = split_line(above.lstrip("#% "), delimiter)
-                is_header = len(titles) == len(cells) and not _count_numbers(titles)
-                if is_header:
+                if len(titles) == len(cells) and not _count_numbers(titles):
                     return Layout(delimiter, index, len(cells), tuple(titles), named)
                 # Rows above with a missing value are still rows.
                 rows = (i for i, text in filled_lines(lines) if _holds_numbers(text, delimiter))
@@ -131,11 +135,18 @@ def _may_be_header(line: str) -> bool:
     return len(line) <= _LONGEST_HEADER and re.search(r"[^\W\d_eE]", line) is not None
 
 
-def _as_headers(line: str, index: int, named: NamedColumns) -> Iterator[Layout]:
-    """The line as a header, with each delimiter that parts it."""
+def _as_headers(lines: Sequence[str], index: int, named: NamedColumns) -> Iterator[Layout]:
+    """A line as a header, with each delimiter that parts it."""
+    line, below = lines[index], _next_line(lines, index + 1)
+    is_parted = False
     for delimiter in DELIMITERS:
         titles = split_line(line.lstrip("#% ") if delimiter == SPACES else line, delimiter)
-        if len(titles) > 1:
+        width_below = len(split_line(below, delimiter))
+        # The words of `raw yaw, raw pitch` are no titles: they would stand over the wrong cells.
+        if len(titles) > 1 and not (
+            delimiter == SPACES and is_parted and width_below < len(titles)
+        ):
+            is_parted |= width_below == len(titles)
             yield Layout(delimiter, index + 1, len(titles), tuple(titles), named)
 
 
