@@ -21,6 +21,7 @@ MODES = [
     (BUDGET, "level"),
     (BUDGET, "joint"),
 ]
+ENV_IDS = list(dict(MODES))
 MATRIX = [
     (env_id, action, scenario)
     for env_id, action in MODES
@@ -73,11 +74,11 @@ def run_python(*arguments, **options):
     return done
 
 
-def write_nasrabadi_set(folder):
+def write_nasrabadi_set(folder, speed=0.2):
     """Eight made-up viewers of video 4, in that data set's layout."""
     time_s = np.arange(121) / 10
     for viewer in range(8):
-        yaw, zero = 0.7 * viewer + 0.2 * time_s, 0 * time_s
+        yaw, zero = 0.7 * viewer + speed * time_s, 0 * time_s
         quaternion = [zero, np.sin(yaw / 2), zero, np.cos(yaw / 2)]
         path = folder / "360dataset" / "Traces" / f"VIEW0{viewer}" / f"VIEW0{viewer}_4.csv"
         path.parent.mkdir(parents=True)

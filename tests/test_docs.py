@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from support import ROOT, needs_agents, write_nasrabadi_set
-from tilemcast_agents.policies import references
 from tilemcast_agents.sweeps.plan import plan_sweep
+from tilemcast_agents.tasks import tuning
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Appended, so that a command takes a moment.
@@ -32,7 +32,7 @@ def run_command(cli, line):
 @needs_agents
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_snippets_run_and_its_links_resolve(page, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(references, "_MOST_EPISODES", 16)
+    monkeypatch.setattr(tuning, "_MOST_EPISODES", 16)
     write_nasrabadi_set(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {}
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):

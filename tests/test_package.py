@@ -1,7 +1,9 @@
 """The promises of a release: public names, one-way imports, and results that never change."""
 
 import ast
+import inspect
 import json
+import re
 
 import gymnasium as gym
 import numpy as np
@@ -10,15 +12,28 @@ import pytest
 import tilemcast_agents
 import tilemcast_env as tm
 from support import MODES, ROOT
+from tilemcast_agents.tasks.table import PROFILES
+from tilemcast_env.toolkit import TASKS
 
 # A room may import from those before it, and from the loose modules of its package.
+ENV_ROOMS = ("kernels", "physics", "traces", "scenarios", "render", "envs", "tasks")
+AGENT_ROOMS = (
+    "playing",
+    "networks",
+    "tasks",
+    "policies",
+    "evaluation",
+    "training",
+    "sweeps",
+    "cli",
+)
 ROOMS = [
-    *(
-        f"tilemcast_env.{room}"
-        for room in ("kernels", "physics", "traces", "scenarios", "render", "envs")
-    ),
-    *(f"tilemcast_agents.{r}" for r in ("policies", "evaluation", "training", "sweeps", "cli")),
+    *(f"tilemcast_env.{room}" for room in ENV_ROOMS),
+    *(f"tilemcast_agents.{room}" for room in AGENT_ROOMS),
 ]
+# All that tilemcast_agents may import of the core. A task's folder may also import its twin.
+OPEN_TO_AGENTS = {"", ".checks", ".toolkit", ".traces", ".render.style", ".render.heat_map"}
+AGENTS = ROOT / "agents" / "tilemcast_agents"
 TRAJECTORIES = ROOT / "tests" / "reference" / "trajectories.json"
 
 
@@ -37,6 +52,57 @@ def test_imports_point_one_way(room):
     barred = (*ROOMS[ROOMS.index(room) + 1 :], *(("tilemcast_agents", "torch") if in_core else ()))
     assert paths
     assert [(p.name, name) for p in paths for name in imports(p) if name.startswith(barred)] == []
+
+
+def nodes(paths, kind):
+    for path in paths:
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        yield from ((path, node) for node in ast.walk(tree) if isinstance(node, kind))
+
+
+def test_the_agents_use_a_small_named_part_of_the_core():
+    strays = [
+        (path.name, name)
+        for path in AGENTS.rglob("*.py")
+        for name in imports(path)
+        if name.startswith("tilemcast_env")
+        and name.removeprefix("tilemcast_env")
+        not in {*OPEN_TO_AGENTS, f".tasks.{path.parent.name}"}
+    ]
+    assert strays == []
+
+
+def test_the_agents_touch_no_private_attribute_of_the_core():
+    core = list((ROOT / "tilemcast_env").rglob("*.py"))
+    private = {node.attr for _, node in nodes(core, ast.Attribute) if re.match("_[a-z]", node.attr)}
+    touched = [
+        (path.name, node.attr)
+        for path, node in nodes(AGENTS.rglob("*.py"), ast.Attribute)
+        if node.attr in private and ast.unparse(node.value) not in ("self", "super()")
+    ]
+    assert {"_task", "_geometry"} <= private
+    assert touched == []
+
+
+def test_only_a_tasks_own_folder_compares_its_name():
+    paths = [*(ROOT / "tilemcast_env").rglob("*.py"), *AGENTS.rglob("*.py")]
+    shared = [path for path in paths if path.parent.parent.name != "tasks"]
+    comparisons = [
+        (path.name, ast.unparse(node))
+        for path, node in nodes(shared, ast.Compare)
+        if any(isinstance(n, ast.Constant) and n.value in TASKS for n in ast.walk(node))
+    ]
+    assert comparisons == []
+    assert list(PROFILES) == list(TASKS)
+
+
+@pytest.mark.parametrize("spec", TASKS.values(), ids=TASKS)
+def test_constructors_name_their_arguments(spec):
+    named = {"scenario", "action", "view_model", "channel_model", "render_mode"}
+    assert named < set(inspect.signature(spec.single).parameters)
+    assert {*inspect.signature(spec.single).parameters, "num_envs", "autoreset_mode"} == set(
+        inspect.signature(spec.vector).parameters
+    )
 
 
 def test_the_public_names_are_those_that_the_manual_lists():

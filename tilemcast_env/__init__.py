@@ -4,7 +4,6 @@ Importing the package registers the ids. The names below are its public interfac
 are not.
 """
 
-from tilemcast_env.envs import registration as _registration
 from tilemcast_env.envs.observation import ObservationLayout
 from tilemcast_env.envs.task import State
 from tilemcast_env.physics.allocation import Allocation, solve
@@ -14,6 +13,7 @@ from tilemcast_env.scenarios.one_frame import Schedule, needed_tiles, solve_fram
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
 from tilemcast_env.scenarios.safe_rate import SafeRate, max_rate, safe_rate
 from tilemcast_env.scenarios.settings import Scenario
+from tilemcast_env.tasks.table import register as _register
 from tilemcast_env.traces import (
     ChannelTraces,
     HeadTraces,
@@ -47,4 +47,4 @@ __all__ = [
     "solve_frame",
 ]
 
-_registration.register()
+_register()

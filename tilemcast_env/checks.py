@@ -1,17 +1,14 @@
 """Checks on what users pass in. Each error names the argument and the cause."""
 
 import difflib
-import os
 from collections.abc import Iterable
 from numbers import Integral
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tilemcast_env import memory
 from tilemcast_env.kernels.arrays import Floats
-
-_CONTAINER_MEMORY_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def real_array(name: str, values: ArrayLike) -> Floats:
@@ -71,7 +68,7 @@ def suggestion(given: object, known: Iterable[str]) -> str:
     if not close:
         return f"Choose from: {', '.join(word for word in words if '.' not in word)}."
     table, _, inner = close[0].rpartition(".")
-    return f"Did you mean {inner!r}{f' inside {table!r}' * bool(table)}?"
+    return f"Did you mean {inner!r} inside {table!r}?" if table else f"Did you mean {inner!r}?"
 
 
 def one_of(name: str, value: object, known: Iterable[str]) -> str:
@@ -83,14 +80,11 @@ def one_of(name: str, value: object, known: Iterable[str]) -> str:
 
 def must_fit_in_memory(what: str, needed_bytes: float) -> None:
     """Refuse at once what the system would otherwise swap or kill."""
-    if needed_bytes < 2**27 or not hasattr(os, "sysconf"):
+    if needed_bytes < 2**27:
         return
-    total_bytes = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if _CONTAINER_MEMORY_LIMIT.is_file():
-        limit = _CONTAINER_MEMORY_LIMIT.read_text().strip()
-        total_bytes = min(total_bytes, int(limit)) if limit.isdecimal() else total_bytes
-    if needed_bytes > 0.8 * total_bytes:
+    limit_bytes, source = memory.tightest_limit()
+    if needed_bytes > 0.8 * limit_bytes:
         raise ValueError(
             f"{what} would need about {needed_bytes / 1e9:,.1f} GB of memory, "
-            f"and this machine has {total_bytes / 1e9:,.1f} GB"
+            f"and {source} {limit_bytes / 1e9:,.1f} GB"
         )

@@ -1,32 +1,71 @@
-"""Writing results: whole or not at all, and with users' text kept as text."""
+"""Writing results: whole or not at all, by one writer at a time, with users' text kept as text."""
 
 import csv
 import io
 import json
 import os
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from filelock import FileLock, Timeout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_LOCK_FILE = ".lock"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Replace `path` in one step, so that a crash leaves the old file or the new one."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with partial.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+    except OSError as error:
+        raise write_error(path, error) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_error(path: Path, error: OSError) -> OSError:
+    """The same error, naming the path. The system's own names none for a full disk."""
+    return OSError(error.errno, error.strerror or str(error), str(path))
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other trainings and sweeps out. The system frees the lock if its owner is killed.
+
+    Folders that this makes are removed again if nothing is written to them.
+    """
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file, and a folder is needed")
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / _LOCK_FILE, blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise ValueError(
+            f"{folder} is in use by another training or sweep. Wait for it, or pass another --out"
+        ) from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # before the release, or it might be the next owner's file
+            (folder / _LOCK_FILE).unlink()
+        lock.release()
+        with suppress(OSError):
+            for path in made:
+                path.rmdir()
 
 
 def json_text(value: Any) -> str:

@@ -15,13 +15,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from tilemcast_agents.files import json_text, write_atomically
-from tilemcast_env.scenarios.fields import Positive, plain_message
+from tilemcast_env import checks
+from tilemcast_env.toolkit import TASKS, Positive, plain_message
 
 FORMAT_VERSION = 1
 RUN_FILE = "run.json"
@@ -32,15 +33,17 @@ _MOST_ARRAY_BYTES = 2**30
 class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
     """The content of `run.json`, beside its format version and the name of its archive."""
 
-    task: Literal["energy", "quality", "budget"]
+    task: str
     env_id: str
     algo: str
-    action: Literal["viewer", "group", "level", "joint"]
+    action: str
     action_scale: Positive | None
     seed: int
     steps: int
     scenario: dict[str, Any]
     plugins: dict[str, str] = Field(default_factory=dict)  # class names, for the record only
+    # Of the recordings that it trained on. None in the runs of the first release.
+    fingerprints: dict[str, list[str]] | None = None
     settings: dict[str, Any]
     versions: dict[str, str]
     viewers: int
@@ -49,8 +52,14 @@ class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
     curve: list[tuple[int, float | None]]
 
     @model_validator(mode="after")
-    def _shares_have_a_scale(self) -> Self:
-        if (self.action_scale is None) != (self.action == "level"):
+    def _is_possible(self) -> Self:
+        checks.one_of("task", self.task, TASKS)
+        every_task = [spec.rules for spec in TASKS.values()]
+        checks.one_of(
+            "action", self.action, (m for rules in every_task for m in rules.action_modes)
+        )
+        has_shares = any(self.action in rules.modes_with_shares for rules in every_task)
+        if has_shares != (self.action_scale is not None):
             raise ValueError(
                 f"action_scale {self.action_scale} does not fit action {self.action!r}"
             )
@@ -89,6 +98,10 @@ def read_archive(path: Path, content: bytes) -> dict[str, np.ndarray]:
         raise ValueError(f"{path} is truncated or damaged: {error}") from None
 
 
+class NewerFormatError(ValueError):
+    """A file is whole, but a later release wrote it."""
+
+
 def versioned_json(path: Path, content: bytes, newest: int) -> dict[str, Any]:
     """A JSON object whose `format_version` this release knows."""
     try:
@@ -99,7 +112,7 @@ def versioned_json(path: Path, content: bytes, newest: int) -> dict[str, Any]:
     if not isinstance(version, int) or version < 1:
         raise ValueError(f"{path} was not written by tilemcast: it has no format_version")
     if version > newest:
-        raise ValueError(
+        raise NewerFormatError(
             f"{path} is in the newer format {version}, and this release reads up to {newest}. "
             "Upgrade tilemcast-env"
         )
@@ -117,7 +130,14 @@ def save_run(run: Run, folder: Path) -> None:
             old.unlink()
 
 
+def is_run(path: Path) -> bool:
+    """Whether the path is meant as a run, whole or not."""
+    return path.is_dir() or path.name == RUN_FILE
+
+
 def load_run(folder: Path) -> Run:
+    """`folder` may also be its `run.json`."""
+    folder = folder.parent if folder.name == RUN_FILE else folder
     path = folder / RUN_FILE
     if not path.is_file():
         unfinished = any(folder.glob("checkpoint.*"))

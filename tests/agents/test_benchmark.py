@@ -5,15 +5,14 @@ import pytest
 import tilemcast_env as tm
 from support import BUDGET, ENERGY, QUALITY, FixedGains, FixedViews, close, play, total
 from tilemcast_agents import benchmark, load_policy, seeds
-from tilemcast_agents.episodes import setup_of
 from tilemcast_agents.evaluation import statistics
-from tilemcast_agents.policies import references
-from tilemcast_agents.policies.forecast import Forecaster
+from tilemcast_agents.tasks import tuning
+from tilemcast_agents.tasks.levels.forecast import Forecaster
 
 
 @pytest.fixture(autouse=True)
 def short_tuning(monkeypatch):
-    monkeypatch.setattr(references, "_MOST_EPISODES", 32)
+    monkeypatch.setattr(tuning, "_MOST_EPISODES", 32)
 
 
 def test_every_policy_meets_the_documented_episodes():
@@ -23,6 +22,7 @@ def test_every_policy_meets_the_documented_episodes():
         "unicast",
         "equal_per_tile",
         "equal_per_group",
+        "first_order",
         "random",
         "zero",
     ]
@@ -132,16 +132,34 @@ def test_constant_is_the_best_level_on_the_tuning_seeds():
         for n in range(6)
     ]
     assert load_policy("constant", env)(None) == np.argmax(returns)
-    assert setup_of(env).task == "quality"
 
 
 def test_the_forecast_recovers_the_present_frames_energy():
     env = gym.make(QUALITY, scenario="cell")
-    outlook = Forecaster(env).outlook(env.reset(seed=5)[0])
+    outlook = Forecaster(env.unwrapped).outlook(env.reset(seed=5)[0])
     state, scenario = env.unwrapped.state, env.unwrapped.scenario
     view = state.yaw_deg, state.pitch_deg, state.gains
     energy_j = [tm.solve_frame(env, *view, rate_bps=rate).energy_j for rate in scenario.ladder_bps]
     close(outlook.present[0] * scenario.energy_limit_j, energy_j, 1e-5)
+
+
+@pytest.mark.parametrize(("scenario", "least"), [("cell", 0.92), ("paper", 0.97)])
+def test_first_order_is_its_formula_and_nearly_optimal(scenario, least):
+    env = gym.make(ENERGY, scenario=scenario)
+    action = load_policy("first_order", env)(env.reset(seed=0)[0])
+    state, settings = env.unwrapped.state, env.unwrapped.scenario
+    x = state.loads.sum() * settings.rate_bps * np.log(2) / settings.bandwidth_hz
+    d = np.log(state.gains) - np.average(np.log(state.gains), weights=state.loads)
+    scale = env.unwrapped.action_scale
+    wanted = state.loads * np.exp(np.clip(-d * (np.exp(-x) - 1 + x) / x**2, -scale, scale))
+    played = state.loads * np.exp(scale * action)
+    close(played / played.sum(), wanted / wanted.sum(), 1e-5)
+    assert least < benchmark(scenario=scenario)["policies"]["first_order"]["score"] < 1
+
+
+def test_a_users_policy_keeps_a_name_that_a_reference_has():
+    rows = benchmark({"first_order": lambda _: np.zeros(8)}, episodes=2)["policies"]
+    assert abs(rows["first_order"]["score"]) < 1e-9 < rows["first_order (reference)"]["score"]
 
 
 def test_plug_in_models_reach_the_benchmark():

@@ -2,6 +2,8 @@ import csv
 import json
 import os
 import signal
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
@@ -90,6 +92,66 @@ def test_a_failed_cell_loses_no_other_and_is_retried(cli, sweep, tmp_path, monke
     heads = tmp_path / "heads.csv"
     heads.write_text(heads.read_text().replace(",80,", ",90,"))
     assert len(runner.missing_cells(plan.plan_sweep(sweep), tmp_path / "results" / "sweep")) == 3
+
+
+def test_a_cut_off_result_runs_again_and_a_newer_one_is_refused(cli, sweep, tmp_path, monkeypatch):
+    monkeypatch.setattr(executors, "_ProcessPerCall", ThreadPoolExecutor)
+    sweep.write_text('algorithms = []\nscenarios = ["small.toml", "paper"]\nepisodes = 2')
+    cli("sweep", sweep, "--out", "out")
+    table = (tmp_path / "out" / "scores.csv").read_text()
+    result = next(tmp_path.glob("out/cells/*/result.json"))
+    for damaged in (result.read_text()[:200], "", '{"format_version": 1}'):
+        result.write_text(damaged)
+        assert "1 kept, 1 to run" in cli("sweep", sweep, "--out", "out").err
+        assert (tmp_path / "out" / "scores.csv").read_text() == table
+    result.write_text('{"format_version": 99}')
+    assert "newer format" in cli("sweep", sweep, "--out", "out", code=2).err
+
+
+@pytest.mark.parametrize("lost", ["workers", "scheduler"])
+def test_a_lost_cluster_fails_its_cells_and_leaves_a_report(
+    cli, sweep, tmp_path, monkeypatch, lost
+):
+    distributed = pytest.importorskip("distributed")
+    sweep.write_text('algorithms = []\nscenarios = ["small.toml"]\nepisodes = 2')
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address=None, scheduler_kwargs=scheduler
+    ) as cluster:
+        wait_s, message = 0.1, "has had no workers for 0.1 s"
+        if lost == "scheduler":
+            wait_s, message = 1e6, f"the Dask scheduler at {cluster.scheduler_address} was lost"
+            as_completed = runner.as_completed
+            monkeypatch.setattr(
+                runner, "as_completed", lambda f: cluster.close() or as_completed(f)
+            )
+        options = ["--scheduler", cluster.scheduler_address, "--worker-wait-s", wait_s]
+        assert message in cli("sweep", sweep, "--out", "out", *options, code=1).err
+    assert (tmp_path / "out" / "report.md").exists()
+
+
+ORPHAN = """
+import os, sys, time
+from tilemcast_agents.sweeps import executors
+
+def linger():
+    print("working", flush=True)
+    time.sleep(1e6)
+
+if __name__ == "__main__":
+    with executors.open_executor(None, 1) as executor:
+        executor.submit(linger).result()
+"""
+
+
+def test_a_worker_ends_with_its_killed_sweep(tmp_path):
+    (tmp_path / "orphan.py").write_text(ORPHAN)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with subprocess.Popen([sys.executable, tmp_path / "orphan.py"], **pipes) as process:
+        assert process.stdout.readline() == "working\n"
+        process.kill()
+        # The worker holds the pipe, so it closes only when the worker has gone.
+        assert process.communicate(timeout=900)[0] == ""
 
 
 def test_a_killed_local_process_fails_only_its_own_call():

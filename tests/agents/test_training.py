@@ -1,11 +1,14 @@
 import json
+import shutil
+import warnings
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium import wrappers
 
-from support import BUDGET, ENERGY, FixedGains, needs_agents, write_nasrabadi_set
-from tilemcast_agents.episodes import Setup
+from support import BUDGET, ENERGY, QUALITY, FixedGains, needs_agents, write_nasrabadi_set
+from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.runs import load_run
 from tilemcast_agents.training.job import ALGORITHMS, action_modes, make_job
 from tilemcast_env.scenarios.world import make_world
@@ -59,7 +62,8 @@ def test_the_same_seed_gives_the_same_weights(train, tmp_path):
 def test_a_saved_actor_acts_as_the_model_that_learned(algo, task, action, tmp_path):
     import torch
 
-    from tilemcast_agents.policies.trained import TrainedPolicy, from_plain, to_plain
+    from tilemcast_agents.networks.actor import Actor
+    from tilemcast_agents.policies.trained import NETWORK_TYPES, TrainedPolicy
     from tilemcast_agents.training import checkpoints
     from tilemcast_agents.training.models import actor_of, make_model
 
@@ -75,7 +79,7 @@ def test_a_saved_actor_acts_as_the_model_that_learned(algo, task, action, tmp_pa
     envs = job.setup.vector(50)
     observations = envs.reset(seed=0)[0]
     expected = model.predict(observations, deterministic=True)[0]
-    policy = TrainedPolicy(from_plain(*to_plain(actor_of(model))), envs, job.setup.action_scale)
+    policy = TrainedPolicy(Actor(*actor_of(model), NETWORK_TYPES), envs, job.setup.action_scale)
     np.testing.assert_allclose(policy(observations), expected, atol=1e-6)
 
     state = checkpoints.Checkpoint({}, 32, [], checkpoints.parameters_of(model))
@@ -136,8 +140,72 @@ def test_a_run_scored_on_its_own_traces_is_said_to_have_seen_them(train, tmp_pat
 
     options = {"head_traces": write_nasrabadi_set(tmp_path), "frames": 10}
     run = train(tmp_path / "run", **SMALL | options)
-    with pytest.warns(UserWarning, match="not held out"):
+    copy = shutil.copytree(options["head_traces"], tmp_path / "copy")
+    fields = json.loads((run / "run.json").read_text())
+    for stored in (fields, fields | {"fingerprints": None}):  # the first release stored none
+        (run / "run.json").write_text(json.dumps(stored))
+        with pytest.warns(UserWarning, match="8 of the 8 recordings.*not held out"):
+            benchmark([run], episodes=1, frames=10, head_traces=copy)
+
+    # Other motion under the same path is held out.
+    (run / "run.json").write_text(json.dumps(fields))
+    shutil.rmtree(options["head_traces"])
+    write_nasrabadi_set(tmp_path, speed=0.3)
+    with warnings.catch_warnings(action="error"):
         benchmark([run], episodes=1, **options)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: wrappers.TransformReward(gym.make(ENERGY), abs), "rewards .* by TransformReward"),
+        (lambda: wrappers.NormalizeObservation(gym.make(ENERGY)), "observations are changed"),
+        (lambda: wrappers.RescaleAction(gym.make(ENERGY), 0, 1), "actions are changed"),
+        (lambda: gym.make(ENERGY, max_episode_steps=5), "episodes are changed by TimeLimit"),
+        (lambda: gym.make(ENERGY, reward="energy"), "reward is not the default one"),
+    ],
+)
+def test_an_env_that_training_cannot_honour_is_refused(train, tmp_path, make, message):
+    with pytest.raises(ValueError, match=message):
+        train(tmp_path / "run", scenario=make())
+    assert not list(tmp_path.iterdir())
+
+
+def test_wrappers_that_change_nothing_train_the_plain_envs_weights(train, tmp_path):
+    from stable_baselines3.common.monitor import Monitor
+
+    env = Monitor(wrappers.ClipAction(gym.make(ENERGY, scenario="cell")))
+    wrapped = train(tmp_path / "wrapped", scenario=env, **SMALL)
+    assert same_weights(wrapped, train(tmp_path / "plain", **SMALL))
+    assert env.get_episode_rewards() == []
+
+
+def test_the_set_policy_refuses_what_it_would_misread():
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+
+    from tilemcast_agents import SetPolicy, make_sb3_vec_env
+
+    envs = make_sb3_vec_env(ENERGY, 4, viewers=7)
+    [own] = envs.get_attr("observation_layout", 0)
+    as_long = gym.make(QUALITY, viewers=5).unwrapped.observation_layout
+    assert as_long.size == own.size
+
+    def learn(env, layout=own, use_sde=False, **options):
+        options |= {"layout": layout}
+        PPO(SetPolicy, env, n_steps=16, use_sde=use_sde, policy_kwargs=options).learn(64)
+
+    learn(VecNormalize(envs, norm_obs=False))
+    for env, arguments, message in [
+        (VecNormalize(envs), {}, "outside its space, as under VecNormalize"),
+        (VecFrameStack(envs, 2), {}, "not those of this layout"),
+        (envs, {"layout": as_long}, "not those of this layout"),
+        (wrappers.RescaleAction(gym.make(ENERGY, viewers=7), 0, 1), {}, r"acts in Box\(-1, 1\)"),
+        (envs, {"use_sde": True}, "cannot honour use_sde=True"),
+        (envs, {"net_arch": [8]}, "cannot honour net_arch"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            learn(env, **arguments)
 
 
 def stop_halfway(done, steps, score):

@@ -1,20 +1,24 @@
 import csv
+import errno
 import json
 import os
+import re
+import shlex
 import signal
 import subprocess
 import sys
-import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
 
 import tilemcast_env as tm
-from support import close, needs_agents, reference, run_python
+from support import close, needs_agents, reference, run_python, write_nasrabadi_set
 from tilemcast_agents import extras
 
 COMMANDS = ["train", "benchmark", "solve", "reproduce", "traces", "render", "sweep"]
+ONE_VIEWER = ["--yaw=0", "--pitch=0", "--gains=1e-9"]
 
 
 def table(path):
@@ -47,7 +51,7 @@ def test_the_benchmark_needs_no_torch_and_finds_a_policy_beside_it(tmp_path):
         "from tilemcast_agents.cli.app import app; app(standalone_mode=False)\n"
         "assert 'torch' not in sys.modules"
     )
-    arguments = ["benchmark", "--episodes", 2, "--policy", "mine:act"]
+    arguments = ["benchmark", "--episodes", 2, "--policy", "mine:act", "--policy", "pretrained"]
     assert "mine:act" in run_python("-c", script, *arguments, cwd=tmp_path).stdout
 
 
@@ -138,26 +142,28 @@ def test_bad_input_is_one_message_and_exit_code_2(cli, arguments, message):
     assert not printed.out
 
 
-@pytest.mark.parametrize(
-    "arguments", [["train", "--out", "run"], ["benchmark", "--policy", "pretrained"]]
-)
-def test_a_missing_extra_is_named_with_its_command(cli, monkeypatch, arguments):
+def test_a_missing_extra_is_named_with_its_command(cli, monkeypatch):
     monkeypatch.setattr(extras, "find_spec", lambda _: None)
-    assert 'pip install ".[agents]"' in cli(*arguments, code=2).err
+    assert 'pip install ".[agents]"' in cli("train", "--out", "run", code=2).err
 
 
-def test_only_a_first_run_says_that_it_compiles(tmp_path):
-    command = [
-        "-m",
-        "tilemcast_agents",
-        "solve",
-        "--yaw=0",
-        "--pitch=0",
-        "--gains=1",
-        "--scheme=equal_per_tile",
-    ]
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    assert ["Compiling" in run_python(*command, env=env).stderr for _ in range(2)] == [True, False]
+WAITS_AFTER_A_CHECKPOINT = """
+import time
+from tilemcast_agents.cli.app import main
+from tilemcast_agents.training import learning
+
+save = learning.save_checkpoint
+
+def save_and_wait(*arguments):
+    learning.save_checkpoint = save
+    save(*arguments)
+    print("saved", flush=True)
+    while True:
+        time.sleep(0.01)
+
+learning.save_checkpoint = save_and_wait
+main()
+"""
 
 
 @needs_agents
@@ -165,25 +171,77 @@ def test_only_a_first_run_says_that_it_compiles(tmp_path):
     ("stop", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)]
 )
 def test_an_interrupted_or_killed_run_resumes(cli, tmp_path, stop, code):
-    command = [
-        sys.executable,
-        "-m",
-        "tilemcast_agents",
-        "train",
-        "--out",
-        "run",
-        "--steps",
-        "20000",
-    ]
+    arguments = ["train", "--out", "run", "--steps", "2000", "--viewers", "3"]
     with subprocess.Popen(
-        [*command, "--viewers", "3", "--setting", "envs=32"],
+        [sys.executable, "-c", WAITS_AFTER_A_CHECKPOINT, *arguments, "--setting", "envs=32"],
+        stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        while not (tmp_path / "run" / "checkpoint.npz").exists() and process.poll() is None:
-            time.sleep(0.02)
+        assert process.stdout.readline() == b"saved\n"
+        for rival in (["train", "--resume"], ["train", "--overwrite"], ["sweep", "empty.toml"]):
+            (tmp_path / "empty.toml").write_text("algorithms = []")
+            assert "in use by another" in cli(*rival, "--out", "run", code=2).err
         process.send_signal(stop)
     assert process.returncode == code
     assert "--resume" in cli("train", "--out", "run", code=2).err
     assert "Saved run" in cli("train", "--out", "run", "--resume").out
     assert json.loads((tmp_path / "run" / "run.json").read_text())["viewers"] == 3
+
+
+@needs_agents
+def test_the_next_step_scores_a_run_on_its_own_scenario(cli, tmp_path, monkeypatch, caplog):
+    heads = write_nasrabadi_set(tmp_path).name
+    changes = ["--set", "rate_bps=6e4", "--frames", 5, "--head-traces", heads, "--action-scale", 2]
+    printed = cli("train", "--out", "cell", "--steps", 64, "--setting", "envs=4", *changes).out
+    _, *command = shlex.split(printed.partition("Next: ")[2])
+    printed = cli(*command, "--episodes", 2, "--json")
+    report = json.loads(printed.out)
+    assert (report["scenario"]["rate_bps"], report["notes"]) == (6e4, [])
+    assert report["policies"]["random"]["action_scale"] == 2
+    assert "not held out" in printed.err
+
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path / "elsewhere")
+    cli("render", "--scenario", "../cell", "--out", "a.png")
+    cli("benchmark", "--policy", "../cell", "--episodes", 2)
+    assert "rate_bps is 150000.0, not 60000.0" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["solve", *ONE_VIEWER, "--set", "viewers=3"], "viewers is overruled by the 1 angles"),
+        (["solve", *ONE_VIEWER, "--set", "frames=3"], "frames changes nothing"),
+        (["solve", *ONE_VIEWER, "--max-rate", "--set", "rate_bps=3"], "rate_bps changes nothing"),
+        (["benchmark", "--episodes", 1, "--set", "energy_budget_j=3"], "nothing in the task"),
+        (["benchmark", "--episodes", 1, "--set", "viewers=3", "--viewers", 2], "is overruled"),
+        (["benchmark", "--episodes", 1, *["--set", "frames=3"] * 2], "frames is set twice"),
+        (["benchmark", "--episodes", 1, "--time-unit", "ms"], "time_unit"),
+        (["render", "--out", "a.png", "--fps", 2], "--fps changes nothing"),
+        (["render", "--out", "a.gif", "--frames", 1, "--step", 0], "--step changes nothing"),
+    ],
+)
+def test_an_argument_that_does_nothing_is_a_warning(cli, arguments, message):
+    assert re.search(f"warning: .*{message}", cli(*arguments).err)
+
+
+def test_a_damaged_kernel_cache_is_compiled_again(tmp_path):
+    command = ["-m", "tilemcast_agents", "solve", *ONE_VIEWER, "--scheme=equal_per_tile"]
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first = run_python(*command, env=env)
+    next(tmp_path.rglob("tiles.*.nbi")).write_bytes(b"")
+    code = next(tmp_path.rglob("power.*.nbc"))
+    code.write_bytes(code.read_bytes()[:100])
+    again, cached = (run_python(*command, env=env) for _ in range(2))
+    assert first.stdout == again.stdout == cached.stdout
+    assert ["Compiling" in run.stderr for run in (first, again, cached)] == [True, True, False]
+
+
+def test_a_full_disk_is_one_message_with_its_path(cli, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", full)
+    printed = cli("benchmark", "--episodes", 1, "--out", "out", code=2)
+    assert f"No space left on device: '{Path('out', 'benchmark.json')}'" in printed.err

@@ -165,7 +165,7 @@ def test_actions_outside_the_box_are_clipped(env_id, action):
         (ENERGY, {"action": "group", "viewers": 11}, "up to 10 viewers, not 11"),
         (ENERGY, {"action_scale": 0}, "action_scale must be positive"),
         (MODES[2][0], {"action_scale": 1}, "applies to action='joint'"),
-        (MODES[2][0], {"reward": "energy"}, "Energy task alone"),
+        (MODES[2][0], {"reward": "energy"}, "unknown argument 'reward'"),
         (MODES[4][0], {"ladder_bps": [1e5, 1e9]}, "ladder_bps 1e.09 overflows"),
     ],
 )

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 import tilemcast_env as tm
 from support import BUDGET, ENERGY, MATRIX, QUALITY, close, oracle, play, seeded, total
-from tilemcast_agents.episodes import Setup
-from tilemcast_agents.evaluation.judge import Judge
+from tilemcast_agents.evaluation.evaluator import Evaluator
+from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.seeds import evaluation_seeds
-from tilemcast_env.envs import hindsight, planning
 from tilemcast_env.scenarios.world import make_world
+from tilemcast_env.tasks.levels import hindsight, planning
 
 CASES = [case for case in MATRIX if case[0] != ENERGY]
 SHORT = {"scenario": "cell", "frames": 7, "segment_frames": 2, "ladder_bps": [5e4, 1.3e5, 2.4e5]}
@@ -179,5 +179,6 @@ def test_level_budget_time_and_the_past_are_observed():
 @pytest.mark.parametrize("scenario", ["cell", "stadium"])
 @pytest.mark.parametrize("task", ["quality", "budget"])
 def test_the_best_constant_level_leaves_room_to_learn(task, scenario):
-    judge = Judge(Setup(task, make_world(scenario)), evaluation_seeds(0, 200))
-    assert judge.baseline.figures["return"] <= 0.9 * judge.oracle.figures["return"]
+    evaluator = Evaluator(Setup(task, make_world(scenario)), evaluation_seeds(0, 200))
+    baseline, best = evaluator.ends_of_scale
+    assert baseline.mean() <= 0.9 * best.mean()

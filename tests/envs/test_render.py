@@ -31,9 +31,9 @@ def test_the_scene_shows_what_the_step_spent(env_id, action):
     assert "no action yet" in env.render()
     for frame in range(1, 6):
         info = env.step(env.action_space.sample())[4]
-        close(env._scene(0).played.energy_j, info["energy_j"])
+        close(env.scene().played.energy_j, info["energy_j"])
         assert f"frame {frame} of 100" in env.render()
-        assert env._scene(0).level == info.get("level")
+        assert getattr(env.scene(), "level", None) == info.get("level")
 
 
 def test_a_lost_frame_and_the_budget_are_shown():

@@ -81,7 +81,7 @@ def work():
 
 here = work()
 with multiprocessing.get_context("fork").Pool(1) as pool:
-    assert pool.apply_async(work).get(timeout=120) == here
+    assert pool.apply_async(work).get() == here
 """
 
 

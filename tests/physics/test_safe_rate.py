@@ -3,10 +3,12 @@ from itertools import combinations
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy import optimize
 
 import tilemcast_env as tm
 from support import BUDGET, QUALITY, FixedGains, FixedViews, close, play, reference
 from tilemcast_agents import load_policy
+from tilemcast_env.physics import coverage
 
 PAPER = reference("paper")
 
@@ -68,11 +70,28 @@ def test_a_rate_just_above_the_highest_loses_the_worst_state(scenario):
 def test_a_grid_too_fine_gives_a_safe_bound_and_says_so():
     scenario = tm.load_scenario("cell", viewers=3, viewport="sphere")
     with pytest.warns(UserWarning, match="proven upper bound"):
-        rate_bps = tm.max_rate(scenario, time_limit_s=0.01)
-    safe = tm.safe_rate(scenario, time_limit_s=0.01)
+        rate_bps = tm.max_rate(scenario)
+    safe = tm.safe_rate(scenario)
     assert not safe.exact
     state = safe.yaw_deg, safe.pitch_deg, safe.gains
     assert tm.solve_frame(scenario, *state, rate_bps=rate_bps).energy_j < scenario.energy_limit_j
+
+
+def test_the_default_search_is_bounded_by_a_count_and_never_by_the_clock(monkeypatch):
+    limits, milp = [], optimize.milp
+
+    def spy(*arguments, options, **more):
+        limits.append(set(options) - {"mip_rel_gap"})
+        return milp(*arguments, options=options, **more)
+
+    monkeypatch.setattr(optimize, "milp", spy)
+    monkeypatch.setattr(coverage, "_MOST_MILP_NODES", 1)
+    coverage.largest_union.cache_clear()
+    cut_short = tm.safe_rate(tm.load_scenario("cell", viewers=5))
+    tm.safe_rate("paper", time_limit_s=1e6)
+    coverage.largest_union.cache_clear()
+    assert limits == [{"node_limit"}, {"time_limit"}]
+    assert (cut_short.exact, cut_short.tiles >= 432) == (False, True)
 
 
 def test_no_level_and_no_lowest_gain():

@@ -1,1 +1,1 @@
-"""The three tasks, single and vector, on one shared transition."""
+"""The Gymnasium side, which is the same for every task: single and vector envs, and seeds."""

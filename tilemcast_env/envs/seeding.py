@@ -20,15 +20,15 @@ class EpisodeKeys:
     """For each env, its seed and how many episodes it has started since."""
 
     def __init__(self, envs: int) -> None:
-        self._seeds = np.random.default_rng().integers(2**64, size=envs, dtype=np.uint64)
+        self._seed_words = np.random.default_rng().integers(2**64, size=envs, dtype=np.uint64)
         self._episodes = np.zeros(envs, np.int64)
 
-    def seed(self, rows: Ints, seed_words: Words) -> None:
-        self._seeds[rows] = seed_words
-        self._episodes[rows] = 0
+    def seed(self, envs: Ints, seed_words: Words) -> None:
+        self._seed_words[envs] = seed_words
+        self._episodes[envs] = 0
 
-    def next(self, rows: Ints) -> Words:
-        return _next_keys(rows, self._seeds, self._episodes)
+    def next(self, envs: Ints) -> Words:
+        return _next_keys(envs, self._seed_words, self._episodes)
 
 
 def first_keys(seed_words: Words) -> Words:
@@ -37,9 +37,9 @@ def first_keys(seed_words: Words) -> Words:
 
 
 @kernel
-def _next_keys(rows: Ints, seeds: Words, episodes: Ints) -> Words:
-    keys = np.empty(len(rows), np.uint64)
-    for n, row in enumerate(rows):
-        keys[n] = random_bits(random_bits(seeds[row], 0), episodes[row])
-        episodes[row] += 1
+def _next_keys(envs: Ints, seeds: Words, episodes: Ints) -> Words:
+    keys = np.empty(len(envs), np.uint64)
+    for n, env in enumerate(envs):
+        keys[n] = random_bits(random_bits(seeds[env], 0), episodes[env])
+        episodes[env] += 1
     return keys

@@ -1,7 +1,7 @@
-"""What the three tasks share. A task steps a batch of episodes; a single env is a batch of one."""
+"""What an env asks of a task. A task steps a batch of episodes; a single env is a batch of one."""
 
-import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,15 +10,12 @@ from gymnasium import spaces
 
 from tilemcast_env import checks
 from tilemcast_env.envs.observation import ObservationLayout
-from tilemcast_env.envs.shares import Shares
 from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints, Ints32, Words
-from tilemcast_env.kernels.compiled import inlined, kernel
-from tilemcast_env.scenarios.feed import Feed
+from tilemcast_env.kernels.compiled import kernel
+from tilemcast_env.render.scene import Scene
+from tilemcast_env.scenarios.feed import Episode, Feed
+from tilemcast_env.scenarios.given import GivenFrames
 from tilemcast_env.scenarios.world import World
-
-# Viewer-frames drawn at once over all envs: enough to share among threads, few enough to cache.
-_BLOCK_WORK = 80_000
-_LEAST_BLOCK, _MOST_BLOCK = 4, 256
 
 
 @dataclass(frozen=True)
@@ -40,49 +37,79 @@ class State:
     frame: Ints
 
 
-Outcome = tuple[Floats, Bools, Floats]
-"""The rewards, which episodes ended, and the (keys, envs) infos. Zeros if not running."""
+class Outcome(NamedTuple):
+    """Of one step. `info` is (keys, envs). All are zero for an env that is not running."""
+
+    reward: Floats
+    ended: Bools
+    info: Floats
 
 
-class Moment(NamedTuple):
+class Snapshot(NamedTuple):
     """One env just before a step: all that a picture of that step needs."""
 
-    key: int
+    episode: Episode
     frame: int
     directions: Ints32
     gains: Floats
     action: Any  # None before the first step
-    level: int = -1
-    spent_j: float = 0.0
+    progress: Any  # whatever else the task keeps
 
 
 class Task(ABC):
-    """Views and gains come from the feed. A task adds actions, rewards and the episode's end."""
+    """Views and gains come from the feed. A task adds actions, rewards and the episode's end.
+
+    Attributes:
+        action_modes: the values of the `action` argument, the default first.
+        modes_with_shares: those in which an action holds time shares, and so has a scale.
+        scenario_fields: the fields that it reads, of those that not every task reads.
+        shaping_fields: those that set the size of an observation or action, beside `viewers`.
+        feature_bounds: of each feature of the observation that does not lie between 0 and 1.
+        terminates: whether an episode ends with `terminated`, and not with `truncated`.
+        action_scale: None where an action holds no time shares.
+        frames_a_step: how many frames one step serves.
+        top_rate_bps: the highest rate at which it sends a tile.
+        running: (envs,), whether an episode has begun and not ended.
+    """
 
     name: ClassVar[str]
+    action_modes: ClassVar[tuple[str, ...]]
+    modes_with_shares: ClassVar[tuple[str, ...]] = ()
+    scenario_fields: ClassVar[tuple[str, ...]]
+    shaping_fields: ClassVar[tuple[str, ...]] = ()
+    feature_bounds: ClassVar[Mapping[str, tuple[float, float]]]
     info_types: ClassVar[dict[str, type]]
     terminates: ClassVar[bool]
-    action: str
-    layout: ObservationLayout
-    action_space: "spaces.Box | spaces.Discrete[np.int64]"
-    shares: Shares | None
 
-    def __init__(self, world: World, envs: int, block: int | None, entries_per_env: int) -> None:
-        if block is None:
-            frames = world.scenario.frames
-            most = _BLOCK_WORK // (envs * world.scenario.viewers)
-            block = math.ceil(
-                frames / math.ceil(frames / min(max(most, _LEAST_BLOCK), _MOST_BLOCK))
-            )
+    layout: ObservationLayout
+    action_space: "spaces.Space[Any]"
+    action_scale: float | None = None
+    has_default_reward: bool = True
+    frames_a_step: int = 1
+    top_rate_bps: float
+
+    def __init__(
+        self, world: World, envs: int, action: str, block: int, entries_per_env: int = 0
+    ) -> None:
+        self.action_mode = checks.one_of("action", action, self.action_modes)
         # Observations, spaces, actions and scratch take about this much beside the feed.
         step_bytes = 200 * world.scenario.viewers + 100 * entries_per_env + 200
         self.world = world
         self.feed = Feed(world, envs, block, step_bytes)
         self.running = np.zeros(envs, bool)
 
-    def restart(self, rows: Ints, keys: Words) -> None:
-        self.feed.restart(rows, keys)
-        self.running[rows] = True
+    @classmethod
+    def observation_space(cls, layout: ObservationLayout) -> "spaces.Space[Any]":
+        each_viewer, frame = (
+            np.array([cls.feature_bounds.get(name, (0, 1)) for name in names], np.float32)
+            for names in (layout.viewer_features, layout.frame_features)
+        )
+        low, high = np.concatenate([np.tile(each_viewer, (layout.viewers, 1)), frame]).T
+        return spaces.Box(low, high, dtype=np.float32)
+
+    def restart(self, envs: Ints, keys: Words, given: Sequence[GivenFrames] | None) -> None:
+        self.feed.restart(envs, keys, given)
+        self.running[envs] = True
 
     @abstractmethod
     def observe(self) -> Floats32:
@@ -96,30 +123,42 @@ class Task(ABC):
     def oracle_action(self) -> Any:
         """The best action of each env."""
 
+    @abstractmethod
+    def scene(self, env: int, snapshot: Snapshot) -> Scene:
+        """Work out what to draw. Only a render pays for this."""
+
+    def progress(self, env: int) -> Any:
+        """What `scene` needs to know of an env beside its frame and action."""
+        return None
+
     def start_info(self) -> Floats:
         """(keys, envs), for episodes that have served no frame yet."""
         return np.zeros((len(self.info_types), self.feed.envs))
+
+    def extra_info(self) -> dict[str, np.ndarray]:
+        """Entries of `info` that are arrays and describe the next step, with an axis of envs."""
+        return {}
 
     def checked(self, actions: Any, batch: tuple[int, ...]) -> Any:
         """`actions` of shape `batch` + the space's, as a fresh array with one leading axis."""
         array, space_shape = checks.real_array("action", actions), self.action_space.shape or ()
         if array.shape != batch + space_shape:
             raise ValueError(f"the action must have shape {batch + space_shape}, not {array.shape}")
-        if space_shape:
-            table = np.array(array, order="C", ndmin=2)
+        table = np.array(array, order="C", ndmin=len(space_shape) + 1)
+        if isinstance(self.action_space, spaces.Box):
             if _has_nan(table):
                 raise ValueError("the action holds NaN")
             return table
-        levels, count = array.flatten(), len(self.world.scenario.ladder_bps)
+        levels, count = table.ravel(), len(self.world.scenario.ladder_bps)
         if (bad := _first_bad_level(levels, count)) >= 0:
             raise ValueError(
                 f"the action must be a whole level from 0 to {count - 1}, not {levels[bad]:g}"
             )
-        return levels.astype(np.int64)
+        return table.astype(np.int64)
 
     def state(self, which: int | slice) -> State:
         feed = self.feed
-        states = feed.state[which]
+        states = feed.state_index[which]
         return State(
             *self.world.geometry.angles_deg(feed.directions[states]),
             feed.gains[states].copy(),
@@ -127,12 +166,10 @@ class Task(ABC):
             np.minimum(feed.frame[which], self.world.scenario.frames - 1),
         )
 
-    def moment(self, row: int, action: Any) -> Moment:
-        feed = self.feed
-        directions, gains = feed.directions[feed.state[row]], feed.gains[feed.state[row]]
-        return Moment(
-            int(feed.keys[row]), int(feed.frame[row]), directions.copy(), gains.copy(), action
-        )
+    def snapshot(self, env: int, action: Any) -> Snapshot:
+        feed, state = self.feed, self.feed.state_index[env]
+        view = (feed.directions[state].copy(), feed.gains[state].copy())
+        return Snapshot(feed.episode(env), int(feed.frame[env]), *view, action, self.progress(env))
 
 
 @kernel
@@ -149,15 +186,3 @@ def _first_bad_level(levels: Floats, count: int) -> int:
         if not (0 <= level < count and level == np.floor(level)):
             return index
     return -1
-
-
-@inlined
-def next_frame(row: int, frame: Ints, state: Ints, stale: Bools, block: int, frames: int) -> bool:
-    """Move a feed's env on by one frame. Returns whether that ended its episode."""
-    frame[row] += 1
-    if frame[row] == frames:
-        return True
-    state[row] += 1
-    if state[row] == (row + 1) * block:
-        state[row], stale[row] = row * block, True
-    return False

@@ -1,4 +1,7 @@
-"""The vector environments behind `gym.make_vec`. Sub-env i is the single env with seed + i."""
+"""The vector env of any task, behind `gym.make_vec`. Sub-env i is the single env with seed + i.
+
+Saved env specs name each task's class in this module, so registering a task also puts it here.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,19 +12,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from tilemcast_env import checks
-from tilemcast_env.envs.base import TaskHolder
-from tilemcast_env.envs.energy_task import EnergyTask
-from tilemcast_env.envs.level_task import BudgetTask, LevelTask, QualityTask
-from tilemcast_env.envs.observation import observation_box
+from tilemcast_env.envs.base import BaseEnv, TaskType
 from tilemcast_env.envs.seeding import seed_word
 from tilemcast_env.envs.task import State
 from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints
-from tilemcast_env.scenarios.loading import ScenarioLike
 
 
-class NativeVectorEnv(TaskHolder, VectorEnv[Floats32, Any, Any]):
-    """Takes the single env's arguments, with `num_envs` and `autoreset_mode`."""
-
+class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
     metadata = {  # noqa: RUF012
         "render_modes": ["rgb_array", "ansi"],
         "render_fps": 10,
@@ -29,22 +26,15 @@ class NativeVectorEnv(TaskHolder, VectorEnv[Floats32, Any, Any]):
     }
 
     def __init__(
-        self,
-        num_envs: int = 1,
-        scenario: ScenarioLike = "paper",
-        *,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        render_mode: str | None = None,
-        **options: Any,
+        self, task: TaskType, autoreset_mode: AutoresetMode | str, render_mode: str | None
     ) -> None:
-        self.num_envs = checks.whole_number("num_envs", num_envs, 1)
+        super().__init__(task, render_mode)
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
-        self._hold(self.num_envs, render_mode, {"scenario": scenario, **options})
-        self.metadata["autoreset_mode"] = self.autoreset_mode
-        self.single_observation_space = observation_box(self._task.layout)
-        self.single_action_space = self._task.action_space
+        self.num_envs = task.feed.envs
+        self.autoreset_mode = self.metadata["autoreset_mode"] = AutoresetMode(autoreset_mode)
+        self.single_observation_space = task.observation_space(task.layout)
+        self.single_action_space = task.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
@@ -63,36 +53,33 @@ class NativeVectorEnv(TaskHolder, VectorEnv[Floats32, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Floats32, dict[str, Any]]:
-        """Reset every env, or those of `options["reset_mask"]`. A list gives each its own seed."""
+        """Reset every env, or those of `options["reset_mask"]`. A list gives each its own seed.
+
+        `options` may give views and gains as for the single env: the same for all envs, or with a
+        leading axis of envs. They hold for this episode, and not after an autoreset.
+        """
+        given = self._given_frames(options, self.num_envs, ["reset_mask"])
         mask = np.ones(self.num_envs, bool)
         if options and "reset_mask" in options:
             self._started_task()
             mask = np.asarray(options["reset_mask"])
             if mask.dtype != bool or mask.shape != (self.num_envs,):
                 raise ValueError(f"reset_mask must be a bool array of shape ({self.num_envs},)")
-        rows = mask.nonzero()[0]
+        envs = mask.nonzero()[0]
         if seed is not None:
-            self._seed(rows, seed)
-        self._has_started = True
-        observations = self._restart(rows)
+            self._seed(envs, seed)
+        observations = self._restart(envs, given)
         return observations, self._infos(self._task.start_info(), mask)
 
-    def _seed(self, rows: Ints, seed: int | Sequence[int | None]) -> None:
+    def _seed(self, envs: Ints, seed: int | Sequence[int | None]) -> None:
         if not isinstance(seed, Sequence | np.ndarray):
             first = checks.whole_number("seed", seed, 0)
             super().reset(seed=first)
             seed = range(first, first + self.num_envs)
         if len(seed) != self.num_envs:
             raise ValueError(f"{self.num_envs} envs need as many seeds, not {len(seed)}")
-        words = {row: seed_word(seed[row]) for row in rows.tolist() if seed[row] is not None}
+        words = {env: seed_word(seed[env]) for env in envs.tolist() if seed[env] is not None}
         self._keys.seed(np.fromiter(words, np.int64), np.fromiter(words.values(), np.uint64))
-
-    def _restart(self, rows: Ints) -> Floats32:
-        self._task.restart(rows, self._keys.next(rows))
-        observations = self._task.observe()
-        if self.render_mode is not None:
-            self._remember(rows)
-        return observations
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
         observations, rewards, ended, infos = self._step(actions)
@@ -110,7 +97,9 @@ class NativeVectorEnv(TaskHolder, VectorEnv[Floats32, Any, Any]):
             )
         if self.render_mode is not None:
             self._remember(task.running.nonzero()[0], actions)
-        rewards, ended, info = task.step(actions)
+        rewards, ended, info = outcome = task.step(actions)
+        if self.listener is not None:
+            self.listener.on_step(outcome)
 
         if len(waiting):
             info[:, waiting] = task.start_info()[:, :1]
@@ -118,17 +107,17 @@ class NativeVectorEnv(TaskHolder, VectorEnv[Floats32, Any, Any]):
         observations = task.observe()
         if self.autoreset_mode is not AutoresetMode.SAME_STEP or not ended.any():
             return observations, rewards, ended, self._infos(info)
-        rows = ended.nonzero()[0]
+        envs = ended.nonzero()[0]
         last = np.full(self.num_envs, None)
-        last[rows] = np.fromiter(observations[rows], object, len(rows))
+        last[envs] = np.fromiter(observations[envs], object, len(envs))
         finals = {
             "final_obs": last,
             "_final_obs": ended.copy(),
             "final_info": self._infos(info, ended),
             "_final_info": ended.copy(),
         }
-        info[:, rows] = task.start_info()[:, :1]
-        return self._restart(rows), rewards, ended, finals | self._infos(info)
+        info[:, envs] = task.start_info()[:, :1]
+        return self._restart(envs), rewards, ended, finals | self._infos(info)
 
     def _infos(self, table: Floats, mask: Bools | None = None) -> dict[str, Any]:
         """Gymnasium's layout: an array for each key, and under `_key` the envs that it is for."""
@@ -139,36 +128,14 @@ class NativeVectorEnv(TaskHolder, VectorEnv[Floats32, Any, Any]):
         for index, (key, kind) in enumerate(self._task.info_types.items()):
             infos[key] = table[index] if kind is float else table[index].astype(kind)
             infos["_" + key] = masks[index]
+        for key, by_env in self._task.extra_info().items():
+            if mask is not None:
+                by_env[~mask] = 0
+            infos[key], infos["_" + key] = by_env, masks[0].copy()
         return infos
 
     def render(self) -> tuple[Any, ...] | None:
         """A picture for each env."""
         if self.render_mode is None:
             return None
-        return tuple(self._picture(row) for row in range(self.num_envs))
-
-
-class EnergyVectorEnv(NativeVectorEnv):
-    """Many `EnergyEnv`s."""
-
-    _task_type = EnergyTask
-
-
-class _LevelVectorEnv(NativeVectorEnv):
-    def oracle_return(self) -> Floats:
-        """The best return of each env's whole present episode, in hindsight."""
-        task = self._started_task()
-        assert isinstance(task, LevelTask)
-        return task.oracle_return()
-
-
-class QualityVectorEnv(_LevelVectorEnv):
-    """Many `QualityEnv`s."""
-
-    _task_type = QualityTask
-
-
-class BudgetVectorEnv(_LevelVectorEnv):
-    """Many `BudgetEnv`s."""
-
-    _task_type = BudgetTask
+        return tuple(self._picture(env) for env in range(self.num_envs))

@@ -1,13 +1,16 @@
-"""Numba's disk cache, with two changes. This is the only use of Numba's internals.
+"""Numba's disk cache, with three changes. This is the only use of Numba's internals.
 
 It notices a change in a helper that lives in another file, which Numba's own does not: after a
-`git pull`, kernels would silently go on running the old helper. And it loads a kernel without
-first importing the whole compiler, which takes longer than all other start-up together.
+`git pull`, kernels would silently go on running the old helper. It loads a kernel without first
+importing the whole compiler, which takes longer than all other start-up together. And a damaged
+file or a full disk only costs a compilation.
 """
 
 import hashlib
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any
 
 from numba.core.caching import FunctionCache
@@ -25,8 +28,16 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         return (*super()._index_key(signature, codegen), _helpers_digest())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
+        with suppress(Exception):  # a Numba that works differently, or a damaged file
             rtsys.initialize(context)
             return self._load_overload(signature, context)
-        except (AttributeError, TypeError, OSError):  # a Numba that works differently, or bad disk
+        try:
             return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError, EOFError, UnpicklingError):
+            super().save_overload(signature, compiled)

@@ -3,14 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Ints, Words
 from tilemcast_env.physics.tiles import Geometry, tile_counts, tile_masks, unpack
 
-# The solver does not watch its clock while it loads a problem, so larger ones are not tried.
+# The work is bounded by counts, so that no result depends on how busy the machine is.
 _MOST_MILP_ENTRIES = 1_000_000
+_MOST_MILP_NODES = 200
 _GREEDY_STARTS = 16
 
 
@@ -24,7 +26,8 @@ class LargestUnion:
 
 
 @lru_cache(maxsize=64)
-def largest_union(geometry: Geometry, viewers: int, time_limit_s: float) -> LargestUnion:
+def largest_union(geometry: Geometry, viewers: int, time_limit_s: float | None) -> LargestUnion:
+    """A `time_limit_s` takes the place of the limit on the search's nodes."""
     views, directions = np.unique(tile_masks(geometry), axis=0, return_index=True)
     sizes = tile_counts(views)
     bound = int(min(viewers * sizes.max(), _covered(views)))
@@ -55,9 +58,9 @@ def _greedy(views: Words, viewers: int, first: int) -> Ints:
 
 
 def _integer_program(
-    views: Words, tiles: int, viewers: int, time_limit_s: float
+    views: Words, tiles: int, viewers: int, time_limit_s: float | None
 ) -> tuple[Ints, int]:
-    """The best views found in time, and a proven bound on any union."""
+    """The best views found within the limit, and a proven bound on any union."""
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -65,12 +68,13 @@ def _integer_program(
     seen_by, class_sizes = np.unique(unpack(views, tiles).T, axis=0, return_counts=True)
     is_view = np.repeat([1, 0], [len(views), len(class_sizes)])
     cover = sparse.hstack([-sparse.csr_array(seen_by, dtype=float), sparse.eye(len(class_sizes))])
+    limit: Any = {"time_limit": time_limit_s} if time_limit_s else {"node_limit": _MOST_MILP_NODES}
     result = milp(
         np.concatenate([np.zeros(len(views)), -class_sizes]),
         constraints=[LinearConstraint(cover, ub=0), LinearConstraint(is_view, ub=viewers)],
         integrality=np.ones_like(is_view),
         bounds=Bounds(0, 1),
-        options={"time_limit": time_limit_s, "mip_rel_gap": 0},
+        options=limit | {"mip_rel_gap": 0},
     )
     found = np.flatnonzero(result.x[: len(views)] > 0.5) if result.x is not None else np.arange(0)
     dual = result.mip_dual_bound

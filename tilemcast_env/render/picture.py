@@ -36,9 +36,8 @@ def draw(scene: Scene) -> NDArray[np.uint8]:
     if scene.played is not None:
         peak_w = min(max(peak_w, scene.played.power_w.max()), _TALLEST_BAR * peak_w)
     factor, prefix = si_prefix(peak_w)
-    for bottom, schedule, caption in (
-        (0.255, scene.played, scene.played_caption()),
-        (0.07, scene.oracle, scene.oracle_caption()),
+    for bottom, schedule, caption in zip(
+        (0.255, 0.07), (scene.played, scene.oracle), scene.captions(), strict=True
     ):
         axes = figure.add_axes((0.07, bottom, 0.91, 0.125))
         axes.set(
@@ -55,8 +54,8 @@ def draw(scene: Scene) -> NDArray[np.uint8]:
         if schedule is not None:
             _draw_timeline(axes, schedule, palette, peak_w)
     axes.set_xlabel("air time (ms): a bar's width is its group's time, and its area is energy")
-    if scene.spent_j is not None:
-        _draw_budget(figure, 1 - scene.spent_j / scene.scenario.energy_budget_j)
+    if (share_left := scene.budget_share_left()) is not None:
+        _draw_budget(figure, share_left)
 
     figure.canvas.draw()
     return np.array(figure.canvas.buffer_rgba())[..., :3].copy()  # type: ignore[attr-defined]

@@ -1,6 +1,10 @@
-"""What a picture of one frame shows."""
+"""What a picture or a text of one step shows. Each task says how to caption its own."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
 
 from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.scenarios.one_frame import Schedule
@@ -8,50 +12,44 @@ from tilemcast_env.scenarios.settings import Scenario
 
 
 @dataclass(frozen=True)
-class Scene:
-    """`played` is None before the first action. Levels and `spent_j` are None in Energy."""
+class Scene(ABC):
+    """One frame's true views and gains, and what is sent. `played` is None before any action."""
 
     scenario: Scenario
-    task: str
     frame: int
     yaw_deg: Floats
     pitch_deg: Floats
     gains: Floats
     played: Schedule | None
     oracle: Schedule
-    level: int | None = None
-    oracle_level: int | None = None
-    spent_j: float | None = None
-    is_lost: bool = False
 
-    def heading(self) -> str:
-        scenario = self.scenario
-        parts = [f"{self.task.title()}: frame {self.frame + 1} of {scenario.frames}"]
-        if self.task == "quality":
-            parts.append(f"limit {with_prefix(scenario.energy_limit_j, 'J')} a frame")
-        if self.spent_j is not None:
-            left_j = max(scenario.energy_budget_j - self.spent_j, 0)
-            whole = with_prefix(scenario.energy_budget_j, "J")
-            parts.append(f"{with_prefix(left_j, 'J')} left of {whole}")
-        return ", ".join(parts)
+    @abstractmethod
+    def heading(self) -> str: ...
 
-    def played_caption(self) -> str:
-        if self.played is None:
-            return "Agent: no action yet"
-        caption = self._caption("Agent", self.played, self.level)
-        if self.level is None:
-            return f"{caption}, {self.played.energy_j / self.oracle.energy_j:.4g} x the optimum"
-        return caption + " (too much: the frame is lost)" * self.is_lost
+    @abstractmethod
+    def played_summary(self, played: Schedule) -> str: ...
 
-    def oracle_caption(self) -> str:
-        return self._caption("Oracle", self.oracle, self.oracle_level)
+    @abstractmethod
+    def oracle_summary(self) -> str: ...
 
-    def _caption(self, who: str, schedule: Schedule, level: int | None) -> str:
-        energy = with_prefix(schedule.energy_j, "J")
-        if level is None:
-            return f"{who}: {energy}"
-        rate = with_prefix(self.scenario.ladder_bps[level], "bit/s")
-        return f"{who}: level {level} ({rate} a tile), {energy}"
+    def captions(self) -> tuple[str, str]:
+        """Of the agent's schedule and of the oracle's."""
+        played = "no action yet" if self.played is None else self.played_summary(self.played)
+        return f"Agent: {played}", f"Oracle: {self.oracle_summary()}"
+
+    def budget_share_left(self) -> float | None:
+        return None
+
+    def text(self) -> str:
+        from tilemcast_env.render.text import describe
+
+        return describe(self)
+
+    def picture(self) -> NDArray[np.uint8]:
+        """(720, 1120, 3)."""
+        from tilemcast_env.render.picture import draw
+
+        return draw(self)
 
 
 def si_prefix(value: float) -> tuple[float, str]:

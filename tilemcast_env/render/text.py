@@ -33,4 +33,4 @@ def describe(scene: Scene) -> str:
         lines.append(f"{viewer:6} {angles} {10 * np.log10(gain):8.1f}")
     if len(scene.gains) > _MOST_VIEWERS:
         lines.append(f"and {len(scene.gains) - _MOST_VIEWERS} more")
-    return "\n".join([*lines, scene.played_caption(), scene.oracle_caption()]) + "\n"
+    return "\n".join([*lines, *scene.captions()]) + "\n"

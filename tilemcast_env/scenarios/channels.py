@@ -97,7 +97,7 @@ def median_gain(channel: DiscreteChannel | CellChannel) -> float:
 
 def channel_source(channel: DiscreteChannel | CellChannel, frame_s: float) -> Source:
     if isinstance(channel, CellChannel):
-        return _Cell(channel, frame_s)
+        return _CellGains(channel, frame_s)
     return IndependentDraws(np.array(channel.gains), _chances(channel), draws.GAINS)
 
 
@@ -147,7 +147,7 @@ def _fade(
             flat[row, i] = min(max(gain, low), high)
 
 
-class _Cell:
+class _CellGains:
     memory_rows = 3 + Fading.memory_rows  # shadowing and its unused twin; the log path gain
 
     def __init__(self, cell: CellChannel, frame_s: float) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Floats, Words
-from tilemcast_env.kernels.compiled import inlined
+from tilemcast_env.kernels.compiled import inlined, kernel
 from tilemcast_env.kernels.vector_math import log, polynomial, square_root
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -21,7 +21,7 @@ _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(6, -1, -1))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(7, -1, -1))
 
 # What an episode draws numbers for. Each purpose has a stream of its own.
-VIEWS, VIEW_STARTS, GAINS, PLACES, FADING = range(5)
+VIEWS, VIEW_STARTS, GAINS, PLACES, FADING, CONTINUATIONS = range(6)
 
 
 @inlined
@@ -30,6 +30,15 @@ def random_bits(key: np.uint64, counter: int) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * _STIR_1
     bits = (bits ^ (bits >> np.uint64(27))) * _STIR_2
     return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def derived_keys(keys: Words, purpose: int, count: int) -> Words:
+    """`count` new keys from each of `keys`, end to end."""
+    derived = np.empty(len(keys) * count, np.uint64)
+    for i in range(len(derived)):
+        derived[i] = random_bits(random_bits(keys[i // count], purpose), i % count)
+    return derived
 
 
 @inlined

@@ -17,8 +17,6 @@ from tilemcast_env.physics.coverage import LargestUnion, largest_union
 from tilemcast_env.scenarios.loading import ScenarioLike
 from tilemcast_env.scenarios.world import World, make_world
 
-_TIME_LIMIT_S = 10.0
-
 
 @dataclass(frozen=True)
 class SafeRate:
@@ -28,7 +26,7 @@ class SafeRate:
         rate_bps: D*, or a safe rate below it if not `exact`.
         level: the index of the highest ladder level that it allows; None if it allows none.
         tiles: the most tiles that one frame can send, or a proven upper bound on that.
-        exact: False if the search ran out of time, so that `tiles` is only a bound.
+        exact: False if the search reached its limit, so that `tiles` is only a bound.
         yaw_deg: (viewers,), the worst state found. It sends `tiles` tiles if `exact`.
         pitch_deg: (viewers,), likewise.
         gains: (viewers,), all the lowest gain of the channel.
@@ -48,7 +46,7 @@ def safe_rate(
     energy_limit_j: float | None = None,
     *,
     scheme: str = "optimal",
-    time_limit_s: float = _TIME_LIMIT_S,
+    time_limit_s: float | None = None,
 ) -> SafeRate:
     """Solve Problem 3. `solve_frame(..., rate_bps=)` gives any state's times and powers at it.
 
@@ -56,10 +54,12 @@ def safe_rate(
         scenario: anything that `load_scenario` takes. An env brings its `channel_model` along.
         energy_limit_j: the most that one frame may spend; by default the scenario's.
         scheme: `optimal`, `unicast`, or `equal_per_tile`, which ties with `optimal`.
-        time_limit_s: how long to search for the largest union before settling for a bound.
+        time_limit_s: how long to search for the largest union before settling for a bound. By
+            default the search is limited by a count, so that every run gives the same result.
     """
     checks.one_of("scheme", scheme, ("optimal", "unicast", "equal_per_tile"))
-    time_limit_s = checks.positive_number("time_limit_s", time_limit_s)
+    if time_limit_s is not None:
+        time_limit_s = checks.positive_number("time_limit_s", time_limit_s)
     world = make_world(scenario)
     settings, min_gain = world.scenario, world.gain_range.low
     if min_gain == power.MIN_GAIN:
@@ -94,13 +94,13 @@ def max_rate(
     energy_limit_j: float | None = None,
     *,
     scheme: str = "optimal",
-    time_limit_s: float = _TIME_LIMIT_S,
+    time_limit_s: float | None = None,
 ) -> float:
     """The rate of `safe_rate`, in bit/s for one tile. Warns if it is only a safe bound."""
     safe = safe_rate(scenario, energy_limit_j, scheme=scheme, time_limit_s=time_limit_s)
     if not safe.exact:
         warnings.warn(
-            f"the grid is too fine to find the largest union in {time_limit_s:g} s. The rate rests "
+            "the grid is too fine for the search to find the largest union. The rate rests "
             f"on a proven upper bound of {safe.tiles} tiles: it is safe, but may be low",
             stacklevel=2,
         )

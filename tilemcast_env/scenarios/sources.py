@@ -18,7 +18,8 @@ class Source(Protocol):
         """For each env in `rows`, fill `out` (envs, block, viewers) from its `frame` on.
 
         Blocks are asked for in order. `memory` (envs, memory_rows, viewers) carries what the
-        source needs between them, and holds nothing of use at frame 0.
+        source needs between them, and holds nothing of use at frame 0. For a built-in model it is
+        the whole hidden state: going on from it under another key gives another possible future.
         """
 
 

@@ -81,7 +81,8 @@ def _axis(speed_deg_s: float, spread_deg: float, frame_s: float) -> _Axis:
 
 
 class _Crowd:
-    memory_rows = 4  # the urge and the offset, in yaw and in pitch
+    # The urge and the offset, in yaw and in pitch; then the point of interest and its drift.
+    memory_rows = 6
 
     def __init__(self, views: CrowdViews, geometry: Geometry, frame_s: float) -> None:
         self._constants = (
@@ -124,7 +125,10 @@ def _move_heads(
             yaw_offset, pitch_offset = normal_pair(starts, 2 + viewer)
             memory[row, 2, viewer] = yaw_offset * yaw_axis[0]
             memory[row, 3, viewer] = pitch_offset * pitch_axis[0]
-        interest_deg, drift = 360.0 * uniform(starts, 0), drift_deg * normal_pair(starts, 1)[0]
+        if frame[row] == 0:
+            memory[row, 4, 0] = 360.0 * uniform(starts, 0)
+            memory[row, 5, 0] = drift_deg * normal_pair(starts, 1)[0]
+        interest_deg, drift = memory[row, 4, 0], memory[row, 5, 0]
         gauss_markov(random_bits(keys[row], draws.VIEWS), frame[row], kept, memory[row], yaw, pitch)
         for step in range(block):
             centre_deg = interest_deg + drift * (frame[row] + step)

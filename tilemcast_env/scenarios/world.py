@@ -36,6 +36,21 @@ class World:
         self.channel, self.gain_range = _channel(scenario, channel_model)
         must_hold_energies(scenario, "rate_bps", scenario.rate_bps, self.gain_range.low)
 
+    @property
+    def is_synthetic(self) -> bool:
+        """Whether both views and gains come from the built-in models."""
+        scenario = self.scenario
+        return not (self.plugins or scenario.head_traces or scenario.channel_traces)
+
+    def fingerprints(self) -> dict[str, list[str]]:
+        """For each kind of traces in use, a digest of each recording's content."""
+        sources = {"head_traces": self.views, "channel_traces": self.channel}
+        return {
+            field: sorted(source.fingerprints)
+            for field, source in sources.items()
+            if isinstance(source, recorded.Replay)
+        }
+
     def recordings(self) -> list[np.ndarray]:
         """The data that came from traces, which settings alone do not pin down."""
         replays = [s for s in (self.views, self.channel) if isinstance(s, recorded.Replay)]
@@ -50,7 +65,7 @@ def make_world(
 ) -> World:
     """A world or an env passes on its own models, and with nothing to change, itself."""
     if isinstance(scenario, gym.Env | gym.vector.VectorEnv):
-        scenario = getattr(scenario.unwrapped, "_world", scenario)
+        scenario = getattr(scenario.unwrapped, "world", scenario)
     if isinstance(scenario, World):
         if view_model is None and channel_model is None and not overrides:
             return scenario

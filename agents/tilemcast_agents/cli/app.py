@@ -1,7 +1,10 @@
 """The `tilemcast` command. Each subcommand imports its heavy libraries only when it runs."""
 
+import functools
 import sys
+import threading
 import warnings
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -18,6 +21,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def _with_honest_errors(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer takes any EOFError for a user who has left a prompt, and prints only "Aborted."."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except EOFError as error:
+            raise RuntimeError(f"a file or a connection ended too soon: {error}") from error
+
+    return run
+
+
 for _command in (
     train.train,
     benchmark.benchmark,
@@ -27,7 +45,7 @@ for _command in (
     render.render,
     sweep.sweep,
 ):
-    app.command()(_command)
+    app.command()(_with_honest_errors(_command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -60,11 +78,21 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         """Nothing to say."""
 
 
+def _report_thread_error(failure: threading.ExceptHookArgs) -> None:
+    """TensorBoard's writer meets a full disk in its own thread. The command reports that itself."""
+    if not isinstance(failure.exc_value, OSError):
+        threading.__excepthook__(failure)
+
+
 def main() -> None:
+    threading.excepthook = _report_thread_error
     try:
         with warnings.catch_warnings(), event.install_listener("numba:compile", _CompileNotice()):
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             app(prog_name="tilemcast")
     except (ValueError, OSError, MissingExtraError) as error:
         tell(f"error: {error}")
+        sys.exit(2)
+    except MemoryError as error:
+        tell(f"error: out of memory. {error}")
         sys.exit(2)

@@ -9,8 +9,8 @@ from tilemcast_agents.cli import options
 from tilemcast_agents.cli.output import show, show_table, tell
 from tilemcast_agents.evaluation import tables
 from tilemcast_agents.files import json_text, write_atomically, write_figure
-from tilemcast_agents.policies.loading import ZERO_SCORE
 from tilemcast_agents.seeds import DEFAULT_EPISODES
+from tilemcast_agents.tasks.table import PROFILES
 
 
 @options.with_scenario_fields
@@ -18,7 +18,7 @@ def benchmark(
     policy: Annotated[
         list[str] | None, typer.Option(help=f"{options.POLICY_HELP} Repeatable.")
     ] = None,
-    task: options.Task = "energy",
+    task: options.Task = None,
     scenario: options.Scenario = "cell",
     episodes: Annotated[
         int, typer.Option(help="Episodes that every policy plays.")
@@ -65,7 +65,7 @@ def benchmark(
 def _show_report(report: dict[str, Any], scenario: str) -> None:
     titles, rows, fields = (
         tables.figure_titles(report["task"]),
-        report["policies"],
+        tables.rows_of(report),
         report["scenario"],
     )
     traces = "".join(f", {fields[k]}" for k in ("head_traces", "channel_traces") if fields[k])
@@ -85,12 +85,15 @@ def _show_report(report: dict[str, Any], scenario: str) -> None:
             for name, row in rows.items()
         ),
     )
-    baseline = ZERO_SCORE[report["task"]]
+    profile = PROFILES[report["task"]]
+    baseline = profile.baseline
     if rows["oracle"]["score"] is None:
         show(f"\nThere is no score here, because {baseline} already equals the oracle.")
     else:
         show(f"\nA score of 0 is {baseline}, and 1 is the oracle.")
+    if report["causal_ceiling"]:
+        show(tables.CEILING_NOTE)
     if any(row["heavy_tailed"] for row in rows.values()):
         show(tables.HEAVY_TAIL_NOTE)
-    if overflowing := [name for name, row in rows.items() if row["energy_j"] is None]:
+    if overflowing := [name for name, row in rows.items() if row[profile.measure.key] is None]:
         show(f"The energy of {', '.join(overflowing)} overflows a float.")

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import tomllib
+import warnings
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
@@ -10,23 +11,30 @@ import typer
 
 from tilemcast_agents.cli.trace_options import TRACE_OPTIONS, trace_fields
 from tilemcast_env import checks
-from tilemcast_env.scenarios.settings import FIELD_NAMES
+from tilemcast_env.toolkit import FIELD_NAMES, TASKS
 
 
 def _scenario(help: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=help, rich_help_panel="Scenario", **more)
 
 
-TaskName = Literal["energy", "quality", "budget"]
-SCENARIO_HELP = "paper, cell, stadium, or a TOML file."
-POLICY_HELP = "oracle, random, pretrained, a baseline's name, a run's folder or module:callable."
+SCENARIO_HELP = "paper, cell, stadium, a TOML file, or a run's folder."
+POLICY_HELP = "oracle, random, pretrained, a reference's name, a run's folder or module:callable."
 
-Task = Annotated[TaskName, typer.Option(help="What to optimise.")]
-Scenario = Annotated[str, _scenario(SCENARIO_HELP, metavar="NAME|FILE")]
-Action = Annotated[
-    Literal["viewer", "group", "level", "joint"] | None,
-    typer.Option(help="viewer or group for energy; level or joint for the others."),
+_MODES = "; ".join(
+    f"{' or '.join(spec.rules.action_modes)} for {task}" for task, spec in TASKS.items()
+)
+
+Task = Annotated[
+    str | None,
+    typer.Option(
+        metavar="|".join(TASKS),
+        help="What to optimise.",
+        show_default="energy, or the run's of --scenario",
+    ),
 ]
+Scenario = Annotated[str, _scenario(SCENARIO_HELP, metavar="NAME|PATH")]
+Action = Annotated[str | None, typer.Option(metavar="MODE", help=f"{_MODES}.")]
 ActionScale = Annotated[
     float | None,
     typer.Option(help="How far an action tilts time shares.", show_default="the env's"),
@@ -59,6 +67,9 @@ def with_scenario_fields(command: Callable[..., None]) -> Callable[..., None]:
         overrides = parsed_changes(fields.pop("changes"))
         for name in overrides:
             checks.one_of("field", name, FIELD_NAMES)
+        for name, value in fields.items():
+            if value is not None and overrides.get(name, value) != value:
+                warnings.warn(f"--set {name} is overruled by its own option", stacklevel=1)
         command(**given, overrides=overrides | {k: v for k, v in fields.items() if v is not None})
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "overrides"]
@@ -80,6 +91,8 @@ def parsed_changes(changes: list[str] | None) -> dict[str, Any]:
         inner = fields.setdefault(table, {}) if table else fields
         if not equals or not isinstance(inner, dict):
             raise ValueError(f"expected FIELD=VALUE, with each field set once, not {change!r}")
+        if key in inner:
+            warnings.warn(f"{name} is set twice, and the last value counts", stacklevel=1)
         try:
             inner[key] = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:

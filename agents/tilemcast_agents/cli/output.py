@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from tilemcast_env.traces.report import printable
+from tilemcast_env.traces import printable
 
 _UNLIMITED_COLUMNS = 10_000
 

@@ -8,6 +8,7 @@ import typer
 from tilemcast_agents.cli.output import show, show_table, tell
 from tilemcast_agents.evaluation.tables import number_text
 from tilemcast_agents.files import csv_text, write_atomically, write_figure
+from tilemcast_env.toolkit import figure_2a, figure_2b
 
 
 def reproduce(
@@ -16,11 +17,11 @@ def reproduce(
     ),
 ) -> None:
     """Compute the paper's Figures 2(a) and 2(b) exactly, as CSV and as plots."""
-    from tilemcast_agents.evaluation import paper_figures, plots
+    from tilemcast_agents.evaluation import plots
 
     for name, title, compute, plot in (
-        ("figure_2a", "mean energy a frame (J)", paper_figures.figure_2a, plots.figure_2a_plot),
-        ("figure_2b", "highest safe rate (bit/s)", paper_figures.figure_2b, plots.figure_2b_plot),
+        ("figure_2a", "mean energy a frame (J)", figure_2a, plots.figure_2a_plot),
+        ("figure_2b", "highest safe rate (bit/s)", figure_2b, plots.figure_2b_plot),
     ):
         table = compute()
         rows = list(zip(*table.values(), strict=True))

@@ -1,5 +1,6 @@
 """`tilemcast solve`."""
 
+import warnings
 from typing import Annotated, Any, Literal
 
 import typer
@@ -8,8 +9,12 @@ import tilemcast_env as tm
 from tilemcast_agents.cli import options
 from tilemcast_agents.cli.output import show, show_table
 from tilemcast_agents.files import json_text
+from tilemcast_agents.playing.setup import run_named_by
 
 _Scheme = Literal["optimal", "unicast", "equal_per_tile", "equal_per_group"]
+_READ_FIELDS = {"viewers", "frame_s", "bandwidth_hz", "noise_w", "columns", "rows", "viewport"}
+_READ_FIELDS |= {"yaw_directions", "pitch_directions", "fov_width_deg", "fov_height_deg"}
+_READ_FIELDS |= {"margin_deg"}
 
 
 def _list_option(help: str, *names: str) -> Any:
@@ -36,9 +41,15 @@ def solve(
     Example: tilemcast solve --scenario paper --yaw 75,-25 --pitch 45,45 --gains 1.5e-6,5e-7
     """
     frame = [_numbers(*pair) for pair in (("--yaw", yaw), ("--pitch", pitch), ("--gains", gains))]
-    settings = tm.load_scenario(
-        scenario, **options.parsed_changes(changes) | {"viewers": len(frame[0])}
-    )
+    fields, viewers = options.parsed_changes(changes), len(frame[0])
+    if fields.get("viewers", viewers) != viewers:
+        warnings.warn(f"--set viewers is overruled by the {viewers} angles given", stacklevel=1)
+    read = _READ_FIELDS | {"energy_limit_j", "channel"} if max_rate else _READ_FIELDS | {"rate_bps"}
+    run = run_named_by(scenario)
+    settings = tm.load_scenario(run.scenario if run else scenario, **fields | {"viewers": viewers})
+    for field in sorted(set(fields) - read):
+        if not (max_rate and field.startswith("channel_")):
+            warnings.warn(f"--set {field} changes nothing here", stacklevel=1)
     rate_bps = tm.max_rate(settings, scheme=scheme) if max_rate else settings.rate_bps
     schedule = tm.solve_frame(settings, *frame, scheme=scheme, rate_bps=rate_bps)
     groups: list[dict[str, Any]] = [

@@ -1,5 +1,6 @@
 """`tilemcast sweep`."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -8,8 +9,10 @@ import typer
 from tilemcast_agents.cli.output import show, show_table, tell
 from tilemcast_agents.evaluation.tables import HEAVY_TAIL_NOTE
 from tilemcast_agents.extras import require_extra
+from tilemcast_agents.files import locked
+from tilemcast_agents.sweeps.executors import WORKER_WAIT_S
 from tilemcast_env import checks
-from tilemcast_env.kernels.threads import thread_count
+from tilemcast_env.toolkit import thread_count
 
 
 def sweep(
@@ -24,6 +27,10 @@ def sweep(
     workers: Annotated[
         int | None, typer.Option(help="Local processes.", show_default="the cores, up to 8")
     ] = None,
+    worker_wait_s: Annotated[
+        float | None,
+        typer.Option(help="How long to wait while a cluster has no workers.", show_default="60"),
+    ] = None,
 ) -> None:
     """Train and score every combination in a file. A second run does only what is missing."""
     from tilemcast_agents.sweeps import executors, plan, report, runner, summary
@@ -31,26 +38,33 @@ def sweep(
     folder = out or Path("results", file.stem)
     processes = thread_count() if workers is None else checks.whole_number("workers", workers, 1)
     cells = plan.plan_sweep(file)
-    missing, failed = runner.missing_cells(cells, folder), []
-    tell(f"{len(cells)} cells: {len(cells) - len(missing)} kept, {len(missing)} to run")
+    if scheduler is not None and workers is not None:
+        warnings.warn("--workers changes nothing with --scheduler", stacklevel=1)
+    if scheduler is None and worker_wait_s is not None:
+        warnings.warn("--worker-wait-s changes nothing without --scheduler", stacklevel=1)
+    wait_s = WORKER_WAIT_S if worker_wait_s is None else worker_wait_s
+    checks.positive_number("--worker-wait-s", wait_s)
 
-    def announce(cell: plan.Cell, error: BaseException | None) -> None:
+    def announce(cell: plan.SweepCell, error: BaseException | None) -> None:
         tell(
             f"FAILED {cell.name}: {type(error).__name__}: {error}" if error else f"done {cell.name}"
         )
 
-    if missing:
-        if scheduler is None:
+    with locked(folder):
+        missing, failed = runner.missing_cells(cells, folder), []
+        tell(f"{len(cells)} cells: {len(cells) - len(missing)} kept, {len(missing)} to run")
+        if scheduler is None and any(cell.job for cell in missing):
             require_extra("agents", "tilemcast sweep")
-        folder.mkdir(parents=True, exist_ok=True)
-        with executors.open_executor(scheduler, processes) as executor:
-            failed = runner.run_cells(missing, folder, executor, announce)
-
-    boards = summary.boards(runner.finished_results(cells, folder))
-    report.write_report(boards, folder)
+        if missing:
+            with executors.open_executor(scheduler, processes, wait_s) as executor:
+                failed = runner.run_cells(missing, folder, executor, announce)
+        boards = summary.leaderboards(runner.finished_results(cells, folder))
+        report.write_report(boards, folder)
     for board in boards:
         show(f"\n{board.task} on {board.scenario}")
         show_table(*report.board_table(board))
+        for note in board.notes:
+            show(f"note: {note}")
     if any(entry.is_heavy_tailed() for board in boards for entry in board.entries):
         show(f"\n{HEAVY_TAIL_NOTE}")
     tell(f"Wrote {folder / 'report.md'}")

@@ -13,6 +13,8 @@ from tilemcast_agents.cli.output import show, tell
 from tilemcast_agents.evaluation.tables import score_text
 from tilemcast_agents.extras import require_extra
 from tilemcast_agents.runs import load_run
+from tilemcast_agents.tasks.table import PROFILES
+from tilemcast_env.toolkit import BUILT_IN
 
 _ALGO_HELP = (
     "ppo, a2c, sac, td3 or dqn, tuned; or stock-ppo and so on, with the library's defaults."
@@ -22,9 +24,7 @@ _ALGO_HELP = (
 @options.with_scenario_fields
 def train(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder of the run.")],
-    task: Annotated[
-        options.TaskName | None, typer.Option(help="What to optimise.", show_default="energy")
-    ] = None,
+    task: options.Task = None,
     scenario: Annotated[
         str | None,
         typer.Option(help=options.SCENARIO_HELP, show_default="cell", rich_help_panel="Scenario"),
@@ -82,7 +82,8 @@ def train(
             bar.stop()
     record = load_run(folder).record
     show(f"Saved {folder}. Its score on tuning seeds is {score_text(record.curve[-1][1])}.")
-    command = ["tilemcast", "benchmark", "--task", record.task, "--policy", str(folder)]
-    command += ["--scenario", scenario] if scenario else []
-    command += ["--viewers", str(record.viewers)] if "viewers" in overrides or resume else []
+    # A bare name such as `cell` or `oracle` would be taken for the built-in one.
+    built_in = {*BUILT_IN, "oracle", "random", "pretrained", *PROFILES[record.task].references}
+    path = f"./{folder}" if str(folder) in built_in else str(folder)
+    command = ["tilemcast", "benchmark", "--policy", path, "--scenario", path]
     show(f"Next: {shlex.join(command)}")

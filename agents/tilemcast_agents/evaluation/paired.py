@@ -1,18 +1,18 @@
-"""The benchmark: every policy on the same episodes, beside the oracle and the baselines."""
+"""The benchmark: every policy on the same episodes, beside the oracle and the references."""
 
+import logging
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from tilemcast_agents.episodes import Setup, make_setup
-from tilemcast_agents.evaluation.judge import Judge
-from tilemcast_agents.policies.loading import BASELINES, Player
-from tilemcast_agents.policies.references import LEVEL_REFERENCES, tuned_parameters
+from tilemcast_agents.evaluation.evaluator import Evaluator
+from tilemcast_agents.playing.layers import is_env
+from tilemcast_agents.playing.setup import make_setup
+from tilemcast_agents.playing.user_env import ACTIONS, EPISODES, OBSERVATIONS, UserEnv
+from tilemcast_agents.policies.loading import is_built_in
 from tilemcast_agents.runs import library_versions
 from tilemcast_agents.seeds import DEFAULT_EPISODES, evaluation_seeds
-from tilemcast_env.envs.registration import ENV_IDS
-from tilemcast_env.physics.power import MIN_GAIN
-from tilemcast_env.scenarios.loading import ScenarioLike
+from tilemcast_env.toolkit import TASKS, ScenarioLike
 
 REPORT_FORMAT_VERSION = 1
 
@@ -21,7 +21,7 @@ def benchmark(
     policies: Mapping[str, Any] | Iterable[str | os.PathLike[str]] = (),
     *,
     task: str | None = None,
-    scenario: ScenarioLike = "cell",
+    scenario: "ScenarioLike | Any" = "cell",
     episodes: int = DEFAULT_EPISODES,
     seed: int = 0,
     action: str | None = None,
@@ -33,16 +33,46 @@ def benchmark(
     Args:
         policies: what `load_policy` takes; or a dict from names to that, to functions from an
             observation to an action, or to Stable-Baselines3 models.
-        task: `energy` (the default), `quality` or `budget`.
-        scenario: anything that `load_scenario` takes. An env brings its task, actions and models.
+        task: as on the command line; by default `energy`.
+        scenario: anything that `load_scenario` takes, a run's folder, or a Stable-Baselines3
+            `VecEnv`. A run or an env brings its task and actions. Your own policies play that very
+            env, with its wrappers, and all others a plain copy.
         episodes: how many episodes every policy plays.
         seed: picks the episodes. No training or tuning draws from the same seeds.
-        action: the action mode for your own policies and `random`. A run brings its own.
+        action: the action mode for your own policies and `random`. A run or a model brings its own.
         action_scale: likewise.
         **overrides: fields of the scenario, `view_model` or `channel_model`.
     """
-    setup = make_setup(task, scenario, action, action_scale, overrides)
-    return report(Judge(setup, evaluation_seeds(seed, episodes)), _named(policies), seed)
+    given = UserEnv(scenario) if is_env(scenario) else None
+    setup = make_setup(task, given.setup if given else scenario, action, action_scale, overrides)
+    setup.explicit()  # a bad action mode is refused before anything is played
+    evaluator = Evaluator(setup, evaluation_seeds(seed, episodes), given)
+    named = _named(policies)
+    everyone = _with_references(named, evaluator)
+    candidates = {name: evaluator.candidate(policy) for name, policy in everyone.items()}
+
+    notes = [note for _, spec in candidates.values() for note in (spec.notes if spec else ())]
+    if plain := [name for name, policy in named.items() if given and is_built_in(policy)]:
+        assert given is not None
+        if change := given.changes(ACTIONS, OBSERVATIONS, EPISODES):
+            notes.append(f"{change}, but {', '.join(plain)} played a plain copy of it")
+    rows = {name: evaluator.row(play(), spec) for name, (play, spec) in candidates.items()}
+    notes += evaluator.profile.notes(evaluator.oracle_rollouts)
+    for note in notes:
+        logging.getLogger(__name__).warning("note: %s", note)
+    return {
+        "format_version": REPORT_FORMAT_VERSION,
+        "task": setup.task,
+        "env_id": TASKS[setup.task].env_id,
+        "episodes": len(evaluator.seeds),
+        "seed": int(seed),
+        "scenario": setup.world.scenario.model_dump(mode="json"),
+        "plugins": setup.world.plugins,
+        "versions": library_versions(),
+        "notes": notes,
+        "causal_ceiling": evaluator.causal_ceiling(),
+        "policies": rows,
+    }
 
 
 def _named(policies: Mapping[str, Any] | Iterable[str | os.PathLike[str]]) -> dict[str, Any]:
@@ -55,39 +85,12 @@ def _named(policies: Mapping[str, Any] | Iterable[str | os.PathLike[str]]) -> di
     return {os.fspath(policy): policy for policy in items}
 
 
-def reference_names(setup: Setup) -> list[str]:
-    """`robust` is left out where the channel has no known lowest gain."""
-    names = ["oracle", *BASELINES[setup.task], "random"]
-    return [name for name in names if name != "robust" or setup.world.gain_range.low > MIN_GAIN]
-
-
-def report(judge: Judge, policies: Mapping[str, Any], seed: int) -> dict[str, Any]:
-    setup = judge.setup
-    setup.single()  # a bad action mode is refused before anything is played
-    everyone: dict[str, Any] = {name: name for name in reference_names(setup)}
-    for name, policy in policies.items():
-        if everyone.setdefault(name, policy) != policy:
+def _with_references(policies: Mapping[str, Any], evaluator: Evaluator) -> dict[str, Any]:
+    """A user's policy keeps its name even if a reference has it, as a later release's may."""
+    everyone = {}
+    for name in evaluator.reference_names():
+        is_taken = policies.get(name, name) != name
+        if is_taken and name in ("oracle", evaluator.profile.baseline):
             raise ValueError(f"the name {name!r} belongs to a reference policy; choose another")
-    entrants = {name: judge.entrant(policy) for name, policy in everyone.items()}
-    return {
-        "format_version": REPORT_FORMAT_VERSION,
-        "task": setup.task,
-        "env_id": ENV_IDS[setup.task],
-        "episodes": len(judge.seeds),
-        "seed": int(seed),
-        "scenario": setup.world.scenario.model_dump(mode="json"),
-        "plugins": setup.world.plugins,
-        "versions": library_versions(),
-        "policies": {name: result_row(judge, name, who) for name, who in entrants.items()},
-    }
-
-
-def result_row(judge: Judge, name: str, entrant: Player | str) -> dict[str, Any]:
-    result, setup = judge.result(entrant), judge.setup
-    row = judge.summary(result)
-    if isinstance(entrant, Player):
-        env = entrant.setup.single()
-        row |= {"action": env.action_mode, "action_scale": env.action_scale}
-    if name in LEVEL_REFERENCES.get(setup.task, ()):
-        row["parameters"] = dict(tuned_parameters(name, setup.task, setup.world))
-    return row | {"by_episode": result.by_episode.tolist()}
+        everyone[f"{name} (reference)" if is_taken else name] = name
+    return everyone | dict(policies)

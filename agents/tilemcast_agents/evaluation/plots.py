@@ -5,8 +5,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from tilemcast_agents.evaluation.tables import score_text
-from tilemcast_agents.policies.loading import BASELINES, ZERO_SCORE
+from tilemcast_agents.evaluation.tables import CEILING_NAME, rows_of, score_text
+from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.render.style import COLOURS, GREY, MARKERS, new_figure
 
 _LOWEST_SCORE_SHOWN = -0.5
@@ -20,16 +20,22 @@ def plain_label(name: str) -> str:
 
 
 def score_plot(report: Mapping[str, Any]) -> Figure:
-    rows, task = report["policies"], report["task"]
+    rows, profile = rows_of(report), PROFILES[report["task"]]
     figure = new_figure(8.5, 1.5 + 0.42 * len(rows))
     axes = figure.add_subplot()
     for place, (name, row) in enumerate(rows.items()):
         score, text = row["score"], score_text(row["score"])
         if score is None:
-            text = "no score" if row["energy_j"] is not None else "overflows"
+            text = "no score" if row[profile.measure.key] is not None else "overflows"
         else:
-            is_reference = name in (*BASELINES[task], "random")
-            colour = COLOURS[2] if name == "oracle" else GREY if is_reference else COLOURS[0]
+            is_reference = name in (*profile.references, "random")
+            colour = (
+                COLOURS[2]
+                if name in ("oracle", CEILING_NAME)
+                else GREY
+                if is_reference
+                else COLOURS[0]
+            )
             off_scale = score < _LOWEST_SCORE_SHOWN
             shown = max(score, _LOWEST_SCORE_SHOWN)
             axes.barh(place, shown, 0.62, color=colour, hatch="//" * off_scale, edgecolor="w")
@@ -42,7 +48,7 @@ def score_plot(report: Mapping[str, Any]) -> Figure:
     axes.set(
         xlim=(_LOWEST_SCORE_SHOWN, 1.45), ylim=(len(rows) - 0.4, -0.6), xticks=[-0.5, 0, 0.5, 1]
     )
-    axes.set_xlabel(f"score, with its 95% interval (0: {ZERO_SCORE[task]}, 1: oracle)")
+    axes.set_xlabel(f"score, with its 95% interval (0: {profile.baseline}, 1: oracle)")
     viewers = report["scenario"]["viewers"]
     axes.set_title(f"{report['env_id']}: {viewers} viewers, the same {report['episodes']} episodes")
     axes.spines[["top", "right"]].set_visible(False)

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy import stats
 
-from tilemcast_env.kernels.arrays import Floats
+from tilemcast_env.toolkit import Floats
 
 _RESAMPLES = 2000
 _VALUES_AT_ONCE = 1_000_000
@@ -17,7 +17,8 @@ def score(policy: Floats, baseline: Floats, oracle: Floats) -> float | None:
     """0 at the baseline's mean and 1 at the oracle's. None where those coincide."""
     if abs(baseline.mean() - oracle.mean()) <= _NO_GAP * abs(oracle.mean()):
         return None
-    return finite(_score(policy, baseline, oracle) + 0.0)
+    value = float(_score(policy, baseline, oracle)) + 0.0  # and not -0.0
+    return value if np.isfinite(value) else None
 
 
 def _score(policy: Floats, baseline: Floats, oracle: Floats, axis: int = -1) -> Floats:
@@ -64,7 +65,3 @@ def mean_interval(values: Floats) -> list[float] | None:
         return None
     half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
     return [float(values.mean() - half), float(values.mean() + half)]
-
-
-def finite(value: float | Floats) -> float | None:
-    return float(value) if np.isfinite(value) else None

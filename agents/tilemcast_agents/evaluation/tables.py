@@ -4,21 +4,25 @@ from collections.abc import Mapping
 from typing import Any
 
 from tilemcast_agents.files import csv_text
+from tilemcast_agents.tasks.table import PROFILES
 
 HEAVY_TAIL_NOTE = "(!) A few episodes dominate this mean, so the interval is too narrow."
-_ENERGY_COLUMNS = {"energy_j": "energy (J/frame)", "energy_ratio": "x optimum"}
-_LEVEL_COLUMNS = {
-    "return": "return",
-    "mean_rate_bps": "rate (bit/s)",
-    "lost_frames": "lost frames",
-    "switches": "switches",
-    "energy_j": "energy (J)",
-}
+CEILING_NAME = "(causal ceiling)"
+CEILING_NOTE = f"{CEILING_NAME} is a bound: no policy that cannot see the future scores more."
 
 
-def figure_titles(task: str) -> dict[str, str]:
+def figure_titles(task: str) -> Mapping[str, str]:
     """The figures that stand beside a task's score."""
-    return _ENERGY_COLUMNS if task == "energy" else _LEVEL_COLUMNS
+    return PROFILES[task].figures
+
+
+def rows_of(report: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+    """The policies' rows, and below the oracle's that of the causal ceiling, if there is one."""
+    (first, oracle), *others = report["policies"].items()
+    if not report.get("causal_ceiling"):
+        return dict(report["policies"])
+    blank = dict.fromkeys(figure_titles(report["task"])) | {"heavy_tailed": False}
+    return {first: oracle, CEILING_NAME: blank | report["causal_ceiling"], **dict(others)}
 
 
 def report_csv(report: Mapping[str, Any]) -> str:
@@ -43,6 +47,7 @@ def score_text(value: float | None) -> str:
 
 
 def interval_text(interval: list[float] | None, heavy_tailed: bool) -> str:
-    return (
-        "-" if interval is None else " to ".join(map(score_text, interval)) + " (!)" * heavy_tailed
-    )
+    if interval is None:
+        return "-"
+    text = " to ".join(map(score_text, interval))
+    return f"{text} (!)" if heavy_tailed else text

@@ -1,1 +1,1 @@
-"""Anything that maps observations to actions."""
+"""From what a user names or passes, to a policy and the env that it must play."""

@@ -1,176 +1,143 @@
-"""A policy from a name, a run's folder or `module:callable`."""
+"""A policy from a name, a run's folder, `module:callable`, a function or a model."""
 
-import importlib
 import os
 import re
-import sys
-import warnings
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from tilemcast_agents.episodes import Policy, Setup, core_of, restart, setup_of
-from tilemcast_agents.extras import require_extra
-from tilemcast_agents.policies.references import LEVEL_REFERENCES, reference_policy
-from tilemcast_agents.policies.simple import Fixed, Oracle, Random
-from tilemcast_agents.runs import RUN_FILE, Run, load_run
+from tilemcast_agents.playing.layers import AnyEnv, is_from_sb3
+from tilemcast_agents.playing.rollouts import Policy, restart, setup_in_play
+from tilemcast_agents.playing.setup import CoreEnv, Setup
+from tilemcast_agents.playing.user_env import ACTIONS, OBSERVATIONS, UserEnv
+from tilemcast_agents.policies.own import imported, own_spec
+from tilemcast_agents.policies.sb3_models import model_spec
+from tilemcast_agents.policies.spec import PolicySpec
+from tilemcast_agents.policies.trained import find_run, run_spec
+from tilemcast_agents.runs import Run
+from tilemcast_agents.tasks.profile import Reference
+from tilemcast_agents.tasks.simple import Oracle, Random
+from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import checks
-from tilemcast_env.physics.schemes import SCHEMES
+from tilemcast_env.toolkit import TASKS, IdleEnvError
 
-BASELINES = {"energy": SCHEMES[1:], **LEVEL_REFERENCES}
-# The baseline that scores 0, and the two that no action plays.
-ZERO_SCORE = {"energy": "equal_per_tile", "quality": "constant", "budget": "constant"}
-WITHOUT_ACTIONS = ("unicast", "equal_per_group")
-_PRETRAINED = Path(__file__).with_name("pretrained")
 _IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
+_ZIP_ADVICE = """{path} is a Stable-Baselines3 zip. Loading one can run code, so it is never opened.
+If you trust it, write these lines to my_model.py, and pass my_model:model as the policy:
+    from stable_baselines3 import PPO  # or the class that saved it
+    path = {path!r}
+    model = PPO.load(path)"""
 
 
-class Player(NamedTuple):
-    """A policy not yet bound to an env, and the env that suits it."""
-
-    setup: Setup
-    policy_for: Callable[[Any], Policy]
-
-
-def load_policy(name: str | os.PathLike[str], env: Any) -> Policy:
+def load_policy(name: str | os.PathLike[str], env: AnyEnv) -> Policy:
     """A map from observation to action for `env`: single or native vector, wrapped or not.
+
+    A built-in policy or a run takes the env's own observations and gives its own actions, so a
+    wrapper that changes those is refused.
 
     Args:
         name: `oracle`, `random`, `pretrained`, a reference policy of the env's task, a run's
             folder, or `module:callable`.
     """
-    return find_player(name, setup_of(env)).policy_for(core_of(env))
+    given = UserEnv(env)
+    if len(given.driver.cores) > 1:
+        raise ValueError("a policy serves one env, or the native vector env of gym.make_vec")
+    spec = find_policy(name, given.setup, given)
+    if not is_built_in(name):
+        return spec.bind(env)
+    if change := given.changes(ACTIONS, *([OBSERVATIONS] if spec.reads_observations else [])):
+        raise ValueError(f"{change}, and {os.fspath(name)!r} knows only the plain env's")
+    return LoadedPolicy(replace(spec, setup=given.setup), given.core)
 
 
-def find_player(policy: object, setup: Setup) -> Player:
-    """`policy` is as for `load_policy`, or a `Run`, a callable or a Stable-Baselines3 model."""
-    if isinstance(policy, Run):
-        return _run_player("the run", policy, setup)
-    if not isinstance(policy, str | os.PathLike):
-        return _own_player(policy, setup)
-    name = os.fspath(policy)
-    if name in ("oracle", "random"):
-        return Player(setup, Oracle if name == "oracle" else Random)
-    if name in LEVEL_REFERENCES.get(setup.task, ()):
-        return Player(Setup(setup.task, setup.world), partial(reference_policy, name))
-    if name == "equal_per_tile" and setup.task == "energy":
-        return Player(setup, partial(Fixed, value=0))
-    if name in BASELINES[setup.task]:
-        raise ValueError(f"{name!r} is a scheme that no action plays; see solve_frame(scheme=)")
+class LoadedPolicy:
+    """What `load_policy` gives. The benchmark binds it anew to the env that it plays."""
 
-    path = Path(name).expanduser()
-    if name == "pretrained" or path.exists():
-        return _run_player(name, find_run(name, setup.task), setup)
-    if _IMPORT_PATH.fullmatch(name):
-        return _own_player(_imported(name), setup)
-    if len(path.parts) > 1:
-        raise FileNotFoundError(f"there is no run at {name}")
-    if tasks := [task for task, names in BASELINES.items() if name in names]:
-        raise ValueError(
-            f"the policy {name!r} is for --task {' or '.join(tasks)}, not {setup.task}"
-        )
-    known = ("oracle", *BASELINES[setup.task], "random", "pretrained")
-    raise ValueError(
-        f"unknown policy {name!r}: it is no built-in name, run's folder or module:callable. "
-        + checks.suggestion(name, known)
-    )
+    batched = True
 
-
-def find_run(name: str, task: str) -> Run:
-    """The shipped agent for a task, or the run in a folder."""
-    path = _PRETRAINED / task if name == "pretrained" else Path(name).expanduser()
-    return load_run(path.parent if path.name == RUN_FILE else path)
-
-
-def _own_player(policy: object, setup: Setup) -> Player:
-    own = _as_callable(policy)
-    return Player(setup, lambda env: own)
-
-
-def _as_callable(policy: Any) -> Policy:
-    if any(kind.__module__.startswith("stable_baselines3") for kind in type(policy).__mro__):
-        return _Predicting(policy)
-    if isinstance(policy, type) or not callable(policy):
-        raise ValueError(f"a policy must map an observation to an action, and {policy!r} does not")
-    return _Own(policy)
-
-
-class _Own:
-    """A user's policy. Its own errors keep their traceback, and do not pass for bad input."""
-
-    def __init__(self, policy: Policy) -> None:
-        self._policy = policy
-        self.batched = getattr(policy, "batched", False)
+    def __init__(self, spec: PolicySpec, env: CoreEnv) -> None:
+        self.spec, self.parameters, self._policy = spec, spec.parameters, spec.bind(env)
 
     def reset(self) -> None:
         restart(self._policy)
 
     def __call__(self, observation: Any) -> Any:
-        try:
-            return self._policy(observation)
-        except (ValueError, OSError) as error:
-            raise RuntimeError(f"the policy {self._policy!r} failed: {error}") from error
-
-
-class _Predicting:
-    """A Stable-Baselines3 model."""
-
-    batched = True
-
-    def __init__(self, model: Any) -> None:
-        self._model = model
-
-    def __call__(self, observation: Any) -> Any:
-        return self._model.predict(observation, deterministic=True)[0]
-
-
-def _imported(name: str) -> Any:
-    module, attribute = name.split(":")
-    if "" not in sys.path:  # an installed command does not look in the working folder by itself
-        sys.path.append("")
-    try:
-        return reduce(getattr, attribute.split("."), importlib.import_module(module))
-    except (ImportError, AttributeError) as error:
-        raise ValueError(f"cannot load the policy {name!r}: {error}") from None
-
-
-def _run_player(name: str, run: Run, setup: Setup) -> Player:
-    record, scenario = run.record, setup.world.scenario
-    if record.task != setup.task:
-        raise ValueError(f"{name} was trained for the task {record.task!r}, not {setup.task!r}")
-    if record.layers[0].get("kind") != "set" and record.viewers != scenario.viewers:
-        raise ValueError(
-            f"{name} has a network of fixed shape for {record.viewers} viewers, "
-            f"and the scenario has {scenario.viewers}"
-        )
-    if record.task != "energy" and record.levels != len(scenario.ladder_bps):
-        raise ValueError(
-            f"{name} was trained on a ladder of {record.levels} levels, "
-            f"and the scenario has {len(scenario.ladder_bps)}"
-        )
-    for field in ("head_traces", "channel_traces"):
-        trained_on, now = record.scenario.get(field), getattr(scenario, field)
-        same_video = field != "head_traces" or record.scenario.get("video") == scenario.video
-        if trained_on and now and Path(trained_on).resolve() == Path(now).resolve() and same_video:
-            warnings.warn(
-                f"{name} trained on these {field}, so it has seen them: its score is not held out",
-                stacklevel=2,
+        played, own = setup_in_play.get(), self.spec.setup
+        if played is not None and not played.has_actions_of(own):
+            raise IdleEnvError(
+                f"a policy that was loaded for {own.task} with {own.actions_text()} is playing "
+                f"{played.task} with {played.actions_text()}. Pass its env as scenario="
             )
-    require_extra("agents", f"the policy {name!r}")
-    from tilemcast_agents.policies.trained import TrainedPolicy, from_plain
+        return self._policy(observation)
 
-    try:
-        actor = from_plain(record.layers, run.weights)
-    except ValueError as error:
-        raise ValueError(f"{name} is damaged: {error}") from None
 
-    def policy_for(env: Any) -> Policy:
-        if (action := env.unwrapped.action_mode) != record.action:
-            raise ValueError(f"{name} was trained with action={record.action!r}, not {action!r}")
-        return TrainedPolicy(actor, env, record.action_scale)
+def is_built_in(policy: object) -> bool:
+    """Whether it is one of this project's policies or runs, and not a user's code."""
+    if isinstance(policy, str | os.PathLike):
+        name = os.fspath(policy)
+        return not _IMPORT_PATH.fullmatch(name) or Path(name).exists()
+    return isinstance(policy, Run | LoadedPolicy)
 
-    return Player(
-        replace(setup, action=record.action, action_scale=record.action_scale), policy_for
+
+def find_policy(policy: Any, setup: Setup, given: UserEnv | None = None) -> PolicySpec:
+    """Fails now, before time is spent, if it cannot play. `given` is the env of `scenario=`."""
+    if isinstance(policy, Run):
+        return run_spec("the run", policy, setup)
+    if isinstance(policy, LoadedPolicy):
+        if (task := policy.spec.setup.task) != setup.task:
+            raise ValueError(f"the policy was loaded for the task {task!r}, not {setup.task!r}")
+        return replace(policy.spec, setup=replace(policy.spec.setup, world=setup.world), notes=())
+    if is_built_in(policy):
+        return _named(os.fspath(policy), setup)
+    if isinstance(policy, str | os.PathLike):
+        own = imported(os.fspath(policy))
+        if isinstance(own, str | os.PathLike):
+            raise ValueError(f"{policy} is the text {own!r}, and not a policy")
+        return find_policy(own, setup, given)
+    return (model_spec if is_from_sb3(policy) else own_spec)(policy, setup, given)
+
+
+def _named(name: str, setup: Setup) -> PolicySpec:
+    references = PROFILES[setup.task].references
+    if name in ("oracle", "random"):
+        return PolicySpec(setup, Oracle if name == "oracle" else Random, reads_observations=False)
+    if name in references:
+        return _reference_spec(name, references[name], setup)
+
+    path = Path(name).expanduser()
+    if path.is_file() and path.suffix.lower() == ".zip":
+        raise ValueError(_ZIP_ADVICE.format(path=name))
+    if name == "pretrained" or path.exists():
+        return run_spec(name, find_run(name, setup.task), setup)
+    if len(path.parts) > 1:
+        raise FileNotFoundError(f"there is no run at {name}")
+    if tasks := [task for task, profile in PROFILES.items() if name in profile.references]:
+        raise ValueError(
+            f"the policy {name!r} is for --task {' or '.join(tasks)}, not {setup.task}"
+        )
+    raise ValueError(
+        f"unknown policy {name!r}: it is no built-in name, run's folder or module:callable. "
+        + checks.suggestion(name, ("oracle", *references, "random", "pretrained"))
     )
+
+
+def _reference_spec(name: str, reference: Reference, setup: Setup) -> PolicySpec:
+    if reference.bind is None:
+        raise ValueError(f"{name!r} is a scheme that no action plays; see solve_frame(scheme=)")
+    modes = reference.modes or TASKS[setup.task].rules.action_modes[:1]
+    return PolicySpec(
+        setup.with_default_actions(),
+        partial(_bound_reference, name, reference, modes),
+        partial(reference.tune, setup.world) if reference.tune else None,
+        reads_observations=reference.reads_observations,
+    )
+
+
+def _bound_reference(
+    name: str, reference: Reference, modes: tuple[str, ...], env: CoreEnv, **parameters: float
+) -> Policy:
+    assert reference.bind is not None
+    if env.action_mode not in modes:
+        raise ValueError(f"the policy {name!r} needs action={modes[0]!r}, not {env.action_mode!r}")
+    return reference.bind(env, **parameters)

@@ -1,84 +1,146 @@
-"""A trained actor as a policy, and as plain data: a list of layers and their arrays."""
+"""A saved run as a policy."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
-from gymnasium.spaces import Discrete
-from torch import nn
+from gymnasium.spaces import Box
 
-from tilemcast_agents.policies.network import SetNetwork
+from tilemcast_agents.networks.actor import Actor
+from tilemcast_agents.playing.driver import Driver
+from tilemcast_agents.playing.setup import CoreEnv, Setup
+from tilemcast_agents.policies.spec import PolicySpec
+from tilemcast_agents.runs import Run, RunRecord, load_run
+from tilemcast_agents.tasks.table import PROFILES
+from tilemcast_env import Scenario, load_scenario
+from tilemcast_env.toolkit import TASKS, World, make_world, unread_fields
 
-_LAYERS: dict[str, type[nn.Module]] = {
-    "set": SetNetwork,
-    "linear": nn.Linear,
-    "tanh": nn.Tanh,
-    "relu": nn.ReLU,
+NETWORK_TYPES = {
+    profile.architecture.network_type.kind: profile.architecture.network_type
+    for profile in PROFILES.values()
 }
+_PRETRAINED = Path(__file__).with_name("pretrained")
 
 
 class TrainedPolicy:
     """Acts deterministically. `trained_scale` is the `action_scale` that it learned with."""
 
-    batched = True
-
-    def __init__(self, actor: nn.Module, env: Any, trained_scale: float | None) -> None:
-        core = env.unwrapped
-        self._actor = actor
-        self._is_discrete = isinstance(core._task.action_space, Discrete)
-        self._first_tilt = int(core.action_mode == "joint")
-        self._rescale = trained_scale / core.action_scale if trained_scale else 1.0
+    def __init__(self, actor: Actor, env: CoreEnv, trained_scale: float | None) -> None:
+        self._actor, self._space = actor, Driver(env).action_space
+        self._rescale = (trained_scale or 1.0) / (env.action_scale or 1.0)
+        # Time shares come last, and a level may come before them.
+        self._first_tilt = int(self._space.shape == (env.scenario.viewers + 1,))
 
     def __call__(self, observation: Any) -> Any:
-        with torch.no_grad():
-            outputs = self._actor(torch.tensor(np.atleast_2d(observation), dtype=torch.float32))
-        if self._is_discrete:
-            actions = outputs.argmax(dim=1).numpy()
+        observations = np.asarray(observation, np.float32)
+        outputs = self._actor(observations if observations.ndim == 2 else observations[None])
+        if isinstance(self._space, Box):
+            actions = outputs.clip(-1, 1)
+            if self._rescale != 1:
+                tilts = actions[:, self._first_tilt :]
+                tilts[:] = (tilts * self._rescale).clip(-1, 1)
         else:
-            actions = np.clip(outputs.numpy(), -1, 1)
-            actions[:, self._first_tilt :] *= self._rescale
-            actions = np.clip(actions, -1, 1)
-        return actions if np.ndim(observation) == 2 else actions[0]
+            actions = outputs.reshape(len(outputs), *self._space.shape or (), -1).argmax(axis=-1)
+        return actions if observations.ndim == 2 else actions[0]
 
 
-def flattened(*modules: nn.Module) -> nn.Sequential:
-    """The same function as one flat chain of layers, sharing its weights."""
-
-    def leaves(module: nn.Module) -> Iterator[nn.Module]:
-        if isinstance(module, nn.Sequential):
-            for child in module:
-                yield from leaves(child)
-        elif not isinstance(module, nn.Identity):
-            yield module
-
-    return nn.Sequential(*leaves(nn.Sequential(*modules)))
+def find_run(name: str, task: str) -> Run:
+    """The shipped agent for a task, or the run in a folder."""
+    return load_run(_PRETRAINED / task if name == "pretrained" else Path(name).expanduser())
 
 
-def to_plain(actor: nn.Sequential) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
-    kinds = {layer: kind for kind, layer in _LAYERS.items()}
-    layers: list[dict[str, Any]] = [{"kind": kinds[type(layer)]} for layer in actor]
-    for entry, layer in zip(layers, actor, strict=True):
-        if isinstance(layer, SetNetwork):
-            entry.update(layer.arguments)
-        elif isinstance(layer, nn.Linear):
-            entry.update(in_features=layer.in_features, out_features=layer.out_features)
-    return layers, {name: array.numpy().copy() for name, array in actor.state_dict().items()}
-
-
-def from_plain(
-    layers: Sequence[Mapping[str, Any]], weights: Mapping[str, np.ndarray]
-) -> nn.Sequential:
+def run_spec(name: str, run: Run, setup: Setup) -> PolicySpec:
+    record = run.record
+    _must_fit(name, record, setup)
     try:
-        # On the meta device nothing is allocated or drawn until the arrays are known to fit.
-        with torch.device("meta"):
-            actor = nn.Sequential(*(_layer(**entry) for entry in layers))
-        tensors = {name: torch.tensor(a, dtype=torch.float32) for name, a in weights.items()}
-        actor.load_state_dict(tensors, assign=True)
-    except (KeyError, TypeError, ValueError, RuntimeError) as error:
-        raise ValueError(f"its layers and weights do not match: {error}") from None
-    return actor
+        actor = Actor(record.layers, run.weights, NETWORK_TYPES)
+    except ValueError as error:
+        raise ValueError(f"{name} is damaged: {error}") from None
+    _warn_if_not_held_out(name, record, setup.world)
+    return PolicySpec(
+        replace(setup, action=record.action, action_scale=record.action_scale),
+        partial(_bound, name, record, actor),
+        notes=_scenario_notes(name, record, setup.world),
+    )
 
 
-def _layer(kind: str, **arguments: Any) -> nn.Module:
-    return _LAYERS[kind](**arguments)
+def _bound(name: str, record: RunRecord, actor: Actor, env: CoreEnv) -> TrainedPolicy:
+    _must_fit(name, record, Setup.of(env))
+    if env.action_mode != record.action:
+        raise ValueError(
+            f"{name} was trained with action={record.action!r}, not {env.action_mode!r}"
+        )
+    return TrainedPolicy(actor, env, record.action_scale)
+
+
+def _must_fit(name: str, record: RunRecord, setup: Setup) -> None:
+    scenario = setup.world.scenario
+    if record.task != setup.task:
+        raise ValueError(f"{name} was trained for the task {record.task!r}, not {setup.task!r}")
+    if record.layers[0].get("kind") not in NETWORK_TYPES and record.viewers != scenario.viewers:
+        raise ValueError(
+            f"{name} has a network of fixed shape for {record.viewers} viewers, "
+            f"and the scenario has {scenario.viewers}"
+        )
+    trained_on = load_scenario(record.scenario)
+    for field in TASKS[record.task].rules.shaping_fields:
+        was, now = getattr(trained_on, field), getattr(scenario, field)
+        trained = f"with {field}={was}"
+        if isinstance(was, tuple):
+            was, now, trained = len(was), len(now), f"on a ladder of {len(was)} levels"
+        if was != now:
+            raise ValueError(f"{name} was trained {trained}, and the scenario has {now}")
+
+
+def _warn_if_not_held_out(name: str, record: RunRecord, world: World) -> None:
+    present = {k: v for k, v in world.fingerprints().items() if record.scenario.get(k)}
+    seen = _trained_fingerprints(record) if present else {}
+    for field, fingerprints in present.items():
+        if seen is None:
+            problem = f"trained on {field} that are gone, so its score may not be held out"
+        elif shared := len(set(fingerprints) & set(seen.get(field, ()))):
+            problem = (
+                f"trained on {shared} of the {len(fingerprints)} recordings in these {field}, so "
+                "it has seen them: its score is not held out"
+            )
+        else:
+            continue
+        warnings.warn(f"{name} {problem}", stacklevel=2)
+
+
+def _trained_fingerprints(record: RunRecord) -> dict[str, list[str]] | None:
+    """A run of the first release holds none, so its traces are read again if they are there."""
+    if record.fingerprints is None:
+        with suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
+            return make_world(record.scenario).fingerprints()
+    return record.fingerprints
+
+
+def _scenario_notes(name: str, record: RunRecord, world: World) -> tuple[str, ...]:
+    trained_on, ignored = load_scenario(record.scenario), unread_fields(record.task)
+    # Traces are the same if their content is, wherever they lie.
+    present, seen = world.fingerprints(), record.fingerprints or {}
+    ignored |= {field for field in present if present[field] == seen.get(field)}
+    differences = [
+        _difference(field, getattr(trained_on, field), getattr(world.scenario, field))
+        for field in Scenario.model_fields
+        if field not in ignored and getattr(trained_on, field) != getattr(world.scenario, field)
+    ]
+    differences += [
+        _difference(keyword, record.plugins.get(keyword), world.plugins.get(keyword))
+        for keyword in record.plugins | world.plugins
+        if record.plugins.get(keyword) != world.plugins.get(keyword)
+    ]
+    if not differences:
+        return ()
+    return (f"{name} is scored on another scenario than it trained on: {'; '.join(differences)}",)
+
+
+def _difference(field: str, was: object, now: object) -> str:
+    if hasattr(now, "model_dump") or isinstance(now, tuple):
+        return f"{field} differs"
+    return f"{field} is {now}, not {was}"

@@ -1,7 +1,8 @@
-"""Where cells run. Both places are an `Executor`, so a sweep has one code path."""
+"""Where sweep cells run. Both places are an `Executor`, so a sweep has one code path."""
 
 import multiprocessing
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import Any
 
 from tilemcast_agents.extras import require_extra
 
-_CONNECT_TIMEOUT_S = 20
+WORKER_WAIT_S = 60.0
 
 
 class _ProcessPerCall(ThreadPoolExecutor):
@@ -20,30 +21,36 @@ class _ProcessPerCall(ThreadPoolExecutor):
 
 
 def _in_own_process(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _use_one_thread) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker) as pool:
         return pool.submit(function, *args, **kwargs).result()
 
 
-def _use_one_thread() -> None:
+def _start_worker() -> None:
     for name in ("TILEMCAST_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
 
 
 @contextmanager
-def open_executor(scheduler: str | None, workers: int) -> Iterator[Executor]:
+def open_executor(
+    scheduler: str | None, workers: int, worker_wait_s: float = WORKER_WAIT_S
+) -> Iterator[Executor]:
+    executor: Executor
     if scheduler is None:
-        local = _ProcessPerCall(workers)
-        try:
-            yield local
-        finally:
-            local.shutdown(cancel_futures=True)
-        return
-    require_extra("cluster", "--scheduler")
-    from distributed import Client
+        executor = _ProcessPerCall(workers)
+    else:
+        require_extra("cluster", "--scheduler")
+        from tilemcast_agents.sweeps.cluster import ClusterExecutor
 
+        executor = ClusterExecutor(scheduler, worker_wait_s)
     try:
-        client: Any = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
-    except OSError as error:
-        raise OSError(f"no Dask scheduler answers at {scheduler}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)
+        yield executor
+    finally:
+        executor.shutdown(cancel_futures=True)

@@ -7,31 +7,27 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field, ValidationError
 
-from tilemcast_agents.episodes import Setup
-from tilemcast_agents.policies.loading import BASELINES, find_player, find_run
+from tilemcast_agents.playing.setup import DEFAULT_TASK, Setup, make_setup
+from tilemcast_agents.policies.loading import find_policy
+from tilemcast_agents.policies.trained import find_run
 from tilemcast_agents.runs import Run
 from tilemcast_agents.seeds import DEFAULT_EPISODES, evaluation_seeds
+from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.job import ALGORITHMS, Job, action_modes, make_job
 from tilemcast_env import checks
-from tilemcast_env.envs.registration import ENV_IDS
-from tilemcast_env.scenarios.built_in import BUILT_IN
-from tilemcast_env.scenarios.fields import Count, Settings, plain_message
-from tilemcast_env.scenarios.loading import read_toml
-from tilemcast_env.scenarios.world import World, make_world
+from tilemcast_env.toolkit import BUILT_IN, TASKS, Count, Settings, World, plain_message, read_toml
 
-_REFERENCE_NAMES = {"oracle", "random"}.union(*BASELINES.values())
+_REFERENCE_NAMES = {"oracle", "random"}.union(*(p.references for p in PROFILES.values()))
 
 
 class SweepFile(Settings):
     """docs/benchmark.md explains each field."""
 
-    tasks: Annotated[tuple[Literal["energy", "quality", "budget"], ...], Field(min_length=1)] = (
-        "energy",
-    )
+    tasks: Annotated[tuple[str, ...], Field(min_length=1)] = (DEFAULT_TASK,)
     algorithms: tuple[str, ...] = ("ppo",)
     scenarios: Annotated[tuple[str, ...], Field(min_length=1)] = ("cell",)
     seeds: Annotated[tuple[int, ...], Field(min_length=1)] = (0, 1, 2, 3, 4)
@@ -43,7 +39,7 @@ class SweepFile(Settings):
 
 
 @dataclass(frozen=True)
-class Cell:
+class SweepCell:
     """One piece of work, with all the data that it needs: a worker reads no file.
 
     It trains `job`, or scores `run`, or with neither scores the reference policies.
@@ -61,7 +57,7 @@ class Cell:
     def name(self) -> str:
         """Ends in a digest of all that the result depends on, so a changed cell is run anew."""
         scenario = self.setup.world.scenario.model_dump(mode="json", exclude_defaults=True)
-        facts = [ENV_IDS[self.setup.task], self.episodes, self.evaluation_seed]
+        facts = [TASKS[self.setup.task].env_id, self.episodes, self.evaluation_seed]
         facts += [{k: v for k, v in scenario.items() if not k.endswith("_traces")}]
         if self.job:
             facts += [{k: v for k, v in self.job.description().items() if k != "scenario"}]
@@ -76,12 +72,14 @@ class Cell:
         return re.sub(r"[^\w.-]", "_", "-".join([*words, digest.hexdigest()[:10]]))
 
 
-def plan_sweep(path: Path) -> list[Cell]:
+def plan_sweep(path: Path) -> list[SweepCell]:
     """Checks everything first. An algorithm is left out of a task that it cannot learn."""
     fields = read_toml(path)
     try:
         sweep = SweepFile.model_validate(fields)
         evaluation_seeds(sweep.evaluation_seed, sweep.episodes)
+        for task in sweep.tasks:
+            checks.one_of("task", task, TASKS)
         for algo in sweep.settings:
             checks.one_of("algorithm in settings", algo, sweep.algorithms)
         for algo in sweep.algorithms:
@@ -103,20 +101,21 @@ def plan_sweep(path: Path) -> list[Cell]:
 
 
 def _world(name: str, folder: Path) -> World:
-    return make_world(name if name in BUILT_IN or not Path(name).suffix else folder / name)
+    is_name = name in BUILT_IN or not (Path(name).suffix or (folder / name).exists())
+    return make_setup(None, name if is_name else folder / name, None, None, {}).world
 
 
-def _cells(sweep: SweepFile, scenario_name: str, world: World, folder: Path) -> Iterator[Cell]:
+def _cells(sweep: SweepFile, scenario_name: str, world: World, folder: Path) -> Iterator[SweepCell]:
     protocol = (sweep.episodes, sweep.evaluation_seed)
     for task in sweep.tasks:
         setup = Setup(task, world)
-        yield Cell(setup, scenario_name, "references", *protocol)
+        yield SweepCell(setup, scenario_name, "references", *protocol)
         for name in sweep.policies:
             run = find_run(name if name == "pretrained" else str(folder / name), task)
             if run.record.task == task or run.record.task not in sweep.tasks:
-                find_player(run, setup)  # fails now if it does not fit
-                yield Cell(setup, scenario_name, name, *protocol, run=run)
+                find_policy(run, setup)  # fails now if it does not fit
+                yield SweepCell(setup, scenario_name, name, *protocol, run=run)
         for algo, seed in product(sweep.algorithms, sweep.seeds):
             if action_modes(algo, task):
                 job = make_job(setup, algo, sweep.steps, seed, sweep.settings.get(algo))
-                yield Cell(setup, scenario_name, algo, *protocol, job=job)
+                yield SweepCell(setup, scenario_name, algo, *protocol, job=job)

@@ -7,14 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tilemcast_agents.evaluation.plots import plain_label
-from tilemcast_agents.sweeps.summary import Board
+from tilemcast_agents.sweeps.summary import Leaderboard
 from tilemcast_env.render.style import COLOURS, GREY, MARKERS, new_figure
 
 _LOWEST_SCORE_SHOWN = -0.3
 _EXCESS_SHOWN = (1e-6, 1e3)
 
 
-def _panels(boards: Sequence[Board]) -> tuple[Figure, list[Axes]]:
+def _panels(boards: Sequence[Leaderboard]) -> tuple[Figure, list[Axes]]:
     columns = min(len(boards), 3)
     rows = -(-len(boards) // columns)
     figure = new_figure(4.2 * columns + 2, 3.9 * rows)
@@ -25,7 +25,7 @@ def _panels(boards: Sequence[Board]) -> tuple[Figure, list[Axes]]:
     return figure, panels
 
 
-def learning_curves(boards: Sequence[Board]) -> Figure | None:
+def learning_curves(boards: Sequence[Leaderboard]) -> Figure | None:
     """The mean score on tuning seeds, in a band from the worst training seed to the best."""
     boards = [board for board in boards if any(entry.trainings for entry in board.entries)]
     if not boards:
@@ -52,9 +52,9 @@ def learning_curves(boards: Sequence[Board]) -> Figure | None:
     return figure
 
 
-def energy_ratios(boards: Sequence[Board]) -> Figure | None:
+def energy_ratios(boards: Sequence[Leaderboard]) -> Figure | None:
     """How far single frames lie above their optimum."""
-    boards = [board for board in boards if board.task == "energy"]
+    boards = [board for board in boards if board.entries[0].has_frame_ratios()]
     if not boards:
         return None
     figure, panels = _panels(boards)

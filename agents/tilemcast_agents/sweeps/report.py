@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from tilemcast_agents.evaluation.tables import (
+    CEILING_NAME,
     HEAVY_TAIL_NOTE,
     figure_titles,
     interval_text,
@@ -13,20 +14,19 @@ from tilemcast_agents.evaluation.tables import (
 )
 from tilemcast_agents.files import csv_text, write_atomically, write_figure
 from tilemcast_agents.sweeps import plots
-from tilemcast_agents.sweeps.summary import Board, Entry
+from tilemcast_agents.sweeps.summary import Entry, Leaderboard
 
-_FIGURES = (*figure_titles("energy"), "frame_ratio_p99", "return")
-_FIGURES += ("mean_rate_bps", "lost_frames", "switches")
+# Every scores.csv has these columns. A task with other figures adds them at the end.
+_FIGURES = ["energy_j", "energy_ratio", "frame_ratio_p99", "return"]
+_FIGURES += ["mean_rate_bps", "lost_frames", "switches"]
 
 
-def write_report(boards: Sequence[Board], folder: Path) -> None:
+def write_report(boards: Sequence[Leaderboard], folder: Path) -> None:
     pairs = [(board, entry) for board in boards for entry in board.entries]
     names = ["task", "scenario", "policy"]
-    scores = (
-        [b.task, b.scenario, e.name, len(e.trainings), e.training_mean("steps"), *_scores(b, e)]
-        for b, e in pairs
-    )
-    header = [*names, "seeds", "steps", "score", "score_ci95_low", "score_ci95_high", *_FIGURES]
+    figures = [*dict.fromkeys([*_FIGURES, *(key for b in boards for key in figure_titles(b.task))])]
+    scores = ([b.task, b.scenario, e.name, *_scores(b, e, figures)] for b, e in pairs)
+    header = [*names, "seeds", "steps", "score", "score_ci95_low", "score_ci95_high", *figures]
     write_atomically(folder / "scores.csv", csv_text(header, scores))
     times = (
         [b.task, b.scenario, e.name, e.mean("decision_s"), e.training_mean("training_cpu_s")]
@@ -42,9 +42,9 @@ def write_report(boards: Sequence[Board], folder: Path) -> None:
     for board in boards:
         header, rows = board_table(board)
         lines += [f"## {board.task} on {_literal(board.scenario)}", ""]
-        for cells in (header, ["---"] + ["--:"] * (len(header) - 1), *rows):
-            lines.append(f"| {' | '.join([_literal(cells[0]), *cells[1:]])} |")
-        lines.append("")
+        for texts in (header, ["---"] + ["--:"] * (len(header) - 1), *rows):
+            lines.append(f"| {' | '.join([_literal(texts[0]), *texts[1:]])} |")
+        lines += ["", *(f"Note: {note}.\n" for note in board.notes)]
     for name, figure in (
         ("learning_curves", plots.learning_curves(boards)),
         ("energy_ratio", plots.energy_ratios(boards)),
@@ -55,19 +55,26 @@ def write_report(boards: Sequence[Board], folder: Path) -> None:
     write_atomically(folder / "report.md", "\n".join(lines))
 
 
-def _scores(board: Board, entry: Entry) -> list[float | None]:
-    figures = entry.figures(board.task)
+def _scores(board: Leaderboard, entry: Entry, keys: Sequence[str]) -> list[float | None]:
+    training = [len(entry.trainings), entry.training_mean("steps")]
     low, high = entry.interval() or (None, None)
-    return [entry.mean("score"), low, high, *map(figures.get, _FIGURES)]
+    return [*training, entry.mean("score"), low, high, *map(entry.figures(board.task).get, keys)]
 
 
-def board_table(board: Board) -> tuple[list[str], list[list[str]]]:
-    titles = list(figure_titles(board.task).values()) + ["p99 E/E*"] * (board.task == "energy")
-    header = ["policy", "score", "95% interval", *titles, "seeds", "steps", "decision (us)"]
-    return header, [list(_cells(board, entry)) for entry in board.entries]
+def board_table(board: Leaderboard) -> tuple[list[str], list[list[str]]]:
+    titles = dict(figure_titles(board.task))
+    if board.entries[0].has_frame_ratios():
+        titles["frame_ratio_p99"] = "p99 E/E*"
+    header = ["policy", "score", "95% interval", *titles.values(), "seeds", "steps"]
+    rows = [list(_row_texts(board, entry)) for entry in board.entries]
+    if ceiling := board.causal_ceiling:
+        scores = [score_text(ceiling["score"]), interval_text(ceiling["score_ci95"], False)]
+        figures = [number_text(ceiling.get(key)) for key in titles]
+        rows.insert(1, [CEILING_NAME, *scores, *figures, "-", "-", "-"])
+    return [*header, "decision (us)"], rows
 
 
-def _cells(board: Board, entry: Entry) -> Iterator[str]:
+def _row_texts(board: Leaderboard, entry: Entry) -> Iterator[str]:
     yield from (
         entry.name,
         score_text(entry.mean("score")),

@@ -1,4 +1,4 @@
-"""Running the cells that are missing, and keeping each as soon as it is done."""
+"""Running the sweep cells that are missing, and keeping each as soon as it is done."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, as_completed
@@ -6,27 +6,39 @@ from pathlib import Path
 from typing import Any
 
 from tilemcast_agents.files import json_text, write_atomically
-from tilemcast_agents.runs import save_run, versioned_json
-from tilemcast_agents.sweeps.plan import Cell
+from tilemcast_agents.runs import NewerFormatError, save_run, versioned_json
+from tilemcast_agents.sweeps.plan import SweepCell
 from tilemcast_agents.sweeps.work import FORMAT_VERSION, work_on
 
 _RESULT_FILE = "result.json"
 
 
-def _result_path(folder: Path, cell: Cell) -> Path:
+def _result_path(folder: Path, cell: SweepCell) -> Path:
     return folder / "cells" / cell.name / _RESULT_FILE
 
 
-def missing_cells(cells: Sequence[Cell], folder: Path) -> list[Cell]:
-    return [cell for cell in cells if not _result_path(folder, cell).is_file()]
+def stored_result(folder: Path, cell: SweepCell) -> dict[str, Any] | None:
+    """None if it is absent or damaged, so that the cell runs again."""
+    path = _result_path(folder, cell)
+    try:
+        result = versioned_json(path, path.read_bytes(), FORMAT_VERSION)
+    except NewerFormatError:
+        raise
+    except (FileNotFoundError, ValueError):
+        return None
+    return result if {"task", "scenario", "policies"} <= set(result) else None
+
+
+def missing_cells(cells: Sequence[SweepCell], folder: Path) -> list[SweepCell]:
+    return [cell for cell in cells if stored_result(folder, cell) is None]
 
 
 def run_cells(
-    cells: Sequence[Cell],
+    cells: Sequence[SweepCell],
     folder: Path,
     executor: Executor,
-    on_done: Callable[[Cell, BaseException | None], None],
-) -> list[Cell]:
+    on_done: Callable[[SweepCell, BaseException | None], None],
+) -> list[SweepCell]:
     """Returns the cells that failed. One failure stops no other cell."""
     pending = {executor.submit(work_on, cell): cell for cell in cells}
     failed = []
@@ -44,6 +56,6 @@ def run_cells(
     return failed
 
 
-def finished_results(cells: Sequence[Cell], folder: Path) -> list[dict[str, Any]]:
-    paths = (_result_path(folder, cell) for cell in cells)
-    return [versioned_json(p, p.read_bytes(), FORMAT_VERSION) for p in paths if p.is_file()]
+def finished_results(cells: Sequence[SweepCell], folder: Path) -> list[dict[str, Any]]:
+    results = (stored_result(folder, cell) for cell in cells)
+    return [result for result in results if result is not None]

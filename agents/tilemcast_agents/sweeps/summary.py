@@ -40,30 +40,43 @@ class Entry:
     def is_heavy_tailed(self) -> bool:
         return not self.trainings and self.rows[0]["heavy_tailed"]
 
+    def has_frame_ratios(self) -> bool:
+        return "frame_ratio_percentiles" in self.rows[0]
+
     def figures(self, task: str) -> dict[str, float | None]:
         figures = {key: self.mean(key) for key in figure_titles(task)}
-        return figures | (
-            {"frame_ratio_p99": self.ratio_percentile(99)} if task == "energy" else {}
-        )
+        if self.has_frame_ratios():
+            figures["frame_ratio_p99"] = self.ratio_percentile(99)
+        return figures
 
 
-@dataclass(frozen=True)
-class Board:
+@dataclass
+class Leaderboard:
     task: str
     scenario: str
-    entries: list[Entry]  # best first
+    entries: list[Entry] = field(default_factory=list)  # best first
+    causal_ceiling: Mapping[str, Any] | None = None
+    notes: list[str] = field(default_factory=list)
 
 
-def boards(results: Sequence[Mapping[str, Any]]) -> list[Board]:
-    pooled: dict[tuple[str, str], dict[str, Entry]] = {}
+def leaderboards(results: Sequence[Mapping[str, Any]]) -> list[Leaderboard]:
+    boards: dict[tuple[str, str], Leaderboard] = {}
+    entries: dict[tuple[str, str, str], Entry] = {}
     for result in results:
-        entries = pooled.setdefault((result["task"], result["scenario"]), {})
+        place = (result["task"], result["scenario"])
+        board = boards.setdefault(place, Leaderboard(*place))
+        board.causal_ceiling = board.causal_ceiling or result.get("causal_ceiling")
+        board.notes += [note for note in result.get("notes", ()) if note not in board.notes]
         for name, row in result["policies"].items():
-            entry = entries.setdefault(name, Entry(name))
+            entry = entries.setdefault((*place, name), Entry(name))
+            if not entry.rows:
+                board.entries.append(entry)
             entry.rows.append(row)
             if "curve" in result:
                 entry.trainings.append(result)
-    return [Board(*key, sorted(entries.values(), key=_rank)) for key, entries in pooled.items()]
+    for board in boards.values():
+        board.entries.sort(key=_rank)
+    return list(boards.values())
 
 
 def _rank(entry: Entry) -> float:

@@ -1,26 +1,23 @@
 """What a worker does with one cell. It reads and writes no file."""
 
-import statistics
 import threading
 import time
 from typing import Any
 
-from tilemcast_agents.episodes import restart
-from tilemcast_agents.evaluation.judge import Judge
-from tilemcast_agents.evaluation.paired import reference_names, result_row
+from tilemcast_agents.evaluation.evaluator import Evaluator
+from tilemcast_agents.evaluation.timing import decision_s
 from tilemcast_agents.extras import require_extra
-from tilemcast_agents.policies.loading import WITHOUT_ACTIONS, find_player
+from tilemcast_agents.policies.loading import find_policy
 from tilemcast_agents.runs import Run, library_versions
 from tilemcast_agents.seeds import evaluation_seeds
-from tilemcast_agents.sweeps.plan import Cell
+from tilemcast_agents.sweeps.plan import SweepCell
 
 FORMAT_VERSION = 1
-_TIMED_DECISIONS = 200
 # Stable-Baselines3 draws from global generators, so two cells in one process would mix theirs.
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def work_on(cell: Cell) -> tuple[dict[str, Any], Run | None]:
+def work_on(cell: SweepCell) -> tuple[dict[str, Any], Run | None]:
     """The cell's result, and the run if it trained one."""
     with _ONE_AT_A_TIME:
         trained, started_s = None, time.process_time()
@@ -32,19 +29,19 @@ def work_on(cell: Cell) -> tuple[dict[str, Any], Run | None]:
         training_s = time.process_time() - started_s
 
         run = trained or cell.run
-        policies = {cell.entry: run} if run else {n: n for n in reference_names(cell.setup)}
-        judge = Judge(cell.setup, evaluation_seeds(cell.evaluation_seed, cell.episodes))
-        rows = {}
-        for name, policy in policies.items():
-            rows[name] = result_row(judge, name, judge.entrant(policy))
-            rows[name]["decision_s"] = (
-                None if name in WITHOUT_ACTIONS else _decision_s(judge, policy)
-            )
+        evaluator = Evaluator(cell.setup, evaluation_seeds(cell.evaluation_seed, cell.episodes))
+        policies = (
+            {cell.entry: run} if run else {name: name for name in evaluator.reference_names()}
+        )
+        rows = {name: _timed_row(evaluator, policy) for name, policy in policies.items()}
+        ceiling = None if run else evaluator.causal_ceiling()
     result = {
         "format_version": FORMAT_VERSION,
         "task": cell.setup.task,
         "scenario": cell.scenario_name,
         "versions": library_versions(),
+        "notes": evaluator.profile.notes(evaluator.oracle_rollouts),
+        "causal_ceiling": ceiling,
         "policies": rows,
     }
     if trained:
@@ -53,24 +50,11 @@ def work_on(cell: Cell) -> tuple[dict[str, Any], Run | None]:
     return result, trained
 
 
-def _decision_s(judge: Judge, entry: object) -> float:
-    """The time of one call on one observation: the median over episodes of its mean."""
-    setup, policy_for = find_player(entry, judge.setup)
-    env = setup.single()
-    policy, means, decisions = policy_for(env), [], 0
-    for seed in judge.seeds:
-        observation, _ = env.reset(seed=seed)
-        restart(policy)
-        times_s: list[float] = []
-        ended = False
-        while not ended and len(times_s) < _TIMED_DECISIONS:
-            before_s = time.perf_counter()
-            action = policy(observation)
-            times_s.append(time.perf_counter() - before_s)
-            observation, _, terminated, truncated, _ = env.step(action)
-            ended = terminated or truncated
-        means.append(statistics.fmean(times_s))
-        decisions += len(times_s)
-        if decisions >= _TIMED_DECISIONS and len(means) >= 5:
-            break
-    return statistics.median(means)
+def _timed_row(evaluator: Evaluator, policy: object) -> dict[str, Any]:
+    play, spec = evaluator.candidate(policy)
+    row = evaluator.row(play(), spec)
+    reference = evaluator.profile.references.get(policy) if isinstance(policy, str) else None
+    if reference is not None and reference.bind is None:
+        return row | {"decision_s": None}
+    spec = spec or find_policy(policy, evaluator.setup)
+    return row | {"decision_s": decision_s(spec, evaluator.seeds)}

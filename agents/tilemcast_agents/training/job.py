@@ -1,15 +1,19 @@
 """What to train: an algorithm's name and preset, resolved into explicit settings."""
 
 import tomllib
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from tilemcast_agents.episodes import Setup
+from gymnasium.spaces import Box
+
+from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.seeds import MOST_SEED
+from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.settings import checked_settings
-from tilemcast_env import checks
+from tilemcast_env import Scenario, checks
 
 _TUNED = ("ppo", "a2c", "sac", "td3", "dqn")
 # `stock-NAME` is Stable-Baselines3's own MlpPolicy and defaults, on one env.
@@ -38,17 +42,23 @@ class Job:
             "action_scale": self.setup.action_scale,
             "seed": self.seed,
             "steps": self.steps,
-            "scenario": self.setup.world.scenario.model_dump(mode="json"),
+            "scenario": portable(self.setup.world.scenario),
             "settings": self.settings,
         }
+
+
+def portable(scenario: Scenario) -> dict[str, Any]:
+    """Its fields as JSON values, with paths that hold from any working folder."""
+    fields = scenario.model_dump(mode="json")
+    for name in ("head_traces", "channel_traces"):
+        fields[name] = fields[name] and str(Path(fields[name]).expanduser().absolute())
+    return fields
 
 
 def action_modes(algo: str, task: str) -> tuple[str, ...]:
     """Those that an algorithm can learn, its default first."""
     family = checks.one_of("algo", algo, ALGORITHMS).removeprefix("stock-")
-    if task == "energy":
-        return () if family == "dqn" else ("viewer", "group")
-    return {"dqn": ("level",), "sac": ("joint",), "td3": ("joint",)}.get(family, ("level", "joint"))
+    return PROFILES[task].algorithms.get(family, ())
 
 
 def make_job(
@@ -60,22 +70,33 @@ def make_job(
 ) -> Job:
     modes = action_modes(algo, setup.task)
     if not modes:
-        raise ValueError(f"{algo} needs discrete actions: use it with --task quality or budget")
+        kind = "discrete" if algo.endswith("dqn") else "continuous"
+        tasks = " or ".join(task for task in PROFILES if action_modes(algo, task))
+        raise ValueError(f"{algo} needs {kind} actions: use it with --task {tasks}")
     action = setup.action or modes[0]
     if action not in modes:
         raise ValueError(
             f"{algo} on {setup.task} takes action {' or '.join(modes)}, not {action!r}"
         )
-    scale = Setup(setup.task, setup.world, action, setup.action_scale).single().action_scale
+    explicit = replace(setup, action=action).explicit()
 
     chosen = _preset(algo, action, setup.task)
     if settings:
         chosen |= checked_settings(algo.removeprefix("stock-"), settings)
-    if setup.task != "energy" and (chosen.get("twins", 1) != 1 or chosen.get("log_reward")):
-        raise ValueError("the settings twins and log_reward are for the energy task")
+    for aid, is_on in (
+        ("twins", chosen.get("twins", 1) != 1),
+        ("log_reward", chosen.get("log_reward")),
+    ):
+        if is_on and aid not in PROFILES[setup.task].training_aids:
+            tasks = " or ".join(task for task, p in PROFILES.items() if aid in p.training_aids)
+            raise ValueError(f"the setting {aid} is for the {tasks} task")
+    idle = {"verbose", "stats_window_size"}  # runs log through TensorBoard alone
+    idle |= set() if isinstance(explicit.single().action_space, Box) else {"log_std"}
+    for name in sorted(idle & set(settings or ())):
+        warnings.warn(f"the setting {name} changes nothing with action={action!r}", stacklevel=2)
     default_steps = chosen.pop("steps")
     return Job(
-        Setup(setup.task, setup.world, action, scale),
+        explicit,
         algo,
         checks.whole_number("steps", default_steps if steps is None else steps, 1),
         checks.whole_number("seed", seed, 0, MOST_SEED),
@@ -87,8 +108,12 @@ def _preset(algo: str, action: str, task: str) -> dict[str, Any]:
     if algo not in _TUNED:
         return {"steps": _STOCK_STEPS}
     tables = tomllib.loads(_PRESETS.read_text())[algo]
-    names = ("all", "viewer" if action == "group" else action, task)
-    preset = {key: value for name in names for key, value in tables.get(name, {}).items()}
-    if action == "group":  # the set network has no output for a group
-        del preset["hidden"]
-    return preset
+    mode = tables.get(action, {})
+    parts = (
+        tables.get("all", {}),
+        tables.get(mode.pop("like", None), {}),
+        mode,
+        tables.get(task, {}),
+    )
+    preset = {key: value for part in parts for key, value in part.items()}
+    return {key: value for key, value in preset.items() if value != "unset"}

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,14 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from tilemcast_agents.evaluation.judge import Judge
-from tilemcast_agents.policies.loading import Player
-from tilemcast_agents.policies.trained import TrainedPolicy, to_plain
+from tilemcast_agents.evaluation.evaluator import Evaluator
+from tilemcast_agents.files import write_error
+from tilemcast_agents.networks.actor import Actor
+from tilemcast_agents.playing.rollouts import play_copies
+from tilemcast_agents.policies.trained import NETWORK_TYPES, TrainedPolicy
 from tilemcast_agents.runs import RUN_FILE, Run, RunRecord, library_versions
 from tilemcast_agents.seeds import tuning_seeds
+from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.checkpoints import (
     CHECKPOINT_FILE,
     Checkpoint,
@@ -23,7 +27,7 @@ from tilemcast_agents.training.checkpoints import (
 )
 from tilemcast_agents.training.job import Job
 from tilemcast_agents.training.models import actor_of, make_model
-from tilemcast_env.envs.registration import ENV_IDS
+from tilemcast_env.toolkit import TASKS
 
 Progress = Callable[[int, int, float | None], None]
 """Takes the steps done, the steps in all, and the latest score."""
@@ -44,6 +48,10 @@ def learn(
     torch.set_num_threads(1)  # the weights would otherwise depend on the number of cores
     try:
         return _learn(job, folder, checkpoint, progress)
+    except OSError as error:  # those of TensorBoard's logs name no path
+        if folder and error.errno and not error.filename:
+            raise write_error(folder, error) from None
+        raise
     finally:
         torch.set_num_threads(threads)
 
@@ -54,30 +62,31 @@ def _learn(
     model = make_model(job, checkpoint.steps_done if checkpoint else 0)
     if checkpoint:
         restore(model, checkpoint)
-    watch = _Watch(job, folder, list(checkpoint.curve) if checkpoint else [], progress)
-    watch.init_callback(model)
+    callback = _ScoreAndSave(job, folder, list(checkpoint.curve) if checkpoint else [], progress)
+    callback.init_callback(model)
     model.set_logger(Logger(None, [_tensorboard(folder, checkpoint is None)] if folder else []))
     try:
-        model.learn(job.steps - model.num_timesteps, watch, reset_num_timesteps=False)
-        watch.record_score()
+        model.learn(job.steps - model.num_timesteps, callback, reset_num_timesteps=False)
+        callback.record_score()
     except KeyboardInterrupt:
-        watch.keep_checkpoint()
+        callback.keep_checkpoint()
         raise
     finally:
         model.logger.close()
 
-    layers, weights = to_plain(actor_of(model))
+    layers, weights = actor_of(model)
     if not all(np.isfinite(array).all() for array in weights.values()):
         raise ValueError("training diverged: the weights are no longer finite")
     scenario = job.setup.world.scenario
     record = RunRecord(
         **job.description(),
-        env_id=ENV_IDS[job.setup.task],
+        env_id=TASKS[job.setup.task].env_id,
+        fingerprints=job.setup.world.fingerprints(),
         versions=library_versions(),
         viewers=scenario.viewers,
         levels=len(scenario.ladder_bps),
         layers=layers,
-        curve=watch.curve,
+        curve=callback.curve,
     )
     return Run(record, weights)
 
@@ -90,7 +99,7 @@ def _tensorboard(folder: Path, is_fresh: bool) -> TensorBoardOutputFormat:
     return TensorBoardOutputFormat(str(logs))
 
 
-class _Watch(BaseCallback):
+class _ScoreAndSave(BaseCallback):
     def __init__(
         self,
         job: Job,
@@ -100,10 +109,9 @@ class _Watch(BaseCallback):
     ) -> None:
         super().__init__()
         self._job, self._folder, self.curve, self._progress = job, folder, curve, progress
-        scenario = job.setup.world.scenario
-        frames_a_step = scenario.segment_frames if job.setup.action == "level" else 1
-        episodes = _CURVE_VIEWER_STEPS * frames_a_step // (scenario.viewers * scenario.frames)
-        self._judge = Judge(job.setup, tuning_seeds(min(max(episodes, 4), 128)))
+        steps = PROFILES[job.setup.task].steps_an_episode(job.setup)
+        episodes = int(_CURVE_VIEWER_STEPS / (job.setup.world.scenario.viewers * steps))
+        self._evaluator = Evaluator(job.setup, tuning_seeds(min(max(episodes, 4), 128)))
         self._kept_at_s = time.monotonic()
 
     def _on_step(self) -> bool:
@@ -124,9 +132,10 @@ class _Watch(BaseCallback):
             self._progress(done, self._job.steps, self.curve[-1][1])
 
     def record_score(self) -> None:
-        setup, actor, done = self._job.setup, actor_of(self.model), self.model.num_timesteps
-        player = Player(setup, lambda env: TrainedPolicy(actor, env, setup.action_scale))
-        score = self._judge.score(self._judge.result(player))
+        setup, done = self._job.setup, self.model.num_timesteps
+        actor = Actor(*actor_of(self.model), NETWORK_TYPES)
+        bind = partial(TrainedPolicy, actor, trained_scale=setup.action_scale)
+        score = self._evaluator.score(play_copies(setup, bind, self._evaluator.seeds))
         self.curve.append((done, score))
         if score is not None:
             self.logger.record("eval/score", max(score, -1e30))  # TensorBoard keeps 32 bits

@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 import stable_baselines3 as sb3
 import torch
+from gymnasium.spaces import Box
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
-from tilemcast_agents.policies.network import SetNetwork
-from tilemcast_agents.policies.trained import flattened
 from tilemcast_agents.seeds import first_training_seed
+from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training import set_policies
 from tilemcast_agents.training.job import Job
 from tilemcast_agents.training.rewards import ScaledReward
 from tilemcast_agents.training.settings import OWN_SETTINGS
+from tilemcast_agents.training.torch_networks import TorchNetwork, to_plain
 from tilemcast_agents.training.twins import Twins
 from tilemcast_agents.training.vec_env import SB3VecEnv
 
@@ -41,15 +42,15 @@ def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
     env = _training_env(job)
 
     policy_kwargs = {}
+    layout = env.get_attr("observation_layout", 0)[0]
     if "hidden" in settings:
-        layout = env.get_attr("observation_layout", 0)[0]
         policy_kwargs = {"layout": layout, "hidden": settings["hidden"]}
     if "log_std" in settings and algorithm is sb3.TD3:
-        spread = np.full(env.action_space.shape or (), math.exp(settings["log_std"]))
-        if job.setup.action == "joint":
-            spread[0] = math.exp(set_policies.LEVEL_LOG_STD)
+        architecture = PROFILES[job.setup.task].architecture(layout, env.action_space, 0)
+        starts, places = architecture.log_stds(settings["log_std"])
+        spread = np.array([math.exp(starts[place]) for place in places])
         arguments["action_noise"] = NormalActionNoise(np.zeros_like(spread), spread)
-    elif "log_std" in settings:
+    elif "log_std" in settings and isinstance(env.action_space, Box):
         policy_kwargs["log_std_init"] = settings["log_std"]
     # The rate is 0 for the last rollout, so a run of only one is not annealed.
     if settings.get("anneal") and job.steps > env.num_envs * settings.get("n_steps", 1):
@@ -65,9 +66,10 @@ def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
     )
     env.seed(first_seed)  # in place of the small seed that the algorithm gave it
     sample = torch.tensor(job.setup.vector(_SAMPLE_ENVS).reset(seed=first_seed)[0])
+    frame_means = sample[:, -len(layout.frame_features) :].mean(dim=0).numpy()
     for module in model.policy.modules():
-        if isinstance(module, SetNetwork):
-            module.centre_on(sample)
+        if isinstance(module, TorchNetwork):
+            module.fit_constants(frame_means)
     return model
 
 
@@ -78,12 +80,12 @@ def _training_env(job: Job) -> VecEnv:
     return Twins(env, settings["twins"]) if settings.get("twins", 1) > 1 else env
 
 
-def actor_of(model: Any) -> nn.Sequential:
-    """From observations to the deterministic action, or to a merit for each level."""
+def actor_of(model: Any) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
+    """The layers and arrays that map observations to the mean action, or to levels' merits."""
     if isinstance(model, sb3.DQN):
-        return flattened(model.q_net.q_net)
+        return to_plain(model.q_net.q_net)
     if isinstance(model, sb3.SAC):
-        return flattened(model.actor.latent_pi, model.actor.mu, nn.Tanh())
+        return to_plain(model.actor.latent_pi, model.actor.mu, nn.Tanh())
     if isinstance(model, sb3.TD3):
-        return flattened(model.actor.mu)
-    return flattened(model.policy.mlp_extractor.policy_net, model.policy.action_net)
+        return to_plain(model.actor.mu)
+    return to_plain(model.policy.mlp_extractor.policy_net, model.policy.action_net)

@@ -1,4 +1,4 @@
-"""Stable-Baselines3 policies built on the set network, one for each family of algorithms.
+"""Stable-Baselines3 policies built on a task's own networks, one for each family of algorithms.
 
 Each takes `policy_kwargs={"layout": env.observation_layout}`, and optionally `hidden`. No weight's
 shape depends on the number of viewers.
@@ -10,61 +10,80 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy, ContinuousCritic
+from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import nn
 
-from tilemcast_agents.policies.network import SetNetwork
+from tilemcast_agents.networks.network import Network
+from tilemcast_agents.tasks.table import PROFILES
+from tilemcast_agents.training.torch_networks import TorchNetwork
 from tilemcast_env import ObservationLayout
+from tilemcast_env.toolkit import TASKS
 
-# A joint action's first entry must explore whole levels, where a time share needs only a nudge.
-LEVEL_LOG_STD = -1.2
+# Options that describe an MLP, and the values that leave it as it comes.
+_IDLE_OPTIONS = {
+    "use_sde": (False,),
+    "net_arch": (None, {"pi": [64, 64], "vf": [64, 64]}),
+    "activation_fn": (nn.Tanh,),
+    "ortho_init": (True, False),
+    "features_extractor_class": (FlattenExtractor,),
+}
+_PLAIN_ENV = "SetPolicy reads the env's own features, so leave out wrappers that change them"
 
 
 class _LogStd(nn.Module):
-    """Maps means to log standard deviations: one for the level, and one that all viewers share."""
+    """Maps means to log standard deviations, of which all viewers share theirs."""
 
-    def __init__(self, start: float, frame_actions: int) -> None:
+    def __init__(self, starts: list[float], places: list[int]) -> None:
         super().__init__()
-        self.values = nn.Parameter(torch.tensor([LEVEL_LOG_STD] * frame_actions + [float(start)]))
+        self.values = nn.Parameter(torch.tensor(starts, dtype=torch.float32))
+        self._places = places
 
     def forward(self, means: torch.Tensor) -> torch.Tensor:
-        places = torch.arange(means.shape[1]).clamp(max=len(self.values) - 1)
-        return self.values[places].expand_as(means)
+        return self.values[self._places].expand_as(means)
 
 
 class _WithSetNetworks(BasePolicy):
-    def __init__(self, *args: Any, layout: ObservationLayout, hidden: int = 32, **kwargs: Any):
-        self._layout, self._hidden = layout, hidden
-        super().__init__(*args, **kwargs)
+    def __init__(
+        self,
+        observation_space: "spaces.Space[Any]",
+        action_space: "spaces.Space[Any]",
+        *args: Any,
+        layout: ObservationLayout,
+        hidden: int = 32,
+        **kwargs: Any,
+    ) -> None:
+        for name, idle_values in _IDLE_OPTIONS.items():
+            if name in kwargs and kwargs[name] not in idle_values:
+                raise ValueError(f"SetPolicy cannot honour {name}={kwargs[name]!r}")
+        profile = next((p for p in PROFILES.values() if p.architecture.reads(layout)), None)
+        rules = TASKS[profile.name].rules if profile else None
+        if not profile or not rules or observation_space != rules.observation_space(layout):
+            raise ValueError(
+                f"the env's observations, of shape {observation_space.shape}, are not those of "
+                f"this layout, of size {layout.size}. Pass that env's layout. {_PLAIN_ENV}"
+            )
+        is_box = isinstance(action_space, spaces.Box)
+        if is_box and action_space != spaces.Box(-1, 1, action_space.shape):
+            raise ValueError(f"SetPolicy acts in Box(-1, 1), and the env in {action_space}")
+        self._architecture = profile.architecture(layout, action_space, hidden)
+        super().__init__(observation_space, action_space, *args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {
-            "layout": self._layout,
-            "hidden": self._hidden,
-        }
+        own = {"layout": self._architecture.layout, "hidden": self._architecture.hidden}
+        return super()._get_constructor_parameters() | own
 
-    def _network(self, *outputs: Any) -> SetNetwork:
-        features = (self._layout.viewer_features, self._layout.frame_features)
-        return SetNetwork(*features, self._hidden, *outputs).to(self.device)
+    def _module(self, network: Network) -> TorchNetwork:
+        return TorchNetwork(network).to(self.device)
 
-    def _frame_actions(self) -> int:
-        """How many entries of a Box action come before the viewers'."""
-        assert isinstance(self.action_space, spaces.Box)
-        entries = int("time_left" in self._layout.frame_features)
-        if self.action_space.shape != (entries + self._layout.viewers,):
-            raise ValueError("the set policy has an output for each viewer, not for each group")
-        return entries
-
-    def _actor_network(self, centred: bool = False) -> SetNetwork:
-        if isinstance(self.action_space, spaces.Discrete):
-            return self._network(int(self.action_space.n), False)
-        return self._network(self._frame_actions(), True, None, centred)
+    def _actor(self, for_policy_gradient: bool = False) -> TorchNetwork:
+        return self._module(self._architecture.actor(for_policy_gradient))
 
     def _with_set_critics(self, critic: ContinuousCritic) -> ContinuousCritic:
         for index in range(critic.n_critics):
-            critic.q_networks[index] = self._network(1, False, self._frame_actions())
+            critic.q_networks[index] = self._module(self._architecture.action_value())
             critic.add_module(f"qf{index}", critic.q_networks[index])
         return critic
 
@@ -74,13 +93,23 @@ class SetPolicy(_WithSetNetworks, ActorCriticPolicy):
 
     def _build(self, lr_schedule: Any) -> None:
         self._build_mlp_extractor()
-        self.mlp_extractor.policy_net = nn.Sequential(self._actor_network(centred=True))
-        self.mlp_extractor.value_net = nn.Sequential(self._network(1, False))
+        self.mlp_extractor.policy_net = nn.Sequential(self._actor(for_policy_gradient=True))
+        self.mlp_extractor.value_net = nn.Sequential(self._module(self._architecture.state_value()))
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
         if isinstance(self.action_space, spaces.Box):
-            self.spread = _LogStd(self.log_std_init, self._frame_actions())
+            self.spread = _LogStd(*self._architecture.log_stds(self.log_std_init))
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def forward(self, obs: torch.Tensor, deterministic: bool = False) -> Any:
+        """Collects experience. A normaliser keeps the space, so only its values betray it."""
+        space, values = cast(spaces.Box, self.observation_space), obs.detach().cpu().numpy()
+        if ((values < space.low) | (values > space.high)).any():
+            raise ValueError(
+                f"an observation lies outside its space, as under VecNormalize. {_PLAIN_ENV}; "
+                "VecNormalize(norm_obs=False) is fine"
+            )
+        return super().forward(obs, deterministic)
 
     def _get_action_dist_from_latent(self, latent_pi: torch.Tensor) -> Distribution:
         if isinstance(self.action_space, spaces.Box):
@@ -91,10 +120,9 @@ class SetPolicy(_WithSetNetworks, ActorCriticPolicy):
 class SetSacPolicy(_WithSetNetworks, SACPolicy):
     def make_actor(self, features_extractor: Any = None) -> Any:
         actor: Any = super().make_actor(features_extractor)
-        actor.latent_pi, actor.mu = self._actor_network(), nn.Identity()
-        actor.log_std = _LogStd(
-            cast(float, self.actor_kwargs["log_std_init"]), self._frame_actions()
-        )
+        actor.latent_pi, actor.mu = self._actor(), nn.Identity()
+        start = cast(float, self.actor_kwargs["log_std_init"])
+        actor.log_std = _LogStd(*self._architecture.log_stds(start))
         return actor
 
     def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:
@@ -104,7 +132,7 @@ class SetSacPolicy(_WithSetNetworks, SACPolicy):
 class SetTd3Policy(_WithSetNetworks, TD3Policy):
     def make_actor(self, features_extractor: Any = None) -> Any:
         actor = super().make_actor(features_extractor)
-        actor.mu = nn.Sequential(self._actor_network(), nn.Tanh())
+        actor.mu = nn.Sequential(self._actor(), nn.Tanh())
         return actor
 
     def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:
@@ -114,5 +142,5 @@ class SetTd3Policy(_WithSetNetworks, TD3Policy):
 class SetDqnPolicy(_WithSetNetworks, DQNPolicy):
     def make_q_net(self) -> QNetwork:
         network = super().make_q_net()
-        network.q_net = nn.Sequential(self._actor_network())
+        network.q_net = nn.Sequential(self._actor())
         return network

@@ -6,12 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tilemcast_agents.episodes import make_setup
+from tilemcast_agents.files import locked
+from tilemcast_agents.playing.layers import is_env
+from tilemcast_agents.playing.setup import Setup, make_setup
+from tilemcast_agents.playing.user_env import ACTIONS, EPISODES, OBSERVATIONS, REWARDS, UserEnv
 from tilemcast_agents.runs import RUN_FILE, save_run
 from tilemcast_agents.training.checkpoints import CHECKPOINT_FILE, Checkpoint, load_checkpoint
-from tilemcast_agents.training.job import Job, make_job
+from tilemcast_agents.training.job import Job, make_job, portable
 from tilemcast_agents.training.learning import Progress, learn
-from tilemcast_env.scenarios.loading import ScenarioLike
+from tilemcast_env import load_scenario
+from tilemcast_env.toolkit import ScenarioLike
 
 
 def train(
@@ -34,8 +38,9 @@ def train(
 
     Args:
         out: the run's folder.
-        task: `energy` (the default), `quality` or `budget`.
-        scenario: anything that `load_scenario` takes; by default `cell`.
+        task: as on the command line; by default `energy`.
+        scenario: anything that `benchmark` takes; by default `cell`. A run is always trained on a
+            plain env with the default reward, so an env that differs from that is refused.
         algo: `ppo` (the default), `a2c`, `sac`, `td3` or `dqn`, tuned and with the set network; or
             `stock-ppo` and so on, with Stable-Baselines3's defaults.
         steps: env steps; by default the preset's.
@@ -49,10 +54,9 @@ def train(
         **overrides: fields of the scenario, `view_model` or `channel_model`.
     """
     folder = Path(out).expanduser()
-    checkpoint = _claim(folder, resume, overwrite)
     stated: dict[str, Any] = {
         "task": task,
-        "scenario": scenario,
+        "scenario": _plain_setup(UserEnv(scenario)) if is_env(scenario) else scenario,
         "algo": algo,
         "steps": steps,
         "seed": seed,
@@ -61,33 +65,56 @@ def train(
         "settings": settings,
     }
     given = {name: value for name, value in stated.items() if value is not None}
+    with locked(folder):
+        checkpoint = _claim(folder, resume, overwrite)
+        job = _job(given, overrides, checkpoint, folder)
+        save_run(learn(job, folder, checkpoint, progress), folder)
+        (folder / CHECKPOINT_FILE).unlink(missing_ok=True)
+    return folder
+
+
+def _plain_setup(given: UserEnv) -> Setup:
+    change = given.changes(ACTIONS, OBSERVATIONS, EPISODES, REWARDS)
+    if not given.core.has_default_reward:
+        change = "the env's reward is not the default one"
+    if change:
+        raise ValueError(
+            f"{change}, which train cannot honour. Train on that env with Stable-Baselines3 "
+            "itself, and pass the model and the env to benchmark"
+        )
+    return given.setup
+
+
+def _job(
+    given: Mapping[str, Any],
+    overrides: Mapping[str, Any],
+    checkpoint: Checkpoint | None,
+    folder: Path,
+) -> Job:
     wanted: dict[str, Any] = {"scenario": "cell", **(checkpoint.job if checkpoint else {}), **given}
+    changes = given.get("settings", {})
     if checkpoint:
-        wanted["settings"] = {**checkpoint.job["settings"], **(settings or {})}
+        wanted["settings"] = {**checkpoint.job["settings"], **changes}
     modes = (wanted.get("action"), wanted.get("action_scale"))
     setup = make_setup(wanted.get("task"), wanted["scenario"], *modes, overrides)
     how = {name: wanted[name] for name in ("algo", "steps", "seed", "settings") if name in wanted}
     job = make_job(setup, **how)
-    if checkpoint:
-        _must_match(job, checkpoint, settings or {}, folder)
-        job = replace(job, settings=checkpoint.job["settings"])  # even if the preset has changed
-
-    save_run(learn(job, folder, checkpoint, progress), folder)
-    (folder / CHECKPOINT_FILE).unlink(missing_ok=True)
-    return folder
+    if not checkpoint:
+        return job
+    _must_match(job, checkpoint, changes, folder)
+    return replace(job, settings=checkpoint.job["settings"])  # even if the preset has changed
 
 
 def _claim(folder: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
     unfinished, finished = (folder / CHECKPOINT_FILE).exists(), (folder / RUN_FILE).exists()
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder} is a file, and a run needs a folder")
     if resume and overwrite:
         raise ValueError("give either --resume or --overwrite, not both")
     if resume and not unfinished:
         reason = "its run is finished" if finished else f"it has no {CHECKPOINT_FILE}"
         raise FileNotFoundError(f"there is nothing to resume in {folder}: {reason}")
     if (unfinished or finished) and not (resume or overwrite):
-        ways = "--resume to go on with it, " * unfinished + "--overwrite to replace it"
+        ways = "--overwrite to replace it"
+        ways = f"--resume to go on with it, {ways}" if unfinished else ways
         raise ValueError(f"{folder} already holds a run. Pass {ways}, or another --out")
     return load_checkpoint(folder) if resume else None
 
@@ -95,7 +122,8 @@ def _claim(folder: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
 def _must_match(job: Job, checkpoint: Checkpoint, stated: Mapping[str, Any], folder: Path) -> None:
     def flat(description: dict[str, Any]) -> dict[str, Any]:
         rest = {k: v for k, v in description.items() if k not in ("scenario", "settings")}
-        return {**rest, **description["scenario"], **description["settings"]}
+        fields = portable(load_scenario(description["scenario"]))  # with those added since
+        return {**rest, **fields, **description["settings"]}
 
     before, now = flat(checkpoint.job), flat(job.description())
     for name in (*before, *stated, "plugins"):

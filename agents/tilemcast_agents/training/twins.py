@@ -1,7 +1,7 @@
 """Paired rollouts, which take the luck of the channel out of Energy's reward.
 
 Views and gains never depend on actions, so several envs with one seed, *twins*, meet the same
-frames. Each is paid its reward less the mean of its twins'. That leaves the policy gradient
+frames. Each gets its reward less the mean of its twins'. That leaves the policy gradient
 unbiased, since no action of its own changes theirs, and it uses no oracle.
 """
 

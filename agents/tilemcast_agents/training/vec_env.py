@@ -1,6 +1,7 @@
 """A Stable-Baselines3 `VecEnv` over the native vector env."""
 
 from collections.abc import Sequence
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import gymnasium as gym
@@ -9,15 +10,16 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from tilemcast_env.kernels.arrays import Floats, Floats32
+from tilemcast_env.toolkit import Floats, Floats32
 
+_METHODS = ("oracle_action", "oracle_return", "action_masks", "render")
 _LEAST_REWARD = float(np.finfo(np.float32).min)
 
 
 class SB3VecEnv(VecEnv):
     """Wraps `gym.make_vec(id, n, autoreset_mode="SameStep")`; see `make_sb3_vec_env`."""
 
-    def __init__(self, envs: Any) -> None:
+    def __init__(self, envs: gym.vector.VectorEnv[Any, Any, Any]) -> None:
         if envs.metadata["autoreset_mode"] is not AutoresetMode.SAME_STEP:
             raise ValueError("Stable-Baselines3 needs a vector env with autoreset_mode='SameStep'")
         self.envs = envs
@@ -25,7 +27,8 @@ class SB3VecEnv(VecEnv):
         self._actions = np.empty(0)
 
     def reset(self) -> Any:
-        observations, infos = self.envs.reset(seed=self._seeds)
+        seeds: Any = self._seeds
+        observations, infos = self.envs.reset(seed=seeds, options=_for_all(self._options))
         self.reset_infos = _by_env(infos)
         self._reset_seeds()
         self._reset_options()
@@ -50,13 +53,15 @@ class SB3VecEnv(VecEnv):
         self.envs.close()
 
     def get_images(self) -> Sequence[np.ndarray | None]:
-        return self.envs.render() or [None] * self.num_envs
+        pictures: Any = self.envs.render()
+        return pictures or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """Sub-envs share their attributes, so each gets the vector env's."""
+        """Each sub-env's own part of a record such as `state`, or else what they all share."""
         if attr_name in ("observation_space", "action_space"):
             attr_name = f"single_{attr_name}"
-        return [getattr(self.envs.unwrapped, attr_name) for _ in self._get_indices(indices)]
+        value = getattr(self.envs.unwrapped, attr_name)
+        return [_part_of(value, index) for index in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if len(list(self._get_indices(indices))) != self.num_envs:
@@ -67,10 +72,8 @@ class SB3VecEnv(VecEnv):
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         """For the methods that answer for every sub-env at once."""
-        if method_name not in ("oracle_action", "oracle_return", "render"):
-            raise ValueError(
-                f"env_method serves oracle_action, oracle_return and render, not {method_name!r}"
-            )
+        if method_name not in _METHODS:
+            raise ValueError(f"env_method serves {', '.join(_METHODS)}, not {method_name!r}")
         answers = getattr(self.envs.unwrapped, method_name)(*args, **kwargs)
         return [answers[row] for row in self._get_indices(indices)]
 
@@ -80,15 +83,31 @@ class SB3VecEnv(VecEnv):
 
 def make_sb3_vec_env(env_id: str, num_envs: int, **arguments: Any) -> SB3VecEnv:
     """`gym.make_vec` for Stable-Baselines3. It takes the same arguments."""
-    mode = AutoresetMode.SAME_STEP
-    return SB3VecEnv(gym.make_vec(env_id, num_envs, autoreset_mode=mode, **arguments))
+    arguments.setdefault("autoreset_mode", AutoresetMode.SAME_STEP)
+    return SB3VecEnv(gym.make_vec(env_id, num_envs, **arguments))
 
 
 def as_float32(rewards: Floats) -> Floats32:
     return np.maximum(rewards, _LEAST_REWARD).astype(np.float32)
 
 
+def _for_all(by_env: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
+    """The options of `set_options`, one dict for each sub-env, as the vector env takes them."""
+    if any(options.keys() != by_env[0].keys() for options in by_env):
+        raise ValueError("set_options must give every sub-env the same keys")
+    return {key: [np.atleast_2d(options[key]) for options in by_env] for key in by_env[0]} or None
+
+
+def _part_of(value: Any, index: int) -> Any:
+    if not is_dataclass(value) or isinstance(value, type):
+        return value
+    arrays = {field.name: getattr(value, field.name) for field in fields(value)}
+    if not all(isinstance(array, np.ndarray) for array in arrays.values()):
+        return value
+    return replace(value, **{name: array[index] for name, array in arrays.items()})
+
+
 def _by_env(infos: dict[str, Any]) -> list[dict[str, Any]]:
     keys = [key for key in infos if not key.startswith(("_", "final_"))]
-    columns = (infos[key].tolist() for key in keys)
+    columns = (infos[key].tolist() if infos[key].ndim == 1 else infos[key] for key in keys)
     return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]

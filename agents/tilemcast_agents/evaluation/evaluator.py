@@ -1,0 +1,110 @@
+"""Scoring policies on one fixed set of episodes."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+from tilemcast_agents.evaluation import statistics
+from tilemcast_agents.playing.recording import Rollouts
+from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.playing.user_env import UserEnv
+from tilemcast_agents.policies.loading import find_policy
+from tilemcast_agents.policies.spec import PolicySpec
+from tilemcast_agents.tasks.profile import Result
+from tilemcast_agents.tasks.table import PROFILES
+from tilemcast_env import checks
+from tilemcast_env.toolkit import Floats
+
+
+class Candidate(NamedTuple):
+    """A policy that has been found but not yet played. What needs no env has no `spec`."""
+
+    rollouts: Callable[[], Rollouts]
+    spec: PolicySpec | None
+
+
+class Evaluator:
+    """`given` is the env that the user passed as the scenario."""
+
+    def __init__(self, setup: Setup, seeds: range, given: UserEnv | None = None) -> None:
+        checks.must_fit_in_memory(
+            f"{len(seeds):,} episodes", 200 * len(seeds) * setup.world.scenario.frames
+        )
+        self.setup, self.seeds, self.profile = setup, seeds, PROFILES[setup.task]
+        self._given = given
+
+    def reference_names(self) -> list[str]:
+        references = self.profile.references
+        present = [name for name in references if references[name].applies_to(self.setup.world)]
+        return ["oracle", *present, "random"]
+
+    def candidate(self, policy: object) -> Candidate:
+        """Finds a policy, or fails, before time is spent."""
+        if isinstance(policy, str) and policy == "oracle":
+            spec = find_policy(policy, self.setup.with_default_actions())
+            return Candidate(
+                lambda: self.oracle_rollouts, spec if self.profile.plays_oracle else None
+            )
+        if isinstance(policy, str) and policy == self.profile.baseline:
+            return Candidate(lambda: self._baseline_rollouts, self._baseline.spec)
+        return self._found(policy)
+
+    def _found(self, policy: object) -> Candidate:
+        reference = self.profile.references.get(policy) if isinstance(policy, str) else None
+        if reference is not None and reference.compute is not None:
+            return Candidate(partial(reference.compute, self.setup.world, self.seeds), None)
+        spec = find_policy(policy, self.setup, self._given)
+        return Candidate(partial(spec.play, self.seeds), spec)
+
+    @cached_property
+    def oracle_rollouts(self) -> Rollouts:
+        return self.profile.oracle(self.setup.world, self.seeds)
+
+    @cached_property
+    def _baseline(self) -> Candidate:
+        return self._found(self.profile.baseline)
+
+    @cached_property
+    def _baseline_rollouts(self) -> Rollouts:
+        return self._baseline.rollouts()
+
+    @cached_property
+    def ends_of_scale(self) -> tuple[Floats, Floats]:
+        """Each episode's measure for the baseline and for the oracle, which score 0 and 1."""
+        ends = (self._baseline_rollouts, self.oracle_rollouts)
+        baseline, oracle = (self.result(rollouts).by_episode for rollouts in ends)
+        return baseline, oracle
+
+    def result(self, rollouts: Rollouts) -> Result:
+        return self.profile.result(self.setup.world, rollouts, self.oracle_rollouts)
+
+    def score(self, rollouts: Rollouts) -> float | None:
+        return statistics.score(self.result(rollouts).by_episode, *self.ends_of_scale)
+
+    def row(self, rollouts: Rollouts, spec: PolicySpec | None) -> dict[str, Any]:
+        """A policy's part of a report. What overflows a float is None."""
+        by_episode, figures = self.result(rollouts)
+        row: dict[str, Any] = {"score": None, "score_ci95": None, "heavy_tailed": False}
+        if figures[self.profile.measure.key] is not None:
+            row = self._scores(by_episode)
+            row["heavy_tailed"] = statistics.is_heavy_tailed(by_episode, *self.ends_of_scale)
+        row |= figures
+        if spec is not None:
+            row |= _actions(spec.setup) | ({"parameters": spec.parameters} if spec.tune else {})
+        return row | {"by_episode": by_episode.tolist()}
+
+    def causal_ceiling(self) -> dict[str, Any] | None:
+        bounds = self.profile.causal_ceiling(self.setup.world, self.seeds)
+        if bounds is None:
+            return None
+        return self._scores(bounds) | {self.profile.measure.key: float(bounds.mean())}
+
+    def _scores(self, by_episode: Floats) -> dict[str, Any]:
+        samples = (by_episode, *self.ends_of_scale)
+        interval = statistics.score_interval(*samples)
+        return {"score": statistics.score(*samples), "score_ci95": interval}
+
+
+def _actions(setup: Setup) -> dict[str, Any]:
+    explicit = setup.explicit()
+    return {"action": explicit.action, "action_scale": explicit.action_scale}

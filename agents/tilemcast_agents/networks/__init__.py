@@ -1,0 +1,1 @@
+"""Networks, written once: torch runs them to learn, and NumPy to play."""

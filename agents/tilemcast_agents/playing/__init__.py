@@ -1,0 +1,1 @@
+"""Making envs, looking through their wrappers, and playing episodes in them."""

@@ -1,0 +1,97 @@
+"""An env as layers: this project's envs at the bottom, and wrappers and containers above them.
+
+Stable-Baselines3 is never imported here. Its classes are known by name.
+"""
+
+import copy
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import gymnasium as gym
+
+from tilemcast_agents.playing.setup import CoreEnv
+from tilemcast_env.toolkit import NativeVectorEnv, SingleEnv
+
+AnyEnv: TypeAlias = Any
+"""A Gymnasium env or vector env, or a Stable-Baselines3 `VecEnv`, with any wrappers."""
+
+# They only hold envs, or are what `gym.make` adds unasked.
+_PLUMBING = {"OrderEnforcing", "PassiveEnvChecker", "SyncVectorEnv", "DummyVecEnv", "SB3VecEnv"}
+# They pass everything on unchanged, and keep a record that a trial episode would spoil.
+_RECORDERS = {"Monitor", "VecMonitor", "RecordEpisodeStatistics", "RecordVideo", "VecVideoRecorder"}
+_RECORDERS |= {"RenderCollection", "HumanRendering", "VecCheckNan"}
+_LIBRARIES = ("gymnasium.", "stable_baselines3.", "tilemcast_agents.")
+
+
+def is_from_sb3(value: object, name: str | None = None) -> bool:
+    """Whether it is an instance of a class of Stable-Baselines3: any, or the one of this name."""
+    return any(
+        kind.__module__.startswith("stable_baselines3") and name in (None, kind.__name__)
+        for kind in type(value).__mro__
+    )
+
+
+def is_env(value: object) -> bool:
+    return isinstance(value, gym.Env | gym.vector.VectorEnv) or is_from_sb3(value, "VecEnv")
+
+
+def is_plumbing(layer: AnyEnv) -> bool:
+    return type(layer).__module__.startswith(_LIBRARIES) and type(layer).__name__ in _PLUMBING
+
+
+def is_recorder(layer: AnyEnv) -> bool:
+    return type(layer).__module__.startswith(_LIBRARIES) and type(layer).__name__ in _RECORDERS
+
+
+def is_normaliser(layer: AnyEnv) -> bool:
+    return is_from_sb3(layer, "VecNormalize")
+
+
+def inner_layers(layer: AnyEnv) -> list[AnyEnv]:
+    if isinstance(layer, SingleEnv | NativeVectorEnv):
+        return []
+    for name in ("env", "venv", "envs"):
+        if (inner := vars(layer).get(name)) is not None:
+            return inner if isinstance(inner, list) else [inner]
+    return []
+
+
+def all_layers(env: AnyEnv) -> Iterator[AnyEnv]:
+    """From the outside in."""
+    yield env
+    for inner in inner_layers(env):
+        yield from all_layers(inner)
+
+
+def cores_of(env: AnyEnv) -> list[CoreEnv]:
+    """This project's envs at the bottom: one, or one for each sub-env of a container."""
+    cores = [layer for layer in all_layers(env) if not inner_layers(layer)]
+    for core in cores:
+        if not isinstance(core, SingleEnv | NativeVectorEnv):
+            raise ValueError(
+                f"expected a TileMcast env in this process, wrapped or not, but found {core!r}. "
+                "For many envs, use gym.make_vec's native vector env or make_sb3_vec_env"
+            )
+    return cores
+
+
+def stand_in(layer: AnyEnv, copies: dict[int, Any]) -> AnyEnv:
+    """A copy to try out, without recorders and `VecNormalize`. The original is left untouched.
+
+    `copies` maps the ids of objects to what takes their place, as in `copy.deepcopy`.
+    """
+    inner = [stand_in(below, copies) for below in inner_layers(layer)]
+    if is_recorder(layer) or is_normaliser(layer):
+        twin = inner[0]
+    else:
+        twin = copies[id(layer)] = object.__new__(type(layer))
+        vars(twin).update({name: _copied(value, copies) for name, value in vars(layer).items()})
+    copies[id(layer)] = twin
+    return twin
+
+
+def _copied(value: object, copies: dict[int, Any]) -> object:
+    try:
+        return copy.deepcopy(value, copies)
+    except (TypeError, copy.Error):  # such as an open file, which is then shared
+        return value

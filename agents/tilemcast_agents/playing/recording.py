@@ -1,0 +1,94 @@
+"""What the envs beneath any wrappers really did. Scores come from this alone."""
+
+from collections.abc import Sequence
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from tilemcast_agents.playing.driver import Driver
+from tilemcast_env.toolkit import TASKS, Bools, Floats, Ints, Outcome, Words
+
+Rollouts: TypeAlias = dict[str, Floats]
+"""`played`, `reward` and each info, as (episodes, steps). All are 0 after an episode's end."""
+
+
+class EndedEarlyError(ValueError):
+    def __init__(self) -> None:
+        super().__init__(
+            "the env ended or was reset before its episode was over, so there is no score. "
+            "Set the length of an episode with frames=, not with a wrapper such as TimeLimit"
+        )
+
+
+def joined(parts: Sequence[Rollouts]) -> Rollouts:
+    episodes = np.cumsum([0, *(len(part["played"]) for part in parts)])
+    shape = (episodes[-1], max(part["played"].shape[1] for part in parts))
+    rollouts = {key: np.zeros(shape) for key in parts[0]}
+    for first, part in zip(episodes, parts, strict=False):
+        for key, values in part.items():
+            rollouts[key][first : first + len(values), : values.shape[1]] = values
+    return rollouts
+
+
+class _Recorder:
+    """Listens to one core env, whose sub-envs are a slice of the recording's."""
+
+    def __init__(self, whole: "Recording", part: slice) -> None:
+        self._whole, self._keys, self._playing = whole, whole.keys[part], whole.playing[part]
+        self.steps: list[Floats] = []
+
+    def on_restart(self, envs: Ints, keys: Words, has_given_frames: bool) -> None:
+        if self._whole.is_resetting:
+            self._keys[envs], self._playing[envs] = keys, True
+            self._whole.has_given_frames = has_given_frames
+            self.steps.clear()
+        elif self._playing[envs].any():
+            raise EndedEarlyError
+
+    def on_step(self, outcome: Outcome) -> None:
+        rows = [self._playing[None], outcome.reward[None], outcome.info]
+        table = np.concatenate(rows, dtype=np.float64)
+        table[:, ~self._playing] = 0
+        self.steps.append(table)
+        self._playing &= ~outcome.ended
+
+
+class Recording:
+    """What the core envs do from a reset until each sub-env's episode ends."""
+
+    def __init__(self, driver: Driver) -> None:
+        self._driver = driver
+        self.keys: Words = np.zeros(driver.size, np.uint64)
+        self.playing: Bools = np.zeros(driver.size, bool)
+        self.is_resetting = self.has_given_frames = False
+        each = driver.size // len(driver.cores)
+        self._recorders = [
+            _Recorder(self, slice(first, first + each)) for first in range(0, driver.size, each)
+        ]
+
+    def __enter__(self) -> Self:
+        for core, recorder in zip(self._driver.cores, self._recorders, strict=True):
+            core.listener = recorder
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for core in self._driver.cores:
+            core.listener = None
+
+    def step(self, action: Any) -> tuple[Any, Floats]:
+        """The observation and the rewards, as the outermost wrapper gives them."""
+        observation, rewards, done = self._driver.step(action)
+        if (done & self.playing).any():
+            raise EndedEarlyError
+        return observation, rewards
+
+    def reset(self, first_seed: int) -> Any:
+        self.is_resetting = True
+        observation = self._driver.reset(first_seed)
+        self.is_resetting = False
+        return observation
+
+    def rollouts(self) -> Rollouts:
+        keys = ("played", "reward", *TASKS[self._driver.cores[0].task_name].rules.info_types)
+        tables = (np.stack(recorder.steps, axis=-1) for recorder in self._recorders)
+        return joined([dict(zip(keys, table, strict=True)) for table in tables])

@@ -1,0 +1,115 @@
+"""The settings that make an env, and where they come from."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self, TypeAlias
+
+from tilemcast_agents.runs import RunRecord, is_run, load_run
+from tilemcast_env import checks
+from tilemcast_env.toolkit import (
+    BUILT_IN,
+    TASKS,
+    NativeVectorEnv,
+    ScenarioLike,
+    SingleEnv,
+    World,
+    make_world,
+    unread_fields,
+)
+
+CoreEnv: TypeAlias = SingleEnv[Any] | NativeVectorEnv[Any]
+"""One of this project's envs, with no wrapper around it."""
+
+DEFAULT_TASK = next(iter(TASKS))
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that makes an env: a task in a world, with an action mode and scale or their defaults."""
+
+    task: str
+    world: World
+    action: str | None = None
+    action_scale: float | None = None
+
+    def __post_init__(self) -> None:
+        checks.one_of("task", self.task, TASKS)
+
+    @classmethod
+    def of(cls, env: CoreEnv) -> Self:
+        return cls(env.task_name, env.world, env.action_mode, env.action_scale)
+
+    def single(self, **options: Any) -> SingleEnv[Any]:
+        return TASKS[self.task].single(**self._options() | options)
+
+    def vector(self, envs: int, **options: Any) -> NativeVectorEnv[Any]:
+        options["num_envs"] = envs
+        return TASKS[self.task].vector(**self._options() | options)
+
+    def _options(self) -> dict[str, Any]:
+        options = {"scenario": self.world, "action": self.action, "action_scale": self.action_scale}
+        return {name: value for name, value in options.items() if value is not None}
+
+    def explicit(self) -> Self:
+        """With the defaults filled in. A bad action mode or scale is refused here."""
+        return self.of(self.single())
+
+    def with_default_actions(self) -> Self:
+        return replace(self, action=None, action_scale=None)
+
+    def actions_text(self) -> str:
+        scale = "" if self.action_scale is None else f", action_scale={self.action_scale:g}"
+        return f"action={self.action!r}{scale}"
+
+    def has_actions_of(self, other: "Setup") -> bool:
+        """Whether an action means the same in both. They must be explicit."""
+        return (self.task, self.actions_text()) == (other.task, other.actions_text())
+
+    def has_frames_of(self, other: "Setup") -> bool:
+        ours, theirs = self.world, other.world
+        same_views = ours.view_model is theirs.view_model
+        same_channel = ours.channel_model is theirs.channel_model
+        return ours.scenario == theirs.scenario and same_views and same_channel
+
+
+def make_setup(
+    task: str | None,
+    scenario: "ScenarioLike | Setup",
+    action: str | None,
+    action_scale: float | None,
+    overrides: Mapping[str, Any],
+) -> Setup:
+    """A `Setup` or a run's folder as `scenario` brings its task, with its action mode and scale."""
+    source: Setup | RunRecord | None = None
+    if isinstance(scenario, Setup):
+        source, world = scenario, make_world(scenario.world, **overrides)
+    elif (source := run_named_by(scenario)) is not None:
+        for keyword, model in source.plugins.items():
+            if overrides.get(keyword) is None:
+                raise ValueError(
+                    f"{scenario} was trained with the {keyword} {model}, and a run holds no code. "
+                    f"Pass {keyword}= again, from Python"
+                )
+        world = make_world(source.scenario, **overrides)
+    else:
+        world = make_world(scenario, **overrides)
+
+    if source is not None and task in (None, source.task):
+        if action_scale is None and action in (None, source.action):
+            action_scale = source.action_scale
+        task, action = source.task, action or source.action
+    setup = Setup(task or DEFAULT_TASK, world, action, action_scale)
+    for field in sorted(unread_fields(setup.task) & set(overrides)):
+        warnings.warn(f"{field} changes nothing in the task {setup.task!r}", stacklevel=3)
+    return setup
+
+
+def run_named_by(scenario: object) -> RunRecord | None:
+    """The run, if `scenario` is the folder of one."""
+    if not isinstance(scenario, str | os.PathLike) or scenario in BUILT_IN:
+        return None
+    path = Path(scenario).expanduser()
+    return load_run(path).record if is_run(path) else None

@@ -1,0 +1,1 @@
+"""A folder for each task, with its references, figures and networks. `table.py` lists them."""

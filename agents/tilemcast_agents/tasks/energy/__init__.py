@@ -1,0 +1,60 @@
+"""Energy in the benchmark and in training."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from tilemcast_agents.networks.set_network import SetArchitecture
+from tilemcast_agents.playing.recording import Rollouts
+from tilemcast_agents.tasks.energy.references import REFERENCES, scheme_rollouts
+from tilemcast_agents.tasks.profile import Measure, Result, TaskProfile
+from tilemcast_env import ObservationLayout
+from tilemcast_env.toolkit import MAX_ENERGY_J, Floats, World
+
+_RATIO_PERCENTILES = (1, 5, 25, 50, 75, 95, 99, 100)
+
+
+class _Architecture(SetArchitecture):
+    frame_log_stds = ()
+
+    @staticmethod
+    def reads(layout: ObservationLayout) -> bool:
+        return layout.frame_features == ("efficiency", "snr")
+
+
+class Energy(TaskProfile):
+    name = "energy"
+    references = REFERENCES
+    baseline = "equal_per_tile"
+    measure = Measure("energy_j", "energy (J/frame)", lower_is_better=True)
+    figures: ClassVar = {measure.key: measure.title, "energy_ratio": "x optimum"}
+    algorithms: ClassVar = dict.fromkeys(("ppo", "a2c", "sac", "td3"), ("viewer", "group"))
+    plays_oracle = False
+    training_aids = ("twins", "log_reward")
+    architecture = _Architecture
+
+    def oracle(self, world: World, seeds: range) -> Rollouts:
+        """Computed and not played, so that it is the true optimum whatever the action scale."""
+        return scheme_rollouts("optimal", world, seeds)
+
+    def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Result:
+        energy_j, optimal_j = rollouts["energy_j"], oracle["energy_j"]
+        if energy_j.max() >= MAX_ENERGY_J:
+            names = ("energy_j", "energy_ratio", "frame_ratio_percentiles")
+            return Result(energy_j.mean(axis=1), dict.fromkeys(names))
+        with np.errstate(all="ignore"):
+            spread = np.percentile(energy_j / optimal_j, _RATIO_PERCENTILES)
+            ratio = energy_j.mean() / optimal_j.mean()
+        figures = {
+            "energy_j": float(energy_j.mean()),
+            "energy_ratio": _finite(ratio),
+            "frame_ratio_percentiles": {
+                str(rank): _finite(value)
+                for rank, value in zip(_RATIO_PERCENTILES, spread, strict=True)
+            },
+        }
+        return Result(energy_j.mean(axis=1), figures)
+
+
+def _finite(value: float | Floats) -> float | None:
+    return float(value) if np.isfinite(value) else None

@@ -1,0 +1,77 @@
+"""Quality and Budget in the benchmark and in training."""
+
+from typing import ClassVar
+
+from tilemcast_agents.networks.set_network import SetArchitecture
+from tilemcast_agents.playing.recording import Rollouts
+from tilemcast_agents.playing.rollouts import keys_of
+from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.tasks.levels import heuristics
+from tilemcast_agents.tasks.levels.references import references_of
+from tilemcast_agents.tasks.profile import Result, TaskProfile
+from tilemcast_env import ObservationLayout
+from tilemcast_env.tasks.levels import causal_ceiling
+from tilemcast_env.toolkit import Floats, World
+
+
+class _Architecture(SetArchitecture):
+    # A joint action's first entry must explore whole levels, where a time share needs only a nudge.
+    frame_log_stds = (-1.2,)
+
+    @staticmethod
+    def reads(layout: ObservationLayout) -> bool:
+        return "segment_left" in layout.frame_features
+
+
+class _Levels(TaskProfile):
+    baseline = "constant"
+    figures: ClassVar = {
+        "return": "return",
+        "mean_rate_bps": "rate (bit/s)",
+        "lost_frames": "lost frames",
+        "switches": "switches",
+        "energy_j": "energy (J)",
+    }
+    algorithms: ClassVar = {
+        "ppo": ("level", "joint"),
+        "a2c": ("level", "joint"),
+        "sac": ("joint",),
+        "td3": ("joint",),
+        "dqn": ("level",),
+    }
+    architecture = _Architecture
+
+    def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Result:
+        returns = rollouts["reward"].sum(axis=1)
+        bits = rollouts["rate_bps"] * rollouts["delivered_frames"]
+        figures = {
+            "return": float(returns.mean()),
+            "mean_rate_bps": float(bits.sum(axis=1).mean()) / world.scenario.frames,
+        }
+        for key in ("lost_frames", "switches", "energy_j"):
+            figures[key] = float(rollouts[key].sum(axis=1).mean())
+        return Result(returns, figures)
+
+    def steps_an_episode(self, setup: Setup) -> float:
+        scenario = setup.world.scenario
+        return scenario.frames / (1 if setup.action == "joint" else scenario.segment_frames)
+
+
+class Quality(_Levels):
+    name = "quality"
+    references = references_of(name, has_budget=False, greedy=heuristics.QualityGreedy)
+
+    def causal_ceiling(self, world: World, seeds: range) -> Floats | None:
+        return causal_ceiling(world, keys_of(seeds)) if world.is_synthetic else None
+
+
+class Budget(_Levels):
+    name = "budget"
+    references = references_of(
+        name,
+        has_budget=True,
+        greedy=heuristics.BudgetGreedy,
+        pacing=heuristics.Pacing,
+        lyapunov=heuristics.Lyapunov,
+        mpc=heuristics.ModelPredictive,
+    )

@@ -1,0 +1,145 @@
+"""Causal reference policies for `level` actions. They see observations and the scenario, no more.
+
+`grid` lists the values that tuning tries for each parameter; it starts from the middle ones.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from tilemcast_agents.playing.setup import CoreEnv
+from tilemcast_agents.tasks.levels.forecast import Forecaster, Outlook
+from tilemcast_env.toolkit import Floats
+
+_TRUST = (0.0, 0.15, 0.3, 0.45, 0.6, 0.8, 1.0)
+_FACTORS = (0.7, 1.0, 1.3, 1.7, 2.2, 3.0, 4.0, 5.5, 8.0)
+_SWITCH_WEIGHTS = (0.0, 0.5, 1.0, 1.5, 2.5, 4.0, 6.0)
+
+
+class Heuristic(ABC):
+    grid: ClassVar[dict[str, tuple[float, ...]]]
+
+    def __init__(self, env: CoreEnv, **parameters: float) -> None:
+        self.parameters = parameters
+        self._forecaster = Forecaster(env)
+        self._utility = self._forecaster.ladder.utility
+
+    def __call__(self, observation: Any) -> Any:
+        levels = self._merit(self._forecaster.outlook(observation)).argmax(axis=1)
+        return levels if np.ndim(observation) == 2 else levels[0]
+
+    @abstractmethod
+    def _merit(self, now: Outlook) -> Floats:
+        """(envs, levels). The first best level is played, so the lowest if none is allowed."""
+
+    def _segment(self, now: Outlook) -> Floats:
+        return self.parameters["margin"] * now.segment(self.parameters["trust"])
+
+    def _earnings(self, now: Outlook) -> Floats:
+        switch_cost = self.parameters["switch_weight"] * now.switch_cost
+        earnings: Floats = now.frames * self._utility - switch_cost
+        return earnings
+
+
+class QualityGreedy(Heuristic):
+    """The level with the best expected reward in this segment, losses and switching included."""
+
+    grid: ClassVar = {
+        "margin": _FACTORS,
+        "trust": _TRUST,
+        "doubt": (0.05, 0.15, 0.3, 0.45, 0.6, 0.8, 1.1),
+        "switch_weight": _SWITCH_WEIGHTS,
+    }
+
+    def _merit(self, now: Outlook) -> Floats:
+        # The first frame is known. Later ones are lost with a chance logistic in log energy.
+        excess = np.log(self._segment(now)) / self.parameters["doubt"]
+        lost = (now.present > 1) + (now.frames - 1) * (1 + np.tanh(excess / 2)) / 2
+        stake = self._utility + self._forecaster.ladder.outage_penalty
+        merit: Floats = self._earnings(now) - lost * stake
+        return merit
+
+
+class BudgetGreedy(Heuristic):
+    """The highest level at which the budget left pays for this segment `margin` times over."""
+
+    grid: ClassVar = {"margin": (1.0, 2.0, 3.0, 5.0, 8.0, 12.0, 20.0, 40.0, 100.0), "trust": _TRUST}
+
+    def _merit(self, now: Outlook) -> Floats:
+        return np.where(now.frames * self._segment(now) <= now.energy_left, self._utility, -np.inf)
+
+
+class Pacing(Heuristic):
+    """The highest level that keeps to an even share of the budget left."""
+
+    grid: ClassVar = {"margin": _FACTORS, "trust": _TRUST}
+
+    def _merit(self, now: Outlook) -> Floats:
+        on_pace = now.frames_left * self._segment(now) <= now.energy_left
+        return np.where(on_pace, self._utility, -np.inf)
+
+
+class Lyapunov(Heuristic):
+    """Drift plus penalty: a virtual queue of overspending sets the price of energy.
+
+    The queue starts at `first_price`, and overspending by the whole budget raises it by `gain`,
+    which is 1 / V. A level that the budget left cannot pay for is never played.
+    """
+
+    grid: ClassVar = {
+        "first_price": (0.0, 0.01, 0.02, 0.035, 0.05, 0.07, 0.1, 0.15, 0.25),
+        "gain": (0.03, 0.06, 0.12, 0.2, 0.3, 0.5, 1.0, 2.0, 4.0),
+        "drain": (0.6, 0.75, 0.9, 1.0, 1.1),
+        "margin": _FACTORS,
+        "trust": _TRUST,
+        "switch_weight": _SWITCH_WEIGHTS,
+    }
+
+    def __init__(self, env: CoreEnv, **parameters: float) -> None:
+        super().__init__(env, **parameters)
+        self._frames = env.scenario.frames
+        self._price = np.full((1, 1), parameters["first_price"])
+        self._before: Outlook | None = None
+
+    def _merit(self, now: Outlook) -> Floats:
+        before, self._before = self._before or now, now
+        drained = self.parameters["drain"] * (before.frames_left - now.frames_left)
+        overspent = (before.energy_left - now.energy_left - drained) / self._frames
+        price = np.maximum(self._price + self.parameters["gain"] * overspent, 0)
+        self._price = np.where(
+            now.frames_left < self._frames, price, self.parameters["first_price"]
+        )
+        energy = now.frames * self._segment(now)
+        return np.where(
+            energy <= now.energy_left, self._earnings(now) - self._price * energy, -np.inf
+        )
+
+
+class ModelPredictive(Heuristic):
+    """Plans to the episode's end on a forecast, plays the first level, and plans again.
+
+    Later frames are taken to cost `reserve` times the usual. The best plan for them then shares
+    time between the two levels whose costs bracket what is left for each frame.
+    """
+
+    grid: ClassVar = {
+        "margin": _FACTORS,
+        "reserve": _FACTORS,
+        "trust": _TRUST,
+        "later_trust": (0.0, 0.05, 0.1, 0.2, 0.35),
+        "switch_weight": _SWITCH_WEIGHTS,
+    }
+
+    def _merit(self, now: Outlook) -> Floats:
+        energy = now.frames * self._segment(now)
+        later_frames = now.frames_left - now.frames
+        each = np.maximum(now.energy_left - energy, 0) / np.maximum(later_frames, 1)
+        costs = self.parameters["reserve"] * now.segment(self.parameters["later_trust"])
+        widths = np.maximum(np.diff(costs, prepend=0), 1e-300)[:, None]
+        climbed = np.clip(each[..., None] - (costs[:, None] - widths), 0, widths) / widths
+        later_utility = climbed @ np.diff(self._utility, prepend=0)
+        paid_share = np.minimum(now.energy_left / energy, 1)
+        merit: Floats = self._earnings(now) - (1 - paid_share) * now.frames * self._utility
+        merit += later_frames * later_utility
+        return merit

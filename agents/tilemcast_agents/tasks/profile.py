@@ -1,0 +1,95 @@
+"""What the benchmark, training and the command line ask of a task."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from tilemcast_agents.networks.architecture import Architecture
+from tilemcast_agents.playing.recording import Rollouts
+from tilemcast_agents.playing.rollouts import Policy, play_copies
+from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.tasks.simple import Oracle
+from tilemcast_env.toolkit import Floats, Scene, World
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A policy that every benchmark of a task includes.
+
+    Attributes:
+        bind: `bind(env, **parameters)` gives the policy for a single or vector env. None for a
+            scheme that no action plays.
+        modes: the action modes that it can play; by default the task's default alone.
+        reads_observations: False if it acts the same whatever it is shown.
+        tune: finds its parameters in a world, on tuning seeds.
+        compute: gives its rollouts for these seeds without an env.
+        redraw: for a scheme, puts its schedule into a scene in place of the agent's.
+        applies_to: whether a world has this reference.
+    """
+
+    bind: Callable[..., Policy] | None = None
+    modes: tuple[str, ...] = ()
+    reads_observations: bool = True
+    tune: Callable[[World], Mapping[str, float]] | None = None
+    compute: Callable[[World, range], Rollouts] | None = None
+    redraw: Callable[[Scene], Scene] | None = None
+    applies_to: Callable[[World], bool] = lambda world: True
+
+
+class Result(NamedTuple):
+    """`by_episode` is each episode's measure. A figure that overflows a float is None."""
+
+    by_episode: Floats
+    figures: dict[str, Any]
+
+
+class Measure(NamedTuple):
+    """What a score is on. `key` names its mean among a result's figures."""
+
+    key: str
+    title: str
+    lower_is_better: bool = False
+
+
+RETURN = Measure("return", "return")
+
+
+class TaskProfile(ABC):
+    """Attributes:
+    name: the task's, as in `tilemcast_env`'s table.
+    references: by name, in the order of the benchmark's table.
+    baseline: the reference that scores 0.
+    figures: the titles of those that stand beside the score, by key.
+    algorithms: the action modes that each family can learn, its default first.
+    plays_oracle: False if `oracle` computes its rollouts without an env.
+    training_aids: those of the settings `twins` and `log_reward` that suit its rewards.
+    """
+
+    name: ClassVar[str]
+    references: ClassVar[Mapping[str, Reference]]
+    baseline: ClassVar[str]
+    measure: ClassVar[Measure] = RETURN
+    figures: ClassVar[Mapping[str, str]]
+    algorithms: ClassVar[Mapping[str, tuple[str, ...]]]
+    plays_oracle: ClassVar[bool] = True
+    training_aids: ClassVar[tuple[str, ...]] = ()
+    architecture: ClassVar[type[Architecture]]
+
+    def oracle(self, world: World, seeds: range) -> Rollouts:
+        """What scores 1."""
+        return play_copies(Setup(self.name, world), Oracle, seeds)
+
+    @abstractmethod
+    def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Result: ...
+
+    def causal_ceiling(self, world: World, seeds: range) -> Floats | None:
+        """Each episode's part in a bound on all causal policies, if the oracle is a looser one."""
+        return None
+
+    def notes(self, oracle: Rollouts) -> list[str]:
+        """What a reader of these scores must know."""
+        return []
+
+    def steps_an_episode(self, setup: Setup) -> float:
+        return setup.world.scenario.frames

@@ -1,0 +1,119 @@
+"""The features of the present frame, which the observations of several tasks begin with.
+
+docs/environments.md gives each feature's formula.
+"""
+
+import math
+
+import numpy as np
+
+from tilemcast_env.kernels.arrays import Floats, Floats32, Ints, Ints32
+from tilemcast_env.kernels.compiled import inlined, kernel
+from tilemcast_env.kernels.threads import run_in_parts
+from tilemcast_env.kernels.vector_math import log
+from tilemcast_env.scenarios.feed import Feed
+
+# Learners with stock settings are sensitive to these scales: larger directions or unbounded gains
+# drown the little signal that they get.
+VIEWER_FEATURES = ("yaw", "pitch", "gain", "load")
+FRAME_FEATURES = ("efficiency", "snr")
+EFFICIENCY_NATS, SNR_NATS = 2.0, 4.0
+_GAIN_LIMIT, _GAIN_KNEE_NATS = 3.0, 4.0
+_LOG_LIMIT = 120.0
+
+ANGLE_BOUNDS = (-0.5, 0.5)
+SQUASHED_BOUNDS = (-_GAIN_LIMIT, _GAIN_LIMIT)
+LOG_BOUNDS = (-_LOG_LIMIT, _LOG_LIMIT)
+FEATURE_BOUNDS = {
+    "yaw": ANGLE_BOUNDS,
+    "pitch": ANGLE_BOUNDS,
+    "gain": SQUASHED_BOUNDS,
+    "efficiency": LOG_BOUNDS,
+    "snr": LOG_BOUNDS,
+}
+_NO_MEAN_GAINS = np.empty((0, 0))
+
+
+class Observer:
+    """Writes the shared features into observations of `size` entries, and leaves the rest."""
+
+    def __init__(self, feed: Feed, size: int, nats: float, power_w: float) -> None:
+        geometry = feed.world.geometry
+        yaw_deg, pitch_deg = geometry.angles_deg(np.arange(geometry.directions))
+        by_direction = np.stack([yaw_deg / 360, pitch_deg / 180], axis=1)
+        self._feed, self._size = feed, size
+        self._constants = (
+            by_direction.astype(np.float32),
+            nats,
+            math.log(power_w) - math.log(feed.world.scenario.noise_w),
+        )
+
+    def observe(self, mean_gains: Floats = _NO_MEAN_GAINS) -> Floats32:
+        feed = self._feed
+        out = np.empty((feed.envs, self._size), np.float32)
+        tables = (feed.directions, feed.gains, feed.loads, *self._constants)
+        run_in_parts(_observe, (out, feed.state_index, mean_gains), tables, feed.gains.shape[1])
+        return out
+
+
+@kernel
+def _observe(
+    out: Floats32,
+    states: Ints,
+    mean_gains: Floats,
+    directions: Ints32,
+    gains: Floats,
+    loads: Floats,
+    by_direction: Floats32,
+    nats: float,
+    log_snr_offset: float,
+) -> None:
+    count, viewers = len(states), gains.shape[1]
+    remembered = len(mean_gains) > 0
+    stride = len(VIEWER_FEATURES) + 1 if remembered else len(VIEWER_FEATURES)
+    # Logarithms are taken in one flat loop, where they vectorise.
+    logs = np.empty(count + viewers * (count + len(mean_gains)))
+    log_totals, log_gains = logs[:count], logs[count:].reshape(-1, viewers)
+    per_tile = np.empty(count)
+    for n in range(count):
+        state, total = np.uint64(states[n]), 0.0
+        for viewer in range(viewers):
+            total += loads[state, viewer]
+            log_gains[n, viewer] = gains[state, viewer]
+        log_totals[n], per_tile[n] = total * nats, 1.0 / total
+    for n in range(len(mean_gains)):
+        for viewer in range(viewers):
+            log_gains[count + n, viewer] = mean_gains[n, viewer]
+    for i in range(len(logs)):
+        logs[i] = log(logs[i])
+
+    for n in range(count):
+        state, centre = np.uint64(states[n]), 0.0
+        for viewer in range(viewers):
+            centre += loads[state, viewer] * log_gains[n, viewer]
+        centre *= per_tile[n]
+        for viewer in range(viewers):
+            at, direction = viewer * stride, np.uint64(directions[state, viewer])
+            out[n, np.uint64(at)] = by_direction[direction, 0]
+            out[n, np.uint64(at + 1)] = by_direction[direction, 1]
+            out[n, np.uint64(at + 2)] = squashed(log_gains[n, viewer] - centre)
+            out[n, np.uint64(at + 3)] = loads[state, viewer] * per_tile[n]
+        for viewer in range(viewers if remembered else 0):
+            out[n, np.uint64(viewer * stride + 4)] = squashed(log_gains[count + n, viewer] - centre)
+        out[n, viewers * stride] = limited(log_totals[n] / EFFICIENCY_NATS)
+        out[n, viewers * stride + 1] = limited((centre + log_snr_offset) / SNR_NATS)
+
+
+@inlined
+def limited(value: float) -> float:
+    return min(max(value, -_LOG_LIMIT), _LOG_LIMIT)
+
+
+@inlined
+def squashed(log_ratio: float) -> float:
+    return _GAIN_LIMIT * log_ratio / (_GAIN_KNEE_NATS + abs(log_ratio))
+
+
+def log_gain_ratio(feature: Floats) -> Floats:
+    """Undoes the squashing of `gain` and `mean_gain`."""
+    return _GAIN_KNEE_NATS * feature / (_GAIN_LIMIT - np.abs(feature))

@@ -1,0 +1,55 @@
+"""The quality ladder: the rates at which a tile can be sent, and what each earns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tilemcast_env.kernels.arrays import Floats
+from tilemcast_env.physics.power import nats_per_tile
+from tilemcast_env.scenarios.settings import Scenario, must_hold_energies
+from tilemcast_env.scenarios.world import World
+
+# A frame that needs exactly the limit fits, however its energy was rounded.
+_ROUNDING = 1 + 1e-9
+
+
+class Ladder(NamedTuple):
+    """Attributes:
+    rates_bps: (levels,), the rate of one tile.
+    nats: (levels,), the load of one tile.
+    utility: (levels,), what a delivered frame earns.
+    switch_cost: (levels + 1, levels), from row to column. Row -1, before any level, is free.
+    allowance_j: the most that a frame may spend, or if `has_budget`, an episode.
+    """
+
+    rates_bps: Floats
+    nats: Floats
+    utility: Floats
+    switch_cost: Floats
+    segment_frames: int
+    outage_penalty: float
+    has_budget: bool
+    allowance_j: float
+
+
+def make_ladder(scenario: Scenario, has_budget: bool = False) -> Ladder:
+    rates_bps = np.array(scenario.ladder_bps)
+    doublings = np.log2(rates_bps / rates_bps[0])
+    utility = (1 + doublings) / (1 + doublings[-1])
+    switch_cost = scenario.switch_penalty * np.abs(utility[:, None] - utility)
+    return Ladder(
+        rates_bps,
+        np.array([nats_per_tile(rate, scenario.bandwidth_hz) for rate in scenario.ladder_bps]),
+        utility,
+        np.vstack([switch_cost, np.zeros(len(utility))]),
+        min(scenario.segment_frames, scenario.frames),
+        scenario.outage_penalty,
+        has_budget,
+        (scenario.energy_budget_j if has_budget else scenario.energy_limit_j) * _ROUNDING,
+    )
+
+
+def must_hold_ladder(world: World) -> None:
+    """Refuse a ladder whose energies in this world no float holds."""
+    for rate_bps in (world.scenario.ladder_bps[0], world.scenario.ladder_bps[-1]):
+        must_hold_energies(world.scenario, "ladder_bps", rate_bps, world.gain_range.low)

@@ -1,0 +1,104 @@
+"""The kernels of Quality and Budget: serving frames at a level, and observing the progress."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints
+from tilemcast_env.kernels.compiled import kernel
+from tilemcast_env.scenarios.feed import Cursor, next_frame
+from tilemcast_env.tasks.ladder import Ladder
+
+INFO_TYPES: dict[str, type] = {
+    "energy_j": float,
+    "rate_bps": float,
+    "level": int,
+    "delivered_frames": int,
+    "lost_frames": int,
+    "switches": int,
+}
+ENERGY, RATE, LEVEL, DELIVERED, LOST, SWITCHES, LEFT = range(7)
+_MEAN_GAIN_FRAMES = 10
+_LEAST_BUDGET_SHARE = 1e-3
+
+
+class Progress(NamedTuple):
+    """What each env's episode has come to.
+
+    Attributes:
+        running: (envs,), whether it goes on.
+        level: (envs,), the level in force; -1 before the first.
+        spent_j: (envs,), the energy so far.
+        mean_gains: (envs, viewers), over the recent frames.
+        budget_j: what an episode starts with, if it has a budget.
+    """
+
+    running: Bools
+    level: Ints
+    spent_j: Floats
+    mean_gains: Floats
+    budget_j: float
+
+
+@kernel
+def observe_progress(out: Floats32, cursor: Cursor, progress: Progress, ladder: Ladder) -> None:
+    """Write the last three features, or the last five if there is a budget."""
+    at = out.shape[1] - (5 if ladder.has_budget else 3)
+    for env in range(len(out)):
+        frame, level = cursor.frame[env], progress.level[env]
+        frames_left = cursor.frames - frame
+        in_segment = min(ladder.segment_frames - frame % ladder.segment_frames, frames_left)
+        out[env, at] = ladder.utility[level] if level >= 0 else 0.0
+        out[env, at + 1] = frames_left / cursor.frames
+        out[env, at + 2] = in_segment / ladder.segment_frames
+        if ladder.has_budget:
+            share = 1.0 - progress.spent_j[env] / ladder.allowance_j
+            pace = max(share, _LEAST_BUDGET_SHARE) * cursor.frames / max(frames_left, 1)
+            out[env, at + 3], out[env, at + 4] = share, np.log(pace)
+
+
+@kernel
+def deliver(
+    reward: Floats,
+    ended: Bools,
+    info: Floats,
+    cursor: Cursor,
+    progress: Progress,
+    ladder: Ladder,
+    chosen: Ints,
+    frames_a_step: int,
+    energy_j: Floats,
+    gains: Floats,
+) -> None:
+    """Serve up to `frames_a_step` frames in each running env. `energy_j` is indexed by state."""
+    running, level, spent_j, mean_gains, budget_j = progress
+    for env in range(len(running)):
+        if not running[env]:
+            continue
+        new = chosen[env]
+        for _ in range(frames_a_step):
+            frame, state = cursor.frame[env], np.uint64(cursor.state_index[env])
+            already_j = spent_j[env] if ladder.has_budget else 0.0
+            fits = energy_j[state] + already_j <= ladder.allowance_j
+            if ladder.has_budget and not fits:
+                info[LOST, env], ended[env] = cursor.frames - frame, True
+                break
+            if level[env] != new:
+                reward[env] -= ladder.switch_cost[level[env], new]
+                info[SWITCHES, env] = level[env] >= 0
+                level[env] = new
+            reward[env] += ladder.utility[new] if fits else -ladder.outage_penalty
+            info[DELIVERED if fits else LOST, env] += 1
+            info[ENERGY, env] += energy_j[state] if fits else 0.0
+            spent_j[env] += energy_j[state] if fits else 0.0
+            weight = 1.0 / min(frame + 1, _MEAN_GAIN_FRAMES)
+            for viewer in range(gains.shape[1]):
+                kept = (1.0 - weight) * mean_gains[env, viewer]
+                mean_gains[env, viewer] = kept + weight * gains[state, viewer]
+            if next_frame(cursor, env):
+                ended[env] = True
+                break
+        running[env] = not ended[env]
+        info[LEVEL, env], info[RATE, env] = new, ladder.rates_bps[new]
+        if ladder.has_budget:
+            info[LEFT, env] = max(budget_j - spent_j[env], 0.0)

@@ -1,0 +1,116 @@
+"""How an action divides a frame's time.
+
+Each entry of the action is a *tilt*. Its share of the time is in proportion to its tiles, times
+exp(scale x tilt).
+"""
+
+import math
+import warnings
+
+import numpy as np
+
+from tilemcast_env import checks
+from tilemcast_env.kernels.arrays import Floats, Ints
+from tilemcast_env.kernels.threads import run_in_parts
+from tilemcast_env.physics import power
+from tilemcast_env.physics.allocation import allocate
+from tilemcast_env.physics.groups import Group, group_table
+from tilemcast_env.scenarios.feed import Feed
+from tilemcast_env.scenarios.one_frame import Schedule, timed_schedule
+from tilemcast_env.scenarios.views import smallest_view
+from tilemcast_env.scenarios.world import World
+
+MOST_GROUP_VIEWERS = 10
+_MOST_DEFAULT_SCALE, _MOST_SCALE = 3.0, 100.0
+_ASSUMED_GAIN_SPREAD = 1e6
+
+
+def default_action_scale(world: World, nats: float) -> float:
+    """The least scale, to two decimals, that reaches the optimum in every possible frame.
+
+    The weakest viewer always carries a whole view. Shares differ most from equal time per tile when
+    that view is the smallest, its gain the lowest, and a sliver is left for the highest gain.
+    Head traces play no part, so that an agent's actions mean the same on them as in training.
+    """
+    low, high = world.gain_range
+    if low == power.MIN_GAIN or high == power.MAX_GAIN:
+        low, high = 1.0, _ASSUMED_GAIN_SPREAD
+    tiles = np.array([[smallest_view(world.scenario.views, world.geometry), 1e-9]])
+    time_s = allocate(tiles, np.array([[low, high]]), np.array([nats]), 1.0, 1.0).time_s
+    slow, fast = (time_s / tiles)[0]
+    return min(max(math.ceil(50 * math.log(slow / fast)), 1) / 100, _MOST_DEFAULT_SCALE)
+
+
+class Shares:
+    """One entry for each viewer; or, `by_group`, for each non-empty set of viewers."""
+
+    def __init__(self, feed: Feed, by_group: bool, scale: float | None, least_nats: float) -> None:
+        viewers = feed.world.scenario.viewers
+        if by_group and viewers > MOST_GROUP_VIEWERS:
+            raise ValueError(
+                f"action='group' serves up to {MOST_GROUP_VIEWERS} viewers, not {viewers}. "
+                "action='viewer' reaches the same optimum for any number"
+            )
+        if scale is None:
+            scale = default_action_scale(feed.world, least_nats)
+        self.scale = checks.positive_number("action_scale", scale)
+        checks.within("action_scale", scale, 1e-6, _MOST_SCALE)
+        self.by_group = by_group
+        self.size = 2**viewers - 1 if by_group else viewers
+        self._feed = feed
+        self._has_warned = False
+
+    def _tables(self) -> tuple[Ints, Floats, Floats]:
+        """The present frames: row numbers into tables of tiles and gains, by entry."""
+        feed = self._feed
+        if not self.by_group:
+            return feed.state_index, feed.loads, feed.gains
+        groups = group_table(
+            feed.world.masks, feed.directions[feed.state_index], feed.gains[feed.state_index]
+        )
+        tiles, gains = np.zeros((feed.envs, self.size)), np.ones((feed.envs, self.size))
+        rows, places = np.nonzero(groups.tiles)
+        entries = groups.members[rows, places] - 1  # see `_entry`
+        tiles[rows, entries] = groups.tiles[rows, places]
+        gains[rows, entries] = groups.gains[rows, places]
+        return np.arange(feed.envs), tiles, gains
+
+    def spend(self, tilts: Floats, nats: Floats, energy_j: Floats) -> None:
+        """Write the energy of (envs, size) actions at `nats` (envs,) a tile."""
+        states, tiles, gains = self._tables()
+        shared = (tiles, gains, self.scale, *self._feed.world.link)
+        run_in_parts(power.spend, (states, tilts, nats, energy_j), shared, self.size)
+
+    def best(self, nats: Floats) -> Floats:
+        """(envs, size): the actions that give Lemma 2's times, centred in the Box."""
+        states, tiles, gains = self._tables()
+        tiles = tiles[states]
+        time_s = allocate(tiles, gains[states], nats, *self._feed.world.link).time_s
+        used = tiles > 0
+        log_pace = np.log(np.divide(time_s, tiles, out=np.ones_like(tiles), where=used))
+        high = log_pace.max(axis=1, keepdims=True, where=used, initial=-np.inf)
+        low = log_pace.min(axis=1, keepdims=True, where=used, initial=np.inf)
+        needed = float((high - low).max()) / 2
+        if needed > self.scale * (1 + 1e-9) and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                f"this frame's optimum needs action_scale={needed:.3g} or more, not "
+                f"{self.scale:g}, so oracle_action() is clipped and falls short of it",
+                stacklevel=4,
+            )
+        return np.where(used, np.clip((log_pace - (high + low) / 2) / self.scale, -1, 1), 0.0)
+
+    def schedule(
+        self, groups: list[Group], gains: Floats, tilts: Floats, rate_bps: float
+    ) -> Schedule:
+        """What one action sends in one frame, group by group."""
+        entries = [self._entry(group, gains) for group in groups]
+        tiles = [len(group.tiles) for group in groups]
+        weights = np.exp(self.scale * np.clip(tilts, -1, 1)[entries]) * tiles
+        return timed_schedule(self._feed.world.scenario, groups, gains, weights, rate_bps)
+
+    def _entry(self, group: Group, gains: Floats) -> int:
+        """The entry of an action that sets this group's time."""
+        if self.by_group:
+            return sum(2**viewer for viewer in group.viewers) - 1
+        return min(group.viewers, key=gains.__getitem__)

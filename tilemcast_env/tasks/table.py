@@ -1,0 +1,44 @@
+"""The table of tasks, and their registration with Gymnasium."""
+
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+
+from tilemcast_env.envs import single, vector
+from tilemcast_env.envs.task import Task
+from tilemcast_env.tasks import energy, levels
+
+
+class TaskSpec(NamedTuple):
+    env_id: str
+    rules: type[Task]
+    single: type[single.SingleEnv[Any]]
+    vector: type[vector.NativeVectorEnv[Any]]
+
+
+TASKS = {
+    spec.rules.name: spec
+    for spec in (
+        TaskSpec("TileMcast/Energy-v0", *energy.ENERGY),
+        TaskSpec("TileMcast/Quality-v0", *levels.QUALITY),
+        TaskSpec("TileMcast/Budget-v0", *levels.BUDGET),
+    )
+}
+
+
+def unread_fields(task: str) -> set[str]:
+    """The scenario fields that change nothing in this task."""
+    of_any_task = {field for spec in TASKS.values() for field in spec.rules.scenario_fields}
+    return of_any_task - set(TASKS[task].rules.scenario_fields)
+
+
+def register() -> None:
+    """Saved specs hold the entry points, so these stay the same wherever a class lives."""
+    for spec in TASKS.values():
+        setattr(single, spec.single.__name__, spec.single)
+        setattr(vector, spec.vector.__name__, spec.vector)
+        gym.register(
+            spec.env_id,
+            entry_point=f"{single.__name__}:{spec.single.__name__}",
+            vector_entry_point=f"{vector.__name__}:{spec.vector.__name__}",
+        )
