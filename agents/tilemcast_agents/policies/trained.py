@@ -91,7 +91,8 @@ def _must_fit(name: str, record: RunRecord, setup: Setup) -> None:
         was, now = getattr(trained_on, field), getattr(scenario, field)
         trained = f"with {field}={was}"
         if isinstance(was, tuple):
-            was, now, trained = len(was), len(now), f"on a ladder of {len(was)} levels"
+            trained = f"on a ladder of {len(was)} levels"
+            was, now = len(was), len(now)
         if was != now:
             raise ValueError(f"{name} was trained {trained}, and the scenario has {now}")
 
