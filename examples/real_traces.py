@@ -1,4 +1,4 @@
-"""Recorded head motion. Usage: real_traces.py PATH [VIDEO]; docs/data.md says where to get some."""
+"""Recorded head motion. Usage: real_traces.py PATH [VIDEO]; docs/data-sets.md lists some."""
 
 import sys
 
