@@ -36,6 +36,13 @@ def test_a_damaged_first_row_of_a_headerless_table_is_named(write):
         read_head_traces(write(text), columns=POSITIONS)
 
 
+def test_positions_keep_a_header_above_units_and_a_damaged_row(write):
+    rows = [("ms", "", "", "rad", "rad"), (0, "Ana", 7.5, "", 0.5), *ODD_ROWS]
+    with pytest.warns(TraceWarning, match=r"dropped.*\(line 3\)"):
+        heads = read_head_traces(write(table(rows, "t,user,a,b,c")), columns={"yaw": 4, "pitch": 5})
+    assert_known_motion(heads)
+
+
 @pytest.mark.parametrize(
     "header",
     ["stampMs,who,x,Gier [rad],nick_radians", "stampMs,who,x,Gier,nick\n,,,rad,rad"],

@@ -17,6 +17,7 @@ LOGS = {
     "lte reordered": ("sinr,RNTI,IMSI,cellId,% time", "{linear},0,{u},1,{t}"),
     "lte uplink": ("% time,cellId,IMSI,RNTI,sinrLinear", "{t},1,{u},7,{linear}"),
     "lte without imsi": ("% time,cellId,IMSI,RNTI,sinrLinear", "{t},1,0,{u},{linear}"),
+    "lte as floats": ("% time,cellId,IMSI,RNTI,sinrLinear", "{t},1.0,0.0,{u}.0,{linear}"),
     "nr": ("Time,CellId,RNTI,BWPId,SINR(dB)", "{t},{u},1,{u},{db}"),
     "nr packets": (
         "Time,direction,frame,cellId,bwpId,rnti,tbSize,SINR(dB),CQI",

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from tilemcast_env.traces.recording import Recording, Timing, name_order
 from tilemcast_env.traces.report import Report, file_error, quoted
 from tilemcast_env.traces.tables.columns import Column, bare_title
 from tilemcast_env.traces.tables.layout import JSON, Layout, filled_lines, split_line
+from tilemcast_env.traces.tables.numbers import parse_numbers
 from tilemcast_env.traces.tables.rows import Rows
 
 _LTE_TITLES = ["time", "cellid", "imsi", "rnti"]  # how the LTE module's headers start
@@ -110,7 +112,7 @@ def _downlink(rows: Rows, report: Report) -> Rows:
 def _with_users(rows: Rows, report: Report) -> Rows:
     """Users by IMSI, or else by cell and RNTI. An id of 0 is a user that has not attached yet."""
     ids = {name: [cell.strip() for cell in cells] for name, cells in rows.extra_cells.items()}
-    if set(ids.get("imsi", ())) - {"0"}:
+    if (parse_numbers(ids.get("imsi", [])) > 0).any():
         users = numbers = ids["imsi"]
         report.note("each IMSI is one recording")
     else:
@@ -118,8 +120,8 @@ def _with_users(rows: Rows, report: Report) -> Rows:
         pairs = zip(ids["cell"], numbers, strict=True)
         users = [f"cell {cell} RNTI {rnti}" if cell and rnti else "" for cell, rnti in pairs]
         report.note("each cell and RNTI is one recording, so a handover starts a new one")
-    is_attached = np.array([number != "0" for number in numbers], dtype=np.bool_)
-    attached = {user for user, number in zip(users, numbers, strict=True) if number != "0"}
+    is_attached = parse_numbers(numbers) != 0
+    attached = set(compress(users, is_attached))
     if not attached and len(set(rows.cells["time"])) < len(users):
         raise rows.error("no user has attached: every id is 0, so users cannot be told apart")
     if len(attached) <= 1:

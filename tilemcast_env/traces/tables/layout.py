@@ -116,19 +116,25 @@ def _layout_by_position(lines: Sequence[str], named: NamedColumns) -> Layout | N
     indices = [int(title) - 1 for role, title in positions.items() if role not in ("time", *LABELS)]
     if not indices:
         return None
-    above = ""
     for index, line in filled_lines(lines):
         for delimiter in DELIMITERS:
             cells = split_line(line, delimiter)
             if len(cells) > max(indices) and all(_count_numbers([cells[i]]) for i in indices):
-                titles = split_line(above.lstrip("#% "), delimiter)
-                if len(titles) == len(cells) and not _count_numbers(titles):
-                    return Layout(delimiter, index, len(cells), tuple(titles), named)
-                # Rows above with a missing value are still rows.
-                rows = (i for i, text in filled_lines(lines) if _holds_numbers(text, delimiter))
-                return Layout(delimiter, min(index, next(rows, index)), len(cells), (), named)
-        above = line
+                return _with_rows_above(Layout(delimiter, index, len(cells), (), named), lines)
     return None
+
+
+def _with_rows_above(layout: Layout, lines: Sequence[str]) -> Layout:
+    """Above the first whole row may lie damaged rows, a row of units, and a header."""
+    for index, line in reversed(list(filled_lines(lines[: layout.start]))):
+        cells = split_line(line.lstrip("#% "), layout.delimiter)
+        if len(cells) != layout.width and not _holds_numbers(line, layout.delimiter):
+            break
+        if _count_numbers(cells):
+            layout = replace(layout, start=index)
+        elif not all(is_unit(cell) or not cell.strip() for cell in cells):
+            return _with_unit_row(replace(layout, start=index + 1, titles=tuple(cells)), lines)
+    return layout
 
 
 def _may_be_header(line: str) -> bool:
