@@ -12,7 +12,9 @@ from hypothesis import settings
 
 ROOT = Path(__file__).parent.parent
 LINK = {"rate_bps": 30561.0, "bandwidth_hz": 1e7, "frame_s": 0.1, "noise_w": 1e-9}
-ENERGY, QUALITY, BUDGET = (f"TileMcast/{task}-v0" for task in ("Energy", "Quality", "Budget"))
+ENERGY, QUALITY, BUDGET, MULTI_QUALITY, DELAYED = (
+    f"TileMcast/{task}-v0" for task in ("Energy", "Quality", "Budget", "MultiQuality", "Delayed")
+)
 MODES = [
     (ENERGY, "viewer"),
     (ENERGY, "group"),
@@ -20,6 +22,9 @@ MODES = [
     (QUALITY, "joint"),
     (BUDGET, "level"),
     (BUDGET, "joint"),
+    (MULTI_QUALITY, "turn"),
+    (MULTI_QUALITY, "levels"),
+    (DELAYED, "viewer"),
 ]
 ENV_IDS = list(dict(MODES))
 MATRIX = [

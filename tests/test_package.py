@@ -34,7 +34,7 @@ ROOMS = [
 # All that tilemcast_agents may import of the core. A task's folder may also import its twin.
 OPEN_TO_AGENTS = {"", ".checks", ".toolkit", ".traces", ".render.style", ".render.heat_map"}
 AGENTS = ROOT / "agents" / "tilemcast_agents"
-TRAJECTORIES = ROOT / "tests" / "reference" / "trajectories.json"
+TRAJECTORIES = list((ROOT / "tests" / "reference").glob("trajectories*.json"))
 
 
 def imports(path):
@@ -131,9 +131,12 @@ def trajectory(env_id, action, scenario):
         terminated = truncated = False
         while not (terminated or truncated):
             wave = np.sin(len(rows) + np.arange(np.prod(env.action_space.shape, dtype=int)))
-            step = env.step((len(rows) + 2) % 6 if action == "level" else 0.3 * wave)
+            levels = (len(rows) + 2 + np.arange(wave.size).reshape(env.action_space.shape)) % 6
+            step = env.step(0.3 * wave if env.action_space.dtype.kind == "f" else levels)
             observation, reward, terminated, truncated, info = step
-            rows.append([*observation.tolist(), reward, terminated, truncated, *info.values()])
+            rows.append(
+                np.hstack([observation, reward, terminated, truncated, *info.values()]).tolist()
+            )
     return rows
 
 
@@ -141,6 +144,9 @@ def trajectory(env_id, action, scenario):
 @pytest.mark.parametrize(("env_id", "action"), MODES)
 def test_an_ids_results_never_change(env_id, action, scenario):
     """If this fails, register a new -vN id. Never rewrite the stored rows of a released one."""
-    stored = json.loads(TRAJECTORIES.read_text())[f"{env_id} {action} {scenario}"]
+    pinned = {
+        key: rows for path in TRAJECTORIES for key, rows in json.loads(path.read_text()).items()
+    }
+    stored = pinned[f"{env_id} {action} {scenario}"]
     for row, expected in zip(trajectory(env_id, action, scenario), stored, strict=True):
         np.testing.assert_allclose(row, expected, rtol=1e-6, atol=1e-12)

@@ -4,15 +4,18 @@ Importing the package registers the ids. The names below are its public interfac
 are not.
 """
 
+from tilemcast_env.envs.dict_observation import DictObservation, VectorDictObservation
 from tilemcast_env.envs.observation import ObservationLayout
 from tilemcast_env.envs.task import State
 from tilemcast_env.physics.allocation import Allocation, solve
 from tilemcast_env.physics.groups import Group, partition
+from tilemcast_env.physics.rate import best_rate
 from tilemcast_env.scenarios.loading import load_scenario
 from tilemcast_env.scenarios.one_frame import Schedule, needed_tiles, solve_frame
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
 from tilemcast_env.scenarios.safe_rate import SafeRate, max_rate, safe_rate
 from tilemcast_env.scenarios.settings import Scenario
+from tilemcast_env.tasks.multi_quality.search import LevelPlan, solve_levels
 from tilemcast_env.tasks.table import register as _register
 from tilemcast_env.traces import (
     ChannelTraces,
@@ -27,15 +30,19 @@ __all__ = [
     "Allocation",
     "ChannelModel",
     "ChannelTraces",
+    "DictObservation",
     "Group",
     "HeadTraces",
+    "LevelPlan",
     "ObservationLayout",
     "SafeRate",
     "Scenario",
     "Schedule",
     "State",
     "TraceWarning",
+    "VectorDictObservation",
     "ViewModel",
+    "best_rate",
     "load_scenario",
     "max_rate",
     "needed_tiles",
@@ -45,6 +52,7 @@ __all__ = [
     "safe_rate",
     "solve",
     "solve_frame",
+    "solve_levels",
 ]
 
 _register()

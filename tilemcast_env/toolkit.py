@@ -17,12 +17,12 @@ from tilemcast_env.physics.power import MAX_ENERGY_J, MAX_GAIN, MIN_GAIN
 from tilemcast_env.physics.schemes import SCHEMES, scheme_energy_j
 from tilemcast_env.render.scene import Scene
 from tilemcast_env.scenarios.built_in import BUILT_IN
-from tilemcast_env.scenarios.feed import whole_episodes
+from tilemcast_env.scenarios.feed import Feed, whole_episodes
 from tilemcast_env.scenarios.fields import Count, Positive, Settings, plain_message
 from tilemcast_env.scenarios.loading import ScenarioLike, read_toml
 from tilemcast_env.scenarios.paper_figures import figure_2a, figure_2b
 from tilemcast_env.scenarios.settings import FIELD_NAMES
 from tilemcast_env.scenarios.world import World, make_world
-from tilemcast_env.tasks.features import EFFICIENCY_NATS, SNR_NATS, log_gain_ratio
+from tilemcast_env.tasks.features import EFFICIENCY_NATS, SNR_NATS, unsquashed
 from tilemcast_env.tasks.ladder import Ladder, make_ladder
 from tilemcast_env.tasks.table import TASKS, unread_fields

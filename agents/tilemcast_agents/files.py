@@ -92,6 +92,10 @@ def _as_text(cell: object) -> object:
 
 def write_figure(path: Path, figure: "Figure") -> None:
     """Save a figure in the format that the file's ending names."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=path.suffix.lstrip(".").lower() or "png")
+    from matplotlib import rc_context
+
+    buffer, kind = io.BytesIO(), path.suffix.lstrip(".").lower() or "png"
+    undated = {"CreationDate": None} if kind == "pdf" else None
+    with rc_context({"pdf.fonttype": 42}):  # publishers refuse the default, Type 3
+        figure.savefig(buffer, format=kind, metadata=undated)
     write_atomically(path, buffer.getvalue())

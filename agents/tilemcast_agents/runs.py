@@ -58,8 +58,9 @@ class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
         checks.one_of(
             "action", self.action, (m for rules in every_task for m in rules.action_modes)
         )
-        has_shares = any(self.action in rules.modes_with_shares for rules in every_task)
-        if has_shares != (self.action_scale is not None):
+        own = TASKS[self.task].rules
+        has_shares = self.action in own.modes_with_shares
+        if self.action in own.action_modes and has_shares != (self.action_scale is not None):
             raise ValueError(
                 f"action_scale {self.action_scale} does not fit action {self.action!r}"
             )

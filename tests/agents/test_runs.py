@@ -10,9 +10,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from support import BUDGET, ENERGY, ROOT, close, needs_agents
+from support import BUDGET, ENERGY, ROOT, close
 from tilemcast_agents import benchmark, files, load_policy
 from tilemcast_agents.runs import load_run
+from tilemcast_agents.tasks.table import PROFILES
 
 STORED = Path(__file__).parent / "stored" / "format_1"
 
@@ -44,9 +45,7 @@ def test_a_truncated_run_says_so(run, pattern):
         ({"viewers": "many"}, "damaged: viewers"),
         ({"weights": "../elsewhere.npz"}, "weights, elsewhere.npz, are missing"),
         ({"task": "budget"}, "trained for the task 'budget', not 'energy'"),
-        pytest.param(
-            {"layers": [{"kind": "os.system"}]}, "fixed shape|do not match", marks=needs_agents
-        ),
+        pytest.param({"layers": [{"kind": "os.system"}]}, "fixed shape|do not match"),
     ],
 )
 def test_a_run_that_cannot_serve_says_why(run, changes, message):
@@ -94,19 +93,17 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
 def test_the_shipped_agents_are_small_and_trained_on_synthetic_data():
     folder = ROOT / "agents" / "tilemcast_agents" / "policies" / "pretrained"
     assert sum(path.stat().st_size for path in folder.rglob("*.*")) < 1e6
-    for task in ("energy", "quality", "budget"):
+    for task in PROFILES:
         scenario = load_run(folder / task).record.scenario
         assert scenario["head_traces"] is scenario["channel_traces"] is None
 
 
-@needs_agents
 @pytest.mark.parametrize(("viewers", "least"), [(2, 0.99), (8, 0.998), (256, 0.99)])
 def test_the_shipped_energy_agent_serves_any_crowd(viewers, least):
     report = benchmark(["pretrained"], viewers=viewers, episodes=20, frames=30)
     assert report["policies"]["pretrained"]["score"] >= least
 
 
-@needs_agents
 def test_a_run_means_the_same_times_under_another_action_scale():
     energies = []
     for scale in (1.5, 3):

@@ -26,6 +26,7 @@ WORLD = make_world("cell", viewers=3, frames=10, segment_frames=2, energy_budget
 @pytest.fixture(autouse=True)
 def short_tuning(monkeypatch):
     monkeypatch.setattr(tuning, "_MOST_EPISODES", 16)
+    monkeypatch.setattr(tuning, "_MOST_ROUNDS", 1)
 
 
 class Spy(gym.Wrapper):
@@ -176,18 +177,22 @@ def models_for(env):
         )
     memory = {"net_arch": [8], "lstm_hidden_size": 8}
     models.append(sb3_contrib.RecurrentPPO("MlpLstmPolicy", env, policy_kwargs=memory, seed=0))
+    if env.has_wrapper_attr("action_masks"):
+        models.append(sb3_contrib.MaskablePPO("MlpPolicy", env, seed=0))
     with torch.no_grad():
         for parameter in (p for model in models for p in model.policy.parameters()):
             parameter += (0.15 if is_box else 1.0) * torch.randn_like(parameter)
     return {type(model).__name__: model for model in models}
 
 
-def predicting(model, prepare=lambda observation: observation):
+def predicting(model, prepare=lambda observation: observation, env=None):
     state = None
 
     def act(observation):
         nonlocal state
-        action, state = model.predict(prepare(observation), state, deterministic=True)
+        is_masked = type(model).__name__ == "MaskablePPO"
+        masks = {"action_masks": env.unwrapped.action_masks()} if is_masked else {}
+        action, state = model.predict(prepare(observation), state, deterministic=True, **masks)
         return action
 
     return act
@@ -202,7 +207,9 @@ def test_every_kind_of_model_scores_as_in_a_plain_loop_or_is_refused(env_id, wra
     rows = benchmark(models, scenario=env, episodes=EPISODES)["policies"]
     for name, model in models.items():
         twin = WRAPPERS[wrapper](Spy(made(env_id)))
-        close(rows[name]["by_episode"], plain_loop(twin, partial(predicting, model)), 1e-4)
+        close(
+            rows[name]["by_episode"], plain_loop(twin, partial(predicting, model, env=twin)), 1e-4
+        )
 
     without_its_env = partial(scored, models["PPO"], scenario=made(env_id))
     if wrapper in ("none", "RecordEpisodeStatistics", "TransformReward", "Autoreset"):

@@ -33,7 +33,6 @@ def assert_still_holds(new, old):
         assert new == old
 
 
-@needs_agents
 @pytest.mark.parametrize("name", ["set", "mlp"])
 def test_a_run_still_acts_the_same(name):
     env = gym.make(ENERGY, scenario=load_run(STORED / name).record.scenario)
@@ -70,7 +69,6 @@ def test_a_scenario_file_still_means_the_same():
     assert {name: fields[name] for name in expected} == expected
 
 
-@needs_agents
 @pytest.mark.parametrize("task", ["energy", "quality", "budget"])
 def test_a_benchmarks_json_is_still_made_and_shown(task):
     old = stored_json(f"benchmarks/{task}.json")

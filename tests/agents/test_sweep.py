@@ -10,6 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 import pytest
 
 from support import needs_agents
+from tilemcast_agents import benchmark
 from tilemcast_agents.sweeps import executors, plan, runner
 
 SWEEP = """
@@ -94,6 +95,60 @@ def test_a_failed_cell_loses_no_other_and_is_retried(cli, sweep, tmp_path, monke
     assert len(runner.missing_cells(plan.plan_sweep(sweep), tmp_path / "results" / "sweep")) == 3
 
 
+def rows_of(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def test_a_sweep_scores_own_code_along_an_axis(cli, sweep, tmp_path, monkeypatch):
+    monkeypatch.setattr(executors, "_ProcessPerCall", ThreadPoolExecutor)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (code := tmp_path / "swept_rule.py").write_text("def act(o):\n    return -0.2 * o[2:-2:4]\n")
+    sweep.write_text(
+        'algorithms = []\npolicies = ["swept_rule:act"]\nepisodes = 3\n'
+        "[vary]\nchannel.radius_m = [30, 60]"
+    )
+    (tmp_path / "away").mkdir()
+    monkeypatch.chdir(tmp_path / "away")
+    cli("sweep", sweep, "--out", tmp_path)
+    rows = [row for row in rows_of(tmp_path / "curve.csv") if row["policy"] == "swept_rule:act"]
+    for row, radius_m in zip(rows, (30, 60), strict=True):
+        single = benchmark(["swept_rule:act"], episodes=3, channel={"radius_m": radius_m})
+        assert float(row["channel.radius_m"]) == radius_m
+        assert float(row["score"]) == single["policies"]["swept_rule:act"]["score"]
+    assert (tmp_path / "curve.pdf").exists()
+    code.write_text(code.read_text() + "# edited")
+    assert "2 kept, 2 to run" in cli("sweep", sweep, "--out", tmp_path).err
+
+
+@needs_agents
+def test_a_search_chooses_on_tuning_seeds_and_is_scored_on_held_out_viewers(
+    cli, sweep, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(executors, "_ProcessPerCall", ThreadPoolExecutor)
+    small = (tmp_path / "small.toml").read_text().replace("viewers = 3", "viewers = 2")
+    (tmp_path / "seen.toml").write_text(small + "\nviewer_names = [0, 1]")
+    more = [f"{t / 10},{k},{-30 * k - t},{k}" for t in range(30) for k in (3, 4)]
+    (tmp_path / "heads.csv").write_text("\n".join([(tmp_path / "heads.csv").read_text(), *more]))
+    (tmp_path / "small.toml").write_text(small + "\nviewer_names = [3, 4]")
+    sweep.write_text('train_on = ["seen.toml"]' + SWEEP + "learning_rate = [1e-9, 1e-2]")
+    assert "held out" not in cli("sweep", sweep, "--out", ".").err
+    runs = [json.loads(path.read_text()) for path in tmp_path.glob("cells/*/run.json")]
+    assert [run["scenario"]["viewer_names"] for run in runs] == [["0", "1"]] * 4
+    tried = rows_of(tmp_path / "search.csv")
+    assert [row["chosen"] for row in tried] == ["False", "True"]
+    assert float(tried[0]["tuning_score"]) < float(tried[1]["tuning_score"])
+
+    # The evaluation's scores play no part in the choice.
+    for path in tmp_path.glob("cells/*a2c*/result.json"):
+        result = json.loads(path.read_text())
+        rate = json.loads(path.with_name("run.json").read_text())["settings"]["learning_rate"]
+        result["policies"]["a2c"]["score"] = -rate
+        path.write_text(json.dumps(result))
+    assert "chose learning_rate = 0.01" in cli("sweep", sweep, "--out", ".").out
+    scores = {row["policy"]: row["score"] for row in rows_of(tmp_path / "scores.csv")}
+    assert scores["a2c trained on seen.toml"] == "-0.01"
+
+
 def test_a_cut_off_result_runs_again_and_a_newer_one_is_refused(cli, sweep, tmp_path, monkeypatch):
     monkeypatch.setattr(executors, "_ProcessPerCall", ThreadPoolExecutor)
     sweep.write_text('algorithms = []\nscenarios = ["small.toml", "paper"]\nepisodes = 2')
@@ -132,6 +187,7 @@ def test_a_lost_cluster_fails_its_cells_and_leaves_a_report(
 
 ORPHAN = """
 import os, sys, time
+from tilemcast_agents import benchmark
 from tilemcast_agents.sweeps import executors
 
 def linger():
@@ -169,6 +225,11 @@ def test_a_killed_local_process_fails_only_its_own_call():
         ('scenarios = ["cel"]', "Did you mean 'cell'"),
         ('policies = ["ppo"]', "'ppo' is a built-in name"),
         pytest.param("[settings.ppo]\nenvz = 4", "Did you mean 'envs'", marks=needs_agents),
+        ("[vary]\nviewers = [2, 0]", "viewers: input should be greater"),
+        ("[vary]\nsegment_frames = [2, 3]", "changes nothing in the task 'energy'"),
+        ("[settings.ppo]\nenvs = []", "is an empty list"),
+        ('policies = ["absent_module:act"]', "cannot load the policy"),
+        ('algorithms = ["stock-ppo"]\ntrain_on = ["paper"]', "fixed shape for 3 viewers"),
         ("seeds = [-1]", "seed must be a whole number"),
         ("[settings.sac]", "unknown algorithm in settings 'sac'"),
     ],

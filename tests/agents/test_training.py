@@ -55,7 +55,7 @@ def test_the_same_seed_gives_the_same_weights(train, tmp_path):
     [
         (algo, task, action)
         for algo in ALGORITHMS
-        for task in ("energy", "budget")
+        for task in ("energy", "budget", "multi_quality", "delayed")
         for action in action_modes(algo, task)[: 1 if "stock" in algo else 2]
     ],
 )
@@ -67,12 +67,12 @@ def test_a_saved_actor_acts_as_the_model_that_learned(algo, task, action, tmp_pa
     from tilemcast_agents.training import checkpoints
     from tilemcast_agents.training.models import actor_of, make_model
 
-    quick = {"n_steps": 8} if algo[-3:] in ("ppo", "a2c") else {"learning_starts": 8}
-    quick |= {"envs": 4} | ({"batch_size": 32} if "a2c" not in algo else {})
+    quick = {"n_steps": 6} if algo[-3:] in ("ppo", "a2c") else {"learning_starts": 8}
+    quick |= {"envs": 8} | ({"batch_size": 48} if "a2c" not in algo else {})
     job = make_job(
         Setup(task, make_world("cell", viewers=3, frames=10), action), algo, settings=quick
     )
-    model = make_model(job, 0).learn(32)
+    model = make_model(job, 0).learn(48)
     with torch.no_grad():  # well away from the quiet start, where every actor looks alike
         for parameter in model.policy.parameters():
             parameter += 0.1 * torch.randn_like(parameter)
@@ -82,12 +82,12 @@ def test_a_saved_actor_acts_as_the_model_that_learned(algo, task, action, tmp_pa
     policy = TrainedPolicy(Actor(*actor_of(model), NETWORK_TYPES), envs, job.setup.action_scale)
     np.testing.assert_allclose(policy(observations), expected, atol=1e-6)
 
-    state = checkpoints.Checkpoint({}, 32, [], checkpoints.parameters_of(model))
+    state = checkpoints.Checkpoint({}, 48, [], checkpoints.parameters_of(model))
     checkpoints.save_checkpoint(state, tmp_path)
-    resumed = make_model(job, 32)
+    resumed = make_model(job, 48)
     checkpoints.restore(resumed, checkpoints.load_checkpoint(tmp_path))
     np.testing.assert_array_equal(resumed.predict(observations, deterministic=True)[0], expected)
-    assert resumed.learn(32, reset_num_timesteps=False).num_timesteps == 64
+    assert resumed.learn(48, reset_num_timesteps=False).num_timesteps == 96
 
 
 @pytest.mark.parametrize(("env_id", "action"), [(ENERGY, "viewer"), (BUDGET, "joint")])
@@ -253,7 +253,10 @@ def test_a_stopped_run_resumes_and_an_old_one_stays_until_replaced(train, tmp_pa
         ({"settings": {"gamma": "0,9"}}, "gamma must be a number"),
         ({"settings": {"reward_scale": np.nan}}, "reward_scale must be a finite"),
         ({"settings": {"envs": 6}}, "multiple of twins"),
-        ({"task": "budget", "settings": {"twins": 4}}, "for the energy task"),
+        (
+            {"task": "budget", "settings": {"twins": 4}},
+            "twins is for the energy or multi_quality or delayed task",
+        ),
     ],
 )
 def test_a_bad_request_is_named_and_writes_nothing(train, tmp_path, arguments, message):

@@ -10,7 +10,17 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from support import ENERGY, MATRIX, MODES, FixedGains, needs_agents, oracle, play, run_python
+from support import (
+    DELAYED,
+    ENERGY,
+    MATRIX,
+    MODES,
+    FixedGains,
+    needs_agents,
+    oracle,
+    play,
+    run_python,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -57,8 +67,14 @@ def test_a_generator_set_by_the_user_drives_the_episodes(env):
 def corner_actions(space):
     if isinstance(space, gym.spaces.Discrete):
         return [0, space.n - 1]
+    if isinstance(space, gym.spaces.MultiDiscrete):
+        return [0 * space.nvec, space.nvec - 1, np.arange(len(space)) % space.nvec]
     signs = np.resize([1, -1], space.shape).astype(np.float32)
     return [space.low, space.high, 0 * signs, signs, -signs]
+
+
+def forms(info):
+    return {key: (type(v), np.shape(v), np.asarray(v).dtype) for key, v in info.items()}
 
 
 def assert_sound(env):
@@ -68,10 +84,8 @@ def assert_sound(env):
             assert observation.dtype == np.float32
             assert observation in env.observation_space
             assert (type(reward), type(terminated), type(truncated)) == (float, bool, bool)
-            assert np.isfinite([reward, *info.values()]).all()
-            assert {k: type(v) for k, v in info.items()} == {
-                k: type(v) for k, v in first_info.items()
-            }
+            assert np.isfinite(np.hstack([reward, *info.values()])).all()
+            assert forms(info) == forms(first_info)
             assert "episode" not in info
 
 
@@ -92,14 +106,15 @@ def test_corner_actions_give_sound_steps(env):
     ],
 )
 def test_extreme_scenarios_give_sound_steps(env_id, action, extreme):
-    assert_sound(gym.make(env_id, action=action, **{"frames": 7} | extreme))
+    assert_sound(gym.make(env_id, action=action, **{"scenario": "paper", "frames": 7} | extreme))
 
 
 def test_an_episode_ends_by_truncation_or_with_the_time_observed(env):
     observation, _, terminated, truncated, _ = play(env, oracle(env))[-1]
-    observes_time = "time_left" in env.unwrapped.observation_layout.split(observation)
+    features = env.unwrapped.observation_layout.split(observation)
+    observes_time = "time_left" in features or "waiting_share" in features
     assert (terminated, truncated) == (observes_time, not observes_time)
-    assert observes_time == (env.spec.id != ENERGY)
+    assert observes_time == (env.spec.id not in (ENERGY, DELAYED))
     with pytest.raises(gym.error.ResetNeeded):
         env.step(env.action_space.sample())
 
@@ -139,15 +154,17 @@ def test_bad_actions_are_errors_and_change_nothing(env):
     good = env.unwrapped.oracle_action()
     expected = copy.deepcopy(env).step(good)
     cases = [(np.zeros((2, 2)), "shape"), (good * np.nan, "(?i)nan"), ("up", "real numbers")]
-    if isinstance(env.action_space, gym.spaces.Discrete):
-        cases += [(bad, "whole level from 0 to 5") for bad in (-1, 6, 1.5)]
+    if not isinstance(env.action_space, gym.spaces.Box):
+        cases += [(0 * good + bad, "whole level from 0 to 5") for bad in (-1, 6, 1.5)]
     for action, message in cases:
         with pytest.raises(ValueError, match=message):
             env.unwrapped.step(action)
     assert data_equivalence(env.step(good), expected, exact=True)
 
 
-@pytest.mark.parametrize(("env_id", "action"), [mode for mode in MODES if mode[1] != "level"])
+@pytest.mark.parametrize(
+    ("env_id", "action"), [mode for mode in MODES if mode[1] in ("viewer", "group", "joint")]
+)
 def test_actions_outside_the_box_are_clipped(env_id, action):
     env = gym.make(env_id, action=action, frames=6)
     signs = np.resize([-1.0, 1.0], env.action_space.shape)

@@ -14,7 +14,7 @@ from tilemcast_agents.seeds import evaluation_seeds
 from tilemcast_env.scenarios.world import make_world
 from tilemcast_env.tasks.levels import hindsight, planning
 
-CASES = [case for case in MATRIX if case[0] != ENERGY]
+CASES = [case for case in MATRIX if case[0] in (QUALITY, BUDGET)]
 SHORT = {"scenario": "cell", "frames": 7, "segment_frames": 2, "ladder_bps": [5e4, 1.3e5, 2.4e5]}
 
 

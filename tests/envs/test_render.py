@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-from support import BUDGET, ENERGY, MATRIX, MODES, close
+from support import BUDGET, ENERGY, MATRIX, MODES, MULTI_QUALITY, close
 
 
 @pytest.mark.parametrize(("env_id", "action", "scenario"), MATRIX)
@@ -22,7 +22,7 @@ def test_pictures_are_not_blank_and_change_nothing(env_id, action, scenario):
     assert after.step(after.oracle_action())[1:] == before.step(before.oracle_action())[1:]
 
 
-@pytest.mark.parametrize(("env_id", "action"), MODES)
+@pytest.mark.parametrize(("env_id", "action"), [m for m in MODES if m[0] != MULTI_QUALITY])
 def test_the_scene_shows_what_the_step_spent(env_id, action):
     limits = {"energy_limit_j": 1e200, "energy_budget_j": 1e200, "segment_frames": 1}
     env = gym.make(env_id, action=action, viewers=6, render_mode="ansi", **limits).unwrapped

@@ -32,9 +32,9 @@ def test_it_equals_single_envs_across_episode_ends(env_id, action, scenario, mod
     both(lambda envs: envs.reset(seed=11))
     native.action_space.seed(0)
     ends = 0
-    for step in range(25):
+    for step in range(25 if (action, scenario) != ("turn", "stadium") else 135):
         actions = native.action_space.sample()
-        if step % 2 and mode is not AutoresetMode.NEXT_STEP:
+        if step % 2 and step < 25 and mode is not AutoresetMode.NEXT_STEP:
             actions = native.oracle_action()
             np.testing.assert_array_equal(actions, singles.call("oracle_action"))
         _, _, terminated, truncated, _ = both(lambda envs, a=actions: envs.step(a))

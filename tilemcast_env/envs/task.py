@@ -65,6 +65,7 @@ class Task(ABC):
         scenario_fields: the fields that it reads, of those that not every task reads.
         shaping_fields: those that set the size of an observation or action, beside `viewers`.
         feature_bounds: of each feature of the observation that does not lie between 0 and 1.
+            Features that differ only in a number at their end, as in `gain_2`, share an entry.
         terminates: whether an episode ends with `terminated`, and not with `truncated`.
         action_scale: None where an action holds no time shares.
         frames_a_step: how many frames one step serves.
@@ -101,7 +102,10 @@ class Task(ABC):
     @classmethod
     def observation_space(cls, layout: ObservationLayout) -> "spaces.Space[Any]":
         each_viewer, frame = (
-            np.array([cls.feature_bounds.get(name, (0, 1)) for name in names], np.float32)
+            np.array(
+                [cls.feature_bounds.get(name.rstrip("_0123456789"), (0, 1)) for name in names],
+                np.float32,
+            )
             for names in (layout.viewer_features, layout.frame_features)
         )
         low, high = np.concatenate([np.tile(each_viewer, (layout.viewers, 1)), frame]).T

@@ -56,23 +56,12 @@ def solve(
     Raises:
         ValueError: an input is negative, NaN or mismatched, or the energy overflows a float.
     """
-    tile_counts, weakest = _paired(
-        checks.within("tiles", tiles, 0),
-        checks.within("gains", gains, power.MIN_GAIN, power.MAX_GAIN),
-    )
+    tile_counts, weakest, shape = checked_states(tiles, gains)
     nats = power.nats_per_tile(
         checks.positive_number("rate_bps", rate_bps),
         checks.positive_number("bandwidth_hz", bandwidth_hz),
     )
-    frame_s = checks.positive_number("frame_s", frame_s, 1e-50)
-    noise_w = checks.positive_number("noise_w", noise_w)
-    checks.within("noise_w", noise_w, power.MIN_NOISE_W, power.MAX_NOISE_W)
-
-    shape = tile_counts.shape
-    tile_counts, weakest = (
-        np.require(array.reshape(-1, shape[-1]), requirements=["C", "W"])
-        for array in (tile_counts, weakest)
-    )
+    noise_w, frame_s = checked_link(noise_w, frame_s)
     if np.any((tile_counts > 0) & (tile_counts < power.MIN_NATS / max(nats, 1e-300))):
         raise ValueError("the load underflows: tiles x rate_bps / bandwidth_hz is below 1e-90")
     if not float(tile_counts.max(initial=0)) * nats < _HOPELESS_NATS:
@@ -86,6 +75,23 @@ def solve(
         best.energy_j.reshape(shape[:-1])[()],
         best.multiplier.reshape(shape[:-1])[()],
     )
+
+
+def checked_states(tiles: ArrayLike, gains: ArrayLike) -> tuple[Floats, Floats, tuple[int, ...]]:
+    """Both as (states, groups) tables, and the shape that they broadcast to."""
+    pair = _paired(
+        checks.within("tiles", tiles, 0),
+        checks.within("gains", gains, power.MIN_GAIN, power.MAX_GAIN),
+    )
+    shape = pair[0].shape
+    tile_counts, weakest = (np.require(a.reshape(-1, shape[-1]), None, ["C", "W"]) for a in pair)
+    return tile_counts, weakest, shape
+
+
+def checked_link(noise_w: float, frame_s: float) -> tuple[float, float]:
+    noise_w = checks.positive_number("noise_w", noise_w)
+    checks.within("noise_w", noise_w, power.MIN_NOISE_W, power.MAX_NOISE_W)
+    return noise_w, checks.positive_number("frame_s", frame_s, 1e-50)
 
 
 def _paired(tiles: Floats, gains: Floats) -> tuple[Floats, ...]:

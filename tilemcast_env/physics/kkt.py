@@ -45,7 +45,7 @@ def solve_states(
 ) -> None:
     """Solve the rows `states` (n,) of `tiles` and `gains` (any, groups), at `nats` (n,) a tile.
 
-    Results go to the same rows of the last four arrays. Pass the last three empty to skip them.
+    Results go to the same rows of the last four arrays. Pass the last two, or three, empty to skip.
     """
     groups = tiles.shape[1]
     slots = np.empty((5, groups + 1, _LANES))
@@ -59,7 +59,9 @@ def solve_states(
         for lane in range(count):
             energy_j[block[lane]] = min(lanes[_ENERGY, lane], MAX_ENERGY_J)
         if len(multiplier):
-            _scatter(block, tiles, slots, lanes, multiplier, time_s, power_w)
+            _write_multipliers(block, lanes, multiplier)
+        if len(time_s):
+            _scatter(block, tiles, slots, time_s, power_w)
 
 
 @inlined
@@ -170,18 +172,17 @@ def _settle(slots: Floats, lanes: Floats, used: int, count: int, frame_s: float)
 
 
 @inlined
-def _scatter(
-    block: Ints,
-    tiles: Floats,
-    slots: Floats,
-    lanes: Floats,
-    multiplier: Floats,
-    time_s: Floats,
-    power_w: Floats,
-) -> None:
+def _write_multipliers(block: Ints, lanes: Floats, multiplier: Floats) -> None:
     for lane in range(len(block)):
         level = lanes[_LEVEL, lane]
-        lanes[_LEVEL, lane] = exp(level) if level < 700 else np.inf
+        price = exp(level) if level < 700 else np.inf
+        lanes[_LEVEL, lane] = price if lanes[_SUM, lane] > 0 else 0.0
+    for lane in range(len(block)):
+        multiplier[np.uint64(block[lane])] = lanes[_LEVEL, lane]
+
+
+@inlined
+def _scatter(block: Ints, tiles: Floats, slots: Floats, time_s: Floats, power_w: Floats) -> None:
     for lane in range(len(block)):
         state = np.uint64(block[lane])
         slot = np.uint64(0)
@@ -190,4 +191,3 @@ def _scatter(
             time_s[state, group] = slots[_DEMAND, slot, lane] if filled else 0.0
             power_w[state, group] = slots[_COST, slot, lane] if filled else 0.0
             slot += np.uint64(filled)
-        multiplier[state] = lanes[_LEVEL, lane] if slot else 0.0

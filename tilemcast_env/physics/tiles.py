@@ -95,6 +95,10 @@ def tile_counts(masks: Words) -> Ints:
 @lru_cache(maxsize=8)
 def tile_masks(geometry: Geometry) -> Words:
     """(directions, words). Both viewports end up in this table, so a step costs the same."""
+    return build_tile_masks(geometry)
+
+
+def build_tile_masks(geometry: Geometry) -> Words:
     down = geometry.pitch_directions
     yaw_deg, _ = geometry.angles_deg(np.arange(geometry.yaw_directions) * down)
     _, pitch_deg = geometry.angles_deg(np.arange(down))

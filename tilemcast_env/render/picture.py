@@ -1,10 +1,11 @@
 """A scene as an RGB picture: the tiles, the gains, and the agent's timeline above the oracle's."""
 
+from abc import ABC, abstractmethod
+from typing import Generic, TypeVar
+
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
@@ -12,120 +13,99 @@ from numpy.typing import NDArray
 from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.physics.groups import Group
 from tilemcast_env.render.scene import Scene, si_prefix
-from tilemcast_env.render.style import COLOURS, GREY, new_figure
-from tilemcast_env.render.tile_map import MOST_NUMBERED, draw_tile_map
+from tilemcast_env.render.style import COLOURS, new_figure
 from tilemcast_env.scenarios.one_frame import Schedule
 
-_GROUP_COLOURS = to_rgba_array(COLOURS[:7])[:, :3]
-_FEW_VIEWERS = 3  # they form at most seven groups, so each can keep a colour of its own
+SceneType = TypeVar("SceneType", bound=Scene)
 _TALLEST_BAR = 20  # times the oracle's, which would otherwise shrink to nothing
 
 
-def draw(scene: Scene) -> NDArray[np.uint8]:
-    """(720, 1120, 3)."""
-    figure = new_figure(11.2, 7.2, dpi=100, layout=None)
-    figure.text(0.07, 0.955, scene.heading(), size=14, weight="bold")
-    palette = _Palette(scene)
+class Painter(ABC, Generic[SceneType]):
+    """Lays out the picture. A subclass draws its two upper panels, and colours its bars."""
 
-    tiles = figure.add_axes((0.07, 0.49, 0.55, 0.41))
-    draw_tile_map(tiles, scene, palette.of(scene.oracle.groups))
-    tiles.set_title(palette.legend, loc="left", size=11)
-    _draw_gains(figure.add_axes((0.70, 0.49, 0.28, 0.41)), scene, palette)
+    def __init__(self, scene: SceneType) -> None:
+        self.scene = scene
 
-    peak_w = scene.oracle.power_w.max()
-    if scene.played is not None:
-        peak_w = min(max(peak_w, scene.played.power_w.max()), _TALLEST_BAR * peak_w)
-    factor, prefix = si_prefix(peak_w)
-    for bottom, schedule, caption in zip(
-        (0.255, 0.07), (scene.played, scene.oracle), scene.captions(), strict=True
-    ):
-        axes = figure.add_axes((0.07, bottom, 0.91, 0.125))
-        axes.set(
-            xlim=(0, 1e3 * scene.scenario.frame_s),
-            ylim=(0, 1.08 * peak_w),
-            ylabel=f"power ({prefix}W)",
-        )
-        is_cut = schedule is not None and schedule.power_w.max() > peak_w
-        axes.set_title(caption + "; bars are cut off" * bool(is_cut), loc="left", size=11)
+    @abstractmethod
+    def draw_map(self, axes: Axes) -> None: ...
+
+    @abstractmethod
+    def draw_channels(self, axes: Axes) -> None: ...
+
+    @abstractmethod
+    def bar_colours(self, schedule: Schedule) -> Floats:
+        """(groups, 3)."""
+
+    def bar_label(self, group: Group) -> str:
+        """It is left out where it does not fit."""
+        return "+".join(map(str, group.viewers))
+
+    def picture(self) -> NDArray[np.uint8]:
+        """(720, 1120, 3)."""
+        figure = new_figure(11.2, 7.2, dpi=100, layout=None)
+        figure.text(0.07, 0.955, self.scene.heading(), size=14, weight="bold")
+        self.draw_map(figure.add_axes((0.07, 0.49, 0.55, 0.41)))
+        self.draw_channels(figure.add_axes((0.70, 0.49, 0.28, 0.41)))
+        self._draw_timelines(figure)
+        if (share_left := self.scene.budget_share_left()) is not None:
+            _draw_budget(figure, share_left)
+        figure.canvas.draw()
+        return np.array(figure.canvas.buffer_rgba())[..., :3].copy()  # type: ignore[attr-defined]
+
+    def draw_gains(self, axes: Axes, colours: Floats, also_shown: Floats | None = None) -> None:
+        """A bar for each viewer, on an axis that holds the gains `also_shown` too."""
+        gains_db, viewers = 10 * np.log10(self.scene.gains), len(self.scene.gains)
+        shown_db = gains_db if also_shown is None else [gains_db, 10 * np.log10(also_shown)]
+        low = 10 * np.floor(np.min(shown_db) / 10 - 0.2)
+        high = 10 * np.ceil(np.max(shown_db) / 10 + 0.01)
+        bars = _bars(np.arange(viewers, dtype=float) - 0.4, np.full(viewers, 0.8), low, gains_db)
+        axes.add_collection(PolyCollection(bars, facecolors=list(colours)))
+        axes.set(xlim=(-0.7, viewers - 0.3), ylim=(low, high), xlabel="viewer", ylabel="gain (dB)")
+        ticks = MaxNLocator(12 if viewers <= 12 else 6, integer=True, min_n_ticks=1)
+        axes.xaxis.set_major_locator(ticks)
         axes.spines[["top", "right"]].set_visible(False)
-        axes.tick_params(labelbottom=schedule is scene.oracle)
-        axes.yaxis.set_major_formatter(lambda power_w, _: f"{power_w / factor:.3g}")
-        axes.yaxis.set_major_locator(MaxNLocator(3))
-        if schedule is not None:
-            _draw_timeline(axes, schedule, palette, peak_w)
-    axes.set_xlabel("air time (ms): a bar's width is its group's time, and its area is energy")
-    if (share_left := scene.budget_share_left()) is not None:
-        _draw_budget(figure, share_left)
 
-    figure.canvas.draw()
-    return np.array(figure.canvas.buffer_rgba())[..., :3].copy()  # type: ignore[attr-defined]
+    def _draw_timelines(self, figure: Figure) -> None:
+        scene = self.scene
+        peak_w = scene.oracle.power_w.max() if scene.oracle.groups else 1.0
+        if scene.played is not None:
+            peak_w = min(scene.played.power_w.max(initial=peak_w), _TALLEST_BAR * peak_w)
+        factor, prefix = si_prefix(peak_w)
+        for bottom, schedule, caption in zip(
+            (0.255, 0.07), (scene.played, scene.oracle), scene.captions(), strict=True
+        ):
+            axes = figure.add_axes((0.07, bottom, 0.91, 0.125), ylabel=f"power ({prefix}W)")
+            axes.set(xlim=(0, 1e3 * scene.scenario.frame_s), ylim=(0, 1.08 * peak_w))
+            is_cut = schedule is not None and (schedule.power_w > peak_w).any()
+            title = f"{caption}; bars are cut off" if is_cut else caption
+            axes.set_title(title, loc="left", size=11)
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.tick_params(labelbottom=schedule is scene.oracle)
+            axes.yaxis.set_major_formatter(lambda power_w, _: f"{power_w / factor:.3g}")
+            axes.yaxis.set_major_locator(MaxNLocator(3))
+            if schedule is not None and schedule.groups:
+                self._draw_timeline(axes, schedule, peak_w)
+        axes.set_xlabel("air time (ms): a bar's width is its group's time, and its area is energy")
 
-
-class _Palette:
-    """In a crowd, groups with one weakest viewer share a colour, as they share a rate."""
-
-    def __init__(self, scene: Scene) -> None:
-        self.gains = scene.gains
-        self.is_few = len(scene.gains) <= _FEW_VIEWERS
-        leaders = sorted({self.weakest(group) for group in scene.oracle.groups}, key=self.rank)
-        shades = colormaps["viridis"](np.linspace(0.22, 0.97, len(leaders)))[:, :3]
-        self.by_viewer = dict(zip(leaders, shades, strict=True))
-        self.legend = f"Tiles in {len(scene.oracle.groups)} multicast group"
-        self.legend += "s" * (len(scene.oracle.groups) > 1)
-        self.legend += "" if self.is_few else ", coloured by weakest viewer"
-        self.legend += "; dashed: views" if len(scene.gains) <= MOST_NUMBERED else "; dots: viewers"
-
-    def rank(self, viewer: int) -> tuple[float, int]:
-        return self.gains[viewer], viewer
-
-    def weakest(self, group: Group) -> int:
-        return min(group.viewers, key=self.rank)
-
-    def of(self, groups: list[Group]) -> Floats:
-        if self.is_few:
-            return _GROUP_COLOURS[[sum(1 << k for k in group.viewers) - 1 for group in groups]]
-        return np.array([self.by_viewer.get(self.weakest(g), [0.6] * 3) for g in groups])
+    def _draw_timeline(self, axes: Axes, schedule: Schedule, peak_w: float) -> None:
+        groups, rank = schedule.groups, self.scene.rank
+        order = sorted(range(len(groups)), key=lambda i: min(map(rank, groups[i].viewers)))
+        width_ms = 1e3 * schedule.time_s[order]
+        left_ms = np.cumsum(width_ms) - width_ms
+        bars = _bars(left_ms, width_ms, 0, np.minimum(schedule.power_w[order], 2 * peak_w))
+        colours, edge = self.bar_colours(schedule)[order], 0.8 if len(groups) < 50 else 0.25
+        axes.add_collection(PolyCollection(bars, facecolors=colours, edgecolors="w", lw=edge))
+        box = {"boxstyle": "round,pad=0.2", "facecolor": "w", "linewidth": 0, "alpha": 0.85}
+        for index, left, width in zip(order, left_ms, width_ms, strict=True):
+            label = self.bar_label(groups[index])
+            if label and width > 0.009 * (len(label) + 1) * width_ms.sum():
+                axes.text(left + width / 2, 0.12 * peak_w, label, ha="center", size=9, bbox=box)
 
 
 def _bars(left: Floats, width: Floats, bottom: float, top: Floats) -> list[Floats]:
     right, base = left + width, np.full(len(left), bottom)
-    return list(
-        np.array([[left, base], [left, top], [right, top], [right, base]]).transpose(2, 0, 1)
-    )
-
-
-def _draw_gains(axes: Axes, scene: Scene, palette: _Palette) -> None:
-    gains_db, viewers = 10 * np.log10(scene.gains), len(scene.gains)
-    low, high = 10 * np.floor(gains_db.min() / 10 - 0.2), 10 * np.ceil(gains_db.max() / 10 + 0.01)
-    colours = [palette.by_viewer.get(viewer, "#cccccc") for viewer in range(viewers)]
-    bars = _bars(np.arange(viewers, dtype=float) - 0.4, np.full(viewers, 0.8), low, gains_db)
-    axes.add_collection(PolyCollection(bars, facecolors=GREY if palette.is_few else colours))
-    axes.set(xlim=(-0.7, viewers - 0.3), ylim=(low, high), xlabel="viewer", ylabel="gain (dB)")
-    axes.xaxis.set_major_locator(
-        MaxNLocator(12 if viewers <= 12 else 6, integer=True, min_n_ticks=1)
-    )
-    axes.set_title(
-        "Channels" + "; grey: weakest in no group" * (not palette.is_few), loc="left", size=11
-    )
-    axes.spines[["top", "right"]].set_visible(False)
-
-
-def _draw_timeline(axes: Axes, schedule: Schedule, palette: _Palette, peak_w: float) -> None:
-    groups = schedule.groups
-    order = sorted(range(len(groups)), key=lambda i: palette.rank(palette.weakest(groups[i])))
-    width_ms, power_w = (
-        1e3 * schedule.time_s[order],
-        np.minimum(schedule.power_w[order], 2 * peak_w),
-    )
-    left_ms = np.cumsum(width_ms) - width_ms
-    bars, colours = _bars(left_ms, width_ms, 0, power_w), palette.of(groups)[order]
-    edge = 0.8 if len(groups) < 50 else 0.25
-    axes.add_collection(PolyCollection(bars, facecolors=colours, edgecolors="w", lw=edge))
-    for index, left, width in zip(order, left_ms, width_ms, strict=True):
-        label = "+".join(map(str, groups[index].viewers))
-        if palette.is_few and width > 0.009 * (len(label) + 1) * width_ms.sum():
-            box = {"boxstyle": "round,pad=0.2", "facecolor": "w", "linewidth": 0, "alpha": 0.85}
-            axes.text(left + width / 2, 0.12 * peak_w, label, ha="center", size=9, bbox=box)
+    corners = np.array([[left, base], [left, top], [right, top], [right, base]])
+    return list(corners.transpose(2, 0, 1))
 
 
 def _draw_budget(figure: Figure, share_left: float) -> None:

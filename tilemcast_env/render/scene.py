@@ -1,12 +1,13 @@
 """What a picture or a text of one step shows. Each task says how to caption its own."""
 
+import string
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tilemcast_env.kernels.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats, Ints
 from tilemcast_env.scenarios.one_frame import Schedule
 from tilemcast_env.scenarios.settings import Scenario
 
@@ -40,6 +41,28 @@ class Scene(ABC):
     def budget_share_left(self) -> float | None:
         return None
 
+    def rank(self, viewer: int) -> tuple[float, int]:
+        """Sorts viewers from the weakest."""
+        return self.gains[viewer], viewer
+
+    def tile_groups(self) -> Ints:
+        """(rows, columns): the index of each tile's group in the oracle's schedule, or -1."""
+        owners = np.full((self.scenario.rows, self.scenario.columns), -1)
+        for index, group in enumerate(self.oracle.groups):
+            owners.flat[list(group.tiles)] = index
+        return owners
+
+    def tile_marks(self) -> tuple[NDArray[np.str_], str]:
+        """For the text: a character for each tile, and a line that explains them."""
+        members = [group.viewers for group in self.oracle.groups]
+        if len(members) <= len(string.ascii_uppercase):
+            marks = list(string.ascii_uppercase[: len(members)])
+            key = "  ".join(f"{m}={_listed(each)}" for m, each in zip(marks, members, strict=True))
+        else:
+            marks = [str(len(each)) if len(each) < 10 else "#" for each in members]
+            key = f"{len(members)} groups; a digit counts a tile's viewers, and # is 10 or more"
+        return np.array([*marks, "."])[self.tile_groups()], key
+
     def text(self) -> str:
         from tilemcast_env.render.text import describe
 
@@ -47,9 +70,13 @@ class Scene(ABC):
 
     def picture(self) -> NDArray[np.uint8]:
         """(720, 1120, 3)."""
-        from tilemcast_env.render.picture import draw
+        from tilemcast_env.render.group_painter import GroupPainter
 
-        return draw(self)
+        return GroupPainter(self).picture()
+
+
+def _listed(viewers: tuple[int, ...]) -> str:
+    return "+".join(map(str, viewers)) if len(viewers) <= 8 else f"({len(viewers)} viewers)"
 
 
 def si_prefix(value: float) -> tuple[float, str]:

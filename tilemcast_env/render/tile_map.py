@@ -1,29 +1,32 @@
-"""The picture's tiles, coloured by group, with every viewer's view on top."""
+"""The picture's tiles, and every viewer's view on top of them."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from tilemcast_env.kernels.arrays import Floats, Ints
+from tilemcast_env.kernels.arrays import Bools, Floats, Ints
 from tilemcast_env.render.scene import Scene
 
 MOST_NUMBERED = 12
 
 
-def draw_tile_map(axes: Axes, scene: Scene, colours: Floats) -> None:
-    """`colours` is (groups, 3)."""
-    scenario = scene.scenario
-    owner = np.full(scenario.rows * scenario.columns, -1)
-    for index, group in enumerate(scene.oracle.groups):
-        owner[list(group.tiles)] = index
-    owners = owner.reshape(scenario.rows, scenario.columns)
+def draw_tiles(axes: Axes, owners: Ints, colours: Floats) -> None:
+    """`owners` (rows, columns) picks each tile's row of `colours`; -1 is a tile left blank."""
     image = np.vstack([colours, [0.94] * 3])[owners]
     axes.imshow(image, extent=(-180, 180, -90, 90), interpolation="nearest", aspect="auto")
-    if scenario.columns <= 90:
+    if owners.shape[1] <= 90:
         every_tile = np.arange(owners.size).reshape(owners.shape)
         axes.add_collection(LineCollection(_borders(every_tile), colors="w", lw=0.3, alpha=0.5))
     axes.add_collection(LineCollection(_borders(owners), colors="w", lw=1.0))
 
+
+def tile_centres(chosen: Bools) -> tuple[Floats, Floats]:
+    """The yaw and pitch of the tiles that `chosen` (rows, columns) marks."""
+    (row, column), (rows, columns) = chosen.nonzero(), chosen.shape
+    return -180 + (column + 0.5) * 360 / columns, 90 - (row + 0.5) * 180 / rows
+
+
+def draw_views(axes: Axes, scene: Scene) -> None:
     viewers = len(scene.gains)
     few = viewers <= MOST_NUMBERED
     outlines = [

@@ -53,16 +53,7 @@ def solve_frame(
     settings = load_scenario(scenario)
     checks.one_of("scheme", scheme, SCHEMES)
     rate = settings.rate_bps if rate_bps is None else checks.positive_number("rate_bps", rate_bps)
-    yaw, pitch, gain = np.atleast_1d(
-        checks.real_array("yaw_deg", yaw_deg),
-        checks.real_array("pitch_deg", pitch_deg),
-        checks.within("gains", gains, power.MIN_GAIN, power.MAX_GAIN),
-    )
-    if not yaw.shape == pitch.shape == gain.shape or gain.ndim != 1 or not gain.size:
-        raise ValueError(
-            "yaw_deg, pitch_deg and gains need one value for each viewer, but have shapes "
-            f"{yaw.shape}, {pitch.shape} and {gain.shape}"
-        )
+    yaw, pitch, gain = checked_frame(yaw_deg, pitch_deg, gains)
     needs = needed_tiles(settings, yaw, pitch)
     if scheme == "unicast":
         groups = [Group((k,), tuple(np.flatnonzero(n).tolist())) for k, n in enumerate(needs)]
@@ -78,6 +69,22 @@ def solve_frame(
     if schedule.energy_j >= power.MAX_ENERGY_J:
         raise ValueError(f"the energy of {scheme} overflows a float at rate_bps {rate:g}")
     return schedule
+
+
+def checked_frame(
+    yaw_deg: ArrayLike, pitch_deg: ArrayLike, gains: ArrayLike
+) -> tuple[Floats, Floats, Floats]:
+    yaw, pitch, gain = np.atleast_1d(
+        checks.real_array("yaw_deg", yaw_deg),
+        checks.real_array("pitch_deg", pitch_deg),
+        checks.within("gains", gains, power.MIN_GAIN, power.MAX_GAIN),
+    )
+    if not yaw.shape == pitch.shape == gain.shape or gain.ndim != 1 or not gain.size:
+        raise ValueError(
+            "yaw_deg, pitch_deg and gains need one value for each viewer, but have shapes "
+            f"{yaw.shape}, {pitch.shape} and {gain.shape}"
+        )
+    return yaw, pitch, gain
 
 
 def timed_schedule(

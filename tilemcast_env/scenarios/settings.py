@@ -26,7 +26,7 @@ from tilemcast_env.scenarios.fields import (
     Positive,
     Real,
     Settings,
-    _number,
+    Whole,
 )
 from tilemcast_env.scenarios.views import CrowdViews, ZipfViews
 from tilemcast_env.traces import (
@@ -87,7 +87,7 @@ _Columns = Annotated[
 _Path = Annotated[str, BeforeValidator(_path_text), Field(min_length=1)]
 _Energy = Annotated[Positive, Field(ge=1e-100, le=1e290)]
 _Penalty = Annotated[NonNegative, Field(le=1e6)]
-_Delay = Annotated[int, BeforeValidator(_number), Field(ge=0, le=MOST_DELAY_FRAMES)]
+_Delay = Annotated[Whole, Field(ge=0, le=MOST_DELAY_FRAMES)]
 
 
 class Scenario(Settings):

@@ -4,6 +4,7 @@ docs/environments.md gives each feature's formula.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -114,6 +115,6 @@ def squashed(log_ratio: float) -> float:
     return _GAIN_LIMIT * log_ratio / (_GAIN_KNEE_NATS + abs(log_ratio))
 
 
-def log_gain_ratio(feature: Floats) -> Floats:
-    """Undoes the squashing of `gain` and `mean_gain`."""
-    return _GAIN_KNEE_NATS * feature / (_GAIN_LIMIT - np.abs(feature))
+def unsquashed(feature: Any) -> Any:
+    """The logarithm that `squashed` made into this feature: a NumPy array or a torch tensor."""
+    return _GAIN_KNEE_NATS * feature / (_GAIN_LIMIT - abs(feature))

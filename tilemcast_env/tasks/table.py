@@ -6,7 +6,7 @@ import gymnasium as gym
 
 from tilemcast_env.envs import single, vector
 from tilemcast_env.envs.task import Task
-from tilemcast_env.tasks import energy, levels
+from tilemcast_env.tasks import delayed, energy, levels, multi_quality
 
 
 class TaskSpec(NamedTuple):
@@ -22,6 +22,8 @@ TASKS = {
         TaskSpec("TileMcast/Energy-v0", *energy.ENERGY),
         TaskSpec("TileMcast/Quality-v0", *levels.QUALITY),
         TaskSpec("TileMcast/Budget-v0", *levels.BUDGET),
+        TaskSpec("TileMcast/MultiQuality-v0", *multi_quality.MULTI_QUALITY),
+        TaskSpec("TileMcast/Delayed-v0", *delayed.DELAYED),
     )
 }
 

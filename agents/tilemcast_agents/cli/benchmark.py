@@ -8,7 +8,7 @@ import typer
 from tilemcast_agents.cli import options
 from tilemcast_agents.cli.output import show, show_table, tell
 from tilemcast_agents.evaluation import tables
-from tilemcast_agents.files import json_text, write_atomically, write_figure
+from tilemcast_agents.files import json_text
 from tilemcast_agents.seeds import DEFAULT_EPISODES
 from tilemcast_agents.tasks.table import PROFILES
 
@@ -28,69 +28,67 @@ def benchmark(
     ] = 0,
     action: options.Action = None,
     action_scale: options.ActionScale = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write benchmark.json, .csv and .png here.")
+    versus: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Show each one's paired difference from this."),
     ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIELD=A,B,C", help="A curve: repeat all at each value of a field."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write JSON, CSV, LaTeX and figures here.")
+    ] = None,
+    per_step: Annotated[
+        bool, typer.Option("--per-step", help="Also write steps.csv, with a row for every step.")
+    ] = False,
     as_json: options.AsJson = False,
     *,
     overrides: dict[str, Any],
 ) -> None:
-    """Score policies beside the oracle and the baselines, all on the same episodes."""
+    """Score policies beside the oracle and the references, all on the same episodes."""
+    from tilemcast_agents.evaluation.outputs import stem_of
     from tilemcast_agents.evaluation.paired import benchmark as run_benchmark
 
-    if out is not None and out.exists() and not out.is_dir():
-        raise ValueError(f"--out needs a folder, and {out} is a file")
-    protocol: dict[str, Any] = {
-        "task": task,
-        "scenario": scenario,
-        "episodes": episodes,
-        "seed": seed,
-    }
-    report = run_benchmark(
-        policy or (), action=action, action_scale=action_scale, **protocol, **overrides
+    result = run_benchmark(
+        policy or (),
+        task=task,
+        scenario=scenario,
+        episodes=episodes,
+        seed=seed,
+        action=action,
+        action_scale=action_scale,
+        versus=versus,
+        vary=options.parsed_axis(vary) if vary else None,
+        out=out,
+        per_step=per_step,
+        **overrides,
     )
     if as_json:
-        print(json_text(report), end="")
+        print(json_text(result), end="")
+    elif vary:
+        for value, report in zip(result["values"], result["reports"], strict=True):
+            _show_report(report, f"{scenario}, {result['field']} = {tables.value_text(value)}")
+            show("")
     else:
-        _show_report(report, scenario)
+        _show_report(result, scenario)
     if out is not None:
-        from tilemcast_agents.evaluation.plots import score_plot
-
-        write_atomically(out / "benchmark.json", json_text(report))
-        write_atomically(out / "benchmark.csv", tables.report_csv(report))
-        write_figure(out / "benchmark.png", score_plot(report))
-        tell(f"Wrote benchmark.json, benchmark.csv and benchmark.png to {out}")
+        files = f"{stem_of(result)}.json, .csv, .tex, .png and .pdf"
+        tell(f"Wrote {'steps.csv and ' if per_step else ''}{files} to {out}")
 
 
 def _show_report(report: dict[str, Any], scenario: str) -> None:
-    titles, rows, fields = (
-        tables.figure_titles(report["task"]),
-        tables.rows_of(report),
-        report["scenario"],
-    )
+    rows, fields, profile = report["policies"], report["scenario"], PROFILES[report["task"]]
     traces = "".join(f", {fields[k]}" for k in ("head_traces", "channel_traces") if fields[k])
+    frames = profile.frames_an_episode(fields["frames"])
+    length = "one frame" if frames == 1 else f"{frames} frames"
     show(f"{report['env_id']} on {scenario}{traces}")
-    show(
-        f"{fields['viewers']} viewers, {report['episodes']} episodes of {fields['frames']} frames\n"
-    )
-    show_table(
-        ["policy", "score", "95% interval", *titles.values()],
-        (
-            [
-                name,
-                tables.score_text(row["score"]),
-                tables.interval_text(row["score_ci95"], row["heavy_tailed"]),
-            ]
-            + [tables.number_text(row[key]) for key in titles]
-            for name, row in rows.items()
-        ),
-    )
-    profile = PROFILES[report["task"]]
-    baseline = profile.baseline
+    show(f"{fields['viewers']} viewers, {report['episodes']} episodes of {length}\n")
+    show_table(*tables.report_table(report))
     if rows["oracle"]["score"] is None:
-        show(f"\nThere is no score here, because {baseline} already equals the oracle.")
+        show(f"\nThere is no score here, because {profile.baseline} already equals the oracle.")
     else:
-        show(f"\nA score of 0 is {baseline}, and 1 is the oracle.")
+        show(f"\nA score of 0 is {profile.baseline}, and 1 is the oracle.")
     if report["causal_ceiling"]:
         show(tables.CEILING_NOTE)
     if any(row["heavy_tailed"] for row in rows.values()):

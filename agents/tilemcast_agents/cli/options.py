@@ -93,8 +93,23 @@ def parsed_changes(changes: list[str] | None) -> dict[str, Any]:
             raise ValueError(f"expected FIELD=VALUE, with each field set once, not {change!r}")
         if key in inner:
             warnings.warn(f"{name} is set twice, and the last value counts", stacklevel=1)
-        try:
-            inner[key] = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            inner[key] = {"true": True, "false": False}.get(text.lower(), text)
+        inner[key] = _value(text)
     return fields
+
+
+def parsed_axis(given: list[str]) -> dict[str, list[Any]]:
+    """`a=1,2` becomes {"a": [1, 2]}."""
+    name, equals, text = (part.strip() for part in given[0].partition("="))
+    if len(given) > 1 or not equals:
+        raise ValueError(f"give --vary once, as FIELD=A,B,C, not {' '.join(given)!r}")
+    values = _value(f"[{text}]")
+    return {
+        name: values if isinstance(values, list) else [_value(v.strip()) for v in text.split(",")]
+    }
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return {"true": True, "false": False}.get(text.lower(), text)

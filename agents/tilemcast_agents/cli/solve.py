@@ -33,23 +33,26 @@ def solve(
             "--max-rate", help="Send at the highest rate that is safe for energy_limit_j."
         ),
     ] = False,
+    levels: Annotated[
+        bool, typer.Option("--levels", help="Find each viewer's best level within energy_limit_j.")
+    ] = False,
     changes: options.Changes = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Solve one frame: its groups, times, powers and energy.
+    """Solve one frame: its groups, times, powers and energy; or its viewers' levels.
 
     Example: tilemcast solve --scenario paper --yaw 75,-25 --pitch 45,45 --gains 1.5e-6,5e-7
     """
     frame = [_numbers(*pair) for pair in (("--yaw", yaw), ("--pitch", pitch), ("--gains", gains))]
-    fields, viewers = options.parsed_changes(changes), len(frame[0])
-    if fields.get("viewers", viewers) != viewers:
-        warnings.warn(f"--set viewers is overruled by the {viewers} angles given", stacklevel=1)
-    read = _READ_FIELDS | {"energy_limit_j", "channel"} if max_rate else _READ_FIELDS | {"rate_bps"}
-    run = run_named_by(scenario)
-    settings = tm.load_scenario(run.scenario if run else scenario, **fields | {"viewers": viewers})
-    for field in sorted(set(fields) - read):
-        if not (max_rate and field.startswith("channel_")):
-            warnings.warn(f"--set {field} changes nothing here", stacklevel=1)
+    if levels and (max_rate or scheme != "optimal"):
+        raise ValueError(
+            "--levels chooses rates and times itself: leave out --max-rate and --scheme"
+        )
+    read = {"energy_limit_j", "channel"} if max_rate else {"rate_bps"}
+    read = {"energy_limit_j", "ladder_bps", "outage_penalty"} if levels else read
+    settings = _settings(scenario, options.parsed_changes(changes), len(frame[0]), read)
+    if levels:
+        return _show_levels(tm.solve_levels(settings, *frame), settings, as_json)
     rate_bps = tm.max_rate(settings, scheme=scheme) if max_rate else settings.rate_bps
     schedule = tm.solve_frame(settings, *frame, scheme=scheme, rate_bps=rate_bps)
     groups: list[dict[str, Any]] = [
@@ -77,6 +80,30 @@ def solve(
     show(
         f"\nEnergy: {schedule.energy_j:.6g} J ({scheme}, {rate_bps:,.0f} bit/s a tile, {scenario})"
     )
+
+
+def _settings(scenario: str, fields: dict[str, Any], viewers: int, read: set[str]) -> tm.Scenario:
+    """`read` are the fields that count, beside those that always do."""
+    if fields.get("viewers", viewers) != viewers:
+        warnings.warn(f"--set viewers is overruled by the {viewers} angles given", stacklevel=1)
+    run = run_named_by(scenario)
+    settings = tm.load_scenario(run.scenario if run else scenario, **fields | {"viewers": viewers})
+    for field in sorted(set(fields) - read - _READ_FIELDS):
+        if not ("channel" in read and field.startswith("channel_")):
+            warnings.warn(f"--set {field} changes nothing here", stacklevel=1)
+    return settings
+
+
+def _show_levels(best: tm.LevelPlan, settings: tm.Scenario, as_json: bool) -> None:
+    levels = best.levels.tolist()
+    if as_json:
+        print(json_text(vars(best) | {"levels": levels}), end="")
+        return
+    rates = [*(f"{rate_bps:,.0f}" for rate_bps in settings.ladder_bps), "not served"]
+    rows = ([str(viewer), str(level), rates[level]] for viewer, level in enumerate(levels))
+    show_table(["viewer", "level", "rate (bit/s)"], rows)
+    proof = "the optimum" if best.exact else f"the optimum is at most {best.upper_bound:.6g}"
+    show(f"\nReturn: {best.reward:.6g} ({proof}), for {best.energy_j:.6g} J")
 
 
 def _numbers(flag: str, texts: list[str]) -> list[float]:

@@ -34,6 +34,7 @@ def sweep(
 ) -> None:
     """Train and score every combination in a file. A second run does only what is missing."""
     from tilemcast_agents.sweeps import executors, plan, report, runner, summary
+    from tilemcast_agents.sweeps.cell import SweepCell
 
     folder = out or Path("results", file.stem)
     processes = thread_count() if workers is None else checks.whole_number("workers", workers, 1)
@@ -45,7 +46,7 @@ def sweep(
     wait_s = WORKER_WAIT_S if worker_wait_s is None else worker_wait_s
     checks.positive_number("--worker-wait-s", wait_s)
 
-    def announce(cell: plan.SweepCell, error: BaseException | None) -> None:
+    def announce(cell: SweepCell, error: BaseException | None) -> None:
         tell(
             f"FAILED {cell.name}: {type(error).__name__}: {error}" if error else f"done {cell.name}"
         )
@@ -61,9 +62,9 @@ def sweep(
         boards = summary.leaderboards(runner.finished_results(cells, folder))
         report.write_report(boards, folder)
     for board in boards:
-        show(f"\n{board.task} on {board.scenario}")
+        show(f"\n{board.task} on {board.title()}")
         show_table(*report.board_table(board))
-        for note in board.notes:
+        for note in board.all_notes():
             show(f"note: {note}")
     if any(entry.is_heavy_tailed() for board in boards for entry in board.entries):
         show(f"\n{HEAVY_TAIL_NOTE}")

@@ -12,6 +12,7 @@ from tilemcast_agents.cli import options
 from tilemcast_agents.cli.output import show, tell
 from tilemcast_agents.evaluation.tables import score_text
 from tilemcast_agents.extras import require_extra
+from tilemcast_agents.files import write_figure
 from tilemcast_agents.runs import load_run
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.toolkit import BUILT_IN
@@ -47,6 +48,7 @@ def train(
 ) -> None:
     """Train an agent with Stable-Baselines3 and save the run."""
     require_extra("agents", "tilemcast train")
+    from tilemcast_agents.evaluation.plots import learning_curve_plot
     from tilemcast_agents.training.train import train as train_run
 
     columns = (BarColumn(), MofNCompleteColumn(), TextColumn("score {task.fields[score]}"))
@@ -81,6 +83,7 @@ def train(
         if bar.task_ids:
             bar.stop()
     record = load_run(folder).record
+    write_figure(folder / "learning_curve.png", learning_curve_plot(record))
     show(f"Saved {folder}. Its score on tuning seeds is {score_text(record.curve[-1][1])}.")
     # A bare name such as `cell` or `oracle` would be taken for the built-in one.
     built_in = {*BUILT_IN, "oracle", "random", "pretrained", *PROFILES[record.task].references}

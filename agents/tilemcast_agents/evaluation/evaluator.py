@@ -31,7 +31,7 @@ class Evaluator:
             f"{len(seeds):,} episodes", 200 * len(seeds) * setup.world.scenario.frames
         )
         self.setup, self.seeds, self.profile = setup, seeds, PROFILES[setup.task]
-        self._given = given
+        self.given = given
 
     def reference_names(self) -> list[str]:
         references = self.profile.references
@@ -53,7 +53,7 @@ class Evaluator:
         reference = self.profile.references.get(policy) if isinstance(policy, str) else None
         if reference is not None and reference.compute is not None:
             return Candidate(partial(reference.compute, self.setup.world, self.seeds), None)
-        spec = find_policy(policy, self.setup, self._given)
+        spec = find_policy(policy, self.setup, self.given)
         return Candidate(partial(spec.play, self.seeds), spec)
 
     @cached_property
@@ -71,9 +71,13 @@ class Evaluator:
     @cached_property
     def ends_of_scale(self) -> tuple[Floats, Floats]:
         """Each episode's measure for the baseline and for the oracle, which score 0 and 1."""
-        ends = (self._baseline_rollouts, self.oracle_rollouts)
-        baseline, oracle = (self.result(rollouts).by_episode for rollouts in ends)
-        return baseline, oracle
+        top = self.profile.top_of_scale(self.setup.world, self.oracle_rollouts)
+        return self.result(self._baseline_rollouts).by_episode, top
+
+    def forget(self) -> None:
+        """Free the memory of the rollouts that are kept."""
+        for name in ("oracle_rollouts", "_baseline_rollouts"):
+            vars(self).pop(name, None)
 
     def result(self, rollouts: Rollouts) -> Result:
         return self.profile.result(self.setup.world, rollouts, self.oracle_rollouts)

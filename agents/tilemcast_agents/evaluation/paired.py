@@ -2,16 +2,23 @@
 
 import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from tilemcast_agents.evaluation import outputs, statistics
+from tilemcast_agents.evaluation.axis import Axis
 from tilemcast_agents.evaluation.evaluator import Evaluator
 from tilemcast_agents.playing.layers import is_env
+from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.playing.setup import make_setup
 from tilemcast_agents.playing.user_env import ACTIONS, EPISODES, OBSERVATIONS, UserEnv
 from tilemcast_agents.policies.loading import is_built_in
+from tilemcast_agents.progress import Stage, showing_progress
 from tilemcast_agents.runs import library_versions
 from tilemcast_agents.seeds import DEFAULT_EPISODES, evaluation_seeds
+from tilemcast_env import checks
 from tilemcast_env.toolkit import TASKS, ScenarioLike
 
 REPORT_FORMAT_VERSION = 1
@@ -26,6 +33,10 @@ def benchmark(
     seed: int = 0,
     action: str | None = None,
     action_scale: float | None = None,
+    versus: str | None = None,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    per_step: bool = False,
     **overrides: Any,
 ) -> dict[str, Any]:
     """Score policies, and return what `tilemcast benchmark --json` prints.
@@ -41,43 +52,49 @@ def benchmark(
         seed: picks the episodes. No training or tuning draws from the same seeds.
         action: the action mode for your own policies and `random`. A run or a model brings its own.
         action_scale: likewise.
+        versus: a policy's name. Each row then has its paired difference from that one.
+        vary: one scenario field and its values, as in `{"viewers": [2, 4, 8]}`. The result then
+            holds `field`, `values`, and under `reports` the benchmark at each value.
+        out: a folder for the tables and figures.
+        per_step: also write `steps.csv` there, with a row for every step.
         **overrides: fields of the scenario, `view_model` or `channel_model`.
     """
+    folder = outputs.checked_folder(out, per_step)
     given = UserEnv(scenario) if is_env(scenario) else None
-    setup = make_setup(task, given.setup if given else scenario, action, action_scale, overrides)
-    setup.explicit()  # a bad action mode is refused before anything is played
-    evaluator = Evaluator(setup, evaluation_seeds(seed, episodes), given)
-    named = _named(policies)
-    everyone = _with_references(named, evaluator)
-    candidates = {name: evaluator.candidate(policy) for name, policy in everyone.items()}
+    axis, named = None if vary is None else Axis.of(vary), _named(policies)
+    seeds, source = evaluation_seeds(seed, episodes), given.setup if given else scenario
+    # Every point is checked, and every policy found, before anything is played.
+    comparisons = []
+    for fields in axis.points(overrides) if axis else [overrides]:
+        setup = make_setup(
+            task, source, action, action_scale, fields, axis.top_field if axis else None
+        )
+        comparisons.append(_Comparison(Evaluator(setup, seeds, given), named, versus))
 
-    notes = [note for _, spec in candidates.values() for note in (spec.notes if spec else ())]
-    if plain := [name for name, policy in named.items() if given and is_built_in(policy)]:
-        assert given is not None
-        if change := given.changes(ACTIONS, OBSERVATIONS, EPISODES):
-            notes.append(f"{change}, but {', '.join(plain)} played a plain copy of it")
-    rows = {name: evaluator.row(play(), spec) for name, (play, spec) in candidates.items()}
-    notes += evaluator.profile.notes(evaluator.oracle_rollouts)
-    for note in notes:
+    steps: list[dict[str, Rollouts]] = [{} for _ in comparisons]
+    with (
+        showing_progress(),
+        Stage("policies", sum(len(c.candidates) for c in comparisons)) as stage,
+    ):
+        reports = [
+            comparison.report(int(seed), stage, kept if per_step else None)
+            for comparison, kept in zip(comparisons, steps, strict=True)
+        ]
+    for note in dict.fromkeys(note for report in reports for note in report["notes"]):
         logging.getLogger(__name__).warning("note: %s", note)
-    return {
-        "format_version": REPORT_FORMAT_VERSION,
-        "task": setup.task,
-        "env_id": TASKS[setup.task].env_id,
-        "episodes": len(evaluator.seeds),
-        "seed": int(seed),
-        "scenario": setup.world.scenario.model_dump(mode="json"),
-        "plugins": setup.world.plugins,
-        "versions": library_versions(),
-        "notes": notes,
-        "causal_ceiling": evaluator.causal_ceiling(),
-        "policies": rows,
-    }
+    result = reports[0]
+    if axis is not None:
+        values = [axis.value_in(report["scenario"]) for report in reports]
+        result = {"format_version": REPORT_FORMAT_VERSION, "field": axis.field, "values": values}
+        result["reports"] = reports
+    if folder is not None:
+        outputs.write_outputs(folder, result, steps if per_step else None)
+    return result
 
 
 def _named(policies: Mapping[str, Any] | Iterable[str | os.PathLike[str]]) -> dict[str, Any]:
     if isinstance(policies, Mapping):
-        return dict(policies)
+        return {str(name): policy for name, policy in policies.items()}
     is_one = isinstance(policies, str) or not isinstance(policies, Iterable)
     items: list[Any] = [policies] if is_one else list(policies)
     if not all(isinstance(policy, str | os.PathLike) for policy in items):
@@ -85,12 +102,75 @@ def _named(policies: Mapping[str, Any] | Iterable[str | os.PathLike[str]]) -> di
     return {os.fspath(policy): policy for policy in items}
 
 
-def _with_references(policies: Mapping[str, Any], evaluator: Evaluator) -> dict[str, Any]:
-    """A user's policy keeps its name even if a reference has it, as a later release's may."""
-    everyone = {}
-    for name in evaluator.reference_names():
-        is_taken = policies.get(name, name) != name
-        if is_taken and name in ("oracle", evaluator.profile.baseline):
-            raise ValueError(f"the name {name!r} belongs to a reference policy; choose another")
-        everyone[f"{name} (reference)" if is_taken else name] = name
-    return everyone | dict(policies)
+class _Comparison:
+    """The benchmark on one scenario."""
+
+    def __init__(
+        self, evaluator: Evaluator, policies: Mapping[str, Any], versus: str | None
+    ) -> None:
+        evaluator.setup.explicit()  # refuses a bad action mode
+        self._evaluator, self._versus = evaluator, versus
+        everyone = self._references(policies) | dict(policies)
+        if versus is not None:
+            checks.one_of("policy for versus", versus, everyone)
+        self.candidates = {name: evaluator.candidate(policy) for name, policy in everyone.items()}
+
+        self._notes = [n for _, spec in self.candidates.values() if spec for n in spec.notes]
+        plain = [name for name, policy in policies.items() if is_built_in(policy)]
+        given = evaluator.given
+        if plain and given and (change := given.changes(ACTIONS, OBSERVATIONS, EPISODES)):
+            self._notes.append(f"{change}, but {', '.join(plain)} played a plain copy of it")
+
+    def _references(self, policies: Mapping[str, Any]) -> dict[str, str]:
+        """A user's policy keeps its name even if a reference has it, as a later release's may."""
+        references = {}
+        for name in self._evaluator.reference_names():
+            is_taken = policies.get(name, name) != name
+            if is_taken and name in ("oracle", self._evaluator.profile.baseline):
+                raise ValueError(f"the name {name!r} belongs to a reference policy; choose another")
+            references[f"{name} (reference)" if is_taken else name] = name
+        return references
+
+    def report(self, seed: int, stage: Stage, steps: dict[str, Rollouts] | None) -> dict[str, Any]:
+        """Plays everything. Each policy's rollouts go into `steps`, if that is given."""
+        evaluator, setup, rows = self._evaluator, self._evaluator.setup, {}
+        for name, (play, spec) in self.candidates.items():
+            stage.advance(0, f"playing {name}")
+            rollouts = play()
+            rows[name] = evaluator.row(rollouts, spec)
+            if steps is not None:
+                steps[name] = rollouts
+            stage.advance()
+        if self._versus is not None:
+            for row in rows.values():
+                row |= self._differences(row, rows[self._versus])
+        report = {
+            "format_version": REPORT_FORMAT_VERSION,
+            "task": setup.task,
+            "env_id": TASKS[setup.task].env_id,
+            "episodes": len(evaluator.seeds),
+            "seed": seed,
+            "scenario": setup.world.scenario.model_dump(mode="json"),
+            "plugins": setup.world.plugins,
+            "versions": library_versions(),
+            "notes": self._notes + evaluator.profile.notes(evaluator.oracle_rollouts),
+            "versus": self._versus,
+            "causal_ceiling": evaluator.causal_ceiling(),
+            "policies": rows,
+        }
+        evaluator.forget()
+        return report
+
+    def _differences(self, row: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, Any]:
+        """In the task's measure, and in score."""
+        keys = ("difference", "difference_ci95", "score_difference", "score_difference_ci95")
+        measure = self._evaluator.profile.measure.key
+        if row[measure] is None or other[measure] is None:
+            return dict.fromkeys(keys)
+        gap = np.subtract(row["by_episode"], other["by_episode"])
+        baseline, oracle = self._evaluator.ends_of_scale
+        # The score is linear, so the baseline moved by the gap scores the difference of scores.
+        moved = (baseline + gap, baseline, oracle)
+        in_score = statistics.score(*moved), statistics.score_interval(*moved)
+        values = (float(gap.mean()), statistics.bootstrap_interval(gap), *in_score)
+        return dict(zip(keys, values, strict=True))

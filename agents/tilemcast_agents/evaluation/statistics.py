@@ -1,6 +1,8 @@
 """Scores and their 95% intervals."""
 
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -31,18 +33,36 @@ def score_interval(policy: Floats, baseline: Floats, oracle: Floats) -> list[flo
     """By percentile bootstrap over episodes, each resampled with all three of its values."""
     if score(policy, baseline, oracle) is None or len(policy) < 2:
         return None
-    with warnings.catch_warnings(action="ignore"):  # a constant score is no fault
-        scores = stats.bootstrap(
-            (policy, baseline, oracle),
-            _score,
+    return _bootstrap(_score, policy, baseline, oracle)
+
+
+def bootstrap_interval(values: Floats) -> list[float] | None:
+    """Of the mean over episodes."""
+    return _bootstrap(np.mean, values) if len(values) > 1 else None
+
+
+def ratio_interval(values: Floats, others: Floats) -> list[float] | None:
+    """Of the ratio of two means over the same episodes."""
+
+    def ratio(above: Floats, below: Floats, axis: int = -1) -> Any:
+        return above.mean(axis) / below.mean(axis)
+
+    return _bootstrap(ratio, values, others) if len(values) > 1 else None
+
+
+def _bootstrap(statistic: Callable[..., Any], *samples: Floats) -> list[float] | None:
+    with warnings.catch_warnings(action="ignore"):  # a constant statistic is no fault
+        values = stats.bootstrap(
+            samples,
+            statistic,
             paired=True,
             n_resamples=_RESAMPLES,
-            batch=max(_VALUES_AT_ONCE // len(policy), 1),
+            batch=max(_VALUES_AT_ONCE // len(samples[0]), 1),
             method="percentile",
             rng=np.random.default_rng(0),
         ).bootstrap_distribution
-    scores = scores[np.isfinite(scores)]  # a resample may hold only episodes with no gap
-    return (np.percentile(scores, [2.5, 97.5]) + 0.0).tolist() if len(scores) else None
+    values = values[np.isfinite(values)]  # a resample may hold only episodes with no gap
+    return (np.percentile(values, [2.5, 97.5]) + 0.0).tolist() if len(values) else None
 
 
 def is_heavy_tailed(policy: Floats, baseline: Floats, oracle: Floats) -> bool:

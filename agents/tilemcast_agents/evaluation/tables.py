@@ -1,5 +1,6 @@
-"""A benchmark's report as rows, for the terminal and for CSV."""
+"""A benchmark's report as rows, for the terminal, CSV and LaTeX."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,11 +28,69 @@ def rows_of(report: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
 
 def report_csv(report: Mapping[str, Any]) -> str:
     figures = [*figure_titles(report["task"]), "heavy_tailed"]
+    differences = ("difference", "score_difference") if report.get("versus") else ()
+    header = ["policy", *with_interval("score"), *figures]
+    header += [column for key in differences for column in with_interval(key)]
     rows = (
-        [name, row["score"], *(row["score_ci95"] or [None] * 2), *(row[key] for key in figures)]
+        [
+            name,
+            *ends(row, "score"),
+            *(row[key] for key in figures),
+            *(v for key in differences for v in ends(row, key)),
+        ]
         for name, row in report["policies"].items()
     )
-    return csv_text(["policy", "score", "score_ci95_low", "score_ci95_high", *figures], rows)
+    return csv_text(header, rows)
+
+
+def with_interval(key: str) -> list[str]:
+    """The CSV columns of a figure that has an interval."""
+    return [key, f"{key}_ci95_low", f"{key}_ci95_high"]
+
+
+def ends(row: Mapping[str, Any], key: str) -> list[float | None]:
+    """The values of those columns."""
+    return [row.get(key), *(row.get(f"{key}_ci95") or [None, None])]
+
+
+def report_table(report: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows, as text."""
+    titles, versus = figure_titles(report["task"]), report.get("versus")
+    header, rows = ["policy", "score", "95% interval", *titles.values()], []
+    if versus:
+        header += [f"{PROFILES[report['task']].measure.key} - {versus}", "95% interval"]
+    for name, row in rows_of(report).items():
+        texts = [
+            name,
+            score_text(row["score"]),
+            interval_text(row["score_ci95"], row["heavy_tailed"]),
+        ]
+        texts += [number_text(row[key]) for key in titles]
+        if versus:
+            difference, low, high = map(number_text, ends(row, "difference"))
+            texts += [difference, "-" if low == "-" else f"{low} to {high}"]
+        rows.append(texts)
+    return header, rows
+
+
+def value_text(value: Any) -> str:
+    """Of a scenario's field."""
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def value_cell(value: Any) -> object:
+    """For CSV, where a negative number must not pass for text."""
+    return value if is_number(value) else value_text(value)
+
+
+def marked(text: str, heavy_tailed: bool) -> str:
+    return f"{text} (!)" if heavy_tailed else text
 
 
 def number_text(value: float | None, digits: int = 4) -> str:
@@ -49,5 +108,4 @@ def score_text(value: float | None) -> str:
 def interval_text(interval: list[float] | None, heavy_tailed: bool) -> str:
     if interval is None:
         return "-"
-    text = " to ".join(map(score_text, interval))
-    return f"{text} (!)" if heavy_tailed else text
+    return marked(" to ".join(map(score_text, interval)), heavy_tailed)

@@ -10,6 +10,7 @@ from tilemcast_agents.playing.driver import Driver, map_arrays
 from tilemcast_agents.playing.layers import AnyEnv
 from tilemcast_agents.playing.recording import Recording, Rollouts, joined
 from tilemcast_agents.playing.setup import CoreEnv, Setup
+from tilemcast_agents.progress import Stage
 from tilemcast_env.toolkit import (
     Words,
     World,
@@ -62,9 +63,10 @@ def play(env: AnyEnv, policy: Policy, seeds: range, batched: bool) -> Rollouts:
     at_once, parts = driver.size if batched else 1, []
     token = setup_in_play.set(Setup.of(driver.cores[0]))
     try:
-        with evaluating():
+        with evaluating(), Stage("episodes", len(seeds)) as stage:
             for start in range(0, len(seeds), at_once):
                 parts.append(_play_once(driver, policy, act, seeds[start : start + at_once]))
+                stage.advance(len(parts[-1]["played"]))
     finally:
         setup_in_play.reset(token)
     return joined(parts)

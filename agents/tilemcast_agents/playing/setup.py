@@ -81,6 +81,7 @@ def make_setup(
     action: str | None,
     action_scale: float | None,
     overrides: Mapping[str, Any],
+    varied: str | None = None,
 ) -> Setup:
     """A `Setup` or a run's folder as `scenario` brings its task, with its action mode and scale."""
     source: Setup | RunRecord | None = None
@@ -103,7 +104,10 @@ def make_setup(
         task, action = source.task, action or source.action
     setup = Setup(task or DEFAULT_TASK, world, action, action_scale)
     for field in sorted(unread_fields(setup.task) & set(overrides)):
-        warnings.warn(f"{field} changes nothing in the task {setup.task!r}", stacklevel=3)
+        problem = f"{field} changes nothing in the task {setup.task!r}"
+        if field == varied:
+            raise ValueError(f"{problem}, so there is no curve")
+        warnings.warn(problem, stacklevel=3)
     return setup
 
 

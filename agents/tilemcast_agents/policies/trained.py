@@ -78,16 +78,23 @@ def _bound(name: str, record: RunRecord, actor: Actor, env: CoreEnv) -> TrainedP
 
 
 def _must_fit(name: str, record: RunRecord, setup: Setup) -> None:
+    is_for_any_crowd = record.layers[0].get("kind") in NETWORK_TYPES
+    must_serve(name, record.task, load_scenario(record.scenario), is_for_any_crowd, setup)
+
+
+def must_serve(
+    name: str, task: str, trained_on: Scenario, is_for_any_crowd: bool, setup: Setup
+) -> None:
+    """Refuse a network that cannot play this task and scenario."""
     scenario = setup.world.scenario
-    if record.task != setup.task:
-        raise ValueError(f"{name} was trained for the task {record.task!r}, not {setup.task!r}")
-    if record.layers[0].get("kind") not in NETWORK_TYPES and record.viewers != scenario.viewers:
+    if task != setup.task:
+        raise ValueError(f"{name} was trained for the task {task!r}, not {setup.task!r}")
+    if not is_for_any_crowd and trained_on.viewers != scenario.viewers:
         raise ValueError(
-            f"{name} has a network of fixed shape for {record.viewers} viewers, "
+            f"{name} has a network of fixed shape for {trained_on.viewers} viewers, "
             f"and the scenario has {scenario.viewers}"
         )
-    trained_on = load_scenario(record.scenario)
-    for field in TASKS[record.task].rules.shaping_fields:
+    for field in TASKS[task].rules.shaping_fields:
         was, now = getattr(trained_on, field), getattr(scenario, field)
         trained = f"with {field}={was}"
         if isinstance(was, tuple):

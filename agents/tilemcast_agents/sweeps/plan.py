@@ -1,35 +1,42 @@
 """A sweep file, and the cells that it asks for."""
 
-import hashlib
-import json
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterator, Mapping
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field, ValidationError
 
+from tilemcast_agents.evaluation.axis import Axis
 from tilemcast_agents.playing.setup import DEFAULT_TASK, Setup, make_setup
-from tilemcast_agents.policies.loading import find_policy
-from tilemcast_agents.policies.trained import find_run
-from tilemcast_agents.runs import Run
+from tilemcast_agents.policies.loading import find_policy, is_built_in
+from tilemcast_agents.policies.trained import find_run, must_serve
 from tilemcast_agents.seeds import DEFAULT_EPISODES, evaluation_seeds
+from tilemcast_agents.sweeps.cell import OwnCode, SweepCell
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.job import ALGORITHMS, Job, action_modes, make_job
 from tilemcast_env import checks
-from tilemcast_env.toolkit import BUILT_IN, TASKS, Count, Settings, World, plain_message, read_toml
-
-_REFERENCE_NAMES = {"oracle", "random"}.union(*(p.references for p in PROFILES.values()))
+from tilemcast_env.toolkit import (
+    BUILT_IN,
+    TASKS,
+    Count,
+    Settings,
+    World,
+    plain_message,
+    read_toml,
+    unread_fields,
+)
 
 
 class SweepFile(Settings):
-    """docs/benchmark.md explains each field."""
+    """docs/sweeps.md explains each field."""
 
     tasks: Annotated[tuple[str, ...], Field(min_length=1)] = (DEFAULT_TASK,)
     algorithms: tuple[str, ...] = ("ppo",)
     scenarios: Annotated[tuple[str, ...], Field(min_length=1)] = ("cell",)
+    train_on: tuple[str, ...] = ()
+    vary: dict[str, Any] | None = None
     seeds: Annotated[tuple[int, ...], Field(min_length=1)] = (0, 1, 2, 3, 4)
     steps: Count | None = None
     settings: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -38,61 +45,11 @@ class SweepFile(Settings):
     evaluation_seed: int = 0
 
 
-@dataclass(frozen=True)
-class SweepCell:
-    """One piece of work, with all the data that it needs: a worker reads no file.
-
-    It trains `job`, or scores `run`, or with neither scores the reference policies.
-    """
-
-    setup: Setup
-    scenario_name: str
-    entry: str
-    episodes: int
-    evaluation_seed: int
-    job: Job | None = None
-    run: Run | None = None
-
-    @property
-    def name(self) -> str:
-        """Ends in a digest of all that the result depends on, so a changed cell is run anew."""
-        scenario = self.setup.world.scenario.model_dump(mode="json", exclude_defaults=True)
-        facts = [TASKS[self.setup.task].env_id, self.episodes, self.evaluation_seed]
-        facts += [{k: v for k, v in scenario.items() if not k.endswith("_traces")}]
-        if self.job:
-            facts += [{k: v for k, v in self.job.description().items() if k != "scenario"}]
-        digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
-        for array in [
-            *self.setup.world.recordings(),
-            *(self.run.weights.values() if self.run else ()),
-        ]:
-            digest.update(array.tobytes())
-        words = [self.setup.task, Path(self.scenario_name).stem, Path(self.entry).name]
-        words += [f"seed{self.job.seed}"] if self.job else []
-        return re.sub(r"[^\w.-]", "_", "-".join([*words, digest.hexdigest()[:10]]))
-
-
 def plan_sweep(path: Path) -> list[SweepCell]:
     """Checks everything first. An algorithm is left out of a task that it cannot learn."""
     fields = read_toml(path)
     try:
-        sweep = SweepFile.model_validate(fields)
-        evaluation_seeds(sweep.evaluation_seed, sweep.episodes)
-        for task in sweep.tasks:
-            checks.one_of("task", task, TASKS)
-        for algo in sweep.settings:
-            checks.one_of("algorithm in settings", algo, sweep.algorithms)
-        for algo in sweep.algorithms:
-            checks.one_of("algorithm", algo, ALGORITHMS)
-            if not any(action_modes(algo, task) for task in sweep.tasks):
-                raise ValueError(f"{algo} can learn none of the tasks {list(sweep.tasks)}")
-        for name in set(sweep.policies) & {*ALGORITHMS, *_REFERENCE_NAMES}:
-            raise ValueError(f"policies: {name!r} is a built-in name; write a folder as './{name}'")
-        cells = [
-            cell
-            for name in sweep.scenarios
-            for cell in _cells(sweep, name, _world(name, path.parent), path.parent)
-        ]
+        cells = list(_Planner(_checked(SweepFile.model_validate(fields)), path.parent).cells())
     except ValidationError as error:
         raise ValueError(f"{path}: {plain_message(error)}") from None
     except ValueError as error:
@@ -100,22 +57,87 @@ def plan_sweep(path: Path) -> list[SweepCell]:
     return list({cell.name: cell for cell in cells}.values())
 
 
-def _world(name: str, folder: Path) -> World:
-    is_name = name in BUILT_IN or not (Path(name).suffix or (folder / name).exists())
-    return make_setup(None, name if is_name else folder / name, None, None, {}).world
-
-
-def _cells(sweep: SweepFile, scenario_name: str, world: World, folder: Path) -> Iterator[SweepCell]:
-    protocol = (sweep.episodes, sweep.evaluation_seed)
+def _checked(sweep: SweepFile) -> SweepFile:
+    evaluation_seeds(sweep.evaluation_seed, sweep.episodes)
     for task in sweep.tasks:
-        setup = Setup(task, world)
-        yield SweepCell(setup, scenario_name, "references", *protocol)
-        for name in sweep.policies:
-            run = find_run(name if name == "pretrained" else str(folder / name), task)
-            if run.record.task == task or run.record.task not in sweep.tasks:
-                find_policy(run, setup)  # fails now if it does not fit
-                yield SweepCell(setup, scenario_name, name, *protocol, run=run)
-        for algo, seed in product(sweep.algorithms, sweep.seeds):
-            if action_modes(algo, task):
-                job = make_job(setup, algo, sweep.steps, seed, sweep.settings.get(algo))
-                yield SweepCell(setup, scenario_name, algo, *protocol, job=job)
+        checks.one_of("task", task, TASKS)
+    for algo in sweep.settings:
+        checks.one_of("algorithm in settings", algo, sweep.algorithms)
+    for algo in sweep.algorithms:
+        checks.one_of("algorithm", algo, ALGORITHMS)
+        if not any(action_modes(algo, task) for task in sweep.tasks):
+            raise ValueError(f"{algo} can learn none of the tasks {list(sweep.tasks)}")
+    references = (name for task in sweep.tasks for name in PROFILES[task].references)
+    for name in set(sweep.policies) & {"oracle", "random", *ALGORITHMS, *references}:
+        raise ValueError(f"policies: {name!r} is a built-in name; write a folder as './{name}'")
+    for name in sorted(sweep.model_fields_set & {"train_on", "seeds", "steps"}):
+        if not sweep.algorithms:
+            warnings.warn(f"{name} changes nothing in a sweep with no algorithms", stacklevel=3)
+    return sweep
+
+
+class _Planner:
+    def __init__(self, sweep: SweepFile, folder: Path) -> None:
+        self._sweep, self._folder = sweep, folder
+        self._axis = None if sweep.vary is None else Axis.of(sweep.vary)
+        self._training_worlds = {name: self._world(name, {}) for name in sweep.train_on}
+        for task in sweep.tasks:
+            if self._axis and self._axis.top_field in unread_fields(task):
+                raise ValueError(f"{self._axis.field} changes nothing in the task {task!r}")
+
+    def _world(self, name: str, fields: Mapping[str, Any]) -> World:
+        path = self._folder / name
+        is_name = name in BUILT_IN or not (path.suffix or path.exists())
+        return make_setup(self._sweep.tasks[0], name if is_name else path, None, None, fields).world
+
+    def cells(self) -> Iterator[SweepCell]:
+        sweep, axis = self._sweep, self._axis
+        for name, fields in product(sweep.scenarios, axis.points({}) if axis else [{}]):
+            world = self._world(name, fields)
+            stated = world.scenario.model_dump(mode="json")
+            point = (axis.field, axis.value_in(stated)) if axis else None
+            for task in sweep.tasks:
+                protocol = (sweep.episodes, sweep.evaluation_seed)
+                references = SweepCell(Setup(task, world), name, "references", *protocol, point)
+                yield references
+                yield from self._given_policies(references)
+                yield from self._learners(references)
+
+    def _given_policies(self, base: SweepCell) -> Iterator[SweepCell]:
+        for name in self._sweep.policies:
+            if not is_built_in(name) and not (self._folder / name).exists():
+                code = OwnCode.found(name, self._folder)
+                find_policy(code.load(), base.setup)  # fails now if it is no policy
+                yield base.but(entry=name, code=code)
+                continue
+            path = name if name == "pretrained" else str(self._folder / name)
+            run = find_run(path, base.setup.task)
+            if run.record.task == base.setup.task or run.record.task not in self._sweep.tasks:
+                find_policy(run, base.setup)  # fails now if it does not fit
+                yield base.but(entry=name, run=run)
+
+    def _learners(self, base: SweepCell) -> Iterator[SweepCell]:
+        sweep, task = self._sweep, base.setup.task
+        worlds: Mapping[Any, World] = self._training_worlds or {None: base.setup.world}
+        for algo, (trained_on, world) in product(sweep.algorithms, worlds.items()):
+            if not action_modes(algo, task):
+                continue
+            settings = sweep.settings.get(algo, {})
+            for searched, seed in product(_combinations(algo, settings), sweep.seeds):
+                job = make_job(Setup(task, world), algo, sweep.steps, seed, settings | searched)
+                _must_transfer(job, base.setup, trained_on)
+                yield base.but(entry=algo, job=job, trained_on=trained_on, searched=searched)
+
+
+def _combinations(algo: str, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Of the settings that have a list of values."""
+    lists = {name: values for name, values in settings.items() if isinstance(values, list)}
+    for name in (name for name, values in lists.items() if not values):
+        raise ValueError(f"settings.{algo}.{name} is an empty list")
+    return [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
+
+
+def _must_transfer(job: Job, scored: Setup, trained_on: str | None) -> None:
+    if trained_on is not None:
+        name, is_for_any_crowd = f"{job.algo} on {trained_on}", "hidden" in job.settings
+        must_serve(name, job.setup.task, job.setup.world.scenario, is_for_any_crowd, scored)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from tilemcast_agents.evaluation.plots import plain_label
 from tilemcast_agents.sweeps.summary import Leaderboard
@@ -20,7 +21,7 @@ def _panels(boards: Sequence[Leaderboard]) -> tuple[Figure, list[Axes]]:
     figure = new_figure(4.2 * columns + 2, 3.9 * rows)
     panels = [figure.add_subplot(rows, columns, n + 1) for n in range(len(boards))]
     for axes, board in zip(panels, boards, strict=True):
-        axes.set_title(f"{board.task} on {plain_label(board.scenario)}")
+        axes.set_title(f"{board.task} on {plain_label(board.title())}")
         axes.grid(alpha=0.3)
     return figure, panels
 
@@ -48,7 +49,9 @@ def learning_curves(boards: Sequence[Leaderboard]) -> Figure | None:
             )
         axes.set(xscale="log", xlabel="env steps", ylim=(_LOWEST_SCORE_SHOWN, 1.05))
     panels[0].set_ylabel("score on tuning seeds (band: all seeds)")
-    figure.legend([lines[name] for name in names], names, loc="outside right center")
+    figure.legend(
+        [lines[name] for name in names], list(map(plain_label, names)), loc="outside right center"
+    )
     return figure
 
 
@@ -66,12 +69,15 @@ def energy_ratios(boards: Sequence[Leaderboard]) -> Figure | None:
             colour = COLOURS[0] if entry.trainings else GREY
             axes.plot([p5, p95], [place] * 2, color=colour, linewidth=1.2)
             axes.plot([p25, p75], [place] * 2, color=colour, linewidth=8, solid_capstyle="butt")
-            median, tail = axes.plot(p50, place, "k|", p99, place, "kx", clip_on=False)
+            axes.plot(p50, place, "k|", p99, place, "kx", clip_on=False)
         axes.set_yticks(range(len(entries)), [plain_label(entry.name) for entry in entries])
         axes.set(xscale="log", xlim=_EXCESS_SHOWN, ylim=(len(entries) - 0.5, -0.5))
         axes.set_xlabel(
             "E / E* - 1 of a frame, held within the axis\nbox: 25 to 75%, line: 5 to 95%"
         )
-        if entries:
-            axes.legend([median, tail], ["median", "99th percentile"], loc="upper right")
+    figure.legend(
+        [Line2D([], [], color="k", marker=marker, ls="") for marker in "|x"],
+        ["median", "99th percentile"],
+        loc="outside right upper",
+    )
     return figure

@@ -7,7 +7,7 @@ from typing import Any
 
 from tilemcast_agents.files import json_text, write_atomically
 from tilemcast_agents.runs import NewerFormatError, save_run, versioned_json
-from tilemcast_agents.sweeps.plan import SweepCell
+from tilemcast_agents.sweeps.cell import SweepCell
 from tilemcast_agents.sweeps.work import FORMAT_VERSION, work_on
 
 _RESULT_FILE = "result.json"
@@ -56,6 +56,8 @@ def run_cells(
     return failed
 
 
-def finished_results(cells: Sequence[SweepCell], folder: Path) -> list[dict[str, Any]]:
-    results = (stored_result(folder, cell) for cell in cells)
-    return [result for result in results if result is not None]
+def finished_results(
+    cells: Sequence[SweepCell], folder: Path
+) -> list[tuple[SweepCell, dict[str, Any]]]:
+    results = ((cell, stored_result(folder, cell)) for cell in cells)
+    return [(cell, result) for cell, result in results if result is not None]

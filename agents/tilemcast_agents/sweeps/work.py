@@ -1,4 +1,4 @@
-"""What a worker does with one cell. It reads and writes no file."""
+"""What a worker does with one cell. It writes no file."""
 
 import threading
 import time
@@ -10,7 +10,7 @@ from tilemcast_agents.extras import require_extra
 from tilemcast_agents.policies.loading import find_policy
 from tilemcast_agents.runs import Run, library_versions
 from tilemcast_agents.seeds import evaluation_seeds
-from tilemcast_agents.sweeps.plan import SweepCell
+from tilemcast_agents.sweeps.cell import SweepCell
 
 FORMAT_VERSION = 1
 # Stable-Baselines3 draws from global generators, so two cells in one process would mix theirs.
@@ -28,13 +28,12 @@ def work_on(cell: SweepCell) -> tuple[dict[str, Any], Run | None]:
             trained = learn(cell.job)
         training_s = time.process_time() - started_s
 
-        run = trained or cell.run
+        own = trained or cell.run or (cell.code.load() if cell.code else None)
         evaluator = Evaluator(cell.setup, evaluation_seeds(cell.evaluation_seed, cell.episodes))
-        policies = (
-            {cell.entry: run} if run else {name: name for name in evaluator.reference_names()}
-        )
+        references = {name: name for name in evaluator.reference_names()}
+        policies = references if own is None else {cell.entry: own}
         rows = {name: _timed_row(evaluator, policy) for name, policy in policies.items()}
-        ceiling = None if run else evaluator.causal_ceiling()
+        ceiling = None if own is not None else evaluator.causal_ceiling()
     result = {
         "format_version": FORMAT_VERSION,
         "task": cell.setup.task,

@@ -63,7 +63,7 @@ class TaskProfile(ABC):
     figures: the titles of those that stand beside the score, by key.
     algorithms: the action modes that each family can learn, its default first.
     plays_oracle: False if `oracle` computes its rollouts without an env.
-    training_aids: those of the settings `twins` and `log_reward` that suit its rewards.
+    training_aids: the settings that reshape rewards, of which it can use these.
     """
 
     name: ClassVar[str]
@@ -77,11 +77,14 @@ class TaskProfile(ABC):
     architecture: ClassVar[type[Architecture]]
 
     def oracle(self, world: World, seeds: range) -> Rollouts:
-        """What scores 1."""
         return play_copies(Setup(self.name, world), Oracle, seeds)
 
     @abstractmethod
     def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Result: ...
+
+    def top_of_scale(self, world: World, oracle: Rollouts) -> Floats:
+        """Each episode's measure that scores 1."""
+        return self.result(world, oracle, oracle).by_episode
 
     def causal_ceiling(self, world: World, seeds: range) -> Floats | None:
         """Each episode's part in a bound on all causal policies, if the oracle is a looser one."""
@@ -93,3 +96,7 @@ class TaskProfile(ABC):
 
     def steps_an_episode(self, setup: Setup) -> float:
         return setup.world.scenario.frames
+
+    def frames_an_episode(self, frames: int) -> int:
+        """Where the scenario has this many `frames`."""
+        return frames

@@ -1,6 +1,6 @@
 """The table of tasks."""
 
-from tilemcast_agents.tasks import energy, levels
+from tilemcast_agents.tasks import delayed, energy, levels, multi_quality
 from tilemcast_agents.tasks.profile import TaskProfile
 
 PROFILES: dict[str, TaskProfile] = {
@@ -9,5 +9,7 @@ PROFILES: dict[str, TaskProfile] = {
         energy.Energy(),
         levels.Quality(),
         levels.Budget(),
+        multi_quality.MultiQuality(),
+        delayed.Delayed(),
     )
 }

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import cache
 
+from tilemcast_agents.progress import Stage
 from tilemcast_agents.seeds import tuning_seeds
 from tilemcast_env.toolkit import World
 
@@ -27,8 +28,10 @@ def climb(grid: Grid, merit: Callable[[Mapping[str, float]], float]) -> dict[str
         return merit(dict(zip(grid, point, strict=True)))
 
     best = tuple(values[len(values) // 2] for values in grid.values())
-    for _ in range(_MOST_ROUNDS):
-        for axis, values in enumerate(grid.values()):
-            line = [(*best[:axis], value, *best[axis + 1 :]) for value in values]
-            best = max([best, *line], key=merit_at)
+    with Stage("tuning", _MOST_ROUNDS * len(grid)) as stage:
+        for _ in range(_MOST_ROUNDS):
+            for axis, values in enumerate(grid.values()):
+                line = [(*best[:axis], value, *best[axis + 1 :]) for value in values]
+                best = max([best, *line], key=merit_at)
+                stage.advance()
     return dict(zip(grid, best, strict=True))

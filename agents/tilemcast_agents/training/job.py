@@ -83,13 +83,12 @@ def make_job(
     chosen = _preset(algo, action, setup.task)
     if settings:
         chosen |= checked_settings(algo.removeprefix("stock-"), settings)
-    for aid, is_on in (
-        ("twins", chosen.get("twins", 1) != 1),
-        ("log_reward", chosen.get("log_reward")),
-    ):
-        if is_on and aid not in PROFILES[setup.task].training_aids:
+    for aid, off in {"twins": 1, "log_reward": False, "worst_regret": None}.items():
+        if chosen.get(aid, off) != off and aid not in PROFILES[setup.task].training_aids:
             tasks = " or ".join(task for task, p in PROFILES.items() if aid in p.training_aids)
             raise ValueError(f"the setting {aid} is for the {tasks} task")
+    if "worst_regret" in chosen:
+        _use_whole_episodes(chosen, int(PROFILES[setup.task].steps_an_episode(explicit)), settings)
     idle = {"verbose", "stats_window_size"}  # runs log through TensorBoard alone
     idle |= set() if isinstance(explicit.single().action_space, Box) else {"log_std"}
     for name in sorted(idle & set(settings or ())):
@@ -102,6 +101,17 @@ def make_job(
         checks.whole_number("seed", seed, 0, MOST_SEED),
         chosen,
     )
+
+
+def _use_whole_episodes(
+    chosen: dict[str, Any], episode_steps: int, settings: Mapping[str, Any] | None
+) -> None:
+    """Twins are compared at an episode's end, so a rollout must hold whole episodes."""
+    if chosen.get("twins", 1) == 1 or "n_steps" not in chosen:
+        raise ValueError("the setting worst_regret needs the settings twins and n_steps")
+    if "n_steps" in (settings or {}) and chosen["n_steps"] % episode_steps:
+        raise ValueError(f"n_steps must be a multiple of an episode's {episode_steps} steps")
+    chosen["n_steps"] = -(-chosen["n_steps"] // episode_steps) * episode_steps
 
 
 def _preset(algo: str, action: str, task: str) -> dict[str, Any]:

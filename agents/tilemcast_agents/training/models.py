@@ -19,7 +19,7 @@ from tilemcast_agents.training.job import Job
 from tilemcast_agents.training.rewards import ScaledReward
 from tilemcast_agents.training.settings import OWN_SETTINGS
 from tilemcast_agents.training.torch_networks import TorchNetwork, to_plain
-from tilemcast_agents.training.twins import Twins
+from tilemcast_agents.training.twins import EpisodeTwins, Twins
 from tilemcast_agents.training.vec_env import SB3VecEnv
 
 _FAMILIES: dict[str, tuple[Any, Any]] = {
@@ -77,7 +77,12 @@ def _training_env(job: Job) -> VecEnv:
     settings = job.settings
     env: VecEnv = SB3VecEnv(job.setup.vector(settings.get("envs", 1), autoreset_mode="SameStep"))
     env = ScaledReward(env, settings.get("reward_scale", 1.0), settings.get("log_reward", False))
-    return Twins(env, settings["twins"]) if settings.get("twins", 1) > 1 else env
+    if settings.get("twins", 1) == 1:
+        return env
+    if "worst_regret" in settings:
+        worst_regret = settings["worst_regret"] * settings.get("reward_scale", 1.0)
+        return EpisodeTwins(env, settings["twins"], worst_regret)
+    return Twins(env, settings["twins"])
 
 
 def actor_of(model: Any) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:

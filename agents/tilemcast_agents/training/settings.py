@@ -15,6 +15,7 @@ OWN_SETTINGS = {
     "envs": 1,
     "twins": 1,
     "hidden": 1,
+    "worst_regret": 1.0,
     "reward_scale": 1.0,
     "log_std": 1.0,
     "log_reward": False,

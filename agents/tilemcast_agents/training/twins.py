@@ -1,10 +1,11 @@
-"""Paired rollouts, which take the luck of the channel out of Energy's reward.
+"""Paired rollouts, which take the luck of the channel out of the reward.
 
 Views and gains never depend on actions, so several envs with one seed, *twins*, meet the same
 frames. Each gets its reward less the mean of its twins'. That leaves the policy gradient
 unbiased, since no action of its own changes theirs, and it uses no oracle.
 """
 
+import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
@@ -25,6 +26,37 @@ class Twins(VecEnvWrapper):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
+        return observations, self._less_the_others(rewards), dones, infos
+
+    def _less_the_others(self, rewards: np.ndarray) -> np.ndarray:
         own = rewards.reshape(-1, self._size)
         others = (own.sum(axis=1, keepdims=True) - own) / (self._size - 1)
-        return observations, (own - others).ravel(), dones, infos
+        differences: np.ndarray = (own - others).ravel()
+        return differences
+
+
+class EpisodeTwins(Twins):
+    """Compares whole returns, at the episode's end.
+
+    A return counts as at most `worst_regret` below the best twin's. Otherwise the few disasters
+    that exploration brings would drown all else, and the policy would freeze in a timid habit.
+    """
+
+    def __init__(self, venv: VecEnv, size: int, worst_regret: float) -> None:
+        super().__init__(venv, size)
+        self._worst_regret = worst_regret
+        self._returns = np.zeros((self.num_envs // size, size), np.float32)
+
+    def reset(self) -> VecEnvObs:
+        self._returns[:] = 0
+        return super().reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        self._returns += rewards.reshape(self._returns.shape)
+        if not dones.any():
+            return observations, np.zeros_like(rewards), dones, infos
+        least = self._returns.max(axis=1, keepdims=True) - self._worst_regret
+        rewards = self._less_the_others(np.maximum(self._returns, least))
+        self._returns[:] = 0
+        return observations, rewards, dones, infos

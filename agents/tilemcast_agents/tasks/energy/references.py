@@ -16,8 +16,8 @@ from tilemcast_env.toolkit import (
     EFFICIENCY_NATS,
     Scene,
     World,
-    log_gain_ratio,
     scheme_energy_j,
+    unsquashed,
     whole_episodes,
 )
 
@@ -40,7 +40,7 @@ class FirstOrder:
         seen = self._layout.split(observation)
         log_nats = EFFICIENCY_NATS * seen["efficiency"].astype(float)[..., None]
         x = np.maximum(np.exp(log_nats), _LIGHTEST_NATS)
-        log_pace = -log_gain_ratio(seen["gain"].astype(float)) * (np.expm1(-x) + x) / x**2
+        log_pace = -unsquashed(seen["gain"].astype(float)) * (np.expm1(-x) + x) / x**2
         log_pace = log_pace.clip(-self._limit, self._limit)
         return np.clip(log_pace / self._scale, -1, 1).astype(np.float32)
 

@@ -2,16 +2,21 @@
 
 from typing import ClassVar
 
+import numpy as np
+
 from tilemcast_agents.networks.set_network import SetArchitecture
 from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.playing.rollouts import keys_of
 from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.progress import Stage
 from tilemcast_agents.tasks.levels import heuristics
 from tilemcast_agents.tasks.levels.references import references_of
 from tilemcast_agents.tasks.profile import Result, TaskProfile
 from tilemcast_env import ObservationLayout
 from tilemcast_env.tasks.levels import causal_ceiling
 from tilemcast_env.toolkit import Floats, World
+
+_CEILINGS_AT_ONCE = 96
 
 
 class _Architecture(SetArchitecture):
@@ -62,7 +67,18 @@ class Quality(_Levels):
     references = references_of(name, has_budget=False, greedy=heuristics.QualityGreedy)
 
     def causal_ceiling(self, world: World, seeds: range) -> Floats | None:
-        return causal_ceiling(world, keys_of(seeds)) if world.is_synthetic else None
+        if not world.is_synthetic:
+            return None
+        parts = (
+            seeds[start : start + _CEILINGS_AT_ONCE]
+            for start in range(0, len(seeds), _CEILINGS_AT_ONCE)
+        )
+        bounds = []
+        with Stage("causal ceiling", len(seeds)) as stage:
+            for part in parts:
+                bounds.append(causal_ceiling(world, keys_of(part)))
+                stage.advance(len(part))
+        return np.concatenate(bounds)
 
 
 class Budget(_Levels):

@@ -16,8 +16,8 @@ from tilemcast_env.toolkit import (
     Floats,
     Ints32,
     least_energy_by_rate,
-    log_gain_ratio,
     make_ladder,
+    unsquashed,
     write_loads,
 )
 
@@ -49,8 +49,8 @@ class Forecaster:
         log_snr, frames = SNR_NATS * features["snr"], self._world.scenario.frames
         switch_size = np.abs(self.ladder.utility - features["utility"]) * (features["utility"] > 0)
         return Outlook(
-            self._energies(directions, log_snr + log_gain_ratio(features["gain"])),
-            self._energies(directions, log_snr + log_gain_ratio(features["mean_gain"])),
+            self._energies(directions, log_snr + unsquashed(features["gain"])),
+            self._energies(directions, log_snr + unsquashed(features["mean_gain"])),
             self._world.scenario.switch_penalty * switch_size,
             np.rint(features["segment_left"] * self.ladder.segment_frames),
             np.rint(features["time_left"] * frames),

@@ -1,0 +1,79 @@
+"""The files that a benchmark writes."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tilemcast_agents.evaluation import tables
+from tilemcast_agents.evaluation.latex import booktabs
+from tilemcast_agents.files import csv_text, json_text, write_atomically, write_figure
+from tilemcast_agents.playing.recording import Rollouts
+from tilemcast_env.toolkit import TASKS
+
+Steps = Sequence[Mapping[str, Rollouts]]
+"""For each report, each policy's rollouts."""
+
+
+def checked_folder(out: str | os.PathLike[str] | None, per_step: bool) -> Path | None:
+    if out is None and per_step:
+        raise ValueError("per_step (--per-step) writes a file, so it needs out (--out)")
+    folder = None if out is None else Path(out).expanduser()
+    if folder is not None:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not nearest.is_dir():
+            raise ValueError(f"--out needs a folder, and {nearest} is a file")
+    return folder
+
+
+def stem_of(result: Mapping[str, Any]) -> str:
+    """The name of the files, but for their endings."""
+    return "curve" if "reports" in result else "benchmark"
+
+
+def write_outputs(folder: Path, result: Mapping[str, Any], steps: Steps | None) -> None:
+    from tilemcast_agents.evaluation import curves, plots  # these import Matplotlib
+
+    stem = folder / stem_of(result)
+    write_atomically(stem.with_suffix(".json"), json_text(result))
+    if "reports" in result:
+        curve = curves.Curve.of_benchmark(result)
+        text, table, figure = (
+            curves.curve_csv(curve),
+            curves.curve_table(curve),
+            curves.curve_plot(curve),
+        )
+    else:
+        text, table = tables.report_csv(result), tables.report_table(result)
+        figure = plots.score_plot(result)
+    write_atomically(stem.with_suffix(".csv"), text)
+    write_atomically(stem.with_suffix(".tex"), booktabs(*table))
+    write_figure(stem.with_suffix(".png"), figure)
+    write_figure(stem.with_suffix(".pdf"), figure)
+    if steps is not None:
+        write_atomically(folder / "steps.csv", _steps_csv(result, steps))
+
+
+def _steps_csv(result: Mapping[str, Any], steps: Steps) -> str:
+    """A scheme that needs no env has no reward, and few of the infos."""
+    task = result.get("reports", [result])[0]["task"]
+    types = {"reward": float} | TASKS[task].rules.info_types
+    places = [[tables.value_cell(value)] for value in result.get("values", ())] or [[]]
+
+    def rows() -> Iterator[list[object]]:
+        for place, by_policy in zip(places, steps, strict=True):
+            for name, rollouts in by_policy.items():
+                played = rollouts["played"].nonzero()
+                columns = [
+                    rollouts[key][played].astype(kind)
+                    if key in rollouts
+                    else np.full(len(played[0]), None)
+                    for key, kind in types.items()
+                ]
+                for row in zip(*(column.tolist() for column in (*played, *columns)), strict=True):
+                    yield [*place, name, *row]
+
+    field = [result["field"]] if "field" in result else []
+    return csv_text([*field, "policy", "episode", "step", *types], rows())

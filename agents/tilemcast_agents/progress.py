@@ -1,0 +1,81 @@
+"""Progress on standard error: a bar in a terminal, and else a line now and then."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from tilemcast_env.traces import printable
+
+# Work that takes only a moment shows nothing.
+_QUIET_S, _LINE_EVERY_S = 1.0, 10.0
+
+
+class _Display:
+    def __init__(self) -> None:
+        columns = (
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            MofNCompleteColumn(),
+        )
+        console = Console(stderr=True)
+        self.bar = Progress(
+            *columns, TimeElapsedColumn(), console=console, transient=True, redirect_stdout=False
+        )
+        self._is_terminal = console.is_terminal
+        self._due_s = time.monotonic() + (_QUIET_S if self._is_terminal else _LINE_EVERY_S)
+
+    def refresh(self) -> None:
+        if time.monotonic() < self._due_s:
+            return
+        if self._is_terminal:
+            self.bar.start()
+            return
+        self._due_s = time.monotonic() + _LINE_EVERY_S
+        stages = (f"{s.description} {s.completed:.0f}/{s.total:.0f}" for s in self.bar.tasks)
+        print(f"working: {', '.join(stages)}", file=sys.stderr, flush=True)
+
+
+_display: ContextVar[_Display | None] = ContextVar("display", default=None)
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """Stages are shown only in here."""
+    if _display.get() is not None:
+        yield
+        return
+    display = _Display()
+    token = _display.set(display)
+    try:
+        yield
+    finally:
+        _display.reset(token)
+        if display.bar.live.is_started:
+            display.bar.stop()
+
+
+class Stage:
+    """A part of the work, with `total` items. Use it in a `with` block."""
+
+    def __init__(self, name: str, total: int) -> None:
+        self._display = _display.get()
+        if self._display is not None:
+            self._id = self._display.bar.add_task(name, total=total)
+
+    def __enter__(self) -> "Stage":
+        self.advance(0)
+        return self
+
+    def advance(self, items: int = 1, name: str | None = None) -> None:
+        if self._display is not None:
+            self._display.bar.update(self._id, advance=items, description=name and printable(name))
+            self._display.refresh()
+
+    def __exit__(self, *_: object) -> None:
+        if self._display is not None:
+            self._display.bar.remove_task(self._id)

@@ -1,0 +1,92 @@
+"""A sweep cell: one policy, or all the references, on one task and scenario."""
+
+import hashlib
+import json
+import re
+import sys
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.policies.own import imported
+from tilemcast_agents.runs import Run
+from tilemcast_agents.training.job import Job
+from tilemcast_env.toolkit import TASKS, World
+
+
+class OwnCode(NamedTuple):
+    """A `module:callable` policy. `digest` is of its module's file, so that an edit is noticed."""
+
+    name: str
+    folder: str
+    digest: str = ""
+
+    @classmethod
+    def found(cls, name: str, folder: Path) -> Self:
+        code = cls(name, str(folder.absolute()))
+        code.load()
+        file = getattr(sys.modules[name.partition(":")[0]], "__file__", None)
+        source = Path(file).read_bytes() if file else b""
+        return code._replace(digest=hashlib.sha256(source).hexdigest())
+
+    def load(self) -> Any:
+        if self.folder not in sys.path:
+            sys.path.append(self.folder)
+        return imported(self.name)
+
+
+@dataclass(frozen=True)
+class SweepCell:
+    """One piece of work, with all the data that it needs: a worker reads no traces and no run.
+
+    It trains `job`, or scores `run` or `code`, or with none of them scores the references.
+
+    Attributes:
+        point: the field that the sweep varies, and its value here.
+        trained_on: the name of the job's scenario, where that is not the one that scores it.
+        searched: the job's settings for which the sweep lists several values.
+    """
+
+    setup: Setup
+    scenario_name: str
+    entry: str
+    episodes: int
+    evaluation_seed: int
+    point: tuple[str, Any] | None = None
+    job: Job | None = None
+    run: Run | None = None
+    code: OwnCode | None = None
+    trained_on: str | None = None
+    searched: dict[str, Any] = field(default_factory=dict)
+
+    def but(self, **changes: Any) -> Self:
+        return replace(self, **changes)
+
+    @cached_property
+    def name(self) -> str:
+        """Ends in a digest of all that the result depends on, so a changed cell is run anew."""
+        worlds = [
+            self.setup.world,
+            *([self.job.setup.world] if self.job and self.trained_on else []),
+        ]
+        facts = [TASKS[self.setup.task].env_id, self.episodes, self.evaluation_seed]
+        facts += map(_stated_fields, worlds)
+        if self.job:
+            facts += [{k: v for k, v in self.job.description().items() if k != "scenario"}]
+        if self.code:
+            facts += [self.code.name, self.code.digest]
+        digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
+        recordings = [array for world in worlds for array in world.recordings()]
+        for array in [*recordings, *(self.run.weights.values() if self.run else ())]:
+            digest.update(array.tobytes())
+        words = [self.setup.task, Path(self.scenario_name).stem, Path(self.entry).name]
+        words += [f"seed{self.job.seed}"] if self.job else []
+        return re.sub(r"[^\w.-]", "_", "-".join([*words, digest.hexdigest()[:10]]))
+
+
+def _stated_fields(world: World) -> dict[str, Any]:
+    """Without defaults, so that a later release's new fields change no name; and without paths."""
+    fields = world.scenario.model_dump(mode="json", exclude_defaults=True)
+    return {name: value for name, value in fields.items() if not name.endswith("_traces")}

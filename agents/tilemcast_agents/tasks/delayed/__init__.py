@@ -1,0 +1,30 @@
+"""Delayed in the benchmark and in training."""
+
+from typing import ClassVar
+
+from tilemcast_agents.playing.recording import Rollouts
+from tilemcast_agents.tasks.delayed.network import ReportArchitecture
+from tilemcast_agents.tasks.delayed.references import references_of
+from tilemcast_agents.tasks.profile import Result, TaskProfile
+from tilemcast_env.toolkit import World
+
+
+class Delayed(TaskProfile):
+    name = "delayed"
+    references = references_of(name)
+    baseline = "fixed"
+    figures: ClassVar = {
+        "return": "return",
+        "seen": "seen",
+        "mean_rate_bps": "rate (bit/s)",
+        "lost_to_view": "lost to view",
+        "lost_to_fading": "lost to fading",
+    }
+    algorithms: ClassVar = {"ppo": ("viewer",)}
+    training_aids = ("twins",)
+    architecture = ReportArchitecture
+
+    def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Result:
+        returns = rollouts["reward"].sum(axis=1)
+        means = {"return": returns, "mean_rate_bps": rollouts["rate_bps"]} | rollouts
+        return Result(returns, {key: float(means[key].mean()) for key in self.figures})

@@ -1,0 +1,138 @@
+"""Delayed's references. They see observations and the scenario, no more."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import lru_cache, partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from tilemcast_agents.playing.rollouts import play_copies
+from tilemcast_agents.playing.setup import CoreEnv, Setup
+from tilemcast_agents.tasks import tuning
+from tilemcast_agents.tasks.profile import Reference
+from tilemcast_env.tasks.delayed import TURN_DEG, action_from_changes
+from tilemcast_env.toolkit import SNR_NATS, Floats32, World
+
+Features = Mapping[str, Floats32]
+_TUNING_EPISODES = 128
+_SNR_DB = SNR_NATS * 10 / math.log(10)  # for a feature of 1
+_ROUNDING_DB = 1e-4  # so that a float32 action never assumes a hair more than was meant
+_MARGINS_DEG = (0.0, 5.0, 10.0, 15.0, 20.0, 25.0, 35.0)
+_BACK_OFFS_DB = (0.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 14.0, 17.0, 22.0, 45.0)
+
+
+class _Rule(ABC):
+    grid: ClassVar[tuning.Grid] = {}
+
+    def __init__(self, env: CoreEnv, /, **parameters: float) -> None:
+        self._layout, self._scenario, self._with = env.observation_layout, env.scenario, parameters
+
+    def __call__(self, observation: Any) -> Any:
+        seen = self._layout.split(observation)
+        yaw_deg, pitch_deg, yaw_margin_deg, pitch_margin_deg = self._region(seen)
+        gain_db = self._gain_change_db(seen) - _ROUNDING_DB
+        shape = seen["snr"].shape
+        return action_from_changes(
+            yaw_deg, pitch_deg, yaw_margin_deg, pitch_margin_deg, gain_db, shape
+        )
+
+    def _region(self, seen: Features) -> tuple[Any, Any, Any, Any]:
+        """The aim's yaw and pitch less the last report's, and the two margins, in degrees."""
+        margin_deg = self._with.get("margin_deg", self._scenario.margin_deg)
+        return 0, 0, margin_deg, margin_deg
+
+    @abstractmethod
+    def _gain_change_db(self, seen: Features) -> Any:
+        """The assumed gain over the last report."""
+
+
+class Trusting(_Rule):
+    """The paper's scheme: the last report as the truth, with the scenario's `margin_deg`."""
+
+    def _gain_change_db(self, seen: Features) -> Any:
+        return 0.0
+
+
+class Fixed(_Rule):
+    """The last report, with one margin and one back-off."""
+
+    grid: ClassVar = {"back_off_db": _BACK_OFFS_DB, "margin_deg": _MARGINS_DEG}
+
+    def _gain_change_db(self, seen: Features) -> Any:
+        return -self._with["back_off_db"]
+
+
+class Olla(_Rule):
+    """Outer-loop link adaptation: a viewer's back-off rises by a step after a loss, and otherwise
+    sinks so slowly that losses come at the target rate."""
+
+    grid: ClassVar = {
+        "first_back_off_db": _BACK_OFFS_DB,
+        "loss_rate": (0.001, 0.003, 0.01, 0.03, 0.06, 0.1, 0.15, 0.25),
+        "step_db": (0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0),
+        "margin_deg": _MARGINS_DEG,
+    }
+    _back_off_db: Any = 0.0
+
+    def _gain_change_db(self, seen: Features) -> Any:
+        step_db, loss_rate = self._with["step_db"], self._with["loss_rate"]
+        change_db = np.where(seen["feedback"] < 0, step_db, -step_db * loss_rate / (1 - loss_rate))
+        adapted_db = np.maximum(self._back_off_db + change_db, 0)
+        has_begun = seen["elapsed"][..., None] > 0
+        self._back_off_db = np.where(has_begun, adapted_db, self._with["first_back_off_db"])
+        return -self._back_off_db
+
+
+class Predictive(_Rule):
+    """Extrapolates each head's motion, and widens its margins with its speed. Smooths each gain
+    with its recent mean, and draws it towards the weakest, where caution costs little."""
+
+    grid: ClassVar = {
+        "back_off_db": _BACK_OFFS_DB,
+        "towards_weakest": (0.0, 0.15, 0.3, 0.45, 0.6, 0.8, 1.0),
+        "smoothing": (0.0, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0),
+        "yaw_lead": (0.0, 0.15, 0.3, 0.45, 0.6, 0.8, 1.0),
+        "yaw_margin_deg": _MARGINS_DEG,
+        "margin_per_lead": (0.0, 0.1, 0.2, 0.4, 0.8),
+        "pitch_lead": (0.0, 0.2, 0.4, 0.7),
+        "pitch_margin_deg": _MARGINS_DEG,
+    }
+
+    def _region(self, seen: Features) -> tuple[Any, Any, Any, Any]:
+        # Where a head would have got to at its last speed. One report gives no speed.
+        frames = TURN_DEG * self._scenario.view_delay_frames
+        yaw_deg, pitch_deg = (frames * seen.get(f"{axis}_turn_1", 0.0) for axis in ("yaw", "pitch"))
+        widening = self._with["margin_per_lead"]
+        return (
+            self._with["yaw_lead"] * yaw_deg,
+            self._with["pitch_lead"] * pitch_deg,
+            self._with["yaw_margin_deg"] + widening * np.abs(yaw_deg),
+            self._with["pitch_margin_deg"] + widening * np.abs(pitch_deg),
+        )
+
+    def _gain_change_db(self, seen: Features) -> Any:
+        smoothed = seen["snr"] + self._with["smoothing"] * (seen["mean_snr"] - seen["snr"])
+        weakest = smoothed.min(axis=-1, keepdims=True)
+        assumed = smoothed + self._with["towards_weakest"] * (weakest - smoothed)
+        return _SNR_DB * (assumed - seen["snr"]) - self._with["back_off_db"]
+
+
+@lru_cache(maxsize=16)
+def _tuned(task: str, rule: type[_Rule], world: World) -> dict[str, float]:
+    seeds = tuning.seeds_for(world)[:_TUNING_EPISODES]
+
+    def total_return(parameters: Mapping[str, float]) -> float:
+        rollouts = play_copies(Setup(task, world), partial(rule, **parameters), seeds)
+        return float(rollouts["reward"].sum())
+
+    return tuning.climb(rule.grid, total_return)
+
+
+def references_of(task: str) -> dict[str, Reference]:
+    rules = {"fixed": Fixed, "olla": Olla, "predictive": Predictive}
+    tuned = {
+        name: Reference(rule, tune=partial(_tuned, task, rule)) for name, rule in rules.items()
+    }
+    return {"trusting": Reference(Trusting)} | tuned

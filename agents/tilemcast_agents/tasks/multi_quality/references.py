@@ -1,0 +1,83 @@
+"""MultiQuality's references and oracle. Each plans a frame whole from the env's `state`."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from tilemcast_agents.playing.recording import Rollouts, joined
+from tilemcast_agents.playing.rollouts import batches, keys_of, play_copies
+from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.progress import Stage
+from tilemcast_agents.tasks.profile import Reference
+from tilemcast_env.tasks import multi_quality as task
+from tilemcast_env.toolkit import Feed, Ints, World, thread_count
+
+
+class Planned:
+    """Plans when it first meets a frame, and then asks for the plan's levels."""
+
+    def __init__(self, planner: Callable[..., Ints], env: Any, **parameters: float) -> None:
+        self._env, self._rules = env, task.make_rules(env.scenario)
+        self._planner = partial(planner, **parameters)
+        self._frames: dict[int, bytes] = {}
+        self._levels = np.zeros((getattr(env, "num_envs", 1), env.scenario.viewers), np.int64)
+
+    def __call__(self, observation: Any) -> Any:
+        env, state = self._env, self._env.state
+        views = np.stack(np.atleast_2d(state.yaw_deg, state.pitch_deg, state.gains), axis=1)
+        with Stage("frames", len(views)) as stage:
+            for index, view in enumerate(views):
+                if self._frames.get(index) != view.tobytes():
+                    self._frames[index] = view.tobytes()
+                    directions = env.world.geometry.snap(view[0], view[1])
+                    frame, order = task.in_turn_order(env.scenario, directions, view[2])
+                    self._levels[index, order] = np.maximum(self._planner(frame, self._rules), 0)
+                    stage.advance()
+        actions = self._levels.copy()
+        if env.action_mode == "turn":
+            actions = actions[np.arange(len(actions)), env.next_viewer]
+        return actions if state.gains.ndim == 2 else actions[0]
+
+
+def oracle_rollouts(name: str, world: World, seeds: range) -> Rollouts:
+    """With two more keys in each episode's first step: `upper_bound` and `exact`."""
+    scenario, rules, parts = world.scenario, task.make_rules(world.scenario), []
+    with Stage("oracle", len(seeds)) as stage, ThreadPoolExecutor(thread_count()) as pool:
+        for part in batches(world, seeds):
+            feed = Feed(world, len(part), 1)
+            feed.restart(np.arange(len(part)), keys_of(part))
+            feed.refill()
+            ordered = map(partial(task.in_turn_order, scenario), feed.directions, feed.gains)
+            frames = [frame for frame, _ in ordered]
+            found = []
+            for one in pool.map(partial(task.best_plan, rules=rules), frames):
+                found.append(one)
+                stage.advance()
+            asked = np.maximum([one.plan for one in found], 0)
+            rollouts = play_copies(Setup(name, world), partial(_in_turn, asked), part)
+            rollouts["upper_bound"] = np.array([[one.upper_bound] for one in found])
+            rollouts["exact"] = np.array([[one.exact] for one in found], float)
+            parts.append(rollouts)
+    return joined(parts)
+
+
+def _in_turn(asked: Ints, env: object) -> Callable[[Any], Ints]:
+    columns = iter(asked.T)
+    return lambda observations: next(columns)
+
+
+def _reference(planner: Callable[..., Ints], **parameters: int) -> Reference:
+    tune = (lambda world: parameters) if parameters else None
+    modes = ("turn", "levels")
+    return Reference(partial(Planned, planner), modes, reads_observations=False, tune=tune)
+
+
+REFERENCES = {
+    "common": _reference(task.common),
+    "greedy": _reference(task.greedy),
+    "two_levels": _reference(task.two_levels),
+    "beam": _reference(task.beam, width=task.BEAM_WIDTH),
+}

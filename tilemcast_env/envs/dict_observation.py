@@ -1,0 +1,86 @@
+"""The observation as a Dict of arrays, for graph and attention networks."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Box, Dict, Space
+from gymnasium.vector.utils import batch_space
+
+from tilemcast_env import checks
+from tilemcast_env.envs.base import BaseEnv
+from tilemcast_env.kernels.arrays import Floats32
+
+
+class _Splitter:
+    def __init__(self, core: object, space: "Space[Any]", overlaps: bool, envs: int) -> None:
+        if not isinstance(core, BaseEnv):
+            raise ValueError(f"expected a TileMcast env or its native vector env, not {core!r}")
+        plain = getattr(core, "single_observation_space", None) or vars(core)["observation_space"]
+        if space != plain:
+            raise ValueError("this wrapper needs the env's own observations, so put it on first")
+        self._layout, self._geometry = core.observation_layout, core.world.geometry
+        self._overlaps, viewers = overlaps, self._layout.viewers
+        low, high = self._arrays(plain.low), self._arrays(plain.high)
+        boxes: dict[str, Space[Any]] = {key: Box(low[key], high[key]) for key in low}
+        if overlaps:
+            checks.must_fit_in_memory("the viewers' overlaps", 16.0 * envs * viewers**2)
+            boxes["overlaps"] = Box(0, 1, (viewers, viewers))
+        self.space = Dict(boxes)
+
+    def _arrays(self, flat: Floats32) -> dict[str, Floats32]:
+        end = self._layout.size - len(self._layout.frame_features)
+        viewers = flat[..., :end].reshape(*flat.shape[:-1], self._layout.viewers, -1)
+        return {"viewers": viewers.copy(), "frame": flat[..., end:].copy()}
+
+    def __call__(self, flat: Floats32) -> dict[str, Floats32]:
+        arrays = self._arrays(flat)
+        if self._overlaps:  # from the observation, so that it tells nothing newer
+            seen = self._layout.split(flat)
+            directions = self._geometry.snap(360.0 * seen["yaw"], 180.0 * seen["pitch"])
+            needs = (
+                self._geometry.needs(directions).reshape(*directions.shape, -1).astype(np.float32)
+            )
+            arrays["overlaps"] = needs @ needs.swapaxes(-1, -2) / needs.sum(axis=-1, keepdims=True)
+        return arrays
+
+
+class DictObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Gives `viewers` (viewers, features) and `frame` (features,), in the layout's order.
+
+    With `overlaps`, also `overlaps` (viewers, viewers): entry (i, j) is the share of viewer i's
+    tiles that viewer j needs too, for the directions that the observation shows.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], overlaps: bool = False) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, overlaps=overlaps)
+        if isinstance(env, gym.vector.VectorEnv):
+            raise ValueError("a vector env takes VectorDictObservation")
+        super().__init__(env)
+        self._split = _Splitter(env.unwrapped, env.observation_space, overlaps, 1)
+        self.observation_space = self._split.space
+
+    def observation(self, observation: Floats32) -> dict[str, Floats32]:
+        return self._split(observation)
+
+
+class VectorDictObservation(gym.vector.VectorWrapper):
+    """`DictObservation` for the native vector env, in any autoreset mode."""
+
+    def __init__(self, env: "gym.vector.VectorEnv[Any, Any, Any]", overlaps: bool = False) -> None:
+        if isinstance(env, gym.Env):
+            raise ValueError("a single env takes DictObservation")
+        super().__init__(env)
+        self._split = _Splitter(env.unwrapped, env.single_observation_space, overlaps, env.num_envs)
+        self.single_observation_space = self._split.space
+        self.observation_space = batch_space(self._split.space, env.num_envs)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        observations, infos = self.env.reset(seed=seed, options=options)
+        return self._split(observations), infos
+
+    def step(self, actions: Any) -> Any:
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        for env in np.flatnonzero(infos.get("_final_obs", False)):
+            infos["final_obs"][env] = self._split(infos["final_obs"][env])
+        return self._split(observations), rewards, terminated, truncated, infos

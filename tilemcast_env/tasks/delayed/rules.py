@@ -1,0 +1,200 @@
+"""The actions, rewards and oracle of Delayed."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from tilemcast_env import checks
+from tilemcast_env.envs.task import Outcome, Snapshot, Task
+from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints, Ints32, Words
+from tilemcast_env.kernels.compiled import kernel
+from tilemcast_env.kernels.threads import run_in_parts
+from tilemcast_env.physics import power
+from tilemcast_env.physics.loads import write_loads
+from tilemcast_env.scenarios.feed import Cursor, even_block, next_frame
+from tilemcast_env.scenarios.given import GivenFrames
+from tilemcast_env.scenarios.world import World
+from tilemcast_env.tasks.delayed import actions, observation, reports
+from tilemcast_env.tasks.delayed.scene import DelayedScene, make_scene
+from tilemcast_env.tasks.delayed.serving import Served, Server
+from tilemcast_env.tasks.ladder import must_hold_ladder
+
+# A step costs about this many times what drawing a frame does, which decides when threads pay.
+_WORK = 4
+# A float32 action is coarse, so it aims this far below a gain, and never comes out above it.
+_ROUNDING_DB = 2e-5
+
+
+class DelayedTask(Task):
+    name = "delayed"
+    action_modes = ("viewer",)
+    scenario_fields = (
+        *("ladder_bps", "energy_limit_j", "outage_penalty"),
+        *("view_delay_frames", "channel_delay_frames", "history_frames"),
+    )
+    shaping_fields = ("history_frames",)
+    feature_bounds = observation.FEATURE_BOUNDS
+    info_types: ClassVar = dict.fromkeys(Served._fields[1:], float)
+    terminates = False
+
+    def __init__(self, world: World, envs: int, action: str) -> None:
+        must_hold_ladder(world)
+        scenario, geometry, viewers = world.scenario, world.geometry, world.scenario.viewers
+        kept = sum(reports.ring_lengths(scenario)) + scenario.history_frames + world.masks.shape[1]
+        super().__init__(world, envs, action, even_block(world, envs), viewers * (2 + kept // 4))
+        self.top_rate_bps = scenario.ladder_bps[-1]
+        self.action_space = Box(-1, 1, (viewers * len(actions.ENTRIES),), np.float32)
+        self.layout = observation.make_layout(viewers, scenario.history_frames)
+        self._grid = actions.Grid(
+            *geometry.angles_deg(np.arange(geometry.directions)),
+            geometry.yaw_directions,
+            geometry.pitch_directions,
+            *world.gain_range,
+        )
+        self._past, self._server = reports.make_past(scenario, envs), Server(scenario)
+        self._every_env = np.arange(envs)
+        power_w = scenario.energy_limit_j / scenario.frame_s
+        self._log_snr_offset = math.log(power_w) - math.log(scenario.noise_w)
+
+    def restart(self, envs: Ints, keys: Words, given: Sequence[GivenFrames] | None) -> None:
+        super().restart(envs, keys, given)
+        self._past.frames_kept[envs] = self._past.reports_averaged[envs] = 0
+        low, high = self.world.gain_range
+        tables = [each.gains for each in given or () if each.gains is not None]
+        if any(
+            table.min() < low * (1 - 1e-9) or table.max() > high * (1 + 1e-9) for table in tables
+        ):
+            warnings.warn(
+                f"some given gains lie outside the channel's range, {low:.3g} to {high:.3g}, "
+                "within which all assumed gains are held, the oracle's too",
+                stacklevel=4,
+            )
+
+    def observe(self) -> Floats32:
+        self.feed.refill()
+        out = np.empty((self.feed.envs, self.layout.size), np.float32)
+        run_in_parts(self._observe, (out, self._every_env), (), _WORK * self.layout.viewers)
+        return out
+
+    def _observe(self, out: Floats32, envs: Ints) -> None:
+        feed, past = self.feed, self._past
+        reports.take_in(envs, past, feed.cursor, feed.directions, feed.gains)
+        directions, gains = self._newest(envs)
+        loads = np.empty(gains.shape)
+        write_loads(self._every_env[: len(envs)], self._server.view_masks, directions, gains, loads)
+        observation.observe(out, envs, loads, past, feed.cursor, self._grid, self._log_snr_offset)
+
+    def _newest(self, envs: Ints) -> tuple[Ints32, Floats]:
+        directions, gains = reports.last_reports(envs, self._past, self.feed.cursor, 1)
+        return directions[:, 0], gains[:, 0]
+
+    def step(self, actions: Floats) -> Outcome:
+        table = np.empty((self.feed.envs, len(Served._fields)))
+        run_in_parts(
+            self._serve, (table, self._every_env, actions), (), _WORK * self.layout.viewers
+        )
+        ended = _move_on(self.running, self.feed.cursor, table)
+        return Outcome(table[:, 0].copy(), ended, table[:, 1:].T.copy())
+
+    def _serve(self, table: Floats, envs: Ints, chosen: Floats) -> None:
+        feed, assumed = self.feed, self._past.assumed
+        plan, states = self._plan(chosen, *self._newest(envs)), feed.state_index[envs]
+        truth = (feed.directions.take(states, axis=0), feed.gains.take(states, axis=0))
+        table.T[:] = self._server.serve(plan, *truth)
+        assumed[envs, feed.frame[envs] % assumed.shape[1]] = plan.gains
+
+    def _plan(self, chosen: Floats, directions: Ints32, gains: Floats) -> actions.Plan:
+        plan = actions.empty_plan(*gains.shape)
+        actions.decode(chosen, directions, gains, self._grid, plan)
+        return plan
+
+    def reports(self, which: int | slice) -> reports.Reports:
+        past = self._past
+        directions, gains = reports.last_reports(
+            self._every_env, past, self.feed.cursor, past.history
+        )
+        return reports.Reports(*self.world.geometry.angles_deg(directions[which]), gains[which])
+
+    def action_for(
+        self,
+        yaw_deg: ArrayLike | None,
+        pitch_deg: ArrayLike | None,
+        yaw_margin_deg: ArrayLike,
+        pitch_margin_deg: ArrayLike,
+        gains: ArrayLike | None,
+    ) -> Floats32:
+        """(envs, entries). None stands for what the zero action does."""
+        directions, reported_gains = self._newest(self._every_env)
+        geometry, shape = self.world.geometry, reported_gains.shape
+        last_yaw_deg, last_pitch_deg = geometry.angles_deg(directions)
+        yaw_deg = _by_viewer("yaw_deg", last_yaw_deg if yaw_deg is None else yaw_deg, shape)
+        pitch_deg = _by_viewer(
+            "pitch_deg", last_pitch_deg if pitch_deg is None else pitch_deg, shape
+        )
+        # Aiming at a direction's very centre keeps rounding from choosing its neighbour.
+        yaw_deg, pitch_deg = geometry.angles_deg(geometry.snap(yaw_deg, pitch_deg.clip(-90, 90)))
+        return actions.action_from_changes(
+            yaw_deg - last_yaw_deg,
+            pitch_deg - last_pitch_deg,
+            _by_viewer("yaw_margin_deg", yaw_margin_deg, shape, 0),
+            _by_viewer("pitch_margin_deg", pitch_margin_deg, shape, 0),
+            self._gain_change_db(gains, reported_gains),
+            shape,
+        )
+
+    def _gain_change_db(self, gains: ArrayLike | None, reported: Floats) -> ArrayLike:
+        if gains is None:
+            return -actions.USUAL_BACK_OFF_DB
+        wanted = _by_viewer("gains", gains, reported.shape, power.MIN_GAIN)
+        change_db: Floats = 10 * np.log10(wanted.clip(*self.world.gain_range) / reported)
+        lowest_db, highest_db = actions.GAIN_REACH_DB
+        if change_db.min() < lowest_db or change_db.max() > highest_db:
+            warnings.warn(
+                f"an action reaches gains from {lowest_db:g} to {highest_db:g} dB of the last "
+                "report, so this one is clipped",
+                stacklevel=4,
+            )
+        return change_db - _ROUNDING_DB
+
+    def oracle_action(self) -> Floats32:
+        truth = self.state(slice(None))
+        return self.action_for(truth.yaw_deg, truth.pitch_deg, 0, 0, truth.gains)
+
+    def progress(self, env: int) -> tuple[Ints32, Floats]:
+        """Its newest reports."""
+        return self._newest(np.array([env]))
+
+    def scene(self, env: int, snapshot: Snapshot) -> DelayedScene:
+        action = snapshot.action
+        plan = None if action is None else self._plan(action[None], *snapshot.progress)
+        return make_scene(self.world.scenario, self._server, snapshot, plan)
+
+
+def _by_viewer(
+    name: str, values: ArrayLike, shape: tuple[int, ...], low: float = -np.inf
+) -> Floats:
+    array = checks.within(name, values, low)
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        raise ValueError(
+            f"{name} needs a value for each of {shape[1]} viewers, but has shape {array.shape}"
+        ) from None
+
+
+@kernel
+def _move_on(running: Bools, cursor: Cursor, table: Floats) -> Bools:
+    """Returns which episodes end. Zeroes the rows of `table` of envs that were not running."""
+    ended = np.zeros(len(running), np.bool_)
+    for env in range(len(running)):
+        if running[env]:
+            ended[env] = next_frame(cursor, env)
+            running[env] = not ended[env]
+        else:
+            table[env] = 0.0
+    return ended

@@ -1,0 +1,99 @@
+"""What a plan comes to in the true frame: its rate, and the tiles that the viewers decode."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tilemcast_env.kernels.arrays import Floats, Ints, Ints32, Words
+from tilemcast_env.kernels.compiled import inlined, kernel
+from tilemcast_env.kernels.vector_math import count_bits
+from tilemcast_env.physics.power import nats_per_tile
+from tilemcast_env.physics.rate import write_best_nats
+from tilemcast_env.physics.tiles import tile_masks
+from tilemcast_env.scenarios.settings import Scenario
+from tilemcast_env.tasks.delayed.actions import Plan
+from tilemcast_env.tasks.delayed.regions import bare_geometry, region_masks
+
+
+class Served(NamedTuple):
+    """Each is (envs,). The three shares are of the true views' tiles, and sum to 1."""
+
+    reward: Floats
+    energy_j: Floats
+    rate_bps: Floats
+    seen: Floats
+    lost_to_view: Floats
+    lost_to_fading: Floats
+
+
+class Server:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self.bare = scenario, bare_geometry(scenario)
+        self.view_masks = tile_masks(self.bare)
+        self._top_nats = nats_per_tile(scenario.ladder_bps[-1], scenario.bandwidth_hz)
+        self._doublings = math.log2(scenario.ladder_bps[-1] / scenario.ladder_bps[0])
+
+    def serve(self, plan: Plan, directions: Ints32, gains: Floats) -> Served:
+        """`directions` and `gains` are the truth, each (envs, viewers)."""
+        scenario, loads = self._scenario, np.empty(gains.shape)
+        nats, energy_j, seen, covered = np.empty((4, len(gains)))
+        regions, order = region_masks(self.bare, plan), plan.gains.argsort(axis=1, kind="stable")
+        _cover(regions, order, plan.gains, self.view_masks, directions, gains, loads, seen, covered)
+        limits = (scenario.energy_limit_j, self._top_nats, scenario.noise_w, scenario.frame_s)
+        write_best_nats(loads, plan.gains, nats, energy_j, *limits)
+
+        share_of_top = nats / self._top_nats
+        utility = np.maximum(1 + np.log2(share_of_top) / (1 + self._doublings), 0)
+        reward = seen * utility - scenario.outage_penalty * (1 - seen)
+        rate_bps = share_of_top * scenario.ladder_bps[-1]
+        return Served(reward, energy_j, rate_bps, seen, 1 - covered, covered - seen)
+
+
+@kernel
+def _cover(
+    regions: Words,
+    order: Ints,
+    assumed: Floats,
+    view_masks: Words,
+    directions: Ints32,
+    gains: Floats,
+    loads: Floats,
+    seen: Floats,
+    covered: Floats,
+) -> None:
+    """Write each viewer's load, and the mean shares of the true views that are decoded and sent.
+
+    In the `order` of assumed gains, each viewer adds its region to those before it. A true gain
+    then decodes all that has been added for the assumed gains up to it.
+    """
+    _, viewers, words = regions.shape
+    unions, rising = np.zeros((viewers + 1, words), np.uint64), np.empty(viewers)
+    for env in range(len(regions)):
+        for turn in range(viewers):
+            owner, added = np.uint64(order[env, turn]), 0
+            for word in range(words):
+                added += count_bits(regions[env, owner, word] & ~unions[turn, word])
+                unions[turn + 1, word] = unions[turn, word] | regions[env, owner, word]
+            loads[env, owner], rising[turn] = added, assumed[env, owner]
+        seen_sum, covered_sum = 0.0, 0.0
+        for viewer in range(viewers):
+            reached = _count_up_to(rising, gains[env, viewer])
+            view, needed, decoded, sent = view_masks[np.uint64(directions[env, viewer])], 0, 0, 0
+            for word in range(words):
+                needed += count_bits(view[word])
+                decoded += count_bits(view[word] & unions[np.uint64(reached), word])
+                sent += count_bits(view[word] & unions[viewers, word])
+            seen_sum, covered_sum = seen_sum + decoded / needed, covered_sum + sent / needed
+        seen[env], covered[env] = seen_sum / viewers, covered_sum / viewers
+
+
+@inlined
+def _count_up_to(rising: Floats, value: float) -> int:
+    """By bisection, with no branch to mispredict."""
+    count, span = 0, len(rising)
+    while span > 1:
+        half = span // 2
+        count += half if rising[np.uint64(count + half - 1)] <= value else 0
+        span -= half
+    return count + (1 if rising[np.uint64(count)] <= value else 0)

@@ -1,0 +1,102 @@
+"""The Gymnasium envs of MultiQuality."""
+
+from typing import Any
+
+from gymnasium.vector import AutoresetMode
+
+from tilemcast_env import checks
+from tilemcast_env.envs.single import SingleEnv
+from tilemcast_env.envs.vector import NativeVectorEnv
+from tilemcast_env.kernels.arrays import Bools, Floats, Ints
+from tilemcast_env.scenarios.loading import ScenarioLike
+from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
+from tilemcast_env.tasks.multi_quality.rules import MultiQualityTask
+
+
+class MultiQualityEnv(SingleEnv[MultiQualityTask]):
+    """`TileMcast/MultiQuality-v0`: a level for each viewer of one frame, within an energy limit.
+
+    Viewers take turns from the weakest. They share a transmission only where they need the same
+    tile at the same level. A level that does not fit `energy_limit_j` is replaced by the highest
+    that does, and the viewer earns its utility / K. If none fits, the viewer is not served and
+    earns -`outage_penalty` / K. The episode is terminated after the last viewer.
+
+    Args:
+        scenario: anything that `load_scenario` takes.
+        action: `turn` is Discrete(L), with a step for each viewer. `levels` is MultiDiscrete, with
+            an entry for each viewer and one step in all.
+        view_model: your own source of views.
+        channel_model: your own source of gains.
+        render_mode: `rgb_array`, `ansi` or `human`.
+        **fields: fields of the scenario to replace, such as `viewers`.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "cell",
+        *,
+        action: str = "turn",
+        view_model: ViewModel | None = None,
+        channel_model: ChannelModel | None = None,
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        world = self._world_from(scenario, view_model, channel_model, fields)
+        super().__init__(MultiQualityTask(world, 1, action), render_mode)
+
+    def action_masks(self) -> Bools:
+        """The levels that fit for the next viewer, or level 0 if none does.
+
+        With `action="levels"`: for each viewer in turn, those that would fit for it alone.
+        """
+        masks: Bools = self._started_task().action_masks()[0]
+        return masks
+
+    @property
+    def next_viewer(self) -> int:
+        """Whose turn it is; -1 once the episode has ended."""
+        return int(self._started_task().next_viewer()[0])
+
+    @property
+    def levels(self) -> Ints:
+        """(viewers,), the levels given; -1 for a viewer who is not served, or still waits."""
+        levels: Ints = self._started_task().levels()[0]
+        return levels
+
+    def oracle_return(self) -> float:
+        """The best return of the whole present episode that the search finds."""
+        return float(self._started_task().oracle_return()[0])
+
+
+class MultiQualityVectorEnv(NativeVectorEnv[MultiQualityTask]):
+    """`num_envs` of `MultiQualityEnv`, which explains the arguments, methods and attributes."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "cell",
+        *,
+        action: str = "turn",
+        view_model: ViewModel | None = None,
+        channel_model: ChannelModel | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        envs = checks.whole_number("num_envs", num_envs, 1)
+        world = self._world_from(scenario, view_model, channel_model, fields)
+        super().__init__(MultiQualityTask(world, envs, action), autoreset_mode, render_mode)
+
+    def action_masks(self) -> Bools:
+        return self._started_task().action_masks()
+
+    @property
+    def next_viewer(self) -> Ints:
+        return self._started_task().next_viewer()
+
+    @property
+    def levels(self) -> Ints:
+        return self._started_task().levels()
+
+    def oracle_return(self) -> Floats:
+        return self._started_task().oracle_return()

@@ -1,0 +1,163 @@
+"""The actions, rewards and oracle of MultiQuality."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Discrete, MultiDiscrete
+
+from tilemcast_env.envs.task import Outcome, Snapshot, Task
+from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints, Words
+from tilemcast_env.kernels.threads import run_in_parts
+from tilemcast_env.physics.tiles import tile_counts
+from tilemcast_env.scenarios.feed import Episode
+from tilemcast_env.scenarios.given import GivenFrames
+from tilemcast_env.scenarios.world import World
+from tilemcast_env.tasks.ladder import must_hold_ladder
+from tilemcast_env.tasks.multi_quality import observation, turns
+from tilemcast_env.tasks.multi_quality.frame import (
+    UNSERVED,
+    Frame,
+    in_turn_order,
+    make_rules,
+    played,
+)
+from tilemcast_env.tasks.multi_quality.scene import MultiQualityScene, make_scene
+from tilemcast_env.tasks.multi_quality.search import best_plan, mean_worth
+
+
+class MultiQualityTask(Task):
+    name = "multi_quality"
+    action_modes = ("turn", "levels")
+    scenario_fields = ("ladder_bps", "energy_limit_j", "outage_penalty")
+    shaping_fields = ("ladder_bps",)
+    feature_bounds = observation.FEATURE_BOUNDS
+    info_types = turns.INFO_TYPES
+    terminates = True
+
+    def __init__(self, world: World, envs: int, action: str) -> None:
+        must_hold_ladder(world)
+        scenario, words = world.scenario, world.masks.shape[1]
+        viewers, levels = scenario.viewers, len(scenario.ladder_bps)
+        super().__init__(world, envs, action, 1, viewers * (3 + (words + 2 * levels) // 10))
+        self.top_rate_bps = scenario.ladder_bps[-1]
+        self._by_turn = action == "turn"
+        self.action_space = Discrete(levels) if self._by_turn else MultiDiscrete([levels] * viewers)
+        self.layout = observation.make_layout(viewers, levels)
+        self._rules, self._rates_bps = make_rules(scenario), np.array(scenario.ladder_bps)
+        self._turns = turns.make_turns(envs, viewers, levels, words)
+        self._costs = observation.make_costs(envs, viewers)
+        self._every_env = np.arange(envs)
+        self._work_per_env = viewers * levels
+        self._best_plans: dict[int, tuple[Episode, Ints]] = {}
+
+    def restart(self, envs: Ints, keys: Words, given: Sequence[GivenFrames] | None) -> None:
+        super().restart(envs, keys, given)
+        feed, now = self.feed, self._turns
+        feed.refill()
+        order = np.argsort(feed.gains[envs], axis=1, kind="stable")
+        directions = feed.directions[envs[:, None], order]
+        now.viewer[envs], now.gains[envs] = order, feed.gains[envs[:, None], order]
+        now.views[envs] = self.world.masks[directions]
+        now.turn[envs], now.plan[envs], now.loads[envs], now.sent[envs] = 0, UNSERVED, 0, 0
+        now.info[envs] = self.start_info()[:, 0]
+        observation.write_directions(self._costs, envs, *self.world.geometry.angles_deg(directions))
+        shared = (now, self._rules, self._costs)
+        run_in_parts(observation.work_out_costs, (envs,), shared, self._work_per_env)
+        self._weigh_options(envs)
+
+    def _weigh_options(self, envs: Ints) -> None:
+        run_in_parts(turns.weigh_options, (envs,), (self._turns, self._rules), self._work_per_env)
+
+    def start_info(self) -> Floats:
+        info = super().start_info()
+        info[turns.LEVEL] = UNSERVED
+        return info
+
+    def extra_info(self) -> dict[str, np.ndarray]:
+        return {"action_mask": self.action_masks().view(np.int8)}
+
+    def observe(self) -> Floats32:
+        out = np.zeros((self.feed.envs, self.layout.size), np.float32)
+        shared = (self._turns, self._rules, self._costs)
+        run_in_parts(observation.observe, (out, self._every_env), shared, self._work_per_env)
+        return out
+
+    def step(self, actions: Ints) -> Outcome:
+        now, was_running = self._turns, self.running.copy()
+        reward = np.zeros(len(actions))
+        by_turn = (
+            [actions] if self._by_turn else np.take_along_axis(actions, now.viewer, 1).T.copy()
+        )
+        for asked in by_turn:
+            turns.take_turn(reward, self.running, asked, now, self._rules, self._rates_bps)
+            self._weigh_options(self.running.nonzero()[0])
+        return Outcome(reward, was_running & ~self.running, np.where(was_running, now.info.T, 0.0))
+
+    def action_masks(self) -> Bools:
+        """(envs, levels) by turn, and else (envs, viewers x levels). Level 0 stands in for none."""
+        rules = self._rules
+        if self._by_turn:
+            masks = self._turns.options_j <= rules.allowance_j
+            masks &= self.running[:, None]
+        else:  # a level that a viewer could not have alone, it cannot have beside others
+            tiles = tile_counts(self.world.masks[self.feed.directions])
+            most_nats = np.logaddexp(0, np.log(self.feed.gains) + rules.log_snr_offset)
+            masks = tiles[..., None] * rules.nats <= most_nats[..., None] * (1 + 1e-12)
+        masks[..., 0] |= ~masks.any(axis=-1)
+        return masks.reshape(self.feed.envs, -1)
+
+    def next_viewer(self) -> Ints:
+        """(envs,), or -1 where the episode has ended."""
+        now = self._turns
+        viewers = now.viewer[self._every_env, np.where(self.running, now.turn, 0)]
+        return np.where(self.running, viewers, -1)
+
+    def levels(self) -> Ints:
+        """(envs, viewers), in the viewers' own order."""
+        return self._by_viewer(self._turns.plan)
+
+    def _by_viewer(self, by_turn: Ints) -> Ints:
+        by_viewer = np.empty_like(by_turn)
+        np.put_along_axis(by_viewer, self._turns.viewer, by_turn, axis=1)
+        return by_viewer
+
+    def _frame(self, env: int) -> Frame:
+        return Frame(self._turns.views[env], self._turns.gains[env])
+
+    def progress(self, env: int) -> Ints:
+        """The levels of the turns so far."""
+        return self._turns.plan[env, : self._turns.turn[env]].copy()
+
+    def _best_plan(self, env: int, episode: Episode, frame: Frame, so_far: Ints) -> Ints:
+        """A plan is kept for as long as play follows it."""
+        planned_for, plan = self._best_plans.get(env, (None, so_far))
+        if planned_for != episode or (plan[: len(so_far)] != so_far).any():
+            plan = best_plan(frame, self._rules, so_far).plan
+            self._best_plans[env] = episode, plan
+        return plan
+
+    def oracle_action(self) -> Any:
+        asked = np.zeros_like(self._turns.plan)
+        for env in self.running.nonzero()[0].tolist():
+            episode, so_far = self.feed.episode(env), self.progress(env)
+            asked[env] = np.maximum(self._best_plan(env, episode, self._frame(env), so_far), 0)
+        if not self._by_turn:
+            return self._by_viewer(asked)
+        return asked[self._every_env, np.where(self.running, self._turns.turn, 0)]
+
+    def oracle_return(self) -> Floats:
+        plans = (best_plan(self._frame(env), self._rules).plan for env in range(self.feed.envs))
+        return np.array([mean_worth(self._rules, plan) for plan in plans])
+
+    def scene(self, env: int, snapshot: Snapshot) -> MultiQualityScene:
+        scenario, so_far, action = self.world.scenario, snapshot.progress, snapshot.action
+        frame, order = in_turn_order(scenario, snapshot.directions, snapshot.gains)
+        plan = None
+        if action is not None:
+            asked = np.append(so_far, action) if self._by_turn else action[order]
+            begun = Frame(frame.views[: len(asked)], frame.gains[: len(asked)])
+            plan = played(begun, self._rules, asked, len(so_far))
+        # Kept apart from the plan that `oracle_action` follows, so that drawing changes no action.
+        best = self._best_plan(-1 - env, snapshot.episode, frame, so_far[:0])
+        return make_scene(self.world, snapshot.directions, snapshot.gains, plan, best)

@@ -1,0 +1,115 @@
+"""The turns of many frames at once: what each level would cost, and taking one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tilemcast_env.kernels.arrays import Bools, Floats, Ints, Words
+from tilemcast_env.kernels.compiled import kernel
+from tilemcast_env.tasks.multi_quality.frame import (
+    UNSERVED,
+    Rules,
+    least_energies_j,
+    new_tiles,
+    send,
+)
+
+INFO_TYPES: dict[str, type] = {
+    "energy_j": float,
+    "mean_rate_bps": float,
+    "level": int,
+    "unserved": int,
+}
+ENERGY, MEAN_RATE, LEVEL, UNSERVED_COUNT = range(4)
+_ENVS_AT_ONCE = 32
+
+
+class Turns(NamedTuple):
+    """Each array has a leading axis of envs, and holds viewers in the order of their turns.
+
+    Attributes:
+        viewer: (turns,), whose turn each is.
+        views: (turns, words), tile masks.
+        gains: (turns,), rising.
+        turn: the next one. It is the number of viewers once the episode has ended.
+        plan: (turns,), the levels given, and `UNSERVED` where none is yet.
+        loads: (turns,), in nats.
+        sent: (levels, words), the tiles on the air.
+        options_j: (levels,), the least energy if the next viewer took each level.
+        info: (keys,), of the turns so far.
+    """
+
+    viewer: Ints
+    views: Words
+    gains: Floats
+    turn: Ints
+    plan: Ints
+    loads: Floats
+    sent: Words
+    options_j: Floats
+    info: Floats
+
+
+def make_turns(envs: int, viewers: int, levels: int, words: int) -> Turns:
+    return Turns(
+        viewer=np.tile(np.arange(viewers), (envs, 1)),
+        views=np.zeros((envs, viewers, words), np.uint64),
+        gains=np.ones((envs, viewers)),
+        turn=np.full(envs, viewers),
+        plan=np.full((envs, viewers), UNSERVED),
+        loads=np.zeros((envs, viewers)),
+        sent=np.zeros((envs, levels, words), np.uint64),
+        options_j=np.zeros((envs, levels)),
+        info=np.zeros((envs, len(INFO_TYPES))),
+    )
+
+
+@kernel
+def weigh_options(envs: Ints, turns: Turns, rules: Rules) -> None:
+    """Fill `options_j` for these envs, which must all have a turn left."""
+    levels, viewers = len(rules.nats), turns.gains.shape[1]
+    for start in range(0, len(envs), _ENVS_AT_ONCE):
+        some = envs[start : start + _ENVS_AT_ONCE]
+        loads, gains = np.empty((2, len(some) * levels, viewers))
+        for index, env in enumerate(some):
+            turn = turns.turn[env]
+            for level in range(levels):
+                row = index * levels + level
+                for each in range(viewers):
+                    loads[row, each], gains[row, each] = (
+                        turns.loads[env, each],
+                        turns.gains[env, each],
+                    )
+                tiles = new_tiles(turns.views[env, turn], turns.sent[env, level])
+                loads[row, turn] = rules.nats[level] * tiles
+        energy_j = least_energies_j(loads, gains, rules)
+        for index, env in enumerate(some):
+            for level in range(levels):
+                turns.options_j[env, level] = energy_j[index * levels + level]
+
+
+@kernel
+def take_turn(
+    reward: Floats, running: Bools, asked: Ints, turns: Turns, rules: Rules, rates_bps: Floats
+) -> None:
+    """Give the next viewer of each running env its level, and add what it earns to `reward`."""
+    viewers = turns.gains.shape[1]
+    for env in range(len(running)):
+        if not running[env]:
+            continue
+        turn, level, info = turns.turn[env], asked[env], turns.info[env]
+        if turns.options_j[env, level] > rules.allowance_j:
+            level = len(rules.nats) - 1
+            while level != UNSERVED and turns.options_j[env, level] > rules.allowance_j:
+                level -= 1
+        if level == UNSERVED:
+            info[UNSERVED_COUNT] += 1
+        else:
+            tiles = send(turns.views[env, turn], turns.sent[env, level])
+            turns.loads[env, turn] = rules.nats[level] * tiles
+            info[ENERGY] = turns.options_j[env, level]
+            info[MEAN_RATE] += rates_bps[level] / viewers
+        turns.plan[env, turn], info[LEVEL] = level, level
+        reward[env] += rules.worth[level] / viewers
+        turns.turn[env] += 1
+        running[env] = turn + 1 < viewers
