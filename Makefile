@@ -2,12 +2,15 @@
 PYTHON ?= python3
 TRACES ?=
 RUN := runs/demo-$(shell date +%Y%m%d-%H%M%S)
+HEADS := $(if $(TRACES),--head-traces "$(TRACES)") $(if $(VIDEO),--video "$(VIDEO)")
 
 .PHONY: demo test lint bench test-interop leaderboard pretrained
 
 demo: .venv/has-agents
 	.venv/bin/tilemcast train --out "$(RUN)"
-	.venv/bin/tilemcast benchmark --policy "$(RUN)" --out "$(RUN)" $(if $(TRACES),--head-traces "$(TRACES)") $(if $(VIDEO),--video "$(VIDEO)")
+	.venv/bin/tilemcast benchmark --policy "$(RUN)" --out "$(RUN)" $(HEADS)
+	.venv/bin/tilemcast render --policy "$(RUN)" --frames 16 --out "$(RUN)/episode.gif" $(HEADS)
+	@echo "Open benchmark.png, learning_curve.png and episode.gif in $(RUN)"
 
 test: .venv/has-dev
 	.venv/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
@@ -27,14 +30,20 @@ test-interop: .venv-interop/has-interop .venv-rllib/has-rllib
 leaderboard: .venv/has-agents
 	.venv/bin/tilemcast sweep benchmarks/leaderboard.toml
 	.venv/bin/tilemcast sweep benchmarks/leaderboard_paper.toml
+	.venv/bin/tilemcast sweep benchmarks/leaderboard_multi_quality.toml
+	.venv/bin/tilemcast sweep benchmarks/leaderboard_delayed.toml
 	.venv/bin/python benchmarks/shipped_agents.py
+	.venv/bin/python benchmarks/level_tradeoff.py
+	$(if $(TRACES),.venv/bin/python benchmarks/delayed_on_heads.py "$(TRACES)")
 
 SHIPPED := agents/tilemcast_agents/policies/pretrained
 pretrained: .venv/has-agents
 	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/energy --task energy --steps 2000000
 	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/quality --task quality --steps 8000000
 	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/budget --task budget --steps 8000000
-	rm -r $(SHIPPED)/*/tensorboard
+	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/multi_quality --task multi_quality --viewers 16 --steps 2000000
+	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/delayed --task delayed --steps 6000000
+	rm -r $(SHIPPED)/*/tensorboard $(SHIPPED)/*/learning_curve.png
 
 define install
 	test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)

@@ -1,10 +1,15 @@
-"""Other ways to solve a state. Each returns its least energy in joules."""
+"""Other ways to find a state's least energy in joules, or a frame's best levels."""
 
 import math
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.special import lambertw
+
+from tilemcast_env.tasks.multi_quality import bound, in_turn_order, make_rules
+from tilemcast_env.toolkit import make_world
 
 LINK = {"rate_bps": 30561.0, "bandwidth_hz": 1e7, "frame_s": 0.1, "noise_w": 1e-9}
 NATS = LINK["rate_bps"] * math.log(2) / LINK["bandwidth_hz"]
@@ -34,3 +39,37 @@ def conic_solver(groups):
         return problem.solve(solver=cp.CLARABEL) * LINK["frame_s"] * LINK["noise_w"] / gains.min()
 
     return solve
+
+
+def levels_by_highs(scenario, yaw_deg, pitch_deg, gains):
+    """The best return under the search's own linear limits, as an integer program.
+
+    A binary says that a viewer takes a level. For each group of its tiles, a continuous variable
+    says that it is the one who pays: it or a weaker viewer must.
+    """
+    rules, directions = make_rules(scenario), make_world(scenario).geometry.snap(yaw_deg, pitch_deg)
+    groups = bound.make_groups(in_turn_order(scenario, directions, gains)[0], rules)
+    turns, each_level = len(gains), sparse.eye(len(rules.nats))
+    turn = np.repeat(np.arange(turns), np.diff(groups.starts))
+    group = groups.needed[: len(turn)]
+    payers = (group[:, None] == group) & (turn[:, None] >= turn)
+    takes, pays = turns * len(rules.nats), len(turn) * len(rules.nats)
+    paid = sparse.hstack(
+        [-sparse.kron(np.eye(turns)[turn], each_level), sparse.kron(payers * 1.0, each_level)]
+    )
+    one_level = np.hstack(
+        [np.kron(np.eye(turns), np.ones(len(rules.nats))), np.zeros((turns, pays))]
+    )
+    usage = np.kron(groups.usage[turn].T * groups.tiles[group], rules.nats)
+    result = milp(
+        np.append(-np.tile(rules.worth[:-1], turns), np.zeros(pays)),
+        constraints=[
+            LinearConstraint(paid, lb=0),
+            LinearConstraint(one_level, 1, 1),
+            LinearConstraint(np.hstack([np.zeros((len(usage), takes)), usage]), ub=1),
+        ],
+        integrality=np.repeat([1, 0], [takes, pays]),
+        bounds=Bounds(0, 1),
+        options={"mip_rel_gap": 0},
+    )
+    return -result.fun / turns

@@ -1,13 +1,12 @@
 """The shipped agents away from the leaderboard: other crowds, real data, and paired margins.
 
-Set TILEMCAST_DATA to a folder with the public data sets of docs/data.md to include them.
+Set TILEMCAST_DATA to a folder with the public data sets of docs/data-sets.md to include them.
 """
 
 import os
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
 
 from tilemcast_agents import benchmark
 
@@ -31,12 +30,10 @@ for name, options in CASES.items():
     print(f"| {name} | {row['score']:.4f} | {low:.4f} to {high:.4f} |", flush=True)
 
 print("\n| task | over | return gained | paired 95% interval |\n|---|---|--:|--:|")
-for task in ("quality", "budget"):
-    rows = benchmark(["pretrained"], task=task, episodes=EPISODES)["policies"]
-    ours = np.array(rows.pop("pretrained")["by_episode"])
-    for name in (name for name in rows if name not in ("oracle", "random")):
-        gained = ours - rows[name]["by_episode"]
-        low, high = stats.bootstrap(
-            [gained], np.mean, method="percentile", rng=0
-        ).confidence_interval
-        print(f"| {task} | {name} | {gained.mean():.2f} | {low:.2f} to {high:.2f} |", flush=True)
+for task in ("quality", "budget", "multi_quality", "delayed"):
+    crowd = {"viewers": 16} if task == "multi_quality" else {}
+    report = benchmark(["pretrained"], task=task, episodes=EPISODES, versus="pretrained", **crowd)
+    for name, row in report["policies"].items():
+        if name not in ("oracle", "random", "pretrained"):
+            gained, high, low = -np.array([row["difference"], *row["difference_ci95"]])
+            print(f"| {task} | {name} | {gained:.3g} | {low:.3g} to {high:.3g} |", flush=True)

@@ -5,17 +5,22 @@ import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
 
 import gymnasium as gym
 import mobile_env  # noqa: F401  (registers its ids)
 import numpy as np
-from rivals import LINK, conic_solver, papers_method
+from kernel_profile import profile
+from rivals import LINK, conic_solver, levels_by_highs, papers_method
 from timing import compare, median_rate, stepper
 
 import tilemcast_env as tm
+from tilemcast_agents import load_policy
 
-ENERGY, BUDGET = "TileMcast/Energy-v0", "TileMcast/Budget-v0"
+ENERGY, QUALITY, BUDGET, MULTI_QUALITY, DELAYED = IDS = [
+    f"TileMcast/{task}-v0" for task in ("Energy", "Quality", "Budget", "MultiQuality", "Delayed")
+]
 FIRST_STEP = (
     f"import gymnasium as g, tilemcast_env; e = g.make({ENERGY!r}); e.reset(); e.step([0] * 3)"
 )
@@ -51,11 +56,11 @@ def vector(env_id=ENERGY, envs=1024, action=None, **options):
     return stepper(gym.make_vec(env_id, envs, **options), 101, action)
 
 
-def solvers():
+def solvers(states, gains_of):
     """Jobs for `solve` and its two rivals, on the same three-group states."""
     rng = np.random.default_rng(0)
-    tiles = rng.integers(10, 121, (20_000, 3)).astype(float)
-    gains = rng.choice([0.5e-6, 1.5e-6], tiles.shape)
+    tiles = rng.integers(10, 121, (states, 3)).astype(float)
+    gains = gains_of(rng, tiles.shape)
     best_j = tm.solve(tiles, gains, **LINK).energy_j
 
     def one_at_a_time(method):
@@ -69,43 +74,188 @@ def solvers():
     return batch, one_at_a_time(papers_method), one_at_a_time(conic_solver(3))
 
 
-def python(code, *arguments):
-    command = [sys.executable, "-c", code, *arguments]
-    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+def python(*arguments, env=None):
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, check=True, capture_output=True, text=True, env=env).stdout
 
 
-def starts(code):
-    return lambda: python(code) is not None
+def starts(*arguments):
+    return lambda: python(*arguments) is not None
 
 
-def pairs():
-    batch, bisection, conic = solvers()
-    level_2 = np.full(1024, 2)
-    table("ours, beside theirs", "ours (1/s)", "theirs (1/s)", "ratio", "target")
-    for name, ours, theirs, target in [
-        ("`gym.make`, Pendulum-v1", single(), single("Pendulum-v1"), "1"),
-        ("1,024 envs, CartPole-v1", vector(), vector("CartPole-v1"), "0.25; goal 1"),
-        ("`solve`, the paper's bisection", batch, bisection, "3,000"),
-        ("`solve`, CVXPY with Clarabel", batch, conic, ""),
-        ("`gym.make`, mobile-env small", single(), single("mobile-small-central-v0", 20), ""),
-        ("100 viewers, 1,000 viewers", single(viewers=100), single(viewers=1000), "at most 15"),
-        ("the same with 64 envs", vector(envs=64, viewers=100), vector(envs=64, viewers=1000), ""),
-        ("Budget frames at level 2, Energy", vector(BUDGET, action=level_2), vector(), "1"),
-        ("Budget frames at random levels, Energy", vector(BUDGET), vector(), "1"),
+def cold_start():
+    with tempfile.TemporaryDirectory() as cache:
+        return python("-c", FIRST_STEP, env=os.environ | {"NUMBA_CACHE_DIR": cache}) is not None
+
+
+def decisions(name):
+    env = gym.make(ENERGY, scenario="cell")
+    observation, _ = env.reset(seed=0)
+    policy = load_policy(name, env) if name != "oracle" else lambda _: env.unwrapped.oracle_action()
+    return lambda: len([policy(observation) for _ in range(50)])
+
+
+def show_pairs(title, pairs, rounds=9):
+    table(title, "first (1/s)", "second (1/s)", "ratio", "target")
+    for name, first, second, target in pairs:
+        figures = compare(first, second, rounds)
+        row(name, *(f"{v:,.0f}" if v >= 100 else f"{v:.3g}" for v in figures), target)
+
+
+def against_others():
+    two_gains, _, conic = solvers(20_000, lambda rng, shape: rng.choice([0.5e-6, 1.5e-6], shape))
+    spread, bisection, _ = solvers(500_000, lambda rng, shape: 10 ** rng.uniform(-8, -4, shape))
+    pendulum, cart_pole = single("Pendulum-v1"), vector("CartPole-v1")
+    pairs = [
+        ("one Energy env on `paper` / Pendulum-v1", single(), pendulum, "1"),
         (
-            "sphere, rectangle (`cell`)",
-            vector(scenario="cell", viewport="sphere"),
+            "one Budget env on `cell` / Pendulum-v1",
+            single(BUDGET, scenario="cell"),
+            pendulum,
+            "0.6; goal 1",
+        ),
+        (
+            "one Energy env on `paper` / mobile-env small",
+            single(),
+            single("mobile-small-central-v0", 20),
+            "",
+        ),
+        ("1,024 Energy envs on `paper` / CartPole-v1", vector(), cart_pole, "0.8; goal 1"),
+        (
+            "1,024 Energy envs on `cell` / CartPole-v1",
             vector(scenario="cell"),
+            cart_pole,
+            "0.25; goal 0.5",
+        ),
+        (
+            "`solve` on 500,000 spread states / the paper's bisection",
+            spread,
+            bisection,
+            "6,000; goal 10,000",
+        ),
+        ("`solve` on 20,000 states of two gains / the same", two_gains, bisection, "3,000"),
+        ("the same / CVXPY with Clarabel", two_gains, conic, ""),
+    ]
+    show_pairs("ours / theirs", pairs)
+
+
+def against_energy():
+    cell, level_2 = vector(scenario="cell"), np.full(1024, 2)
+    pairs = [
+        (
+            "Budget frames at level 2 / Energy, on `paper`",
+            vector(BUDGET, action=level_2),
+            vector(),
             "1",
         ),
+        ("Budget frames at random levels / Energy, on `paper`", vector(BUDGET), vector(), "1"),
         (
-            "bare imports, our first step",
-            starts("import gymnasium, numba, scipy"),
-            starts(FIRST_STEP),
-            "at most about 2",
+            "Quality frames / Energy, on `cell`",
+            vector(QUALITY, action=level_2, scenario="cell"),
+            cell,
+            "",
         ),
-    ]:
-        row(name, *(f"{v:,.0f}" if v >= 100 else f"{v:.3g}" for v in compare(ours, theirs)), target)
+        ("MultiQuality turns / Energy, on `cell`", vector(MULTI_QUALITY), cell, "0.1"),
+        ("Delayed / Energy, on `cell`", vector(DELAYED), cell, "0.25"),
+        ("sphere / rectangle, on `cell`", vector(scenario="cell", viewport="sphere"), cell, "1"),
+        ("100 / 1,000 viewers, one env", single(viewers=100), single(viewers=1000), "at most 15"),
+        (
+            "100 / 1,000 viewers, 64 envs",
+            vector(envs=64, viewers=100),
+            vector(envs=64, viewers=1000),
+            "",
+        ),
+    ]
+    show_pairs("1,024 envs unless stated", pairs)
+
+
+def waits():
+    """These are ratios of rates, so the wait in question comes second."""
+    imports, command = (
+        starts("-c", "import gymnasium, numba, scipy"),
+        ["-m", "tilemcast_agents", "benchmark"],
+    )
+    pairs = [
+        ("bare imports / first step, warm", imports, starts("-c", FIRST_STEP), "at most about 2"),
+        ("bare imports / first step, empty kernel cache", imports, cold_start, "at most 18"),
+        (
+            "`benchmark` / `benchmark --task budget`",
+            starts(*command),
+            starts(*command, "--task", "budget"),
+            "at most 3",
+        ),
+        (
+            "`oracle_action()` / `pretrained`, on Energy",
+            decisions("oracle"),
+            decisions("pretrained"),
+            "at most 3",
+        ),
+    ]
+    show_pairs("how many times longer the second takes", pairs, rounds=3)
+
+
+def every_task():
+    table(
+        "steps a second; for 1,024 envs of Quality and Budget, frames",
+        "one env, `paper`",
+        "one env, `cell`",
+        "1,024, `paper`",
+        "1,024, `cell`",
+    )
+    for env_id in IDS:
+        jobs = [
+            make(env_id, scenario=name) for make in (single, vector) for name in ("paper", "cell")
+        ]
+        row(env_id, *(f"{median_rate(job):,.0f}" for job in jobs))
+
+
+def kernels():
+    jobs = {f"Energy, `{name}`": vector(scenario=name) for name in ("paper", "cell")}
+    jobs |= {"one Budget env, `cell`": single(BUDGET, 2000, scenario="cell")}
+    jobs |= {"MultiQuality": vector(MULTI_QUALITY), "Delayed": vector(DELAYED)}
+    table("on one thread", "ns a step", "where they go")
+    for name, job in jobs.items():
+        shares, step_s = profile(job)
+        largest = (f"{kernel} {share:.0%}" for kernel, share in shares.items() if share >= 0.03)
+        row(name, f"{1e9 * step_s:,.0f}", ", ".join(largest))
+
+
+def frames_of(viewers, count):
+    envs = gym.make_vec(MULTI_QUALITY, count, viewers=viewers)
+    envs.reset(seed=0)
+    state = envs.state
+    return list(zip(state.yaw_deg, state.pitch_deg, state.gains, strict=True))
+
+
+def level_search():
+    cell, frames = tm.load_scenario("cell"), frames_of(8, 20)
+    ours = [tm.solve_levels(cell, *frame).reward for frame in frames]
+    start_s = time.perf_counter()
+    theirs = [levels_by_highs(cell, *frame) for frame in frames]
+    highs_rate = len(frames) / (time.perf_counter() - start_s)
+    # Its linear limits let a little through that does not fit, so it may earn more.
+    assert min(np.subtract(theirs, ours)) > -1e-6
+    assert np.median(np.subtract(theirs, ours)) < 1e-6
+    rate = median_rate(lambda: len([tm.solve_levels(cell, *frame) for frame in frames]))
+    table("8 viewers", "ours (1/s)", "theirs (1/s)", "ratio", "target")
+    row(
+        "`solve_levels` / HiGHS",
+        f"{rate:,.0f}",
+        f"{highs_rate:.3g}",
+        f"{rate / highs_rate:,.0f}",
+        "1,000",
+    )
+
+    table("viewers", "frames", "proven", "mean (ms)", "slowest (ms)", "mean gap to the bound")
+    for viewers, count in ((16, 1000), (24, 200), (64, 40), (96, 12), (128, 8)):
+        plans, times_ms = [], []
+        for frame in frames_of(viewers, count):
+            start_s = time.perf_counter()
+            plans.append(tm.solve_levels(cell, *frame))
+            times_ms.append(1e3 * (time.perf_counter() - start_s))
+        gap = np.mean([plan.upper_bound - plan.reward for plan in plans])
+        times = (f"{value:,.1f}" for value in (np.mean(times_ms), max(times_ms)))
+        row(viewers, f"{count:,}", f"{sum(plan.exact for plan in plans):,}", *times, f"{gap:.2g}")
 
 
 def curves():
@@ -134,11 +284,12 @@ def oracle_times():
 def memory():
     table("1,024 envs of `stadium`, peak", "after 200 steps (MB)", "after 2,000 (MB)")
     for env_id in (ENERGY, BUDGET):
-        row(env_id, *python(PEAK_MEMORY, env_id).split())
+        row(env_id, *python("-c", PEAK_MEMORY, env_id).split())
 
 
 if __name__ == "__main__":
     print(platform.machine(), f"{os.cpu_count()} cores, Python {platform.python_version()}")
-    parts = {part.__name__: part for part in (memory, pairs, curves, oracle_times)}
+    every = (memory, against_others, against_energy, waits, every_task, kernels, curves)
+    parts = {part.__name__: part for part in (*every, oracle_times, level_search)}
     for name in sys.argv[1:] or parts:
         parts[name]()

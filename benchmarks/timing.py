@@ -4,7 +4,6 @@ import itertools
 import statistics
 import time
 
-ROUNDS = 9
 SLICE_S = 0.25
 
 
@@ -46,9 +45,9 @@ def median_rate(job):
     return statistics.median(rate(job) for _ in range(3))
 
 
-def compare(ours, theirs):
+def compare(ours, theirs, rounds):
     """Each one's median rate, and the median of the ratios of interleaved rounds."""
     ours(), theirs()
-    pairs = [(rate(ours), rate(theirs)) for _ in range(ROUNDS)]
+    pairs = [(rate(ours), rate(theirs)) for _ in range(rounds)]
     medians = map(statistics.median, zip(*pairs, strict=True))
     return *medians, statistics.median(a / b for a, b in pairs)

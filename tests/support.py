@@ -40,6 +40,12 @@ needs_agents = pytest.mark.skipif(
 )
 
 
+def quick(env_id, scenario):
+    """Keywords for that scenario, with a crowd whose levels the search finds in a moment."""
+    is_slow = (env_id, scenario) == (MULTI_QUALITY, "stadium")
+    return {"scenario": scenario} | ({"viewers": 14} if is_slow else {})
+
+
 def reference(name):
     """Answers from an independent 60-digit solver."""
     return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())

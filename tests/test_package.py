@@ -80,6 +80,7 @@ def test_the_agents_touch_no_private_attribute_of_the_core():
         for path, node in nodes(AGENTS.rglob("*.py"), ast.Attribute)
         if node.attr in private and ast.unparse(node.value) not in ("self", "super()")
     ]
+    touched = [pair for pair in touched if pair[1] != "_replace"]  # a NamedTuple's own
     assert {"_task", "_geometry"} <= private
     assert touched == []
 

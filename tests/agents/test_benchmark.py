@@ -7,7 +7,10 @@ from support import BUDGET, ENERGY, QUALITY, FixedGains, FixedViews, close, play
 from tilemcast_agents import benchmark, load_policy, seeds
 from tilemcast_agents.evaluation import statistics
 from tilemcast_agents.tasks import tuning
+from tilemcast_agents.tasks.levels import heuristics
 from tilemcast_agents.tasks.levels.forecast import Forecaster
+from tilemcast_env.tasks.levels import BudgetRehearsal, QualityRehearsal
+from tilemcast_env.toolkit import first_keys
 
 
 @pytest.fixture(autouse=True)
@@ -134,9 +137,30 @@ def test_constant_is_the_best_level_on_the_tuning_seeds():
     assert load_policy("constant", env)(None) == np.argmax(returns)
 
 
+@pytest.mark.parametrize(
+    ("env_id", "kind", "rule"),
+    [
+        (QUALITY, QualityRehearsal, heuristics.QualityGreedy),
+        (BUDGET, BudgetRehearsal, heuristics.Lyapunov),
+    ],
+)
+def test_a_rehearsal_earns_what_the_env_pays(env_id, kind, rule):
+    env = gym.make(env_id, scenario="cell", frames=23, energy_budget_j=0.1).unwrapped
+    rehearsal = kind(env.world, first_keys(np.arange(20, dtype=np.uint64)))
+    forecaster = Forecaster(env.world, env.observation_layout)
+    known = list(map(forecaster.energies, rehearsal.unlimited_observations()))
+    for end in (0, -1):
+        parameters = {name: values[end] for name, values in rule.grid.items()}
+        policy, energies = rule(forecaster, **parameters), iter(known)
+        rehearsed = rehearsal.total_return(lambda seen, p=policy, e=energies: p(seen, next(e)))
+        close(rehearsed, sum(total(play(env, rule.bind(env, **parameters), s)) for s in range(20)))
+
+
 def test_the_forecast_recovers_the_present_frames_energy():
     env = gym.make(QUALITY, scenario="cell")
-    outlook = Forecaster(env.unwrapped).outlook(env.reset(seed=5)[0])
+    outlook = Forecaster(env.unwrapped.world, env.unwrapped.observation_layout).outlook(
+        env.reset(seed=5)[0]
+    )
     state, scenario = env.unwrapped.state, env.unwrapped.scenario
     view = state.yaw_deg, state.pitch_deg, state.gains
     energy_j = [tm.solve_frame(env, *view, rate_bps=rate).energy_j for rate in scenario.ladder_bps]

@@ -87,7 +87,7 @@ def test_a_saved_actor_acts_as_the_model_that_learned(algo, task, action, tmp_pa
     resumed = make_model(job, 48)
     checkpoints.restore(resumed, checkpoints.load_checkpoint(tmp_path))
     np.testing.assert_array_equal(resumed.predict(observations, deterministic=True)[0], expected)
-    assert resumed.learn(48, reset_num_timesteps=False).num_timesteps == 96
+    assert resumed.learn(96, reset_num_timesteps=False).num_timesteps == 144
 
 
 @pytest.mark.parametrize(("env_id", "action"), [(ENERGY, "viewer"), (BUDGET, "joint")])

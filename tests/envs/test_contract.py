@@ -19,6 +19,7 @@ from support import (
     needs_agents,
     oracle,
     play,
+    quick,
     run_python,
 )
 
@@ -28,7 +29,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.fixture(params=MATRIX, ids=lambda case: "-".join(case))
 def env(request):
     env_id, action, scenario = request.param
-    made = gym.make(env_id, action=action, scenario=scenario, frames=12)
+    made = gym.make(env_id, action=action, frames=12, **quick(env_id, scenario))
     made.action_space.seed(0)
     return made
 
@@ -139,7 +140,8 @@ def test_the_spec_survives_json(env):
 def test_a_copy_taken_mid_episode_goes_on_identically(env, clone):
     env = gym.make(env.spec, render_mode="ansi")
     env.reset(seed=0)
-    env.step(env.unwrapped.oracle_action())
+    if env.unwrapped.action_mode != "levels":  # whose one step ends the episode
+        env.step(env.unwrapped.oracle_action())
     env.render()
 
     def go_on(one):

@@ -4,22 +4,25 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
+from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from support import BUDGET, ENERGY, MATRIX, MODES, MULTI_QUALITY, close
+from support import BUDGET, ENERGY, MATRIX, MODES, MULTI_QUALITY, close, quick
 
 
 @pytest.mark.parametrize(("env_id", "action", "scenario"), MATRIX)
 def test_pictures_are_not_blank_and_change_nothing(env_id, action, scenario):
-    env = gym.make(env_id, action=action, scenario=scenario, render_mode="rgb_array").unwrapped
+    env = gym.make(
+        env_id, action=action, render_mode="rgb_array", **quick(env_id, scenario)
+    ).unwrapped
     env.reset(seed=0)
-    env.step(env.oracle_action())
+    ended = env.step(env.oracle_action())[2]
     before = copy.deepcopy(env)
     picture = env.render()
     assert (picture.shape, picture.dtype) == ((720, 1120, 3), np.uint8)
     assert (np.ptp(picture, axis=2) > 40).mean() > 0.05  # that much is coloured
     after = pickle.loads(pickle.dumps(env))
-    assert after.step(after.oracle_action())[1:] == before.step(before.oracle_action())[1:]
+    going_on = [one.reset() if ended else one.step(one.oracle_action()) for one in (after, before)]
+    assert data_equivalence(*going_on, exact=True)
 
 
 @pytest.mark.parametrize(("env_id", "action"), [m for m in MODES if m[0] != MULTI_QUALITY])

@@ -8,13 +8,13 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
-from support import BUDGET, ENERGY, MATRIX, MODES, ROOT, needs_agents, run_python
+from support import BUDGET, ENERGY, MATRIX, MODES, ROOT, needs_agents, quick, run_python
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize(("env_id", "action", "scenario"), MATRIX)
 def test_it_equals_single_envs_across_episode_ends(env_id, action, scenario, mode):
-    options = {"action": action, "scenario": scenario, "frames": 7, "segment_frames": 3}
+    options = {"action": action, "frames": 7, "segment_frames": 3} | quick(env_id, scenario)
     native = gym.make_vec(env_id, 4, autoreset_mode=mode, **options)
     singles = SyncVectorEnv([lambda: gym.make(env_id, **options)] * 4, autoreset_mode=mode)
     assert type(native).__module__.startswith("tilemcast_env")
@@ -32,9 +32,9 @@ def test_it_equals_single_envs_across_episode_ends(env_id, action, scenario, mod
     both(lambda envs: envs.reset(seed=11))
     native.action_space.seed(0)
     ends = 0
-    for step in range(25 if (action, scenario) != ("turn", "stadium") else 135):
+    for step in range(41):
         actions = native.action_space.sample()
-        if step % 2 and step < 25 and mode is not AutoresetMode.NEXT_STEP:
+        if step % 4 == 1 and mode is not AutoresetMode.NEXT_STEP:
             actions = native.oracle_action()
             np.testing.assert_array_equal(actions, singles.call("oracle_action"))
         _, _, terminated, truncated, _ = both(lambda envs, a=actions: envs.step(a))

@@ -1,4 +1,5 @@
 import mpmath
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,7 +7,8 @@ from hypothesis import strategies as st
 
 import tilemcast_env as tm
 from support import LINK, close, reference, seeded
-from tilemcast_env.kernels import vector_math
+from tilemcast_env.kernels.vector_math import exp, exp_remainder, expm1, log
+from tilemcast_env.physics.allocation import write_least_energy
 
 
 @st.composite
@@ -131,12 +133,31 @@ def test_bad_input_is_named(change, message):
         tm.solve(**{"tiles": [100, 50], "gains": [1e-6, 1e-7]} | LINK | change)
 
 
+@pytest.mark.parametrize("nats", [1e-12, 1e-3, 0.3, 3, 30, 500])
+@pytest.mark.parametrize("decades", [0.3, 4, 30])
+def test_the_energy_alone_needs_fewer_rounds_and_is_as_exact(nats, decades):
+    rng, count = np.random.default_rng(0), 5000
+    tiles = 10 ** rng.uniform(-3, 0, (count, 9)) * (rng.random((count, 9)) < 0.6)
+    tiles[:, 0] += 1e-3
+    tiles /= tiles.sum(axis=1, keepdims=True)
+    gains, energy_j = 10 ** rng.uniform(-decades / 2, decades / 2, tiles.shape), np.empty(count)
+    write_least_energy(np.arange(count), np.full(count, nats), tiles, gains, 1e-9, 0.1, energy_j)
+    best = tm.solve(tiles, gains, **LINK | {"rate_bps": nats * 1e7 / np.log(2)})
+    close(energy_j, best.energy_j, 1e-10)
+
+
 def test_vector_math_agrees_with_mpmath():
     sizes = np.concatenate([np.geomspace(1e-30, 700, 300), np.linspace(0.3, 1.1, 100)])
+
+    @numba.njit
+    def functions(x):
+        return exp(x), expm1(x), exp_remainder(x), log(abs(x))
+
     with mpmath.workdps(100):
         for x in np.concatenate([sizes, -sizes]).tolist():
-            close(vector_math.exp(x), float(mpmath.exp(x)), 1e-15)
-            close(vector_math.expm1(x), float(mpmath.expm1(x)), 1e-15)
-            close(vector_math.exp_remainder(x), float(mpmath.expm1(x) - x), 4e-15)
-            close(vector_math.log(abs(x)), float(mpmath.log(abs(x))), 1e-15)
-    assert vector_math.expm1(710.0) == np.inf
+            ours = functions(x)
+            close(ours[0], float(mpmath.exp(x)), 1e-15)
+            close(ours[1], float(mpmath.expm1(x)), 1e-15)
+            close(ours[2], float(mpmath.expm1(x) - x), 4e-15)
+            close(ours[3], float(mpmath.log(abs(x))), 1e-15)
+    assert functions(710.0)[1] == np.inf

@@ -24,13 +24,17 @@ def _helpers_digest() -> str:
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
+    has_served = False  # whether any kernel of this process came from the disk
+
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         return (*super()._index_key(signature, codegen), _helpers_digest())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):  # a Numba that works differently, or a damaged file
             rtsys.initialize(context)
-            return self._load_overload(signature, context)
+            compiled = self._load_overload(signature, context)
+            KernelCache.has_served |= compiled is not None
+            return compiled
         try:
             return super().load_overload(signature, context)
         except Exception:  # a damaged pickle can raise anything

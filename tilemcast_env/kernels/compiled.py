@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 
@@ -12,6 +12,13 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # No fastmath: reordered sums would make a result depend on its place in a batch.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+Packed: TypeAlias = tuple[Any, ...]
+"""A named record as a plain tuple, for kernels that a single env calls at every step.
+
+Numba takes 1.5 microseconds longer to accept a named one. The kernel puts the names back.
+"""
 
 
 def kernel(function: _Function) -> _Function:
@@ -26,5 +33,7 @@ def inlined(function: _Function) -> _Function:
     """Compile a helper into the kernels that call it, so that their loops still vectorise.
 
     A helper cannot allocate. In return, passing it an array costs no reference counting.
+    Python must never call one.
     """
-    return cast(_Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+    only_inlined = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(_Function, numba.njit(**only_inlined, **_OPTIONS)(function))

@@ -11,9 +11,9 @@ from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics import power
 from tilemcast_env.physics.kkt import solve_states
 
-_NO_STATES, _NO_GROUPS = np.empty(0), np.empty((0, 0))
 # Past this total load in nats even the lowest cost gives a power that no float holds.
 _HOPELESS_NATS = 1e4
+_ENTRIES_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True)
@@ -56,19 +56,18 @@ def solve(
     Raises:
         ValueError: an input is negative, NaN or mismatched, or the energy overflows a float.
     """
-    tile_counts, weakest, shape = checked_states(tiles, gains)
+    tile_counts, weakest, shape = paired_states(tiles, gains)
     nats = power.nats_per_tile(
         checks.positive_number("rate_bps", rate_bps),
         checks.positive_number("bandwidth_hz", bandwidth_hz),
     )
-    noise_w, frame_s = checked_link(noise_w, frame_s)
-    if np.any((tile_counts > 0) & (tile_counts < power.MIN_NATS / max(nats, 1e-300))):
-        raise ValueError("the load underflows: tiles x rate_bps / bandwidth_hz is below 1e-90")
-    if not float(tile_counts.max(initial=0)) * nats < _HOPELESS_NATS:
-        raise _overflow(tile_counts, nats)
-    best = allocate(tile_counts, weakest, np.full(len(weakest), nats), noise_w, frame_s)
-    if best.energy_j.max(initial=0) >= power.MAX_ENERGY_J or np.isinf(best.multiplier).any():
-        raise _overflow(tile_counts, nats)
+    link = checked_link(noise_w, frame_s)
+    best = Allocation(
+        np.empty(weakest.shape), np.empty(weakest.shape), *np.empty((2, len(weakest)))
+    )
+    run_in_parts(
+        _check_and_solve, (tile_counts, weakest, *vars(best).values()), (nats, link), shape[-1]
+    )
     return Allocation(
         best.time_s.reshape(shape),
         best.power_w.reshape(shape),
@@ -77,15 +76,44 @@ def solve(
     )
 
 
-def checked_states(tiles: ArrayLike, gains: ArrayLike) -> tuple[Floats, Floats, tuple[int, ...]]:
+def _check_and_solve(
+    tiles: Floats,
+    gains: Floats,
+    time_s: Floats,
+    power_w: Floats,
+    energy_j: Floats,
+    multiplier: Floats,
+    nats: float,
+    link: tuple[float, float],
+) -> None:
+    """Piece by piece, so that the checks and the solver find the same states in the cache."""
+    size = max(min(_ENTRIES_AT_ONCE // tiles.shape[1], len(tiles)), 1)
+    states, each_nats = np.arange(size), np.full(size, nats)
+    for piece in (slice(start, start + size) for start in range(0, len(tiles), size)):
+        counts, weakest, prices = tiles[piece], gains[piece], multiplier[piece]
+        check_states(counts, weakest)
+        least_tiles = power.MIN_NATS / max(nats, 1e-300)
+        if counts.min() < least_tiles and np.any((counts > 0) & (counts < least_tiles)):
+            raise ValueError("the load underflows: tiles x rate_bps / bandwidth_hz is below 1e-90")
+        if not float(counts.max()) * nats < _HOPELESS_NATS:
+            raise _overflow(counts, nats)
+        results = (energy_j[piece], prices, time_s[piece], power_w[piece])
+        solve_states(states[: len(counts)], each_nats, counts, weakest, *link, *results)
+        if energy_j[piece].max() >= power.MAX_ENERGY_J or prices.max() == np.inf:
+            raise _overflow(counts, nats)
+
+
+def paired_states(tiles: ArrayLike, gains: ArrayLike) -> tuple[Floats, Floats, tuple[int, ...]]:
     """Both as (states, groups) tables, and the shape that they broadcast to."""
-    pair = _paired(
-        checks.within("tiles", tiles, 0),
-        checks.within("gains", gains, power.MIN_GAIN, power.MAX_GAIN),
-    )
+    pair = _paired(checks.real_array("tiles", tiles), checks.real_array("gains", gains))
     shape = pair[0].shape
     tile_counts, weakest = (np.require(a.reshape(-1, shape[-1]), None, ["C", "W"]) for a in pair)
     return tile_counts, weakest, shape
+
+
+def check_states(tiles: Floats, gains: Floats) -> None:
+    checks.within("tiles", tiles, 0)
+    checks.within("gains", gains, power.MIN_GAIN, power.MAX_GAIN)
 
 
 def checked_link(noise_w: float, frame_s: float) -> tuple[float, float]:
@@ -144,8 +172,7 @@ def write_least_energy(
     energy_j: Floats,
 ) -> None:
     """`allocate` on one thread for the rows `states` alone, keeping only `energy_j[states]`."""
-    skipped = (_NO_STATES, _NO_GROUPS, _NO_GROUPS)
-    solve_states(states, nats, tiles, gains, noise_w, frame_s, energy_j, *skipped)
+    solve_states(states, nats, tiles, gains, noise_w, frame_s, energy_j, None, None, None)
 
 
 def least_energy_by_rate(

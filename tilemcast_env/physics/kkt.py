@@ -21,10 +21,12 @@ from tilemcast_env.kernels.compiled import inlined, kernel
 from tilemcast_env.kernels.vector_math import exp, exp_remainder, log
 from tilemcast_env.physics.power import MAX_ENERGY_J, least_power_w
 
-_LANES = 64
+_LANES, _VECTOR = 64, 8
+_STATES_SORTED = 1024
 _MOST_ROUNDS = 200
-# The error after a step is about the square of that step.
-_LAST_STEP = 3e-7
+# After a step, the times are off by about a twentieth of its square, and the energy by the square
+# of that again. These leave both well within 1e-10.
+_LAST_STEP_FOR_TIMES, _LAST_STEP_FOR_ENERGY = 1e-5, 1e-3
 # The rows of a block's tables. `slots` is (5, groups, lanes), and `lanes` is (7, lanes).
 _DEMAND, _COST, _X, _PRICE, _GIVE = range(5)
 _LEVEL, _WEIGHT, _WEIGHTED, _SUM, _STEP, _LIVE, _ENERGY = range(7)
@@ -39,42 +41,75 @@ def solve_states(
     noise_w: float,
     frame_s: float,
     energy_j: Floats,
-    multiplier: Floats,
-    time_s: Floats,
-    power_w: Floats,
+    multiplier: Floats | None,
+    time_s: Floats | None,
+    power_w: Floats | None,
 ) -> None:
     """Solve the rows `states` (n,) of `tiles` and `gains` (any, groups), at `nats` (n,) a tile.
 
-    Results go to the same rows of the last four arrays. Pass the last two, or three, empty to skip.
+    Results go to the same rows of the last four arrays. What is None is not even compiled.
     """
-    groups = tiles.shape[1]
-    slots = np.empty((5, groups + 1, _LANES))
+    slots = np.empty((5, tiles.shape[1] + 1, _LANES))
     lanes = np.empty((7, _LANES))
-    for start in range(0, len(states), _LANES):
-        block = states[start : start + _LANES]
-        count = len(block)
-        used = _gather(block, tiles, gains, nats[start:], slots, lanes)
-        _converge(slots, lanes, used, count, noise_w)
-        _settle(slots, lanes, used, count, frame_s)
-        for lane in range(count):
-            energy_j[block[lane]] = min(lanes[_ENERGY, lane], MAX_ENERGY_J)
-        if len(multiplier):
-            _write_multipliers(block, lanes, multiplier)
-        if len(time_s):
-            _scatter(block, tiles, slots, time_s, power_w)
+    order, block = np.empty(_STATES_SORTED, np.int64), np.empty(_LANES, np.int64)
+    sizes, starts = np.empty(_STATES_SORTED, np.int64), np.empty(_LANES + 2, np.int64)
+    last_step = _LAST_STEP_FOR_ENERGY if time_s is None else _LAST_STEP_FOR_TIMES
+    for first in range(0, len(states), _STATES_SORTED):
+        some = states[first : first + _STATES_SORTED]
+        _sort_by_size(some, tiles, sizes, starts, order)
+        for start in range(0, len(some), _LANES):
+            count = min(len(some) - start, _LANES)
+            for lane in range(count):
+                block[lane] = some[order[start + lane]]
+                lanes[_SUM, lane] = nats[first + order[start + lane]]
+            used = _gather(block[:count], tiles, gains, slots, lanes)
+            width = _pad(slots, lanes, used, count)
+            _converge(slots, lanes, used, width, noise_w, last_step)
+            _settle(slots, lanes, used, width, frame_s)
+            for lane in range(count):
+                energy_j[np.uint64(block[lane])] = min(lanes[_ENERGY, lane], MAX_ENERGY_J)
+            if multiplier is not None:
+                _write_multipliers(block[:count], lanes, multiplier)
+            if time_s is not None:
+                _scatter(block[:count], tiles, slots[_DEMAND], time_s)
+            if power_w is not None:
+                _scatter(block[:count], tiles, slots[_COST], power_w)
 
 
 @inlined
-def _gather(
-    block: Ints, tiles: Floats, gains: Floats, nats: Floats, slots: Floats, lanes: Floats
-) -> int:
-    """Pack each state's groups with tiles into the first slots. Returns the slots in use."""
+def _sort_by_size(states: Ints, tiles: Floats, sizes: Ints, starts: Ints, order: Ints) -> None:
+    """A block works on as many groups as its fullest state has, so like should lie with like."""
+    if tiles.shape[1] <= 4 or len(states) <= _LANES:
+        for index in range(len(states)):
+            order[index] = index
+        return
+    for size in range(len(starts)):
+        starts[size] = 0
+    for index in range(len(states)):
+        state, size = np.uint64(states[index]), 0
+        for group in range(tiles.shape[1]):
+            size += tiles[state, group] > 0
+        sizes[index] = size = min(size, _LANES)
+        starts[size + 1] += 1
+    for size in range(1, len(starts)):
+        starts[size] += starts[size - 1]
+    for index in range(len(states)):
+        order[starts[sizes[index]]] = index
+        starts[sizes[index]] += 1
+
+
+@inlined
+def _gather(block: Ints, tiles: Floats, gains: Floats, slots: Floats, lanes: Floats) -> int:
+    """Pack each state's groups with tiles into the first slots. Returns the slots in use.
+
+    `lanes[_SUM]` holds the load of one tile before, and of all tiles after.
+    """
     used = np.uint64(0)
     for lane in range(len(block)):
-        state = np.uint64(block[lane])
+        state, nats = np.uint64(block[lane]), lanes[_SUM, lane]
         slot, total = np.uint64(0), 0.0
         for group in range(tiles.shape[1]):
-            demand = tiles[state, group] * nats[lane]
+            demand = tiles[state, group] * nats
             slots[_DEMAND, slot, lane] = demand
             slots[_COST, slot, lane] = gains[state, group]
             slot += np.uint64(demand > 0)
@@ -82,18 +117,29 @@ def _gather(
         slots[_DEMAND, slot, lane] = 0.0
         lanes[_SUM, lane] = total
         used = max(used, slot)
-    # A slot is empty from a lane's first zero on; empty slots add exactly 0 to every sum.
-    for later in range(1, int(used)):
-        for lane in range(len(block)):
-            filled = slots[_DEMAND, later - 1, lane] > 0
-            slots[_DEMAND, later, lane] = slots[_DEMAND, later, lane] if filled else 0.0
     return int(used)
 
 
 @inlined
-def _converge(slots: Floats, lanes: Floats, used: int, count: int, noise_w: float) -> None:
+def _pad(slots: Floats, lanes: Floats, used: int, count: int) -> int:
+    """Fill up to whole vectors with empty states. Returns the lanes to work on."""
+    width = (count + _VECTOR - 1) // _VECTOR * _VECTOR
+    for lane in range(count, width):
+        slots[_DEMAND, 0, lane] = lanes[_SUM, lane] = 0.0
+    # A slot is empty from a lane's first zero on; empty slots add exactly 0 to every sum.
+    for later in range(1, used):
+        before, demands = slots[_DEMAND, later - 1], slots[_DEMAND, later]
+        for lane in range(width):
+            demands[lane] = demands[lane] if before[lane] > 0 else 0.0
+    return width
+
+
+@inlined
+def _converge(
+    slots: Floats, lanes: Floats, used: int, count: int, noise_w: float, last_step: float
+) -> None:
     for lane in range(count):
-        lanes[_LIVE, lane] = 1.0 if lanes[_SUM, lane] > 0 else 0.0
+        lanes[_LIVE, lane], lanes[_LEVEL, lane] = 1.0 if lanes[_SUM, lane] > 0 else 0.0, 0.0
     for slot in range(used):
         for lane in range(count):
             filled = slots[_DEMAND, slot, lane] > 0
@@ -101,7 +147,7 @@ def _converge(slots: Floats, lanes: Floats, used: int, count: int, noise_w: floa
             slots[_X, slot, lane] = lanes[_SUM, lane] if filled else 1.0
     for _ in range(_MOST_ROUNDS):
         _price(slots, lanes, used, count)
-        if _move(slots, lanes, used, count) == 0:
+        if _move(slots, lanes, used, count, last_step) == 0:
             return
     raise ArithmeticError("the KKT solver did not converge")
 
@@ -109,7 +155,8 @@ def _converge(slots: Floats, lanes: Floats, used: int, count: int, noise_w: floa
 @inlined
 def _price(slots: Floats, lanes: Floats, used: int, count: int) -> None:
     """Each group's log price, and the level at which moving to it keeps the total time."""
-    lanes[_WEIGHT : _WEIGHTED + 1] = 0.0
+    for lane in range(count):
+        lanes[_WEIGHT, lane] = lanes[_WEIGHTED, lane] = 0.0
     for slot in range(used):
         for lane in range(count):
             slots[_GIVE, slot, lane] = exp_remainder(-slots[_X, slot, lane])
@@ -129,9 +176,10 @@ def _price(slots: Floats, lanes: Floats, used: int, count: int) -> None:
 
 
 @inlined
-def _move(slots: Floats, lanes: Floats, used: int, count: int) -> int:
+def _move(slots: Floats, lanes: Floats, used: int, count: int, last_step: float) -> int:
     """Step every x towards the level and refill the frame. Returns the lanes still moving."""
-    lanes[_SUM : _STEP + 1] = 0.0
+    for lane in range(count):
+        lanes[_SUM, lane] = lanes[_STEP, lane] = 0.0
     for slot in range(used):
         for lane in range(count):
             x, give = slots[_X, slot, lane], slots[_GIVE, slot, lane]
@@ -152,7 +200,7 @@ def _move(slots: Floats, lanes: Floats, used: int, count: int) -> int:
             slots[_X, slot, lane] *= lanes[_SUM, lane] if moved else 1.0
     moving = 0
     for lane in range(count):
-        live = lanes[_STEP, lane] > _LAST_STEP
+        live = lanes[_STEP, lane] > last_step
         lanes[_LIVE, lane] = 1.0 if live else 0.0
         moving += live
     return moving
@@ -161,7 +209,8 @@ def _move(slots: Floats, lanes: Floats, used: int, count: int) -> int:
 @inlined
 def _settle(slots: Floats, lanes: Floats, used: int, count: int, frame_s: float) -> None:
     """Turn demands into times and costs into powers, and sum the energy."""
-    lanes[_ENERGY] = 0.0
+    for lane in range(count):
+        lanes[_ENERGY, lane] = 0.0
     for slot in range(used):
         for lane in range(count):
             x = slots[_X, slot, lane]
@@ -182,12 +231,10 @@ def _write_multipliers(block: Ints, lanes: Floats, multiplier: Floats) -> None:
 
 
 @inlined
-def _scatter(block: Ints, tiles: Floats, slots: Floats, time_s: Floats, power_w: Floats) -> None:
+def _scatter(block: Ints, tiles: Floats, by_slot: Floats, by_group: Floats) -> None:
     for lane in range(len(block)):
-        state = np.uint64(block[lane])
-        slot = np.uint64(0)
+        state, slot = np.uint64(block[lane]), np.uint64(0)
         for group in range(tiles.shape[1]):
             filled = tiles[state, group] > 0
-            time_s[state, group] = slots[_DEMAND, slot, lane] if filled else 0.0
-            power_w[state, group] = slots[_COST, slot, lane] if filled else 0.0
+            by_group[state, group] = by_slot[slot, lane] if filled else 0.0
             slot += np.uint64(filled)

@@ -16,7 +16,6 @@ _LANES = 64
 _WAVE = 32
 
 
-@kernel
 def write_loads(
     states: Ints, masks: Words, directions: Ints32, gains: Floats, loads: Floats
 ) -> None:
@@ -25,13 +24,26 @@ def write_loads(
     Viewers take their turn from the weakest, ties in index order, and each is charged the tiles
     that it adds to the union so far.
     """
-    viewers, rows = gains.shape[1], states.view(np.uint64)
+    charge = _charge_ranked if gains.shape[1] <= _MOST_RANKED else _charge_crowds
+    charge(states.view(np.uint64), masks, directions, gains, loads)
+
+
+@kernel
+def _charge_crowds(
+    rows: Words, masks: Words, directions: Ints32, gains: Floats, loads: Floats
+) -> None:
     union = np.empty(masks.shape[1], np.uint64)
-    order = np.empty(viewers + _WAVE + 1, np.uint64)
-    if viewers > _MOST_RANKED:
-        for state in rows:
-            _charge_crowd(masks, directions[state], gains[state], union, order, loads[state])
-        return
+    scratch = np.empty(gains.shape[1] + _WAVE + 1, np.uint64)
+    for state in rows:
+        _charge_crowd(masks, directions[state], gains[state], union, scratch, loads[state])
+
+
+@kernel
+def _charge_ranked(
+    rows: Words, masks: Words, directions: Ints32, gains: Floats, loads: Floats
+) -> None:
+    viewers = gains.shape[1]
+    union, order = np.empty(masks.shape[1], np.uint64), np.empty(viewers, np.uint64)
     by_lane, ranks = np.empty((viewers, _LANES)), np.empty((viewers, _LANES), np.uint64)
     for start in range(0, len(rows), _LANES):
         block = rows[start : start + _LANES]

@@ -64,9 +64,10 @@ def spend(
     """
     count, groups = tilts.shape
     # Groups with tiles are packed end to end, so that the costly loops skip the empty ones.
-    size, gain, weight, efficiency = np.empty((4, count * groups + 1))
-    ends = np.zeros(count + 1, np.uint64)
-    packed = np.uint64(0)
+    room = count * groups + 1
+    size, gain, weight, efficiency = np.empty(room), np.empty(room), np.empty(room), np.empty(room)
+    ends = np.empty(count + 1, np.uint64)
+    ends[0] = packed = np.uint64(0)
     for n in range(count):
         state = np.uint64(states[n])
         for group in range(groups):
@@ -106,7 +107,7 @@ def spend_equal_per_tile(
     energy_j: Floats,
 ) -> None:
     """`spend` with no tilt, where all groups share one efficiency. Writes `energy_j[states]`."""
-    total_tiles, energy = np.empty((2, len(states)))
+    total_tiles, energy = np.empty(len(states)), np.empty(len(states))
     for n in range(len(states)):
         state = np.uint64(states[n])
         total, weighted = 0.0, 0.0

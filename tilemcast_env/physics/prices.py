@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Floats
-from tilemcast_env.kernels.compiled import inlined
+from tilemcast_env.kernels.compiled import inlined, kernel
 from tilemcast_env.kernels.vector_math import exp, exp_remainder, log
 
 _NEWTON_STEPS = 6
@@ -21,7 +21,7 @@ _LEAST_LOG_SNR = -200.0  # raising a gain only loosens a limit
 _ROUNDING = 1 - 1e-10
 
 
-@inlined
+@kernel
 def write_usage_per_nat(gains: Floats, log_snr_offset: float, usage: Floats) -> None:
     """Fill `usage` (viewers, prices) with w / (E / T + lambda): a share of the limit for each nat.
 
@@ -29,15 +29,22 @@ def write_usage_per_nat(gains: Floats, log_snr_offset: float, usage: Floats) -> 
     has a price between those of the weakest and the strongest viewer alone, so these span that.
     """
     viewers, prices = usage.shape
+    flat, targets = usage.reshape(-1), np.empty(usage.size)  # long loops, which vectorise
     first = _log_price_alone(max(log(gains[0]) + log_snr_offset, _LEAST_LOG_SNR))
     last = _log_price_alone(max(log(gains[viewers - 1]) + log_snr_offset, _LEAST_LOG_SNR))
     spacing = (last - first) / prices
     for viewer in range(viewers):
         log_snr = max(log(gains[viewer]) + log_snr_offset, _LEAST_LOG_SNR)
         for price in range(prices):
-            log_price = first + (price + 0.5) * spacing  # of lambda T / E
-            efficiency = _efficiency(log_price + log_snr)
-            usage[viewer, price] = _ROUNDING * exp(efficiency - log_snr) / (1.0 + exp(log_price))
+            targets[viewer * prices + price] = first + (price + 0.5) * spacing + log_snr
+    _write_efficiencies(targets, flat)
+    for viewer in range(viewers):
+        log_snr = max(log(gains[viewer]) + log_snr_offset, _LEAST_LOG_SNR)
+        for price in range(prices):
+            flat[viewer * prices + price] -= log_snr
+            targets[viewer * prices + price] = first + (price + 0.5) * spacing  # ln(lambda T / E)
+    for i in range(len(flat)):
+        flat[i] = _ROUNDING * exp(flat[i]) / (1.0 + exp(targets[i]))
 
 
 @inlined
@@ -47,10 +54,11 @@ def _log_price_alone(log_snr: float) -> float:
 
 
 @inlined
-def _efficiency(log_target: float) -> float:
-    """The x with (x - 1) e^x + 1 = e^`log_target`, by Newton's steps in ln x from above."""
-    x = min(np.sqrt(2.0) * exp(0.5 * log_target), max(log_target, 0.0) + 1.0)
+def _write_efficiencies(log_targets: Floats, x: Floats) -> None:
+    """Each x with (x - 1) e^x + 1 = e^target, by Newton's steps in ln x from above."""
+    for i in range(len(x)):
+        x[i] = min(np.sqrt(2.0) * exp(0.5 * log_targets[i]), max(log_targets[i], 0.0) + 1.0)
     for _ in range(_NEWTON_STEPS):
-        remainder = exp_remainder(-x)
-        x *= exp((log_target - x - log(remainder)) * remainder / (x * x))
-    return x
+        for i in range(len(x)):
+            remainder = exp_remainder(-x[i])
+            x[i] *= exp((log_targets[i] - x[i] - log(remainder)) * remainder / (x[i] * x[i]))

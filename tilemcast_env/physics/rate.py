@@ -10,7 +10,7 @@ from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.kernels.compiled import kernel
 from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics import power
-from tilemcast_env.physics.allocation import checked_link, checked_states
+from tilemcast_env.physics.allocation import check_states, checked_link, paired_states
 from tilemcast_env.physics.kkt import solve_states
 
 _MOST_ROUNDS = 200
@@ -35,7 +35,8 @@ def best_rate(
     Raises:
         ValueError: an input is negative, NaN or mismatched, or the load underflows a float.
     """
-    tile_counts, weakest, shape = checked_states(tiles, gains)
+    tile_counts, weakest, shape = paired_states(tiles, gains)
+    check_states(tile_counts, weakest)
     bandwidth_hz = checks.positive_number("bandwidth_hz", bandwidth_hz)
     limit_j = checks.positive_number("energy_limit_j", energy_limit_j)
     checks.within("energy_limit_j", limit_j, 1e-100, 1e290)
@@ -80,16 +81,14 @@ def write_best_nats(
             states[left], energy_j[state] = state, limit_j
             left += nats[state] * least >= power.MIN_NATS
 
-    trial, multiplier, nothing = np.empty(left), np.empty(len(tiles)), np.empty((0, 0))
+    trial, multiplier = np.empty(left), np.empty(len(tiles))
     for _ in range(_MOST_ROUNDS):
         if left == 0:
             return
         for index in range(left):
             trial[index] = nats[states[index]]
         link = (noise_w, frame_s)
-        solve_states(
-            states[:left], trial, tiles, gains, *link, energy_j, multiplier, nothing, nothing
-        )
+        solve_states(states[:left], trial, tiles, gains, *link, energy_j, multiplier, None, None)
         unfinished, left = states[:left], 0
         for state in unfinished:
             if nats[state] == most_nats and energy_j[state] <= limit_j:

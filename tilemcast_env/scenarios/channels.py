@@ -11,7 +11,13 @@ from tilemcast_env.kernels.compiled import kernel
 from tilemcast_env.kernels.vector_math import exp, log
 from tilemcast_env.physics import power
 from tilemcast_env.scenarios import draws
-from tilemcast_env.scenarios.draws import gauss_markov, random_bits, uniform
+from tilemcast_env.scenarios.draws import (
+    gauss_markov,
+    random_bits,
+    uniform,
+    write_normal_pairs,
+    write_normals,
+)
 from tilemcast_env.scenarios.fields import Gain, NonNegative, Positive, Real, Settings
 from tilemcast_env.scenarios.sources import GainRange, IndependentDraws, Source
 
@@ -137,18 +143,21 @@ def _fade(
     high: float,
 ) -> None:
     flat = gains.reshape(len(gains), -1)
-    real, imaginary = np.empty((2, flat.shape[1]))
+    real, imaginary, viewers = np.empty(flat.shape[1]), np.empty(flat.shape[1]), gains.shape[2]
     for row in rows.view(np.uint64):
         key = random_bits(keys[row], draws.FADING)
-        gauss_markov(key, frame[row], kept, memory[row, -2:], real, imaginary)
+        write_normal_pairs(key, frame[row] * viewers, real, imaginary)
+        gauss_markov(real, kept, memory[row, -2], frame[row] == 0)
+        gauss_markov(imaginary, kept, memory[row, -1], frame[row] == 0)
+        own = flat[row]
         for i in range(len(real)):
             fading = 0.5 * (real[i] * real[i] + imaginary[i] * imaginary[i])
-            gain = flat[row, i] * min(max(fading, floor), _FADING_CEILING)
-            flat[row, i] = min(max(gain, low), high)
+            gain = own[i] * min(max(fading, floor), _FADING_CEILING)
+            own[i] = min(max(gain, low), high)
 
 
 class _CellGains:
-    memory_rows = 3 + Fading.memory_rows  # shadowing and its unused twin; the log path gain
+    memory_rows = 2 + Fading.memory_rows  # shadowing, and the log path gain
 
     def __init__(self, cell: CellChannel, frame_s: float) -> None:
         self._fading = Fading(frame_s, cell.fading_time_s, cell.fading_floor_db)
@@ -180,17 +189,18 @@ def _draw_slow_gains(
     _, block, viewers = out.shape
     flat = out.reshape(len(out), -1)
     (inner_m2, outer_m2), (log_gain_at_1m, exponent) = ring_m2, path
-    level, unused = np.empty((2, block * viewers))
+    level = np.empty(block * viewers)
     for row in rows.view(np.uint64):
         places = random_bits(keys[row], draws.PLACES)
         for viewer in range(0 if frame[row] else viewers):
             square_m2 = inner_m2 + (outer_m2 - inner_m2) * uniform(places, viewer)
-            memory[row, 2, viewer] = log_gain_at_1m - 0.5 * exponent * log(square_m2)
-        key = random_bits(keys[row], draws.GAINS)
-        gauss_markov(key, frame[row], kept, memory[row], level, unused)
+            memory[row, 1, viewer] = log_gain_at_1m - 0.5 * exponent * log(square_m2)
+        write_normals(random_bits(keys[row], draws.GAINS), frame[row] * viewers, level)
+        gauss_markov(level, kept, memory[row, 0], frame[row] == 0)
+        log_path_gains, own = memory[row, 1], flat[row]
         for step in range(block):
             for viewer in range(viewers):
                 at = np.uint64(step * viewers + viewer)
-                level[at] = memory[row, 2, viewer] + shadowing * level[at]
+                level[at] = log_path_gains[viewer] + shadowing * level[at]
         for i in range(len(level)):
-            flat[row, i] = exp(level[i])
+            own[i] = exp(level[i])

@@ -59,28 +59,34 @@ def normal_pair(key: np.uint64, counter: int) -> tuple[float, float]:
 
 
 @inlined
-def gauss_markov(
-    key: np.uint64, first_frame: int, kept: float, last: Floats, one: Floats, other: Floats
-) -> None:
-    """Continue two stationary unit-variance AR(1) processes for each viewer.
-
-    `kept` is the correlation between frames. `last` (2 or more, viewers) carries their values from
-    call to call in its first two rows. `one` and `other` receive (frames x viewers,) values.
-    """
-    viewers = last.shape[1]
+def write_normal_pairs(key: np.uint64, first_counter: int, one: Floats, other: Floats) -> None:
+    """Give `one` and `other` allocations of their own, or the loop will not vectorise."""
     for i in range(len(one)):
-        one[i], other[i] = normal_pair(key, first_frame * viewers + i)
-    fresh = math.sqrt(1.0 - kept * kept)
-    for viewer in range(viewers if first_frame else 0):
-        one[viewer] = kept * last[0, viewer] + fresh * one[viewer]
-        other[viewer] = kept * last[1, viewer] + fresh * other[viewer]
-    lag = np.uint64(viewers)
-    for at in range(lag, np.uint64(len(one))):
-        one[at] = kept * one[at - lag] + fresh * one[at]
-        other[at] = kept * other[at - lag] + fresh * other[at]
+        one[i], other[i] = normal_pair(key, first_counter + i)
+
+
+@inlined
+def write_normals(key: np.uint64, first_counter: int, one: Floats) -> None:
+    """The first of each pair alone."""
+    for i in range(len(one)):
+        one[i] = normal_pair(key, first_counter + i)[0]
+
+
+@inlined
+def gauss_markov(values: Floats, kept: float, last: Floats, is_first: bool) -> None:
+    """Turn independent normals (frames x viewers,) into a stationary AR(1) process for each viewer.
+
+    `kept` is the correlation between frames. `last` (viewers,) carries the process between calls.
+    """
+    viewers, fresh = len(last), math.sqrt(1.0 - kept * kept)
     for viewer in range(viewers):
-        last[0, viewer] = one[len(one) - viewers + viewer]
-        last[1, viewer] = other[len(one) - viewers + viewer]
+        value = values[viewer] if is_first else kept * last[viewer] + fresh * values[viewer]
+        values[viewer] = last[viewer] = value
+    lag = np.uint64(viewers)
+    for at in range(lag, np.uint64(len(values))):
+        values[at] = kept * values[at - lag] + fresh * values[at]
+    for viewer in range(viewers):
+        last[viewer] = values[np.uint64(len(values) - viewers + viewer)]
 
 
 class AliasTable(NamedTuple):

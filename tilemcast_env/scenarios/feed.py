@@ -14,7 +14,7 @@ from tilemcast_env.scenarios.given import GivenFrames
 from tilemcast_env.scenarios.world import World
 
 # Viewer-frames drawn at once over all envs: enough to share among threads, few enough to cache.
-_BLOCK_WORK = 80_000
+_BLOCK_WORK = 82_000
 _LEAST_BLOCK, _MOST_BLOCK = 4, 256
 
 

@@ -1,7 +1,7 @@
 """Where viewers look: the paper's Zipf law, and smooth synthetic head motion."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -10,13 +10,19 @@ from tilemcast_env.kernels.arrays import Floats, Ints, Ints32, Words
 from tilemcast_env.kernels.compiled import inlined, kernel
 from tilemcast_env.physics.tiles import Geometry, nearest_direction, tile_counts, tile_masks
 from tilemcast_env.scenarios import draws
-from tilemcast_env.scenarios.draws import gauss_markov, normal_pair, random_bits, uniform
+from tilemcast_env.scenarios.draws import (
+    gauss_markov,
+    normal_pair,
+    random_bits,
+    uniform,
+    write_normal_pairs,
+)
 from tilemcast_env.scenarios.fields import NonNegative, Real, Settings
 from tilemcast_env.scenarios.sources import IndependentDraws, Source
 
-_URGE_TIME_S = 0.7
-# The median of the squared net urge, by simulation. It turns a median speed into a scale.
-_MEDIAN_SQUARED_URGE = 0.39
+_DRIVE_TIME_S = 0.7
+# The median of the square of drive less pull, by simulation. It turns a median speed into a scale.
+_MEDIAN_SQUARED_DRIVE = 0.39
 
 _Speed = Annotated[NonNegative, Field(le=1000)]
 _Spread = Annotated[Real, Field(ge=0.01, le=360)]
@@ -54,10 +60,11 @@ def zipf_weights(directions: int, exponent: float) -> Floats:
 
 def smallest_view(views: ZipfViews | CrowdViews, geometry: Geometry) -> int:
     """The fewest tiles that a viewer of this model can need."""
-    limit_deg = views.pitch_limit_deg if isinstance(views, CrowdViews) else 90
-    top, bottom = geometry.snap(-180, [limit_deg, -limit_deg])
     counts = tile_counts(tile_masks(geometry)).reshape(geometry.yaw_directions, -1)
-    return int(counts[:, top : bottom + 1].min())
+    if isinstance(views, CrowdViews):
+        top, bottom = geometry.snap(-180, [views.pitch_limit_deg, -views.pitch_limit_deg])
+        counts = counts[:, top : bottom + 1]
+    return int(counts.min())
 
 
 def view_source(views: ZipfViews | CrowdViews, geometry: Geometry, frame_s: float) -> Source:
@@ -67,28 +74,43 @@ def view_source(views: ZipfViews | CrowdViews, geometry: Geometry, frame_s: floa
     return IndependentDraws(np.arange(geometry.directions, dtype=np.int32), weights, draws.VIEWS)
 
 
-_Axis = tuple[float, float, float]
-"""The spread in degrees, the turn in one frame at a net urge of 1, and the pull a degree."""
+class _Axis(NamedTuple):
+    """How a head moves in yaw, or in pitch.
+
+    A random *drive* turns the head, less a pull back towards the point of interest.
+
+    Attributes:
+        spread_deg: of the head's offset from that point.
+        stride_deg: the turn in one frame when drive less pull is 1.
+        pull_per_deg: of offset.
+    """
+
+    spread_deg: float
+    stride_deg: float
+    pull_per_deg: float
 
 
 def _axis(speed_deg_s: float, spread_deg: float, frame_s: float) -> _Axis:
-    scale_deg_s = speed_deg_s / _MEDIAN_SQUARED_URGE
-    # The offset is the urge, times `leash`, through a low-pass filter. Solving that filter's
-    # variance for the leash gives about the wanted spread.
-    lag = spread_deg / (2.8 * _URGE_TIME_S * max(scale_deg_s, 1e-9))
-    leash_deg = spread_deg * (lag + math.hypot(lag, 1))
-    return spread_deg, scale_deg_s * frame_s, 1 / leash_deg
+    scale_deg_s = speed_deg_s / _MEDIAN_SQUARED_DRIVE
+    # The offset is the drive, times `reach_deg`, through a low-pass filter. Solving that filter's
+    # variance for the reach gives about the wanted spread.
+    lag = spread_deg / (2.8 * _DRIVE_TIME_S * max(scale_deg_s, 1e-9))
+    reach_deg = spread_deg * (lag + math.hypot(lag, 1))
+    return _Axis(spread_deg, scale_deg_s * frame_s, 1 / reach_deg)
+
+
+# The rows of a crowd's memory. The point of interest and its drift use only the first entry.
+_YAW_DRIVE, _PITCH_DRIVE, _YAW_OFFSET, _PITCH_OFFSET, _INTEREST, _DRIFT = range(6)
 
 
 class _Crowd:
-    # The urge and the offset, in yaw and in pitch; then the point of interest and its drift.
     memory_rows = 6
 
     def __init__(self, views: CrowdViews, geometry: Geometry, frame_s: float) -> None:
         self._constants = (
             _axis(views.yaw_speed_deg_s, views.yaw_spread_deg, frame_s),
             _axis(views.pitch_speed_deg_s, views.pitch_spread_deg, frame_s),
-            math.exp(-frame_s / _URGE_TIME_S),
+            math.exp(-frame_s / _DRIVE_TIME_S),
             views.drift_deg_s * frame_s,
             views.pitch_mean_deg,
             views.pitch_limit_deg,
@@ -118,35 +140,39 @@ def _move_heads(
 ) -> None:
     _, block, viewers = out.shape
     flat = out.reshape(len(out), -1)
-    yaw, pitch = np.empty((2, block * viewers))
+    # These hold the drives first, and then the angles.
+    yaw, pitch = np.empty(block * viewers), np.empty(block * viewers)
     for row in rows.view(np.uint64):
-        starts = random_bits(keys[row], draws.VIEW_STARTS)
-        for viewer in range(0 if frame[row] else viewers):
-            yaw_offset, pitch_offset = normal_pair(starts, 2 + viewer)
-            memory[row, 2, viewer] = yaw_offset * yaw_axis[0]
-            memory[row, 3, viewer] = pitch_offset * pitch_axis[0]
-        if frame[row] == 0:
-            memory[row, 4, 0] = 360.0 * uniform(starts, 0)
-            memory[row, 5, 0] = drift_deg * normal_pair(starts, 1)[0]
-        interest_deg, drift = memory[row, 4, 0], memory[row, 5, 0]
-        gauss_markov(random_bits(keys[row], draws.VIEWS), frame[row], kept, memory[row], yaw, pitch)
-        for step in range(block):
-            centre_deg = interest_deg + drift * (frame[row] + step)
+        state, first_frame, own = memory[row], frame[row], flat[row]
+        if first_frame == 0:
+            starts = random_bits(keys[row], draws.VIEW_STARTS)
+            state[_INTEREST, 0] = 360.0 * uniform(starts, 0)
+            state[_DRIFT, 0] = drift_deg * normal_pair(starts, 1)[0]
             for viewer in range(viewers):
-                at = np.uint64(step * viewers + viewer)
-                yaw_offset = _turn(memory[row, 2, viewer], yaw[at], yaw_axis)
-                pitch_offset = _turn(memory[row, 3, viewer], pitch[at], pitch_axis)
-                memory[row, 2, viewer], memory[row, 3, viewer] = yaw_offset, pitch_offset
-                yaw[at], pitch[at] = centre_deg + yaw_offset, pitch_mean_deg + pitch_offset
+                yaw_offset, pitch_offset = normal_pair(starts, 2 + viewer)
+                state[_YAW_OFFSET, viewer] = yaw_offset * yaw_axis.spread_deg
+                state[_PITCH_OFFSET, viewer] = pitch_offset * pitch_axis.spread_deg
+        write_normal_pairs(random_bits(keys[row], draws.VIEWS), first_frame * viewers, yaw, pitch)
+        gauss_markov(yaw, kept, state[_YAW_DRIVE], first_frame == 0)
+        gauss_markov(pitch, kept, state[_PITCH_DRIVE], first_frame == 0)
+        for step in range(block):
+            centre_deg = state[_INTEREST, 0] + state[_DRIFT, 0] * (first_frame + step)
+            _turn(yaw[step * viewers :], state[_YAW_OFFSET], yaw_axis, centre_deg)
+            _turn(pitch[step * viewers :], state[_PITCH_OFFSET], pitch_axis, pitch_mean_deg)
         for i in range(len(yaw)):
             pitch_deg = min(max(pitch[i], -pitch_limit_deg), pitch_limit_deg)
-            flat[row, i] = nearest_direction(yaw[i], pitch_deg, across, down)
+            own[i] = nearest_direction(yaw[i], pitch_deg, across, down)
 
 
 @inlined
-def _turn(offset_deg: float, urge: float, axis: _Axis) -> float:
-    """Speed is the square of the net urge, which gives real heads' rests and sudden turns."""
-    _, stride_deg, pull_per_deg = axis
-    net = urge - offset_deg * pull_per_deg
-    # Never past the point where the pull balances the urge, however long the frame.
-    return offset_deg + net * min(stride_deg * abs(net), 1.0 / pull_per_deg)
+def _turn(drives: Floats, offsets_deg: Floats, axis: _Axis, centre_deg: float) -> None:
+    """Move every head on by one frame, and replace its drive by its angle.
+
+    Speed is the square of drive less pull, which gives real heads' rests and sudden turns.
+    """
+    # Never past the point where the pull balances the drive, however long the frame.
+    longest_deg = 1.0 / axis.pull_per_deg
+    for viewer in range(len(offsets_deg)):
+        net = drives[viewer] - offsets_deg[viewer] * axis.pull_per_deg
+        offsets_deg[viewer] += net * min(axis.stride_deg * abs(net), longest_deg)
+        drives[viewer] = centre_deg + offsets_deg[viewer]

@@ -42,26 +42,34 @@ class Observer:
         geometry = feed.world.geometry
         yaw_deg, pitch_deg = geometry.angles_deg(np.arange(geometry.directions))
         by_direction = np.stack([yaw_deg / 360, pitch_deg / 180], axis=1)
-        self._feed, self._size = feed, size
+        self._feed, self._size, self._every_env = feed, size, np.arange(feed.envs)
         self._constants = (
             by_direction.astype(np.float32),
             nats,
             math.log(power_w) - math.log(feed.world.scenario.noise_w),
         )
 
-    def observe(self, mean_gains: Floats = _NO_MEAN_GAINS) -> Floats32:
+    def observe(self, mean_gains: Floats) -> Floats32:
         feed = self._feed
         out = np.empty((feed.envs, self._size), np.float32)
-        tables = (feed.directions, feed.gains, feed.loads, *self._constants)
-        run_in_parts(_observe, (out, feed.state_index, mean_gains), tables, feed.gains.shape[1])
+        shared = (out, feed.directions, feed.gains, feed.loads, *self._constants)
+        per_env = (self._every_env, feed.state_index, mean_gains)
+        run_in_parts(_observe, per_env, shared, feed.gains.shape[1])
         return out
+
+    def observe_ahead(self, states: Ints, out: Floats32) -> None:
+        """Where no action changes an observation: fill the rows `states` of a table of them."""
+        feed = self._feed
+        tables = (feed.directions, feed.gains, feed.loads, *self._constants)
+        _observe(states, states, _NO_MEAN_GAINS, out, *tables)
 
 
 @kernel
 def _observe(
-    out: Floats32,
+    rows: Ints,
     states: Ints,
     mean_gains: Floats,
+    out: Floats32,
     directions: Ints32,
     gains: Floats,
     loads: Floats,
@@ -89,20 +97,22 @@ def _observe(
         logs[i] = log(logs[i])
 
     for n in range(count):
-        state, centre = np.uint64(states[n]), 0.0
+        state, row, centre = np.uint64(states[n]), np.uint64(rows[n]), 0.0
         for viewer in range(viewers):
             centre += loads[state, viewer] * log_gains[n, viewer]
         centre *= per_tile[n]
         for viewer in range(viewers):
             at, direction = viewer * stride, np.uint64(directions[state, viewer])
-            out[n, np.uint64(at)] = by_direction[direction, 0]
-            out[n, np.uint64(at + 1)] = by_direction[direction, 1]
-            out[n, np.uint64(at + 2)] = squashed(log_gains[n, viewer] - centre)
-            out[n, np.uint64(at + 3)] = loads[state, viewer] * per_tile[n]
+            out[row, np.uint64(at)] = by_direction[direction, 0]
+            out[row, np.uint64(at + 1)] = by_direction[direction, 1]
+            out[row, np.uint64(at + 2)] = squashed(log_gains[n, viewer] - centre)
+            out[row, np.uint64(at + 3)] = loads[state, viewer] * per_tile[n]
         for viewer in range(viewers if remembered else 0):
-            out[n, np.uint64(viewer * stride + 4)] = squashed(log_gains[count + n, viewer] - centre)
-        out[n, viewers * stride] = limited(log_totals[n] / EFFICIENCY_NATS)
-        out[n, viewers * stride + 1] = limited((centre + log_snr_offset) / SNR_NATS)
+            out[row, np.uint64(viewer * stride + 4)] = squashed(
+                log_gains[count + n, viewer] - centre
+            )
+        out[row, viewers * stride] = limited(log_totals[n] / EFFICIENCY_NATS)
+        out[row, viewers * stride + 1] = limited((centre + log_snr_offset) / SNR_NATS)
 
 
 @inlined

@@ -35,10 +35,27 @@ def default_action_scale(world: World, nats: float) -> float:
     low, high = world.gain_range
     if low == power.MIN_GAIN or high == power.MAX_GAIN:
         low, high = 1.0, _ASSUMED_GAIN_SPREAD
-    tiles = np.array([[smallest_view(world.scenario.views, world.geometry), 1e-9]])
-    time_s = allocate(tiles, np.array([[low, high]]), np.array([nats]), 1.0, 1.0).time_s
-    slow, fast = (time_s / tiles)[0]
-    return min(max(math.ceil(50 * math.log(slow / fast)), 1) / 100, _MOST_DEFAULT_SCALE)
+    slow = nats * smallest_view(world.scenario.views, world.geometry)
+    log_ratio = math.log(_sliver_efficiency(slow, high / low) / slow)
+    return min(max(math.ceil(50 * log_ratio), 1) / 100, _MOST_DEFAULT_SCALE)
+
+
+def _sliver_efficiency(efficiency: float, gain_ratio: float) -> float:
+    """By Lemma 2, that of a gain `gain_ratio` times higher at the same price of time.
+
+    It is found by bisection in plain Python, so that making an env compiles no solver for it.
+    """
+
+    def log_price(x: float) -> float:
+        remainder = math.expm1(-x) + x if x > 1e-4 else x * x * (0.5 - x / 6)
+        return x + math.log(remainder)
+
+    target = log_price(efficiency) + math.log(gain_ratio)
+    low, high = efficiency, efficiency * math.sqrt(gain_ratio)
+    for _ in range(60):
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if log_price(middle) < target else (low, middle)
+    return low
 
 
 class Shares:

@@ -1,8 +1,10 @@
 """The `tilemcast` command. Each subcommand imports its heavy libraries only when it runs."""
 
 import functools
+import math
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -14,6 +16,9 @@ import tilemcast_env
 from tilemcast_agents.cli import benchmark, render, reproduce, solve, sweep, traces, train
 from tilemcast_agents.cli.output import show, tell
 from tilemcast_agents.extras import MissingExtraError
+from tilemcast_env.toolkit import KernelCache
+
+_QUIET_COMPILING_S = 8.0
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -65,13 +70,19 @@ def _options(
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Numba announces a compilation only when its cache has no answer."""
+    """Numba announces a compilation only when its cache has no answer.
 
-    told = False
+    A first start says so at once. One that lacks only some kernels does if they take long.
+    """
+
+    def __init__(self) -> None:
+        self._due_s: float | None = None
 
     def on_start(self, _event: Any) -> None:
-        if not self.told:
-            self.told = True
+        if self._due_s is None:
+            self._due_s = time.monotonic() + (_QUIET_COMPILING_S if KernelCache.has_served else 0)
+        if time.monotonic() >= self._due_s:
+            self._due_s = math.inf
             tell("Compiling kernels for this machine. They are cached, so later runs start faster.")
 
     def on_end(self, _event: Any) -> None:

@@ -80,7 +80,6 @@ class _Planner:
     def __init__(self, sweep: SweepFile, folder: Path) -> None:
         self._sweep, self._folder = sweep, folder
         self._axis = None if sweep.vary is None else Axis.of(sweep.vary)
-        self._training_worlds = {name: self._world(name, {}) for name in sweep.train_on}
         for task in sweep.tasks:
             if self._axis and self._axis.top_field in unread_fields(task):
                 raise ValueError(f"{self._axis.field} changes nothing in the task {task!r}")
@@ -94,6 +93,7 @@ class _Planner:
         sweep, axis = self._sweep, self._axis
         for name, fields in product(sweep.scenarios, axis.points({}) if axis else [{}]):
             world = self._world(name, fields)
+            training = {other: self._world(other, fields) for other in sweep.train_on}
             stated = world.scenario.model_dump(mode="json")
             point = (axis.field, axis.value_in(stated)) if axis else None
             for task in sweep.tasks:
@@ -101,7 +101,7 @@ class _Planner:
                 references = SweepCell(Setup(task, world), name, "references", *protocol, point)
                 yield references
                 yield from self._given_policies(references)
-                yield from self._learners(references)
+                yield from self._learners(references, training or {None: world})
 
     def _given_policies(self, base: SweepCell) -> Iterator[SweepCell]:
         for name in self._sweep.policies:
@@ -116,9 +116,8 @@ class _Planner:
                 find_policy(run, base.setup)  # fails now if it does not fit
                 yield base.but(entry=name, run=run)
 
-    def _learners(self, base: SweepCell) -> Iterator[SweepCell]:
+    def _learners(self, base: SweepCell, worlds: Mapping[Any, World]) -> Iterator[SweepCell]:
         sweep, task = self._sweep, base.setup.task
-        worlds: Mapping[Any, World] = self._training_worlds or {None: base.setup.world}
         for algo, (trained_on, world) in product(sweep.algorithms, worlds.items()):
             if not action_modes(algo, task):
                 continue

@@ -103,7 +103,12 @@ def decode(actions: Floats, directions: Ints32, gains: Floats, grid: Grid, plan:
     aims, assumed = plan.aims.reshape(count), plan.gains.reshape(count)
     yaw_margins, pitch_margins = plan.yaw_margins.reshape(count), plan.pitch_margins.reshape(count)
     # Each entry gets a flat array of its own, so that the costly loops vectorise.
-    yaw, pitch, yaw_deg, pitch_deg = np.empty((4, count))
+    yaw, pitch, yaw_deg, pitch_deg = (
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+        np.empty(count),
+    )
     for i in range(count):
         yaw[i], pitch[i], assumed[i] = entries[i, _YAW], entries[i, _PITCH], entries[i, _GAIN]
         yaw_margins[i] = _margin_steps(entries[i, _YAW_MARGIN])

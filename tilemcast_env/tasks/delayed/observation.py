@@ -63,7 +63,7 @@ def observe(
         for viewer in range(viewers):
             features[_YAW, viewer] = grid.yaw_deg[np.uint64(newest[viewer])]
             features[_PITCH, viewer] = grid.pitch_deg[np.uint64(newest[viewer])]
-            tiles += loads[index, viewer]
+            tiles += loads[env, viewer]
 
         for age in range(1, past.history):
             at = len(_NEWEST) + len(_OLDER) * (age - 1)
@@ -88,7 +88,7 @@ def observe(
             features[_SNR, viewer] = limited((logs[viewer] + log_snr_offset) / SNR_NATS)
             log_mean_snr = past.mean_log_gains[env, viewer] + log_snr_offset
             features[_MEAN_SNR, viewer] = limited(log_mean_snr / SNR_NATS)
-            features[_LOAD, viewer] = loads[index, viewer] * (1.0 / tiles)
+            features[_LOAD, viewer] = loads[env, viewer] * (1.0 / tiles)
 
         for viewer in range(viewers):
             for feature in range(stride):

@@ -34,6 +34,8 @@ class Past(NamedTuple):
         gains: (envs, ring, viewers), true.
         log_gains: their logarithms.
         assumed: (envs, ring, viewers), the gains that those frames were sent for.
+        newest_directions: (envs, viewers), the newest report's.
+        newest_gains: (envs, viewers), likewise.
         mean_log_gains: (envs, viewers), over the recent reports.
         frames_kept: (envs,), how many of the episode's frames have come in.
         reports_averaged: (envs,), how many reports `mean_log_gains` has met.
@@ -43,6 +45,8 @@ class Past(NamedTuple):
     gains: Floats
     log_gains: Floats
     assumed: Floats
+    newest_directions: Ints32
+    newest_gains: Floats
     mean_log_gains: Floats
     frames_kept: Ints
     reports_averaged: Ints
@@ -65,6 +69,8 @@ def make_past(scenario: Scenario, envs: int) -> Past:
         gains=np.ones((envs, gain_ring, viewers)),
         log_gains=np.zeros((envs, gain_ring, viewers)),
         assumed=np.ones((envs, gain_ring, viewers)),
+        newest_directions=np.zeros((envs, viewers), np.int32),
+        newest_gains=np.ones((envs, viewers)),
         mean_log_gains=np.zeros((envs, viewers)),
         frames_kept=np.zeros(envs, np.int64),
         reports_averaged=np.zeros(envs, np.int64),
@@ -83,7 +89,7 @@ def newest_report(cursor: Cursor, env: int, delay: int) -> int:
 
 @kernel
 def take_in(envs: Ints, past: Past, cursor: Cursor, directions: Ints32, gains: Floats) -> None:
-    """Keep each env's present frame, and average in the gains whose report has now arrived."""
+    """Keep each env's present frame, and pass on the reports that have now arrived."""
     viewers, view_ring, gain_ring = gains.shape[1], past.directions.shape[1], past.gains.shape[1]
     for env in envs:
         frame, state = min(cursor.frame[env], cursor.frames - 1), cursor.state_index[env]
@@ -95,29 +101,28 @@ def take_in(envs: Ints, past: Past, cursor: Cursor, directions: Ints32, gains: F
                 kept_directions[viewer] = directions[state, viewer]
                 kept[viewer], logs[viewer] = gains[state, viewer], log(gains[state, viewer])
         newest = newest_report(cursor, env, past.channel_delay)
+        view_row = newest_report(cursor, env, past.view_delay) % view_ring
+        gain_row = newest % gain_ring
+        for viewer in range(viewers):
+            past.newest_directions[env, viewer] = past.directions[env, view_row, viewer]
+            past.newest_gains[env, viewer] = past.gains[env, gain_row, viewer]
         if past.reports_averaged[env] == newest:
             past.reports_averaged[env] += 1
             weight = 1.0 / min(newest + 1, _MEAN_GAIN_FRAMES)
-            means, logs = past.mean_log_gains[env], past.log_gains[env, newest % gain_ring]
+            means, logs = past.mean_log_gains[env], past.log_gains[env, gain_row]
             for viewer in range(viewers):
                 means[viewer] = (1.0 - weight) * means[viewer] + weight * logs[viewer]
 
 
-@kernel
-def last_reports(envs: Ints, past: Past, cursor: Cursor, count: int) -> tuple[Ints32, Floats]:
-    """The directions and gains of the newest `count` reports, each (envs, count, viewers)."""
-    viewers, view_ring, gain_ring = (
-        past.gains.shape[2],
-        past.directions.shape[1],
-        past.gains.shape[1],
+def last_reports(past: Past, cursor: Cursor) -> tuple[Ints32, Floats]:
+    """The reported directions and gains, each (envs, history, viewers)."""
+
+    def newest_last(ring: np.ndarray, delay: int) -> np.ndarray:
+        newest = np.clip(cursor.frame - delay, 0, cursor.frames - 1)
+        frames = np.maximum(newest[:, None] - np.arange(past.history)[::-1], 0)
+        kept: np.ndarray = ring[np.arange(len(ring))[:, None], frames % ring.shape[1]]
+        return kept
+
+    return newest_last(past.directions, past.view_delay), newest_last(
+        past.gains, past.channel_delay
     )
-    directions = np.empty((len(envs), count, viewers), np.int32)
-    gains = np.empty((len(envs), count, viewers))
-    for index, env in enumerate(envs):
-        for age in range(count):
-            view_row = max(newest_report(cursor, env, past.view_delay) - age, 0) % view_ring
-            gain_row = max(newest_report(cursor, env, past.channel_delay) - age, 0) % gain_ring
-            for viewer in range(viewers):
-                directions[index, count - 1 - age, viewer] = past.directions[env, view_row, viewer]
-                gains[index, count - 1 - age, viewer] = past.gains[env, gain_row, viewer]
-    return directions, gains

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -57,7 +57,7 @@ class DelayedTask(Task):
             *world.gain_range,
         )
         self._past, self._server = reports.make_past(scenario, envs), Server(scenario)
-        self._every_env = np.arange(envs)
+        self._every_env, self._loads = np.arange(envs), np.empty((envs, viewers))
         power_w = scenario.energy_limit_j / scenario.frame_s
         self._log_snr_offset = math.log(power_w) - math.log(scenario.noise_w)
 
@@ -84,29 +84,28 @@ class DelayedTask(Task):
     def _observe(self, out: Floats32, envs: Ints) -> None:
         feed, past = self.feed, self._past
         reports.take_in(envs, past, feed.cursor, feed.directions, feed.gains)
-        directions, gains = self._newest(envs)
-        loads = np.empty(gains.shape)
-        write_loads(self._every_env[: len(envs)], self._server.view_masks, directions, gains, loads)
-        observation.observe(out, envs, loads, past, feed.cursor, self._grid, self._log_snr_offset)
-
-    def _newest(self, envs: Ints) -> tuple[Ints32, Floats]:
-        directions, gains = reports.last_reports(envs, self._past, self.feed.cursor, 1)
-        return directions[:, 0], gains[:, 0]
+        newest = (past.newest_directions, past.newest_gains)
+        write_loads(envs, self._server.view_masks, *newest, self._loads)
+        observation.observe(
+            out, envs, self._loads, past, feed.cursor, self._grid, self._log_snr_offset
+        )
 
     def step(self, actions: Floats) -> Outcome:
-        table = np.empty((self.feed.envs, len(Served._fields)))
-        run_in_parts(
-            self._serve, (table, self._every_env, actions), (), _WORK * self.layout.viewers
-        )
-        ended = _move_on(self.running, self.feed.cursor, table)
-        return Outcome(table[:, 0].copy(), ended, table[:, 1:].T.copy())
+        feed, past = self.feed, self._past
+        truth = (feed.directions.take(feed.state_index, 0), feed.gains.take(feed.state_index, 0))
+        assumed, sent = np.empty(past.newest_gains.shape), np.empty((4, feed.envs))
+        per_env = (actions, past.newest_directions, past.newest_gains, assumed, *truth, *sent)
+        run_in_parts(self._send, per_env, (), _WORK * self.layout.viewers)
+        table = np.array(self._server.account(*sent))
+        ended = _move_on(self.running, feed.cursor, table, assumed, past.assumed)
+        return Outcome(table[0], ended, table[1:])
 
-    def _serve(self, table: Floats, envs: Ints, chosen: Floats) -> None:
-        feed, assumed = self.feed, self._past.assumed
-        plan, states = self._plan(chosen, *self._newest(envs)), feed.state_index[envs]
-        truth = (feed.directions.take(states, axis=0), feed.gains.take(states, axis=0))
-        table.T[:] = self._server.serve(plan, *truth)
-        assumed[envs, feed.frame[envs] % assumed.shape[1]] = plan.gains
+    def _send(
+        self, chosen: Floats, directions: Ints32, gains: Floats, assumed: Floats, *rest: Any
+    ) -> None:
+        plan = self._plan(chosen, directions, gains)
+        assumed[:] = plan.gains
+        self._server.send(plan, *rest)
 
     def _plan(self, chosen: Floats, directions: Ints32, gains: Floats) -> actions.Plan:
         plan = actions.empty_plan(*gains.shape)
@@ -114,10 +113,7 @@ class DelayedTask(Task):
         return plan
 
     def reports(self, which: int | slice) -> reports.Reports:
-        past = self._past
-        directions, gains = reports.last_reports(
-            self._every_env, past, self.feed.cursor, past.history
-        )
+        directions, gains = reports.last_reports(self._past, self.feed.cursor)
         return reports.Reports(*self.world.geometry.angles_deg(directions[which]), gains[which])
 
     def action_for(
@@ -129,7 +125,7 @@ class DelayedTask(Task):
         gains: ArrayLike | None,
     ) -> Floats32:
         """(envs, entries). None stands for what the zero action does."""
-        directions, reported_gains = self._newest(self._every_env)
+        directions, reported_gains = self._past.newest_directions, self._past.newest_gains
         geometry, shape = self.world.geometry, reported_gains.shape
         last_yaw_deg, last_pitch_deg = geometry.angles_deg(directions)
         yaw_deg = _by_viewer("yaw_deg", last_yaw_deg if yaw_deg is None else yaw_deg, shape)
@@ -167,7 +163,7 @@ class DelayedTask(Task):
 
     def progress(self, env: int) -> tuple[Ints32, Floats]:
         """Its newest reports."""
-        return self._newest(np.array([env]))
+        return self._past.newest_directions[[env]], self._past.newest_gains[[env]]
 
     def scene(self, env: int, snapshot: Snapshot) -> DelayedScene:
         action = snapshot.action
@@ -188,13 +184,16 @@ def _by_viewer(
 
 
 @kernel
-def _move_on(running: Bools, cursor: Cursor, table: Floats) -> Bools:
-    """Returns which episodes end. Zeroes the rows of `table` of envs that were not running."""
+def _move_on(running: Bools, cursor: Cursor, table: Floats, assumed: Floats, ring: Floats) -> Bools:
+    """Keep the assumed gains, and zero the columns of idle envs. Returns which episodes end."""
     ended = np.zeros(len(running), np.bool_)
     for env in range(len(running)):
-        if running[env]:
-            ended[env] = next_frame(cursor, env)
-            running[env] = not ended[env]
-        else:
-            table[env] = 0.0
+        if not running[env]:
+            table[:, env] = 0.0
+            continue
+        kept = ring[env, cursor.frame[env] % ring.shape[1]]
+        for viewer in range(len(kept)):
+            kept[viewer] = assumed[env, viewer]
+        ended[env] = next_frame(cursor, env)
+        running[env] = not ended[env]
     return ended

@@ -15,6 +15,8 @@ from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.tasks.delayed.actions import Plan
 from tilemcast_env.tasks.delayed.regions import bare_geometry, region_masks
 
+_MOST_RANKED = 32  # up to here, counting ranks beats sorting
+
 
 class Served(NamedTuple):
     """Each is (envs,). The three shares are of the true views' tiles, and sum to 1."""
@@ -36,14 +38,31 @@ class Server:
 
     def serve(self, plan: Plan, directions: Ints32, gains: Floats) -> Served:
         """`directions` and `gains` are the truth, each (envs, viewers)."""
+        sent = np.empty((4, len(gains)))
+        self.send(plan, directions, gains, *sent)
+        return self.account(*sent)
+
+    def send(
+        self,
+        plan: Plan,
+        directions: Ints32,
+        gains: Floats,
+        nats: Floats,
+        energy_j: Floats,
+        seen: Floats,
+        covered: Floats,
+    ) -> None:
+        """The costly half of `serve`, which fills the last four. Threads may share it."""
         scenario, loads = self._scenario, np.empty(gains.shape)
-        nats, energy_j, seen, covered = np.empty((4, len(gains)))
-        regions, order = region_masks(self.bare, plan), plan.gains.argsort(axis=1, kind="stable")
+        regions = region_masks(self.bare, plan)
+        is_few = gains.shape[1] <= _MOST_RANKED
+        order = np.empty(gains.shape, np.int64) if is_few else plan.gains.argsort(kind="stable")
         _cover(regions, order, plan.gains, self.view_masks, directions, gains, loads, seen, covered)
         limits = (scenario.energy_limit_j, self._top_nats, scenario.noise_w, scenario.frame_s)
         write_best_nats(loads, plan.gains, nats, energy_j, *limits)
 
-        share_of_top = nats / self._top_nats
+    def account(self, nats: Floats, energy_j: Floats, seen: Floats, covered: Floats) -> Served:
+        scenario, share_of_top = self._scenario, nats / self._top_nats
         utility = np.maximum(1 + np.log2(share_of_top) / (1 + self._doublings), 0)
         reward = seen * utility - scenario.outage_penalty * (1 - seen)
         rate_bps = share_of_top * scenario.ladder_bps[-1]
@@ -70,6 +89,8 @@ def _cover(
     _, viewers, words = regions.shape
     unions, rising = np.zeros((viewers + 1, words), np.uint64), np.empty(viewers)
     for env in range(len(regions)):
+        if viewers <= _MOST_RANKED:
+            _write_order(assumed[env], order[env])
         for turn in range(viewers):
             owner, added = np.uint64(order[env, turn]), 0
             for word in range(words):
@@ -86,6 +107,16 @@ def _cover(
                 sent += count_bits(view[word] & unions[viewers, word])
             seen_sum, covered_sum = seen_sum + decoded / needed, covered_sum + sent / needed
         seen[env], covered[env] = seen_sum / viewers, covered_sum / viewers
+
+
+@inlined
+def _write_order(values: Floats, order: Ints) -> None:
+    for index in range(len(values)):
+        rank = 0
+        for other in range(len(values)):
+            is_tied_before = (values[other] == values[index]) & (other < index)
+            rank += (values[other] < values[index]) | is_tied_before
+        order[np.uint64(rank)] = index
 
 
 @inlined

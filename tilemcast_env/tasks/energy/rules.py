@@ -9,7 +9,7 @@ from tilemcast_env import checks
 from tilemcast_env.envs.observation import ObservationLayout
 from tilemcast_env.envs.task import Outcome, Snapshot, Task
 from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints
-from tilemcast_env.kernels.compiled import kernel
+from tilemcast_env.kernels.compiled import Packed, kernel
 from tilemcast_env.physics.allocation import write_least_energy
 from tilemcast_env.physics.power import spend_equal_per_tile
 from tilemcast_env.scenarios.feed import Cursor, even_block, next_frame
@@ -38,31 +38,36 @@ class EnergyTask(Task):
         self.has_default_reward = checks.one_of("reward", reward, ("saving", "energy")) == "saving"
         viewers, by_group = world.scenario.viewers, action == "group"
         groups = 2 ** min(viewers, MOST_GROUP_VIEWERS) if by_group else 0
-        super().__init__(world, envs, action, even_block(world, envs), groups)
+        block = even_block(world, envs)
+        super().__init__(world, envs, action, block, groups + viewers * block // 6)
         self._shares = Shares(self.feed, by_group, action_scale, world.nats)
         self.action_scale, self.top_rate_bps = self._shares.scale, world.scenario.rate_bps
         self.action_space = Box(-1, 1, (self._shares.size,), np.float32)
         self.layout = ObservationLayout(viewers, VIEWER_FEATURES, FRAME_FEATURES)
         self._observer = Observer(self.feed, self.layout.size, world.nats, power_w=1.0)
+        self._cursor: Packed = tuple(self.feed.cursor)
         self._nats = np.full(len(self.feed.gains), world.nats)
+        self._observations = np.zeros((len(self.feed.gains), self.layout.size), np.float32)
         self._optimal_j = np.zeros(len(self.feed.gains))
         self._baseline_j = np.zeros(len(self.feed.gains))
 
     def observe(self) -> Floats32:
-        self.feed.refill(self._solve)
-        return self._observer.observe()
+        self.feed.refill(self._work_ahead)
+        return self._observations.take(self.feed.state_index, axis=0)
 
-    def _solve(self, states: Ints) -> None:
+    def _work_ahead(self, states: Ints) -> None:
+        """All that no action changes, for a block of frames at once."""
         world, tables = self.world, (self.feed.loads, self.feed.gains)
         write_least_energy(states, self._nats, *tables, *world.link, self._optimal_j)
         spend_equal_per_tile(states, *tables, world.nats, *world.link, self._baseline_j)
+        self._observer.observe_ahead(states, self._observations)
 
     def step(self, actions: Floats) -> Outcome:
         envs = self.feed.envs
         outcome = Outcome(np.empty(envs), np.empty(envs, bool), np.empty((3, envs)))
         self._shares.spend(actions, self._nats[:envs], outcome.info[_ENERGY])
         references = (self._optimal_j, self._baseline_j)
-        _account(*outcome, self.running, self.feed.cursor, *references, self.has_default_reward)
+        _account(*outcome, self.running, self._cursor, *references, self.has_default_reward)
         return outcome
 
     def oracle_action(self) -> Floats32:
@@ -83,12 +88,13 @@ def _account(
     ended: Bools,
     info: Floats,
     running: Bools,
-    cursor: Cursor,
+    packed_cursor: Packed,
     optimal_j: Floats,
     baseline_j: Floats,
     rewards_saving: bool,
 ) -> None:
     """Reward the energies that `info` holds, and move on to the next frame."""
+    cursor = Cursor(*packed_cursor)
     for env in range(len(running)):
         if not running[env]:
             reward[env], ended[env] = 0.0, False

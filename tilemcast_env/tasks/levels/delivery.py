@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints
-from tilemcast_env.kernels.compiled import kernel
+from tilemcast_env.kernels.compiled import Packed, kernel
 from tilemcast_env.scenarios.feed import Cursor, next_frame
 from tilemcast_env.tasks.ladder import Ladder
 
@@ -40,9 +40,35 @@ class Progress(NamedTuple):
     budget_j: float
 
 
+def pack(cursor: Cursor, progress: Progress, ladder: Ladder) -> Packed:
+    return tuple(cursor), tuple(progress), tuple(ladder)
+
+
 @kernel
-def observe_progress(out: Floats32, cursor: Cursor, progress: Progress, ladder: Ladder) -> None:
+def list_segments(
+    states: Ints,
+    nats: Floats,
+    chosen: Ints,
+    running: Bools,
+    packed_cursor: Packed,
+    nats_by_level: Floats,
+    segment_frames: int,
+) -> int:
+    """Write the states of the running envs' next segments, with their loads. Returns how many."""
+    cursor, count = Cursor(*packed_cursor), 0
+    for env in range(len(chosen)):
+        frames = min(segment_frames, cursor.frames - cursor.frame[env]) if running[env] else 0
+        for offset in range(frames):
+            states[count] = cursor.state_index[env] + offset
+            nats[count] = nats_by_level[chosen[env]]
+            count += 1
+    return count
+
+
+@kernel
+def observe_progress(out: Floats32, packed: Packed) -> None:
     """Write the last three features, or the last five if there is a budget."""
+    cursor, progress, ladder = Cursor(*packed[0]), Progress(*packed[1]), Ladder(*packed[2])
     at = out.shape[1] - (5 if ladder.has_budget else 3)
     for env in range(len(out)):
         frame, level = cursor.frame[env], progress.level[env]
@@ -62,15 +88,14 @@ def deliver(
     reward: Floats,
     ended: Bools,
     info: Floats,
-    cursor: Cursor,
-    progress: Progress,
-    ladder: Ladder,
+    packed: Packed,
     chosen: Ints,
     frames_a_step: int,
     energy_j: Floats,
     gains: Floats,
 ) -> None:
     """Serve up to `frames_a_step` frames in each running env. `energy_j` is indexed by state."""
+    cursor, progress, ladder = Cursor(*packed[0]), Progress(*packed[1]), Ladder(*packed[2])
     running, level, spent_j, mean_gains, budget_j = progress
     for env in range(len(running)):
         if not running[env]:

@@ -22,6 +22,7 @@ from tilemcast_env.tasks.levels.hindsight import Hindsight, Position
 from tilemcast_env.tasks.levels.scene import LevelScene
 from tilemcast_env.tasks.shares import Shares
 
+_SEGMENT_WORK = 2000  # viewer-frames that take less to draw than a call from Python does
 _FIELDS = ("ladder_bps", "segment_frames", "switch_penalty")
 _FRAME_FEATURES = (*features.FRAME_FEATURES, "utility", "time_left", "segment_left")
 
@@ -42,9 +43,7 @@ class LevelTask(Task):
         scenario = world.scenario
         must_hold_ladder(world)
         self._ladder = ladder = make_ladder(scenario, self.has_budget)
-        # One segment at a time, so that an episode which ends early has drawn little in vain.
-        block = ladder.segment_frames if action == "level" else even_block(world, envs)
-        super().__init__(world, envs, action, block)
+        super().__init__(world, envs, action, self._block(world, envs, action))
         self.top_rate_bps = scenario.ladder_bps[-1]
         self._shares: Shares | None = None
         if action == "joint":
@@ -72,11 +71,27 @@ class LevelTask(Task):
             mean_gains=np.ones((envs, scenario.viewers)),
             budget_j=scenario.energy_budget_j,
         )
+        self._packed = delivery.pack(self.feed.cursor, self._progress, ladder)
         self._energy_j = np.zeros(len(self.feed.gains))
+        self._states = np.empty(envs * self.frames_a_step, np.int64)
+        self._nats = np.empty(len(self._states))
+
+    def _block(self, world: World, envs: int, action: str) -> int:
+        """Few segments at a time, so that an episode which ends early has drawn little in vain."""
+        if action != "level":
+            return even_block(world, envs)
+        scenario, length = world.scenario, self._ladder.segment_frames
+        affordable = _SEGMENT_WORK // (envs * scenario.viewers * length)
+        return length * max(min(affordable, -(-scenario.frames // length)), 1)
 
     def restart(self, envs: Ints, keys: Words, given: Sequence[GivenFrames] | None) -> None:
         super().restart(envs, keys, given)
+        self.feed.refill()
+        self._begin(envs)
+
+    def _begin(self, envs: Ints) -> None:
         self._progress.level[envs], self._progress.spent_j[envs] = -1, 0.0
+        self._progress.mean_gains[envs] = self.feed.gains[self.feed.state_index[envs]]
 
     def start_info(self) -> Floats:
         info = super().start_info()
@@ -85,12 +100,9 @@ class LevelTask(Task):
         return info
 
     def observe(self) -> Floats32:
-        feed, mean_gains = self.feed, self._progress.mean_gains
-        feed.refill()
-        fresh = (feed.frame == 0).nonzero()[0]
-        mean_gains[fresh] = feed.gains[feed.state_index[fresh]]
-        out = self._observer.observe(mean_gains)
-        delivery.observe_progress(out, feed.cursor, self._progress, self._ladder)
+        self.feed.refill()
+        out = self._observer.observe(self._progress.mean_gains)
+        delivery.observe_progress(out, self._packed)
         return out
 
     def _levels_in_force(self, actions: Any, frame: Ints, level: Ints) -> Ints:
@@ -105,30 +117,23 @@ class LevelTask(Task):
         feed, ladder, envs = self.feed, self._ladder, self.feed.envs
         levels = self._levels_in_force(actions, feed.frame, self._progress.level)
         if self._shares is None:
-            self._solve_segments(ladder.nats[levels])
+            self._solve_segments(levels)
         else:
             energy_j = np.empty(envs)
             self._shares.spend(actions[:, 1:].copy(), ladder.nats[levels], energy_j)
             self._energy_j[feed.state_index] = energy_j
         info = np.zeros((len(self.info_types), envs))
         outcome = Outcome(np.zeros(envs), np.zeros(envs, bool), info)
-        delivery.deliver(
-            *outcome,
-            feed.cursor,
-            self._progress,
-            ladder,
-            levels,
-            self.frames_a_step,
-            self._energy_j,
-            feed.gains,
-        )
+        served = (levels, self.frames_a_step, self._energy_j, feed.gains)
+        delivery.deliver(*outcome, self._packed, *served)
         return outcome
 
-    def _solve_segments(self, nats: Floats) -> None:
-        feed, envs = self.feed, self.running.nonzero()[0]
-        per_state = (feed.states_of(envs), nats[envs].repeat(feed.block))
-        shared = (feed.loads, feed.gains, *self.world.link, self._energy_j)
-        run_in_parts(write_least_energy, per_state, shared, feed.gains.shape[1])
+    def _solve_segments(self, levels: Ints) -> None:
+        where = (self.running, self._packed[0], self._ladder.nats, self.frames_a_step)
+        count = delivery.list_segments(self._states, self._nats, levels, *where)
+        per_state = (self._states[:count], self._nats[:count])
+        shared = (self.feed.loads, self.feed.gains, *self.world.link, self._energy_j)
+        run_in_parts(write_least_energy, per_state, shared, self.layout.viewers)
 
     def progress(self, env: int) -> Position:
         level, spent_j = int(self._progress.level[env]), float(self._progress.spent_j[env])

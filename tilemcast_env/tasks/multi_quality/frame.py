@@ -11,7 +11,7 @@ import numpy as np
 from tilemcast_env.kernels.arrays import Floats, Ints, Ints32, Words
 from tilemcast_env.kernels.compiled import inlined, kernel
 from tilemcast_env.kernels.vector_math import count_bits
-from tilemcast_env.physics.kkt import solve_states
+from tilemcast_env.physics.allocation import write_least_energy
 from tilemcast_env.physics.tiles import tile_masks
 from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.tasks.ladder import make_ladder
@@ -74,23 +74,10 @@ def send(view: Words, sent: Words) -> int:
     return count
 
 
-@kernel
 def least_energies_j(loads: Floats, gains: Floats, rules: Rules) -> Floats:
     """Lemma 2 for each row of `loads`, in nats, and of `gains`."""
-    count, nothing = len(loads), np.empty((0, 0))
-    energy_j = np.empty(count)
-    link = (rules.noise_w, rules.frame_s)
-    solve_states(
-        np.arange(count),
-        np.ones(count),
-        loads,
-        gains,
-        *link,
-        energy_j,
-        np.empty(0),
-        nothing,
-        nothing,
-    )
+    energy_j, link = np.empty(len(loads)), (rules.noise_w, rules.frame_s)
+    write_least_energy(np.arange(len(loads)), np.ones(len(loads)), loads, gains, *link, energy_j)
     return energy_j
 
 
@@ -108,13 +95,9 @@ def plan_loads(frame: Frame, rules: Rules, plans: Ints) -> Floats:
     return loads
 
 
-@kernel
 def plan_energies_j(frame: Frame, rules: Rules, plans: Ints) -> Floats:
     """Of `plans` (plans, turns), whether they fit or not."""
-    gains = np.empty(plans.shape)
-    for index in range(len(plans)):
-        for turn in range(plans.shape[1]):
-            gains[index, turn] = frame.gains[turn]
+    gains = frame.gains[None].repeat(len(plans), axis=0)
     return least_energies_j(plan_loads(frame, rules, plans), gains, rules)
 
 

@@ -99,7 +99,7 @@ def observe(out: Floats32, envs: Ints, turns: Turns, rules: Rules, costs: Costs)
     (_, viewers, words), levels = turns.views.shape, len(rules.nats)
     stride = len(_VIEWER_FEATURES) + levels
     union, spares = np.empty(words, np.uint64), np.empty(viewers)
-    so_far, total = np.empty((2, _PRICES))
+    so_far, total = np.empty(_PRICES), np.empty(_PRICES)
     for index, env in enumerate(envs):
         row, now, usage = out[index], turns.turn[env], costs.usage[env]
         so_far[:] = 0.0

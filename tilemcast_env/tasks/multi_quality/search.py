@@ -96,7 +96,13 @@ def best_plan(
     if search.is_large:
         plan = max(plan, search.beam(BEAM_WIDTH), key=lambda each: mean_worth(rules, each))
     nodes = search.nodes(len(frame.gains) + 1)
-    arguments = (frame, search.groups, rules, search.shares)
+    arguments = (
+        frame.gains[None].copy(),
+        plan_loads(frame, rules, plan[None]),
+        search.groups,
+        rules,
+        search.shares,
+    )
     if tree.depth_first(nodes, len(first_levels), *arguments, plan, max_nodes) < max_nodes:
         return Found(plan, True, mean_worth(rules, plan))
     highest = tree.root_bound(nodes, len(first_levels), rules, search.shares) + tree.SAME_WORTH

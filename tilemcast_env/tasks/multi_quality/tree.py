@@ -6,8 +6,9 @@ import numpy as np
 
 from tilemcast_env.kernels.arrays import Bools, Floats, Ints
 from tilemcast_env.kernels.compiled import inlined, kernel
+from tilemcast_env.physics.kkt import solve_states
 from tilemcast_env.tasks.multi_quality.bound import Groups, Shares
-from tilemcast_env.tasks.multi_quality.frame import UNSERVED, Frame, Rules, plan_energies_j
+from tilemcast_env.tasks.multi_quality.frame import UNSERVED, Rules
 
 # Sums of worth closer than this are the same sum in another order.
 SAME_WORTH = 1e-11
@@ -61,8 +62,8 @@ def _extend(
     groups: Groups,
     rules: Rules,
     table: Floats,
-) -> bool:
-    """Make `child` from `parent` by one turn. Returns False where that surely does not fit."""
+) -> float:
+    """Make `child` from `parent` by one turn. Returns its load, or infinity if that cannot fit."""
     needed = groups.needed[groups.starts[turn] : groups.starts[turn + 1]]
     load = 0.0
     if level != UNSERVED:
@@ -74,7 +75,7 @@ def _extend(
         nodes.usage[child, price] = nodes.usage[parent, price] + load * groups.usage[turn, price]
         may_fit &= nodes.usage[child, price] <= 1.0
     if not may_fit:
-        return False
+        return np.inf
 
     nodes.worth[child] = nodes.worth[parent] + rules.worth[level]
     _copy(nodes.plan[parent], nodes.plan[child])
@@ -90,7 +91,7 @@ def _extend(
                 shares = table[level, np.uint64(group)]
                 for later in range(len(owed)):
                     owed[later] -= shares[later]
-    return True
+    return load
 
 
 @inlined
@@ -131,20 +132,11 @@ def root_bound(nodes: Nodes, turn: int, rules: Rules, shares: Shares) -> float:
 
 
 @kernel
-def nothing_fits(frame: Frame, rules: Rules, plan: Ints, turn: int) -> bool:
-    """Whether the viewer of this turn must go unserved, after the plan's earlier turns."""
-    options = np.full((len(rules.nats), len(plan)), UNSERVED)
-    for level in range(len(options)):
-        _copy(plan[:turn], options[level])
-        options[level, turn] = level
-    return bool(plan_energies_j(frame, rules, options).min() > rules.allowance_j)
-
-
-@kernel
 def depth_first(
     nodes: Nodes,
     first_turn: int,
-    frame: Frame,
+    gains: Floats,
+    loads: Floats,
     groups: Groups,
     rules: Rules,
     shares: Shares,
@@ -154,13 +146,30 @@ def depth_first(
     """Improve `best_plan` from the plans below node 0. Returns the nodes visited.
 
     It has seen them all unless that count is `most_nodes`. Node d holds the path's turn d.
+    `gains` and `loads` are (1, turns), and the loads of the turns before `first_turn` are given.
     """
     turns, top = len(best_plan), len(rules.nats) - 1
     best = SAME_WORTH
     for level in best_plan:
         best += rules.worth[level]
-    untried, scratch = np.full(turns + 1, top), np.empty(turns)
+    untried, least_load, scratch = (
+        np.empty(turns + 1, np.int64),
+        np.empty(turns + 1),
+        np.empty(turns),
+    )
+    only_state, one, energy_j = np.zeros(1, np.int64), np.ones(1), np.empty(1)
+
+    def fits(turn: int, load: float) -> bool:
+        """By Lemma 2, since the linear limits let a little through that does not."""
+        loads[0, turn] = load
+        for later in range(turn + 1, turns):
+            loads[0, later] = 0.0
+        noise_w, frame_s = rules.noise_w, rules.frame_s
+        solve_states(only_state, one, loads, gains, noise_w, frame_s, energy_j, None, None, None)
+        return bool(energy_j[0] <= rules.allowance_j)
+
     depth, visited = 0, 0
+    untried[0], least_load[0] = top, np.inf
     while depth >= 0 and visited < most_nodes:
         turn, level = first_turn + depth, untried[depth]
         if level < UNSERVED:
@@ -170,19 +179,21 @@ def depth_first(
         if nodes.worth[depth] + rules.worth[level] + (turns - turn - 1) * rules.worth[top] <= best:
             untried[depth] = UNSERVED - 1  # nor will any lower level do
             continue
-        if not _extend(nodes, depth, depth + 1, turn, level, groups, rules, shares.table):
+        load = _extend(nodes, depth, depth + 1, turn, level, groups, rules, shares.table)
+        if load == np.inf:
             continue
         visited += 1
+        if level != UNSERVED:
+            least_load[depth] = min(least_load[depth], load)
         if _bound(nodes, depth + 1, turn + 1, rules, shares, best, scratch) <= best:
             continue
-        if level == UNSERVED and not nothing_fits(frame, rules, nodes.plan[depth], turn):
-            continue
+        if level == UNSERVED and least_load[depth] < np.inf and fits(turn, least_load[depth]):
+            continue  # the env leaves no viewer unserved for whom some level fits
         if turn + 1 < turns:
+            loads[0, turn] = load
             depth += 1
-            untried[depth] = top
-        elif (
-            plan_energies_j(frame, rules, nodes.plan[depth + 1 : depth + 2])[0] <= rules.allowance_j
-        ):
+            untried[depth], least_load[depth] = top, np.inf
+        elif fits(turn, load):
             best = nodes.worth[depth + 1] + SAME_WORTH
             _copy(nodes.plan[depth + 1], best_plan)
     return visited
@@ -208,7 +219,10 @@ def beam_search(
             for level in range(levels - 1, UNSERVED - 1, -1):
                 if level == UNSERVED and child > first_child:
                     break
-                if not _extend(nodes, parent, child, turn, level, groups, rules, shares.table):
+                if (
+                    _extend(nodes, parent, child, turn, level, groups, rules, shares.table)
+                    == np.inf
+                ):
                     continue
                 enough = kept_bounds[width - 1] if count == width else -np.inf
                 bound = _bound(nodes, child, turn + 1, rules, shares, enough, scratch)

@@ -21,7 +21,6 @@ INFO_TYPES: dict[str, type] = {
     "unserved": int,
 }
 ENERGY, MEAN_RATE, LEVEL, UNSERVED_COUNT = range(4)
-_ENVS_AT_ONCE = 32
 
 
 class Turns(NamedTuple):
@@ -64,28 +63,25 @@ def make_turns(envs: int, viewers: int, levels: int, words: int) -> Turns:
     )
 
 
-@kernel
 def weigh_options(envs: Ints, turns: Turns, rules: Rules) -> None:
     """Fill `options_j` for these envs, which must all have a turn left."""
     levels, viewers = len(rules.nats), turns.gains.shape[1]
-    for start in range(0, len(envs), _ENVS_AT_ONCE):
-        some = envs[start : start + _ENVS_AT_ONCE]
-        loads, gains = np.empty((2, len(some) * levels, viewers))
-        for index, env in enumerate(some):
-            turn = turns.turn[env]
-            for level in range(levels):
-                row = index * levels + level
-                for each in range(viewers):
-                    loads[row, each], gains[row, each] = (
-                        turns.loads[env, each],
-                        turns.gains[env, each],
-                    )
-                tiles = new_tiles(turns.views[env, turn], turns.sent[env, level])
-                loads[row, turn] = rules.nats[level] * tiles
-        energy_j = least_energies_j(loads, gains, rules)
-        for index, env in enumerate(some):
-            for level in range(levels):
-                turns.options_j[env, level] = energy_j[index * levels + level]
+    loads, gains = np.empty((len(envs) * levels, viewers)), np.empty((len(envs) * levels, viewers))
+    _list_options(envs, turns, rules.nats, loads, gains)
+    turns.options_j[envs] = least_energies_j(loads, gains, rules).reshape(-1, levels)
+
+
+@kernel
+def _list_options(envs: Ints, turns: Turns, nats: Floats, loads: Floats, gains: Floats) -> None:
+    for index, env in enumerate(envs):
+        turn = turns.turn[env]
+        for level in range(len(nats)):
+            row = index * len(nats) + level
+            for each in range(loads.shape[1]):
+                loads[row, each], gains[row, each] = turns.loads[env, each], turns.gains[env, each]
+            loads[row, turn] = nats[level] * new_tiles(
+                turns.views[env, turn], turns.sent[env, level]
+            )
 
 
 @kernel

@@ -13,7 +13,7 @@ from tilemcast_agents.tasks.levels import heuristics
 from tilemcast_agents.tasks.levels.references import references_of
 from tilemcast_agents.tasks.profile import Result, TaskProfile
 from tilemcast_env import ObservationLayout
-from tilemcast_env.tasks.levels import causal_ceiling
+from tilemcast_env.tasks.levels import BudgetRehearsal, QualityRehearsal, causal_ceiling
 from tilemcast_env.toolkit import Floats, World
 
 _CEILINGS_AT_ONCE = 96
@@ -64,7 +64,7 @@ class _Levels(TaskProfile):
 
 class Quality(_Levels):
     name = "quality"
-    references = references_of(name, has_budget=False, greedy=heuristics.QualityGreedy)
+    references = references_of(QualityRehearsal, greedy=heuristics.QualityGreedy)
 
     def causal_ceiling(self, world: World, seeds: range) -> Floats | None:
         if not world.is_synthetic:
@@ -84,8 +84,7 @@ class Quality(_Levels):
 class Budget(_Levels):
     name = "budget"
     references = references_of(
-        name,
-        has_budget=True,
+        BudgetRehearsal,
         greedy=heuristics.BudgetGreedy,
         pacing=heuristics.Pacing,
         lyapunov=heuristics.Lyapunov,

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tilemcast_agents.playing.setup import CoreEnv
+from tilemcast_env import ObservationLayout
 from tilemcast_env.toolkit import (
     MAX_GAIN,
     MIN_GAIN,
     SNR_NATS,
     Floats,
     Ints32,
+    World,
     least_energy_by_rate,
     make_ladder,
     unsquashed,
@@ -37,25 +38,41 @@ class Outlook(NamedTuple):
         return self.present**trust * self.usual ** (1 - trust)
 
 
-class Forecaster:
-    def __init__(self, env: CoreEnv) -> None:
-        self._world, self._layout = env.world, env.observation_layout
-        self.ladder = make_ladder(env.scenario)
+Energies = tuple[Floats, Floats]
+"""An outlook's `present` and `usual`. No action changes them."""
 
-    def outlook(self, observations: Any) -> Outlook:
-        seen = self._layout.split(np.atleast_2d(observations))
-        features = {name: v.astype(float).reshape(len(v), -1) for name, v in seen.items()}
-        directions = self._world.geometry.snap(360 * features["yaw"], 180 * features["pitch"])
-        log_snr, frames = SNR_NATS * features["snr"], self._world.scenario.frames
-        switch_size = np.abs(self.ladder.utility - features["utility"]) * (features["utility"] > 0)
-        return Outlook(
-            self._energies(directions, log_snr + unsquashed(features["gain"])),
-            self._energies(directions, log_snr + unsquashed(features["mean_gain"])),
-            self._world.scenario.switch_penalty * switch_size,
-            np.rint(features["segment_left"] * self.ladder.segment_frames),
-            np.rint(features["time_left"] * frames),
-            features.get("budget_left", np.full_like(log_snr, np.inf)) * frames,
+
+class Forecaster:
+    def __init__(self, world: World, layout: ObservationLayout) -> None:
+        self._world, self._layout = world, layout
+        self.ladder, self.frames = make_ladder(world.scenario), world.scenario.frames
+
+    def energies(self, observations: Any) -> Energies:
+        seen = self._features(observations, "yaw", "pitch", "snr", "gain", "mean_gain")
+        directions = self._world.geometry.snap(360 * seen["yaw"], 180 * seen["pitch"])
+        log_snr = SNR_NATS * seen["snr"]
+        return (
+            self._energies(directions, log_snr + unsquashed(seen["gain"])),
+            self._energies(directions, log_snr + unsquashed(seen["mean_gain"])),
         )
+
+    def outlook(self, observations: Any, energies: Energies | None = None) -> Outlook:
+        seen, scenario = (
+            self._features(observations, *self._layout.frame_features),
+            self._world.scenario,
+        )
+        switch_size = np.abs(self.ladder.utility - seen["utility"]) * (seen["utility"] > 0)
+        return Outlook(
+            *energies or self.energies(observations),
+            scenario.switch_penalty * switch_size,
+            np.rint(seen["segment_left"] * self.ladder.segment_frames),
+            np.rint(seen["time_left"] * scenario.frames),
+            seen.get("budget_left", np.full_like(seen["snr"], np.inf)) * scenario.frames,
+        )
+
+    def _features(self, observations: Any, *names: str) -> dict[str, Floats]:
+        seen = self._layout.split(np.atleast_2d(observations))
+        return {name: seen[name].astype(float).reshape(len(seen[name]), -1) for name in names}
 
     def _energies(self, directions: Ints32, log_snr: Floats) -> Floats:
         gains = np.exp(np.clip(log_snr, np.log(MIN_GAIN), np.log(MAX_GAIN)))

@@ -4,12 +4,12 @@
 """
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from tilemcast_agents.playing.setup import CoreEnv
-from tilemcast_agents.tasks.levels.forecast import Forecaster, Outlook
+from tilemcast_agents.tasks.levels.forecast import Energies, Forecaster, Outlook
 from tilemcast_env.toolkit import Floats
 
 _TRUST = (0.0, 0.15, 0.3, 0.45, 0.6, 0.8, 1.0)
@@ -20,13 +20,18 @@ _SWITCH_WEIGHTS = (0.0, 0.5, 1.0, 1.5, 2.5, 4.0, 6.0)
 class Heuristic(ABC):
     grid: ClassVar[dict[str, tuple[float, ...]]]
 
-    def __init__(self, env: CoreEnv, **parameters: float) -> None:
+    def __init__(self, forecaster: Forecaster, **parameters: float) -> None:
         self.parameters = parameters
-        self._forecaster = Forecaster(env)
+        self._forecaster = forecaster
         self._utility = self._forecaster.ladder.utility
 
-    def __call__(self, observation: Any) -> Any:
-        levels = self._merit(self._forecaster.outlook(observation)).argmax(axis=1)
+    @classmethod
+    def bind(cls, env: CoreEnv, **parameters: float) -> Self:
+        return cls(Forecaster(env.world, env.observation_layout), **parameters)
+
+    def __call__(self, observation: Any, energies: Energies | None = None) -> Any:
+        """`energies` are this observation's, if they are known already."""
+        levels = self._merit(self._forecaster.outlook(observation, energies)).argmax(axis=1)
         return levels if np.ndim(observation) == 2 else levels[0]
 
     @abstractmethod
@@ -96,9 +101,9 @@ class Lyapunov(Heuristic):
         "switch_weight": _SWITCH_WEIGHTS,
     }
 
-    def __init__(self, env: CoreEnv, **parameters: float) -> None:
-        super().__init__(env, **parameters)
-        self._frames = env.scenario.frames
+    def __init__(self, forecaster: Forecaster, **parameters: float) -> None:
+        super().__init__(forecaster, **parameters)
+        self._frames = forecaster.frames
         self._price = np.full((1, 1), parameters["first_price"])
         self._before: Outlook | None = None
 

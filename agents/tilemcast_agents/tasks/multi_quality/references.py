@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+import tilemcast_env.tasks.multi_quality as task
 from tilemcast_agents.playing.recording import Rollouts, joined
 from tilemcast_agents.playing.rollouts import batches, keys_of, play_copies
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.progress import Stage
 from tilemcast_agents.tasks.profile import Reference
-from tilemcast_env.tasks import multi_quality as task
 from tilemcast_env.toolkit import Feed, Ints, World, thread_count
 
 
