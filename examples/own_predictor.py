@@ -5,7 +5,7 @@ import numpy as np
 
 from tilemcast_agents import benchmark
 
-env = gym.make("tilemcast_env:TileMcast/Delayed-v0")
+env = gym.make("tilemcast_env:TileMcast/Delayed-v0", frames=40)
 
 
 def keep_turning(observation):

@@ -13,7 +13,7 @@ from tilemcast_agents.tasks import tuning
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Appended, so that a command takes a moment.
 SHORTER = {
-    "train": ["--steps", 64, "--setting", "envs=4"],
+    "train": ["--steps", 64, "--setting", "envs=8"],
     "benchmark": ["--episodes", 2, "--frames", 10],
     "render": ["--frames", 2],
 }
@@ -33,6 +33,7 @@ def run_command(cli, line):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_snippets_run_and_its_links_resolve(page, cli, tmp_path, monkeypatch):
     monkeypatch.setattr(tuning, "_MOST_EPISODES", 16)
+    monkeypatch.setattr(tuning, "_MOST_ROUNDS", 1)
     write_nasrabadi_set(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {}
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):

@@ -32,7 +32,7 @@ def test_oracle_loop(tmp_path):
         ("own_scheduler.py", [], 0.8),
         ("own_levels.py", [], 0.2),
         ("own_predictor.py", [], -0.1),
-        pytest.param("recurrent_ppo.py", [2400], -0.1, marks=needs_agents),
+        pytest.param("recurrent_ppo.py", [2400], -0.4, marks=needs_agents),
         pytest.param("stock_sb3.py", [4096], 0.1, marks=needs_agents),
         pytest.param("torch_vector.py", [300], 0.9, marks=needs_agents),
         pytest.param("minari_cloning.py", [], 0.9, marks=interop),

@@ -194,23 +194,21 @@ def test_bad_arguments_are_named(env_id, arguments, message):
 
 
 WORKERS = """
-import sys
+import functools, sys
 import gymnasium as gym
 
-def make():
-    return gym.make("tilemcast_env:" + sys.argv[2])
-
 if __name__ == "__main__":
-    envs = gym.vector.AsyncVectorEnv([make], context=sys.argv[1])
-    assert (envs.reset(seed=3)[0][0] == make().reset(seed=3)[0]).all()
-    envs.step(envs.action_space.sample())
-    envs.close()
+    makers = [functools.partial(gym.make, "tilemcast_env:" + env_id) for env_id in sys.argv[2:]]
+    for make in makers:
+        envs = gym.vector.AsyncVectorEnv([make], context=sys.argv[1])
+        assert (envs.reset(seed=3)[0][0] == make().reset(seed=3)[0]).all()
+        envs.step(envs.action_space.sample())
+        envs.close()
     assert not {"matplotlib", "torch", "tilemcast_agents"} & set(sys.modules)
 """
 
 
 @pytest.mark.parametrize("method", ["spawn", "forkserver"])
-@pytest.mark.parametrize("env_id", dict(MODES))
-def test_the_id_works_in_fresh_workers_and_imports_nothing_heavy(tmp_path, method, env_id):
+def test_the_ids_work_in_fresh_workers_and_import_nothing_heavy(tmp_path, method):
     (tmp_path / "workers.py").write_text(WORKERS)
-    run_python(tmp_path / "workers.py", method, env_id)
+    run_python(tmp_path / "workers.py", method, *dict(MODES))

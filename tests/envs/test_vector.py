@@ -156,7 +156,7 @@ def test_the_sb3_vec_env_equals_a_dummy_vec_env(env_id, action, scenario):
 
     from tilemcast_agents import make_sb3_vec_env
 
-    options = {"action": action, "scenario": scenario, "frames": 7}
+    options = {"action": action, "frames": 7} | quick(env_id, scenario)
     ours = make_sb3_vec_env(env_id, 3, **options)
     theirs = DummyVecEnv([lambda: gym.make(env_id, **options)] * 3)
     assert ours.seed(4) == theirs.seed(4)
@@ -166,6 +166,6 @@ def test_the_sb3_vec_env_equals_a_dummy_vec_env(env_id, action, scenario):
         actions = np.array(ours.env_method("oracle_action"))
         step = ours.step(actions)
         assert data_equivalence(step, theirs.step(actions), exact=True)
-        assert ours.reset_infos == theirs.reset_infos
+        assert data_equivalence(ours.reset_infos, theirs.reset_infos, exact=True)
         assert not np.shares_memory(step[1], earlier)
         earlier = step[1]

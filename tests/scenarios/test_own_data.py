@@ -7,7 +7,18 @@ import numpy as np
 import pytest
 
 import tilemcast_env as tm
-from support import BUDGET, ENERGY, MODES, FixedGains, FixedViews, close, oracle, play, total
+from support import (
+    BUDGET,
+    DELAYED,
+    ENERGY,
+    MODES,
+    FixedGains,
+    FixedViews,
+    close,
+    oracle,
+    play,
+    total,
+)
 from tilemcast_env.scenarios import trace_sources
 
 
@@ -85,6 +96,7 @@ def test_a_trace_of_exactly_the_episodes_length_plays_whole(heads):
 def test_every_task_runs_on_traces_and_the_sphere(env_id, action, heads, tmp_path):
     channel = {"channel_traces": channel_table(tmp_path, "snr_db", 2), "channel_fading": True}
     options = {"action": action, "frames": 20, "viewport": "sphere", "head_traces": heads} | channel
+    options["scenario"] = "paper"
     env, envs = gym.make(env_id, **options), gym.make_vec(env_id, 3, **options)
     steps = play(env, oracle(env), seed=2)
     envs.reset(seed=0)
@@ -92,6 +104,8 @@ def test_every_task_runs_on_traces_and_the_sphere(env_id, action, heads, tmp_pat
         np.testing.assert_array_equal(envs.step(envs.unwrapped.oracle_action())[0][2], observation)
     if env_id == ENERGY:
         close([s[4]["energy_j"] for s in steps], [s[4]["optimal_energy_j"] for s in steps])
+    elif env_id == DELAYED:
+        assert {s[4]["seen"] for s in steps} == {1}
     else:
         close(total(steps), env.unwrapped.oracle_return())
 

@@ -17,6 +17,8 @@ from tilemcast_env.scenarios.feed import Episode, Feed
 from tilemcast_env.scenarios.given import GivenFrames
 from tilemcast_env.scenarios.world import World
 
+_WHOLE_TYPES = (int, np.int64)
+
 
 @dataclass(frozen=True)
 class State:
@@ -145,11 +147,14 @@ class Task(ABC):
 
     def checked(self, actions: Any, batch: tuple[int, ...]) -> Any:
         """`actions` of shape `batch` + the space's, as a fresh array with one leading axis."""
-        is_one_level = (
-            type(actions) in (int, np.int64) and type(self.action_space) is spaces.Discrete
-        )
-        if is_one_level and not batch and 0 <= actions < len(self.world.scenario.ladder_bps):
-            return np.array([actions], np.int64)  # the usual case, which needs none of the below
+        if (
+            type(actions) in _WHOLE_TYPES
+            and not batch
+            and type(self.action_space) is spaces.Discrete
+        ):
+            level = int(actions)  # the usual case of a single env, which needs none of the below
+            if 0 <= level < len(self.world.scenario.ladder_bps):
+                return np.array([level], np.int64)
         array, space_shape = checks.real_array("action", actions), self.action_space.shape or ()
         if array.shape != batch + space_shape:
             raise ValueError(f"the action must have shape {batch + space_shape}, not {array.shape}")

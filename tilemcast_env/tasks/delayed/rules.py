@@ -94,7 +94,8 @@ class DelayedTask(Task):
         feed, past = self.feed, self._past
         truth = (feed.directions.take(feed.state_index, 0), feed.gains.take(feed.state_index, 0))
         assumed, sent = np.empty(past.newest_gains.shape), np.empty((4, feed.envs))
-        per_env = (actions, past.newest_directions, past.newest_gains, assumed, *truth, *sent)
+        reported = (past.newest_directions, past.newest_gains)
+        per_env: tuple[np.ndarray, ...] = (actions, *reported, assumed, *truth, *sent)
         run_in_parts(self._send, per_env, (), _WORK * self.layout.viewers)
         table = np.array(self._server.account(*sent))
         ended = _move_on(self.running, feed.cursor, table, assumed, past.assumed)

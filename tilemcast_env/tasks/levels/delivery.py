@@ -66,20 +66,27 @@ def list_segments(
 
 
 @kernel
-def observe_progress(out: Floats32, packed: Packed) -> None:
-    """Write the last three features, or the last five if there is a budget."""
-    cursor, progress, ladder = Cursor(*packed[0]), Progress(*packed[1]), Ladder(*packed[2])
-    at = out.shape[1] - (5 if ladder.has_budget else 3)
+def observe_progress(
+    out: Floats32,
+    frame: Ints,
+    level: Ints,
+    spent_j: Floats,
+    utility: Floats,
+    frames: int,
+    segment_frames: int,
+    budget_j: float,
+) -> None:
+    """Write the last three features, or the last five if `budget_j` is not 0."""
+    at = out.shape[1] - (5 if budget_j else 3)
     for env in range(len(out)):
-        frame, level = cursor.frame[env], progress.level[env]
-        frames_left = cursor.frames - frame
-        in_segment = min(ladder.segment_frames - frame % ladder.segment_frames, frames_left)
-        out[env, at] = ladder.utility[level] if level >= 0 else 0.0
-        out[env, at + 1] = frames_left / cursor.frames
-        out[env, at + 2] = in_segment / ladder.segment_frames
-        if ladder.has_budget:
-            share = 1.0 - progress.spent_j[env] / ladder.allowance_j
-            pace = max(share, _LEAST_BUDGET_SHARE) * cursor.frames / max(frames_left, 1)
+        frames_left = frames - frame[env]
+        in_segment = min(segment_frames - frame[env] % segment_frames, frames_left)
+        out[env, at] = utility[level[env]] if level[env] >= 0 else 0.0
+        out[env, at + 1] = frames_left / frames
+        out[env, at + 2] = in_segment / segment_frames
+        if budget_j:
+            share = 1.0 - spent_j[env] / budget_j
+            pace = max(share, _LEAST_BUDGET_SHARE) * frames / max(frames_left, 1)
             out[env, at + 3], out[env, at + 4] = share, np.log(pace)
 
 

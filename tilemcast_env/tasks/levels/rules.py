@@ -72,6 +72,11 @@ class LevelTask(Task):
             budget_j=scenario.energy_budget_j,
         )
         self._packed = delivery.pack(self.feed.cursor, self._progress, ladder)
+        self._observed_progress: Any = (
+            *(self.feed.frame, self._progress.level, self._progress.spent_j),
+            *(ladder.utility, scenario.frames, ladder.segment_frames),
+            ladder.allowance_j if self.has_budget else 0.0,
+        )
         self._energy_j = np.zeros(len(self.feed.gains))
         self._states = np.empty(envs * self.frames_a_step, np.int64)
         self._nats = np.empty(len(self._states))
@@ -91,7 +96,7 @@ class LevelTask(Task):
 
     def _begin(self, envs: Ints) -> None:
         self._progress.level[envs], self._progress.spent_j[envs] = -1, 0.0
-        self._progress.mean_gains[envs] = self.feed.gains[self.feed.state_index[envs]]
+        self._progress.mean_gains[envs] = self.feed.gains.take(self.feed.state_index[envs], 0)
 
     def start_info(self) -> Floats:
         info = super().start_info()
@@ -102,7 +107,7 @@ class LevelTask(Task):
     def observe(self) -> Floats32:
         self.feed.refill()
         out = self._observer.observe(self._progress.mean_gains)
-        delivery.observe_progress(out, self._packed)
+        delivery.observe_progress(out, *self._observed_progress)
         return out
 
     def _levels_in_force(self, actions: Any, frame: Ints, level: Ints) -> Ints:
@@ -122,11 +127,12 @@ class LevelTask(Task):
             energy_j = np.empty(envs)
             self._shares.spend(actions[:, 1:].copy(), ladder.nats[levels], energy_j)
             self._energy_j[feed.state_index] = energy_j
-        info = np.zeros((len(self.info_types), envs))
-        outcome = Outcome(np.zeros(envs), np.zeros(envs, bool), info)
-        served = (levels, self.frames_a_step, self._energy_j, feed.gains)
-        delivery.deliver(*outcome, self._packed, *served)
-        return outcome
+        reward, ended = np.zeros(envs), np.zeros(envs, bool)
+        info, frames = np.zeros((len(self.info_types), envs)), self.frames_a_step
+        delivery.deliver(
+            reward, ended, info, self._packed, levels, frames, self._energy_j, feed.gains
+        )
+        return Outcome(reward, ended, info)
 
     def _solve_segments(self, levels: Ints) -> None:
         where = (self.running, self._packed[0], self._ladder.nats, self.frames_a_step)

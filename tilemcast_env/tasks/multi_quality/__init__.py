@@ -12,6 +12,8 @@ __all__ = [
     "LEVEL_FEATURES",
     "MULTI_QUALITY",
     "Frame",
+    "MultiQualityEnv",
+    "MultiQualityVectorEnv",
     "Rules",
     "beam",
     "best_plan",

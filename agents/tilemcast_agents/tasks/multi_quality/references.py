@@ -15,11 +15,13 @@ from tilemcast_agents.progress import Stage
 from tilemcast_agents.tasks.profile import Reference
 from tilemcast_env.toolkit import Feed, Ints, World, thread_count
 
+_Env = task.MultiQualityEnv | task.MultiQualityVectorEnv
+
 
 class Planned:
     """Plans when it first meets a frame, and then asks for the plan's levels."""
 
-    def __init__(self, planner: Callable[..., Ints], env: Any, **parameters: float) -> None:
+    def __init__(self, planner: Callable[..., Ints], env: _Env, **parameters: float) -> None:
         self._env, self._rules = env, task.make_rules(env.scenario)
         self._planner = partial(planner, **parameters)
         self._frames: dict[int, bytes] = {}
