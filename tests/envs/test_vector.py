@@ -1,5 +1,6 @@
 import os
 import pickle
+import sys
 import tracemalloc
 
 import gymnasium as gym
@@ -121,6 +122,8 @@ def test_memory_does_not_grow_with_steps_or_frames(env_id):
     for steps in (50, 1000):
         for _ in range(steps):
             envs.step(actions)
+        # Python's attribute cache keeps up to 4,096 of the names that Numba looks up in a call.
+        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
         used.append(tracemalloc.get_traced_memory()[0])
     gym.make_vec(env_id, 1024, scenario="stadium", frames=1_000_000).reset(seed=0)
     peak = tracemalloc.get_traced_memory()[1]
