@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+import tilemcast_env  # noqa: F401  (registers the ids, so that any test file runs alone)
+
 ROOT = Path(__file__).parent.parent
 LINK = {"rate_bps": 30561.0, "bandwidth_hz": 1e7, "frame_s": 0.1, "noise_w": 1e-9}
 ENERGY, QUALITY, BUDGET, MULTI_QUALITY, DELAYED = (
