@@ -23,6 +23,8 @@ class Window:
         self._axes.set_axis_off()
         if self._is_on_screen:
             pyplot.pause(self._pause_s)
+            # A drawing that outlasts the pause would else reach the screen a step late.
+            self._figure.canvas.flush_events()
 
     def close(self) -> None:
         pyplot.close(self._figure)
