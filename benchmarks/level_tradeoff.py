@@ -32,8 +32,9 @@ for index, name in enumerate(POLICIES):
         times_ms.append(1e3 * calls * decision_s(spec, evaluation_seeds(0, EPISODES)))
     axes.plot(times_ms, scores, label=name, **line_looks(index))
     for viewers, place in zip(CROWDS, zip(times_ms, scores, strict=True), strict=True):
-        shift = (0, 7) if name in ("oracle", "common", "greedy") else (0, -11)
-        axes.annotate(viewers, place, shift, textcoords="offset points", ha="center", size=7)
+        if name not in ("common", "beam"):  # theirs would lie on top of others
+            shift = (0, 7) if name == "oracle" else (0, -11)
+            axes.annotate(viewers, place, shift, textcoords="offset points", ha="center", size=7)
     print(
         f"| {name} |",
         " | ".join(f"{s:.3f}, {t:.2g} ms" for s, t in zip(scores, times_ms, strict=True)),

@@ -247,7 +247,7 @@ def level_search():
     )
 
     table("viewers", "frames", "proven", "mean (ms)", "slowest (ms)", "mean gap to the bound")
-    for viewers, count in ((16, 1000), (24, 200), (64, 40), (96, 12), (128, 8)):
+    for viewers, count in ((16, 1000), (24, 200), (40, 100), (48, 50), (64, 40), (128, 8)):
         plans, times_ms = [], []
         for frame in frames_of(viewers, count):
             start_s = time.perf_counter()

@@ -1,5 +1,6 @@
 """What an env asks of a task. A task steps a batch of episodes; a single env is a batch of one."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -160,7 +161,7 @@ class Task(ABC):
             raise ValueError(f"the action must have shape {batch + space_shape}, not {array.shape}")
         table = np.array(array, order="C", ndmin=len(space_shape) + 1)
         if isinstance(self.action_space, spaces.Box):
-            if _has_nan(table):
+            if math.isnan(np.maximum.reduce(table, axis=None)):
                 raise ValueError("the action holds NaN")
             return table
         levels, count = table.ravel(), len(self.world.scenario.ladder_bps)
@@ -184,14 +185,6 @@ class Task(ABC):
         feed, state = self.feed, self.feed.state_index[env]
         view = (feed.directions[state].copy(), feed.gains[state].copy())
         return Snapshot(feed.episode(env), int(feed.frame[env]), *view, action, self.progress(env))
-
-
-@kernel
-def _has_nan(table: Floats) -> bool:
-    found = False
-    for value in table.ravel():
-        found |= value != value
-    return found
 
 
 @kernel

@@ -32,7 +32,6 @@ FEATURE_BOUNDS = {
     "efficiency": LOG_BOUNDS,
     "snr": LOG_BOUNDS,
 }
-_NO_MEAN_GAINS = np.empty((0, 0))
 
 
 class Observer:
@@ -61,14 +60,14 @@ class Observer:
         """Where no action changes an observation: fill the rows `states` of a table of them."""
         feed = self._feed
         tables = (feed.directions, feed.gains, feed.loads, *self._constants)
-        _observe(states, states, _NO_MEAN_GAINS, out, *tables)
+        _observe(states, states, None, out, *tables)
 
 
 @kernel
 def _observe(
     rows: Ints,
     states: Ints,
-    mean_gains: Floats,
+    mean_gains: Floats | None,
     out: Floats32,
     directions: Ints32,
     gains: Floats,
@@ -78,10 +77,10 @@ def _observe(
     log_snr_offset: float,
 ) -> None:
     count, viewers = len(states), gains.shape[1]
-    remembered = len(mean_gains) > 0
-    stride = len(VIEWER_FEATURES) + 1 if remembered else len(VIEWER_FEATURES)
+    remembered = 0 if mean_gains is None else 1
+    stride = len(VIEWER_FEATURES) + remembered
     # Logarithms are taken in one flat loop, where they vectorise.
-    logs = np.empty(count + viewers * (count + len(mean_gains)))
+    logs = np.empty(count + viewers * count * (1 + remembered))
     log_totals, log_gains = logs[:count], logs[count:].reshape(-1, viewers)
     per_tile = np.empty(count)
     for n in range(count):
@@ -90,9 +89,9 @@ def _observe(
             total += loads[state, viewer]
             log_gains[n, viewer] = gains[state, viewer]
         log_totals[n], per_tile[n] = total * nats, 1.0 / total
-    for n in range(len(mean_gains)):
-        for viewer in range(viewers):
-            log_gains[count + n, viewer] = mean_gains[n, viewer]
+        if mean_gains is not None:
+            for viewer in range(viewers):
+                log_gains[count + n, viewer] = mean_gains[n, viewer]
     for i in range(len(logs)):
         logs[i] = log(logs[i])
 
@@ -107,10 +106,10 @@ def _observe(
             out[row, np.uint64(at + 1)] = by_direction[direction, 1]
             out[row, np.uint64(at + 2)] = squashed(log_gains[n, viewer] - centre)
             out[row, np.uint64(at + 3)] = loads[state, viewer] * per_tile[n]
-        for viewer in range(viewers if remembered else 0):
-            out[row, np.uint64(viewer * stride + 4)] = squashed(
-                log_gains[count + n, viewer] - centre
-            )
+        if mean_gains is not None:
+            for viewer in range(viewers):
+                log_ratio = log_gains[count + n, viewer] - centre
+                out[row, np.uint64(viewer * stride + 4)] = squashed(log_ratio)
         out[row, viewers * stride] = limited(log_totals[n] / EFFICIENCY_NATS)
         out[row, viewers * stride + 1] = limited((centre + log_snr_offset) / SNR_NATS)
 
