@@ -100,7 +100,7 @@ def _draw_excess(
         end = least if is_long or not ratios else max(ratios[1] - 1, least)
         axes.text(1.3 * end, place, text, va="center", size=9, color="w" if is_long else "k")
     axes.set(xscale="log", xlim=_EXCESS_SHOWN)
-    ticks = [1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 9, 99, 999]
+    ticks = [1e-4, 1e-3, 1e-2, 0.1, 1, 9, 99, 999]
     axes.set_xticks(ticks, list(map(_excess_text, ticks)))
     axes.minorticks_off()
     axes.grid(axis="x", alpha=0.3)
