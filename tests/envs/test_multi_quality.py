@@ -1,3 +1,5 @@
+import copy
+import pickle
 from itertools import product
 
 import gymnasium as gym
@@ -179,6 +181,54 @@ def test_the_features_say_what_a_level_would_take():
         new = np.diff(np.logical_or.accumulate(needs[others]).sum(axis=(1, 2)), prepend=0)
         bits = [needs[weakest].sum() * scenario.ladder_bps[0], *(new * spare_bps)]
         close(tm.best_rate(bits, state.gains[[weakest, *others]], **link), 1, 5e-3)
+
+
+def finish(env):
+    """The oracle's play to the end: its actions and what they earn."""
+    actions, steps = [], []
+    while env.next_viewer >= 0:
+        actions.append(env.oracle_action())
+        steps.append(env.step(actions[-1]))
+    return actions, total(steps)
+
+
+@pytest.mark.parametrize("copied", [False, True])
+@pytest.mark.parametrize("given", [False, True])
+def test_no_plan_outlives_a_reset(given, copied):
+    env = gym.make(MULTI_QUALITY).unwrapped
+    env.reset(seed=0)
+    frame = dict(zip(("yaw_deg", "pitch_deg", "gains"), view_of(env), strict=True))
+    env.reset(seed=0, options=frame if given else None)
+    env.step(0)
+    env.oracle_action()
+    env = copy.deepcopy(env) if copied else env
+    env.reset(seed=0, options=frame if given else None)
+    assert finish(env)[1] == pytest.approx(0.8226, abs=5e-5)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_no_plan_outlives_an_autoreset(mode):
+    envs = gym.make_vec(MULTI_QUALITY, 3, autoreset_mode=mode)
+    envs.reset(seed=0)
+    for _ in range(8 + (mode == "NextStep")):
+        envs.oracle_action()
+        envs.step([0, 0, 0])
+    state = envs.state
+    frames = zip(state.yaw_deg, state.pitch_deg, state.gains, strict=True)
+    best = [tm.solve_levels("cell", *frame).reward for frame in frames]
+    close(envs.oracle_return(), best)
+    close(sum(envs.step(envs.oracle_action())[1] for _ in range(8)), best)
+
+
+def test_a_copy_holds_no_plan_and_breaks_ties_as_its_original_does():
+    env = gym.make(MULTI_QUALITY, viewers=20).unwrapped
+    for seed in range(30):
+        env.reset(seed=seed)
+        for _ in range(1 + seed % 12):
+            env.step(env.oracle_action())
+        twin = pickle.loads(pickle.dumps(env))
+        assert twin._task._plans == {}
+        assert finish(twin) == finish(env)
 
 
 def test_the_oracle_runs_only_when_asked_for(monkeypatch):

@@ -10,7 +10,6 @@ from tilemcast_env.envs.task import Outcome, Snapshot, Task
 from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints, Words
 from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics.tiles import tile_counts
-from tilemcast_env.scenarios.feed import Episode
 from tilemcast_env.scenarios.given import GivenFrames
 from tilemcast_env.scenarios.world import World
 from tilemcast_env.tasks.ladder import must_hold_ladder
@@ -49,10 +48,21 @@ class MultiQualityTask(Task):
         self._costs = observation.make_costs(envs, viewers)
         self._every_env = np.arange(envs)
         self._work_per_env = viewers * levels
-        self._best_plans: dict[int, tuple[Episode, Ints]] = {}
+        # By env, and for its present episode only: the turn from which the oracle last searched,
+        # and the plan that the search from each turn found.
+        self._searched_from: dict[int, int] = {}
+        self._plans: dict[int, dict[int, Ints]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has no plans. It searches from the same turn again, and so plays the same."""
+        return self.__dict__ | {"_plans": {}}
 
     def restart(self, envs: Ints, keys: Words, given: Sequence[GivenFrames] | None) -> None:
         super().restart(envs, keys, given)
+        if self._plans or self._searched_from:
+            for env in envs.tolist():
+                self._plans.pop(env, None)
+                self._searched_from.pop(env, None)
         feed, now = self.feed, self._turns
         feed.refill()
         order = np.argsort(feed.gains[envs], axis=1, kind="stable")
@@ -122,32 +132,37 @@ class MultiQualityTask(Task):
         np.put_along_axis(by_viewer, self._turns.viewer, by_turn, axis=1)
         return by_viewer
 
-    def _frame(self, env: int) -> Frame:
-        return Frame(self._turns.views[env], self._turns.gains[env])
-
     def progress(self, env: int) -> Ints:
         """The levels of the turns so far."""
         return self._turns.plan[env, : self._turns.turn[env]].copy()
 
-    def _best_plan(self, env: int, episode: Episode, frame: Frame, so_far: Ints) -> Ints:
-        """A plan is kept for as long as play follows it."""
-        planned_for, plan = self._best_plans.get(env, (None, so_far))
-        if planned_for != episode or (plan[: len(so_far)] != so_far).any():
-            plan = best_plan(frame, self._rules, so_far).plan
-            self._best_plans[env] = episode, plan
-        return plan
+    def _best_plan(self, env: int, first_turn: int = 0) -> Ints:
+        """The best plan that keeps the levels that were given before `first_turn`."""
+        now, plans = self._turns, self._plans.setdefault(env, {})
+        if first_turn not in plans:
+            frame, given = Frame(now.views[env], now.gains[env]), now.plan[env, :first_turn]
+            plans[first_turn] = best_plan(frame, self._rules, given).plan
+        return plans[first_turn]
+
+    def _followed_plan(self, env: int) -> Ints:
+        """The oracle keeps to a plan for as long as play does."""
+        so_far = self.progress(env)
+        plan = self._best_plan(env, self._searched_from.setdefault(env, len(so_far)))
+        if (plan[: len(so_far)] == so_far).all():
+            return plan
+        self._searched_from[env] = len(so_far)
+        return self._best_plan(env, len(so_far))
 
     def oracle_action(self) -> Any:
         asked = np.zeros_like(self._turns.plan)
         for env in self.running.nonzero()[0].tolist():
-            episode, so_far = self.feed.episode(env), self.progress(env)
-            asked[env] = np.maximum(self._best_plan(env, episode, self._frame(env), so_far), 0)
+            asked[env] = np.maximum(self._followed_plan(env), 0)
         if not self._by_turn:
             return self._by_viewer(asked)
         return asked[self._every_env, np.where(self.running, self._turns.turn, 0)]
 
     def oracle_return(self) -> Floats:
-        plans = (best_plan(self._frame(env), self._rules).plan for env in range(self.feed.envs))
+        plans = map(self._best_plan, range(self.feed.envs))
         return np.array([mean_worth(self._rules, plan) for plan in plans])
 
     def scene(self, env: int, snapshot: Snapshot) -> MultiQualityScene:
@@ -158,6 +173,5 @@ class MultiQualityTask(Task):
             asked = np.append(so_far, action) if self._by_turn else action[order]
             begun = Frame(frame.views[: len(asked)], frame.gains[: len(asked)])
             plan = played(begun, self._rules, asked, len(so_far))
-        # Kept apart from the plan that `oracle_action` follows, so that drawing changes no action.
-        best = self._best_plan(-1 - env, snapshot.episode, frame, so_far[:0])
+        best = self._best_plan(env)
         return make_scene(self.world, snapshot.directions, snapshot.gains, plan, best)
