@@ -34,6 +34,13 @@ Task = Annotated[
     ),
 ]
 Scenario = Annotated[str, _scenario(SCENARIO_HELP, metavar="NAME|PATH")]
+Suite = Annotated[
+    str | None,
+    _scenario(
+        "In place of --scenario: varied, unseen, beyond, a TOML file, or a run's folder.",
+        metavar="NAME|PATH",
+    ),
+]
 Action = Annotated[str | None, typer.Option(metavar="MODE", help=f"{_MODES}.")]
 ActionScale = Annotated[
     float | None,

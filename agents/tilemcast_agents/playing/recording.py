@@ -52,6 +52,9 @@ class _Recorder:
         self.steps.append(table)
         self._playing &= ~outcome.ended
 
+    def on_read(self, what: str) -> None:
+        self._whole.reads.add(what)
+
 
 class Recording:
     """What the core envs do from a reset until each sub-env's episode ends."""
@@ -61,6 +64,7 @@ class Recording:
         self.keys: Words = np.zeros(driver.size, np.uint64)
         self.playing: Bools = np.zeros(driver.size, bool)
         self.is_resetting = self.has_given_frames = False
+        self.reads: set[str] = set()
         each = driver.size // len(driver.cores)
         self._recorders = [
             _Recorder(self, slice(first, first + each)) for first in range(0, driver.size, each)
