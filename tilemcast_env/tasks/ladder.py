@@ -1,5 +1,6 @@
 """The quality ladder: the rates at which a tile can be sent, and what each earns."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -32,13 +33,25 @@ class Ladder(NamedTuple):
     allowance_j: float
 
 
+class Utility:
+    """What a rate earns: 0 at half the lowest level's, and the same more with each doubling."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        rates_bps = scenario.ladder_bps
+        doublings = 1 + np.log2(np.array(rates_bps) / rates_bps[0])
+        self.by_level: Floats = doublings / doublings[-1]
+        self._top_doublings = 1 + math.log2(rates_bps[-1] / rates_bps[0])
+
+    def between_levels(self, share_of_top: Floats) -> Floats:
+        """Of any rate up to the top level's. It counts down from there, and so rounds otherwise."""
+        return np.maximum(1 + np.log2(share_of_top) / self._top_doublings, 0)
+
+
 def make_ladder(scenario: Scenario, has_budget: bool = False) -> Ladder:
-    rates_bps = np.array(scenario.ladder_bps)
-    doublings = np.log2(rates_bps / rates_bps[0])
-    utility = (1 + doublings) / (1 + doublings[-1])
+    utility = Utility(scenario).by_level
     switch_cost = scenario.switch_penalty * np.abs(utility[:, None] - utility)
     return Ladder(
-        rates_bps,
+        np.array(scenario.ladder_bps),
         np.array([nats_per_tile(rate, scenario.bandwidth_hz) for rate in scenario.ladder_bps]),
         utility,
         np.vstack([switch_cost, np.zeros(len(utility))]),

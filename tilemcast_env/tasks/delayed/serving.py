@@ -1,6 +1,5 @@
 """What a plan comes to in the true frame: its rate, and the tiles that the viewers decode."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from tilemcast_env.physics.tiles import tile_masks
 from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.tasks.delayed.actions import Plan
 from tilemcast_env.tasks.delayed.regions import bare_geometry, region_masks
+from tilemcast_env.tasks.ladder import Utility
 
 _MOST_RANKED = 32  # up to here, counting ranks beats sorting
 
@@ -34,7 +34,7 @@ class Server:
         self._scenario, self.bare = scenario, bare_geometry(scenario)
         self.view_masks = tile_masks(self.bare)
         self._top_nats = nats_per_tile(scenario.ladder_bps[-1], scenario.bandwidth_hz)
-        self._doublings = math.log2(scenario.ladder_bps[-1] / scenario.ladder_bps[0])
+        self._utility = Utility(scenario)
 
     def serve(self, plan: Plan, directions: Ints32, gains: Floats) -> Served:
         """`directions` and `gains` are the truth, each (envs, viewers)."""
@@ -63,7 +63,7 @@ class Server:
 
     def account(self, nats: Floats, energy_j: Floats, seen: Floats, covered: Floats) -> Served:
         scenario, share_of_top = self._scenario, nats / self._top_nats
-        utility = np.maximum(1 + np.log2(share_of_top) / (1 + self._doublings), 0)
+        utility = self._utility.between_levels(share_of_top)
         reward = seen * utility - scenario.outage_penalty * (1 - seen)
         rate_bps = share_of_top * scenario.ladder_bps[-1]
         return Served(reward, energy_j, rate_bps, seen, 1 - covered, covered - seen)
