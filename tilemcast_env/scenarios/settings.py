@@ -49,6 +49,8 @@ MOST_DIRECTION_TILE_PAIRS = 2_000_000_000
 MOST_LEVELS = 64
 MOST_DELAY_FRAMES = 10_000
 MOST_HISTORY_FRAMES = 64
+# The oracles take returns within 1e-11 of each other for equal, which must be small beside a table.
+LEAST_TOP_UTILITY = 1e-6
 
 
 def _path_text(value: Any) -> Any:
@@ -146,6 +148,7 @@ class Scenario(Settings):
         325e3,
         400e3,
     )
+    utility: tuple[Annotated[Positive, Field(le=1)], ...] | None = None
     segment_frames: Count = 5
     energy_limit_j: _Energy = 0.1
     energy_budget_j: _Energy = 5.0
@@ -160,12 +163,26 @@ class Scenario(Settings):
     def _names_to_suggest(cls) -> tuple[str, ...]:
         return FIELD_NAMES
 
-    @field_validator("ladder_bps")
+    @field_validator("ladder_bps", "utility")
     @classmethod
-    def _ladder_rises(cls, ladder: tuple[float, ...]) -> tuple[float, ...]:
-        if any(low >= high for low, high in pairwise(ladder)):
-            raise ValueError(f"must rise from level to level, but is {list(ladder)}")
-        return ladder
+    def _rises(cls, by_level: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if by_level and any(low >= high for low, high in pairwise(by_level)):
+            raise ValueError(f"must rise from level to level, but is {list(by_level)}")
+        return by_level
+
+    @model_validator(mode="after")
+    def _utility_fits_the_ladder(self) -> Self:
+        if self.utility is not None and len(self.utility) != len(self.ladder_bps):
+            raise ValueError(
+                f"utility needs a value for each of the {len(self.ladder_bps)} levels of "
+                f"ladder_bps, but has {len(self.utility)}"
+            )
+        if self.utility and self.utility[-1] < LEAST_TOP_UTILITY:
+            raise ValueError(
+                f"utility must reach at least {LEAST_TOP_UTILITY:g}, or the oracles cannot tell "
+                "its levels apart. Scale it up, and outage_penalty with it"
+            )
+        return self
 
     @field_validator("columns", mode="before")
     @classmethod

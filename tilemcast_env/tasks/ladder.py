@@ -34,16 +34,22 @@ class Ladder(NamedTuple):
 
 
 class Utility:
-    """What a rate earns: 0 at half the lowest level's, and the same more with each doubling."""
+    """What a rate earns: 0 at half the lowest level's, and from there linear in its logarithm.
+
+    It is one straight line up to 1, unless the scenario's `utility` sets a corner at each level.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
-        rates_bps = scenario.ladder_bps
+        rates_bps, table = scenario.ladder_bps, scenario.utility
         doublings = 1 + np.log2(np.array(rates_bps) / rates_bps[0])
-        self.by_level: Floats = doublings / doublings[-1]
+        self.by_level: Floats = doublings / doublings[-1] if table is None else np.array(table)
         self._top_doublings = 1 + math.log2(rates_bps[-1] / rates_bps[0])
+        self._corners = table and (np.append(0, doublings) - doublings[-1], np.append(0, table))
 
     def between_levels(self, share_of_top: Floats) -> Floats:
         """Of any rate up to the top level's. It counts down from there, and so rounds otherwise."""
+        if self._corners:
+            return np.interp(np.log2(share_of_top), *self._corners)
         return np.maximum(1 + np.log2(share_of_top) / self._top_doublings, 0)
 
 

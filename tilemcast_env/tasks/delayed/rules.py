@@ -34,7 +34,7 @@ class DelayedTask(Task):
     name = "delayed"
     action_modes = ("viewer",)
     scenario_fields = (
-        *("ladder_bps", "energy_limit_j", "outage_penalty"),
+        *("ladder_bps", "utility", "energy_limit_j", "outage_penalty"),
         *("view_delay_frames", "channel_delay_frames", "history_frames"),
     )
     shaping_fields = ("history_frames",)

@@ -23,7 +23,7 @@ from tilemcast_env.tasks.levels.scene import LevelScene
 from tilemcast_env.tasks.shares import Shares
 
 _SEGMENT_WORK = 2000  # viewer-frames that take less to draw than a call from Python does
-_FIELDS = ("ladder_bps", "segment_frames", "switch_penalty")
+_FIELDS = ("ladder_bps", "utility", "segment_frames", "switch_penalty")
 _FRAME_FEATURES = (*features.FRAME_FEATURES, "utility", "time_left", "segment_left")
 
 
