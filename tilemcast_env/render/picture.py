@@ -8,11 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
 from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.physics.groups import Group
-from tilemcast_env.render.scene import Scene, si_prefix
+from tilemcast_env.render.scene import Picture, Scene, si_prefix
 from tilemcast_env.render.style import COLOURS, new_figure
 from tilemcast_env.scenarios.one_frame import Schedule
 
@@ -40,7 +39,7 @@ class Painter(ABC, Generic[SceneType]):
         """It is left out where it does not fit."""
         return "+".join(map(str, group.viewers))
 
-    def picture(self) -> NDArray[np.uint8]:
+    def picture(self) -> Picture:
         """(720, 1120, 3)."""
         figure = new_figure(11.2, 7.2, dpi=100, layout=None)
         figure.text(0.07, 0.955, self.scene.heading(), size=14, weight="bold")

@@ -1,8 +1,11 @@
-"""What a picture or a text of one step shows. Each task says how to caption its own."""
+"""What one step comes to, as data and as text. Each task says how to caption its own."""
 
 import string
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import ceil
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +14,16 @@ from tilemcast_env.kernels.arrays import Floats, Ints
 from tilemcast_env.scenarios.one_frame import Schedule
 from tilemcast_env.scenarios.settings import Scenario
 
+Picture = NDArray[np.uint8]
+_MOST_VIEWERS, _MOST_COLUMNS, _MOST_ROWS = 16, 90, 45  # in a text
+
 
 @dataclass(frozen=True)
 class Scene(ABC):
-    """One frame's true views and gains, and what is sent. `played` is None before any action."""
+    """One frame's true views and gains, and what is sent. `played` is None before any action.
+
+    A scene knows no painter. The task that makes it hands it `paint`, which draws one.
+    """
 
     scenario: Scenario
     frame: int
@@ -23,6 +32,7 @@ class Scene(ABC):
     gains: Floats
     played: Schedule | None
     oracle: Schedule
+    paint: Callable[[Any], Picture] = field(kw_only=True, repr=False, compare=False)
 
     @abstractmethod
     def heading(self) -> str: ...
@@ -64,15 +74,19 @@ class Scene(ABC):
         return np.array([*marks, "."])[self.tile_groups()], key
 
     def text(self) -> str:
-        from tilemcast_env.render.text import describe
+        grid, key = self.tile_marks()
+        grid = grid[:: ceil(len(grid) / _MOST_ROWS), :: ceil(grid.shape[1] / _MOST_COLUMNS)]
+        lines = [self.heading(), *map("".join, grid), key, "viewer    yaw  pitch  gain dB"]
+        for viewer, gain in enumerate(self.gains[:_MOST_VIEWERS]):
+            angles = f"{self.yaw_deg[viewer]:6.0f} {self.pitch_deg[viewer]:6.0f}"
+            lines.append(f"{viewer:6} {angles} {10 * np.log10(gain):8.1f}")
+        if len(self.gains) > _MOST_VIEWERS:
+            lines.append(f"and {len(self.gains) - _MOST_VIEWERS} more")
+        return "\n".join([*lines, *self.captions()]) + "\n"
 
-        return describe(self)
-
-    def picture(self) -> NDArray[np.uint8]:
+    def picture(self) -> Picture:
         """(720, 1120, 3)."""
-        from tilemcast_env.render.group_painter import GroupPainter
-
-        return GroupPainter(self).picture()
+        return self.paint(self)
 
 
 def _listed(viewers: tuple[int, ...]) -> str:

@@ -16,6 +16,7 @@ from tilemcast_env.kernels.compiled import kernel
 from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics import power
 from tilemcast_env.physics.loads import write_loads
+from tilemcast_env.render.scene import Picture
 from tilemcast_env.scenarios.feed import Cursor, even_block, next_frame
 from tilemcast_env.scenarios.given import GivenFrames
 from tilemcast_env.scenarios.world import World
@@ -169,7 +170,13 @@ class DelayedTask(Task):
     def scene(self, env: int, snapshot: Snapshot) -> DelayedScene:
         action = snapshot.action
         plan = None if action is None else self._plan(action[None], *snapshot.progress)
-        return make_scene(self.world.scenario, self._server, snapshot, plan)
+        return make_scene(self.world.scenario, self._server, snapshot, plan, _paint)
+
+
+def _paint(scene: DelayedScene) -> Picture:
+    from tilemcast_env.tasks.delayed.painter import FatePainter
+
+    return FatePainter(scene).picture()
 
 
 def _by_viewer(

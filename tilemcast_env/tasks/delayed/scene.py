@@ -1,5 +1,6 @@
 """What Delayed's picture and text show."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from tilemcast_env.physics.allocation import allocate
 from tilemcast_env.physics.groups import Group
 from tilemcast_env.physics.power import nats_per_tile
 from tilemcast_env.physics.tiles import unpack
-from tilemcast_env.render.scene import Scene, with_prefix
+from tilemcast_env.render.scene import Picture, Scene, with_prefix
 from tilemcast_env.scenarios.one_frame import Schedule
 from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.tasks.delayed.actions import Plan
@@ -50,11 +51,6 @@ class DelayedScene(Scene):
         key = "o seen  - sent, but not watched  F lost to fading  V lost to a wrong view"
         return np.array(list("-oFV."))[self.fates], key
 
-    def picture(self) -> NDArray[np.uint8]:
-        from tilemcast_env.tasks.delayed.painter import FatePainter
-
-        return FatePainter(self).picture()
-
 
 def _summary(served: Served) -> str:
     rate, energy = with_prefix(served.rate_bps[0], "bit/s"), with_prefix(served.energy_j[0], "J")
@@ -62,7 +58,11 @@ def _summary(served: Served) -> str:
 
 
 def make_scene(
-    scenario: Scenario, server: Server, snapshot: Snapshot, plan: Plan | None
+    scenario: Scenario,
+    server: Server,
+    snapshot: Snapshot,
+    plan: Plan | None,
+    paint: Callable[[DelayedScene], Picture],
 ) -> DelayedScene:
     bare, truth = server.bare, (snapshot.directions[None], snapshot.gains[None])
     perfect = Plan(truth[0], 0 * truth[0], 0 * truth[0], truth[1])
@@ -93,6 +93,7 @@ def make_scene(
         fates=fates.reshape(bare.rows, bare.columns),
         served=served,
         oracle_served=oracle_served,
+        paint=paint,
     )
 
 

@@ -12,6 +12,7 @@ from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints
 from tilemcast_env.kernels.compiled import Packed, kernel
 from tilemcast_env.physics.allocation import write_least_energy
 from tilemcast_env.physics.power import spend_equal_per_tile
+from tilemcast_env.render import paint_groups
 from tilemcast_env.scenarios.feed import Cursor, even_block, next_frame
 from tilemcast_env.scenarios.one_frame import solve_frame
 from tilemcast_env.scenarios.world import World
@@ -79,7 +80,8 @@ class EnergyTask(Task):
         oracle = solve_frame(scenario, *angles_deg, gains)
         if snapshot.action is not None:
             played = self._shares.schedule(oracle.groups, gains, snapshot.action, scenario.rate_bps)
-        return EnergyScene(scenario, snapshot.frame, *angles_deg, gains, played, oracle)
+        shown = (scenario, snapshot.frame, *angles_deg, gains, played, oracle)
+        return EnergyScene(*shown, paint=paint_groups)
 
 
 @kernel

@@ -11,6 +11,7 @@ from tilemcast_env.envs.task import Outcome, Snapshot, Task
 from tilemcast_env.kernels.arrays import Floats, Floats32, Ints, Words
 from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics.allocation import write_least_energy
+from tilemcast_env.render import paint_groups
 from tilemcast_env.scenarios.feed import even_block
 from tilemcast_env.scenarios.given import GivenFrames
 from tilemcast_env.scenarios.one_frame import solve_frame
@@ -177,7 +178,16 @@ class LevelTask(Task):
                 played = self._shares.schedule(played.groups, snapshot.gains, action[1:], rate_bps)
             is_lost = played.energy_j + (spent_j or 0) > self._ladder.allowance_j
         return LevelScene(
-            scenario, now.frame, *view, played, oracle, level, oracle_level, spent_j, is_lost
+            scenario,
+            now.frame,
+            *view,
+            played,
+            oracle,
+            level,
+            oracle_level,
+            spent_j,
+            is_lost,
+            paint=paint_groups,
         )
 
 

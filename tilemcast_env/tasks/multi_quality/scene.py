@@ -1,5 +1,6 @@
 """What MultiQuality's picture and text show. A schedule has one group for each loaded viewer."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from tilemcast_env.kernels.arrays import Floats, Ints, Ints32
 from tilemcast_env.physics.allocation import allocate
 from tilemcast_env.physics.groups import Group
-from tilemcast_env.render.scene import Scene, with_prefix
+from tilemcast_env.render.scene import Picture, Scene, with_prefix
 from tilemcast_env.scenarios.one_frame import Schedule
 from tilemcast_env.scenarios.world import World
 from tilemcast_env.tasks.multi_quality.frame import UNSERVED, make_rules
@@ -52,10 +53,11 @@ class MultiQualityScene(Scene):
         given = " ".join("-" if level == UNSERVED else str(level) for level in self.levels[:64])
         return digits[highest], f"a digit is the highest level sent; viewers' levels: {given}"
 
-    def picture(self) -> NDArray[np.uint8]:
-        from tilemcast_env.tasks.multi_quality.painter import LevelPainter
 
-        return LevelPainter(self).picture()
+def _paint(scene: MultiQualityScene) -> Picture:
+    from tilemcast_env.tasks.multi_quality.painter import LevelPainter
+
+    return LevelPainter(scene).picture()
 
 
 def _summary(earned: float, schedule: Schedule, unserved: int) -> str:
@@ -64,7 +66,12 @@ def _summary(earned: float, schedule: Schedule, unserved: int) -> str:
 
 
 def make_scene(
-    world: World, directions: Ints32, gains: Floats, plan: Ints | None, best: Ints
+    world: World,
+    directions: Ints32,
+    gains: Floats,
+    plan: Ints | None,
+    best: Ints,
+    paint: Callable[[MultiQualityScene], Picture] = _paint,
 ) -> MultiQualityScene:
     """`plan` holds the turns that have been taken."""
     rules, order = make_rules(world.scenario), np.argsort(gains, kind="stable")
@@ -96,4 +103,5 @@ def make_scene(
         turns_taken=len(taken),
         earned=float(rules.worth[taken].sum()) / len(gains),
         oracle_earned=float(rules.worth[best].mean()),
+        paint=paint,
     )
