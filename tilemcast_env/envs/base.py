@@ -38,6 +38,13 @@ class BaseEnv(Generic[TaskType]):
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, self.metadata["render_modes"])
         self._task = task
+        # A model keeps its action space, and with it this record of what its actions mean.
+        vars(task.action_space)["tilemcast"] = {
+            "task": task.name,
+            "action": task.action_mode,
+            "action_scale": task.action_scale,
+            "max_viewers": None,
+        }
         self._keys = EpisodeKeys(task.feed.envs)
         self._snapshots: dict[int, Snapshot] = {}
         self._has_started = False
@@ -111,6 +118,16 @@ class BaseEnv(Generic[TaskType]):
             raise _NotResetError("call reset() first")
         return self._task
 
+    def _read(self, what: str) -> TaskType:
+        """The task, for an answer that tells more than an observation does."""
+        task = self._started_task()
+        self._tell_of_reading(what)
+        return task
+
+    def _tell_of_reading(self, what: str) -> None:
+        if self.listener is not None:
+            self.listener.on_read(what)
+
     def _given_frames(
         self, options: Mapping[str, Any] | None, envs: int | None, own_keys: Sequence[str] = ()
     ) -> list[GivenFrames] | None:
@@ -150,4 +167,5 @@ class BaseEnv(Generic[TaskType]):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, as for a look ahead, is no part of what its original's listener watches."""
+        self._tell_of_reading("copy")
         return self.__dict__ | {"listener": None}

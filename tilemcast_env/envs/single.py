@@ -31,11 +31,11 @@ class SingleEnv(BaseEnv[TaskType], gym.Env[Floats32, Any]):
     @property
     def state(self) -> State:
         """The frame that the next action serves."""
-        return self._started_task().state(0)
+        return self._read("state").state(0)
 
     def oracle_action(self) -> Any:
         """The best next action."""
-        return self._started_task().oracle_action()[0]
+        return self._read("oracle").oracle_action()[0]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -41,11 +41,11 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
     @property
     def state(self) -> State:
         """The frames that the next actions serve, with a leading axis of envs."""
-        return self._started_task().state(slice(None))
+        return self._read("state").state(slice(None))
 
     def oracle_action(self) -> Any:
         """The best next action of each env."""
-        return self._started_task().oracle_action()
+        return self._read("oracle").oracle_action()
 
     def reset(
         self,

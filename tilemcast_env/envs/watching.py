@@ -19,6 +19,9 @@ class Listener(Protocol):
     def on_step(self, outcome: Outcome) -> None:
         """The arrays change after the call, so copy what you keep."""
 
+    def on_read(self, what: str) -> None:
+        """Someone has taken the truth or the future: the `state`, the `oracle` or a `copy`."""
+
 
 class IdleEnvError(ValueError):
     """A policy has read an env other than the one that it is playing."""

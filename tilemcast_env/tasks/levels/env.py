@@ -42,7 +42,7 @@ class _LevelEnv(SingleEnv[LevelTask]):
 
     def oracle_return(self) -> float:
         """The best return of the whole present episode, in hindsight."""
-        return float(self._started_task().oracle_return()[0])
+        return float(self._read("oracle").oracle_return()[0])
 
 
 class QualityEnv(_LevelEnv):
@@ -91,7 +91,7 @@ class _LevelVectorEnv(NativeVectorEnv[LevelTask]):
 
     def oracle_return(self) -> Floats:
         """The best return of each env's whole present episode, in hindsight."""
-        return self._started_task().oracle_return()
+        return self._read("oracle").oracle_return()
 
 
 class QualityVectorEnv(_LevelVectorEnv):

@@ -65,7 +65,7 @@ class MultiQualityEnv(SingleEnv[MultiQualityTask]):
 
     def oracle_return(self) -> float:
         """The best return of the whole present episode that the search finds."""
-        return float(self._started_task().oracle_return()[0])
+        return float(self._read("oracle").oracle_return()[0])
 
 
 class MultiQualityVectorEnv(NativeVectorEnv[MultiQualityTask]):
@@ -99,4 +99,4 @@ class MultiQualityVectorEnv(NativeVectorEnv[MultiQualityTask]):
         return self._started_task().levels()
 
     def oracle_return(self) -> Floats:
-        return self._started_task().oracle_return()
+        return self._read("oracle").oracle_return()
