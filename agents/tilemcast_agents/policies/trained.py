@@ -23,7 +23,9 @@ NETWORK_TYPES = {
     profile.architecture.network_type.kind: profile.architecture.network_type
     for profile in PROFILES.values()
 }
-_PRETRAINED = Path(__file__).with_name("pretrained")
+_ENTRIES_BEFORE_TILTS = {"joint": 1}  # by action mode: the level
+SHIPPED = ("pretrained", "generalist")
+"""The names of the agents that ship with each task."""
 
 
 class TrainedPolicy:
@@ -32,8 +34,7 @@ class TrainedPolicy:
     def __init__(self, actor: Actor, env: CoreEnv, trained_scale: float | None) -> None:
         self._actor, self._space = actor, Driver(env).action_space
         self._rescale = (trained_scale or 1.0) / (env.action_scale or 1.0)
-        # Time shares come last, and a level may come before them.
-        self._first_tilt = int(self._space.shape == (env.scenario.viewers + 1,))
+        self._first_tilt = _ENTRIES_BEFORE_TILTS.get(env.action_mode, 0)
 
     def __call__(self, observation: Any) -> Any:
         observations = np.asarray(observation, np.float32)
@@ -50,7 +51,10 @@ class TrainedPolicy:
 
 def find_run(name: str, task: str) -> Run:
     """The shipped agent for a task, or the run in a folder."""
-    return load_run(_PRETRAINED / task if name == "pretrained" else Path(name).expanduser())
+    is_shipped = name in SHIPPED
+    return load_run(
+        Path(__file__).with_name(name) / task if is_shipped else Path(name).expanduser()
+    )
 
 
 def run_spec(name: str, run: Run, setup: Setup) -> PolicySpec:
