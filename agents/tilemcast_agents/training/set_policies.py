@@ -4,8 +4,9 @@ Each takes `policy_kwargs={"layout": env.observation_layout}`, and optionally `h
 shape depends on the number of viewers.
 """
 
-from typing import Any, cast
+from typing import Any, ClassVar, cast
 
+import stable_baselines3
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.distributions import Distribution
@@ -16,6 +17,7 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import nn
 
+from tilemcast_agents.extras import MissingExtraError
 from tilemcast_agents.networks.network import Network
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.torch_networks import TorchNetwork
@@ -30,6 +32,7 @@ _IDLE_OPTIONS = {
     "ortho_init": (True, False),
     "features_extractor_class": (FlattenExtractor,),
 }
+_SUPPORTED_SB3 = "2.7 to 2.9"
 _PLAIN_ENV = "SetPolicy reads the env's own features, so leave out wrappers that change them"
 
 
@@ -45,7 +48,19 @@ class _LogStd(nn.Module):
         return self.values[self._places].expand_as(means)
 
 
+def _unsupported(problem: str) -> ImportError:
+    return MissingExtraError(
+        f"the set policies support stable-baselines3 {_SUPPORTED_SB3}, and not "
+        f"{stable_baselines3.__version__}: {problem}"
+    )
+
+
 class _WithSetNetworks(BasePolicy):
+    """`_private_names` are those of `_stock_policy` that a subclass overrides or calls."""
+
+    _stock_policy: ClassVar[type[BasePolicy]] = BasePolicy
+    _private_names: ClassVar[tuple[str, ...]] = ("_get_constructor_parameters",)
+
     def __init__(
         self,
         observation_space: "spaces.Space[Any]",
@@ -69,7 +84,13 @@ class _WithSetNetworks(BasePolicy):
         if is_box and action_space != spaces.Box(-1, 1, action_space.shape):
             raise ValueError(f"SetPolicy acts in Box(-1, 1), and the env in {action_space}")
         self._architecture = profile.architecture(layout, action_space, hidden)
+        for name in self._private_names:
+            if not hasattr(self._stock_policy, name):
+                raise _unsupported(f"its {self._stock_policy.__name__} has no {name}")
         super().__init__(observation_space, action_space, *args, **kwargs)
+        own = (part for part in self.modules() if isinstance(part, TorchNetwork | _LogStd))
+        if {weight for part in own for weight in part.parameters()} != set(self.parameters()):
+            raise _unsupported("it built networks of its own in place of the set networks")
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         own = {"layout": self._architecture.layout, "hidden": self._architecture.hidden}
@@ -90,6 +111,12 @@ class _WithSetNetworks(BasePolicy):
 
 class SetPolicy(_WithSetNetworks, ActorCriticPolicy):
     """For PPO and A2C: `PPO(SetPolicy, env, policy_kwargs={"layout": env.observation_layout})`."""
+
+    _stock_policy = ActorCriticPolicy
+    _private_names = (
+        *_WithSetNetworks._private_names,
+        *("_build", "_build_mlp_extractor", "_get_action_dist_from_latent"),
+    )
 
     def _build(self, lr_schedule: Any) -> None:
         self._build_mlp_extractor()

@@ -5,9 +5,14 @@ frames. Each gets its reward less the mean of its twins'. That leaves the policy
 unbiased, since no action of its own changes theirs, and it uses no oracle.
 """
 
+from collections.abc import Sequence
+from typing import cast
+
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
+
+from tilemcast_agents.training.vec_env import SB3VecEnv
 
 
 class Twins(VecEnvWrapper):
@@ -19,9 +24,12 @@ class Twins(VecEnvWrapper):
             raise ValueError(f"envs ({self.num_envs}) must be a multiple of twins ({size})")
         self._size = size
 
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        firsts = self.venv.seed(seed)[:: self._size]
+        seeds = [first for first in firsts for _ in range(self._size)]
+        return cast(SB3VecEnv, self.unwrapped).seed_each(seeds)
+
     def reset(self) -> VecEnvObs:
-        base = self.unwrapped
-        base._seeds = [seed for seed in base._seeds[:: self._size] for _ in range(self._size)]
         return self.venv.reset()
 
     def step_wait(self) -> VecEnvStepReturn:

@@ -1,7 +1,9 @@
 """A Stable-Baselines3 `VecEnv` over the native vector env."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
 from dataclasses import fields, is_dataclass, replace
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -25,13 +27,26 @@ class SB3VecEnv(VecEnv):
         self.envs = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self._actions = np.empty(0)
+        self._next_seeds: Any = [None] * self.num_envs
+        self._next_options: Sequence[dict[str, Any]] = [{}]
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        return self.seed_each(super().seed(seed))
+
+    def seed_each(self, seeds: Sequence[int | None]) -> Sequence[int | None]:
+        """The sub-envs' seeds at the next reset."""
+        self._next_seeds = list(seeds)
+        return seeds
+
+    def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
+        by_env = options if isinstance(options, list | tuple) else [options or {}] * self.num_envs
+        self._next_options = deepcopy(by_env)
 
     def reset(self) -> Any:
-        seeds: Any = self._seeds
-        observations, infos = self.envs.reset(seed=seeds, options=_for_all(self._options))
+        options = _for_all(self._next_options)
+        observations, infos = self.envs.reset(seed=self._next_seeds, options=options)
         self.reset_infos = _by_env(infos)
-        self._reset_seeds()
-        self._reset_options()
+        self._next_seeds, self._next_options = [None] * self.num_envs, [{}]
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -57,14 +72,19 @@ class SB3VecEnv(VecEnv):
         return pictures or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """Each sub-env's own part of a record such as `state`, or else what they all share."""
+        """Each sub-env's own part of `state`, `levels` and the like, or else what they share."""
+        core, rows = self.envs.unwrapped, self._rows(indices)
         if attr_name in ("observation_space", "action_space"):
             attr_name = f"single_{attr_name}"
-        value = getattr(self.envs.unwrapped, attr_name)
-        return [_part_of(value, index) for index in self._get_indices(indices)]
+        value = getattr(core, attr_name)
+        if attr_name in _METHODS:
+            return [partial(self._answer, attr_name, row) for row in rows]
+        if attr_name in vars(core):  # stored for all, as by `set_attr`
+            return [value for _ in rows]
+        return [_part_of(value, row) for row in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if len(list(self._get_indices(indices))) != self.num_envs:
+        if len(set(self._rows(indices))) != self.num_envs:
             raise ValueError("sub-envs share their attributes, so one cannot be set for only some")
         setattr(self.envs.unwrapped, attr_name, value)
 
@@ -75,10 +95,18 @@ class SB3VecEnv(VecEnv):
         if method_name not in _METHODS:
             raise ValueError(f"env_method serves {', '.join(_METHODS)}, not {method_name!r}")
         answers = getattr(self.envs.unwrapped, method_name)(*args, **kwargs)
-        return [answers[row] for row in self._get_indices(indices)]
+        return [None if answers is None else answers[row] for row in self._rows(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [False for _ in self._rows(indices)]
+
+    def _answer(self, method_name: str, row: int) -> Any:
+        return self.env_method(method_name, indices=row)[0]
+
+    def _rows(self, indices: VecEnvIndices) -> list[int]:
+        every = range(self.num_envs)
+        chosen = every if indices is None else indices
+        return [every[row] for row in (chosen if isinstance(chosen, Iterable) else [chosen])]
 
 
 def make_sb3_vec_env(env_id: str, num_envs: int, **arguments: Any) -> SB3VecEnv:
@@ -99,6 +127,8 @@ def _for_all(by_env: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
 
 
 def _part_of(value: Any, index: int) -> Any:
+    if isinstance(value, np.ndarray):
+        return value[index] if value.ndim > 1 else value.item(index)
     if not is_dataclass(value) or isinstance(value, type):
         return value
     arrays = {field.name: getattr(value, field.name) for field in fields(value)}
