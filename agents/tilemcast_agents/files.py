@@ -4,12 +4,14 @@ import csv
 import io
 import json
 import os
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from filelock import FileLock, Timeout
 
 if TYPE_CHECKING:
@@ -70,7 +72,27 @@ def locked(folder: Path) -> Iterator[None]:
 
 def json_text(value: Any) -> str:
     """Strict JSON: a NaN or an infinity is an error here, not in the reader."""
-    return json.dumps(value, indent=2, allow_nan=False) + "\n"
+    return json.dumps(value, indent=2, allow_nan=False, default=_plain_number) + "\n"
+
+
+def _plain_number(value: object) -> object:
+    if isinstance(value, np.integer | np.floating | np.bool_):
+        return value.item()
+    raise ValueError(f"{value!r:.80} cannot be written as JSON")
+
+
+def must_be_writable(path: Path) -> None:
+    """Find out now, and not after long work, that `write_atomically` would fail."""
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder, where a file must be written")
+    nearest = next(folder for folder in path.absolute().parents if folder.exists())
+    if not nearest.is_dir():
+        raise ValueError(f"{nearest} is a file, and a folder is needed")
+    try:
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
+            probe.write(b" ")
+    except OSError as error:
+        raise write_error(path, error) from None
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

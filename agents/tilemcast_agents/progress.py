@@ -7,7 +7,14 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
 
 from tilemcast_env.traces import printable
 
@@ -16,18 +23,19 @@ _QUIET_S, _LINE_EVERY_S = 1.0, 10.0
 
 
 class _Display:
-    def __init__(self) -> None:
+    def __init__(self, is_long: bool) -> None:
         columns = (
             TextColumn("{task.description}", markup=False),
             BarColumn(),
             MofNCompleteColumn(),
+            TimeElapsedColumn(),
+            TimeRemainingColumn(),
         )
         console = Console(stderr=True)
-        self.bar = Progress(
-            *columns, TimeElapsedColumn(), console=console, transient=True, redirect_stdout=False
-        )
+        self.bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
         self._is_terminal = console.is_terminal
-        self._due_s = time.monotonic() + (_QUIET_S if self._is_terminal else _LINE_EVERY_S)
+        quiet_s = _QUIET_S if self._is_terminal else _LINE_EVERY_S
+        self._due_s = time.monotonic() + (0 if is_long else quiet_s)
 
     def refresh(self) -> None:
         if time.monotonic() < self._due_s:
@@ -44,12 +52,12 @@ _display: ContextVar[_Display | None] = ContextVar("display", default=None)
 
 
 @contextmanager
-def showing_progress() -> Iterator[None]:
-    """Stages are shown only in here."""
+def showing_progress(is_long: bool = False) -> Iterator[None]:
+    """Stages are shown only in here; from the first moment, if the work is known to be long."""
     if _display.get() is not None:
         yield
         return
-    display = _Display()
+    display = _Display(is_long)
     token = _display.set(display)
     try:
         yield
@@ -60,12 +68,12 @@ def showing_progress() -> Iterator[None]:
 
 
 class Stage:
-    """A part of the work, with `total` items. Use it in a `with` block."""
+    """A part of the work, with `total` items, `done` already. Use it in a `with` block."""
 
-    def __init__(self, name: str, total: int) -> None:
+    def __init__(self, name: str, total: int, done: int = 0) -> None:
         self._display = _display.get()
         if self._display is not None:
-            self._id = self._display.bar.add_task(name, total=total)
+            self._id = self._display.bar.add_task(name, total=total, completed=done)
 
     def __enter__(self) -> "Stage":
         self.advance(0)

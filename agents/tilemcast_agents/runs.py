@@ -120,12 +120,16 @@ def versioned_json(path: Path, content: bytes, newest: int) -> dict[str, Any]:
     return dict(fields)
 
 
+def record_text(record: RunRecord, archive_name: str = "") -> str:
+    fields = {"format_version": FORMAT_VERSION, **record.model_dump(), "weights": archive_name}
+    return json_text(fields)
+
+
 def save_run(run: Run, folder: Path) -> None:
     content = archive_bytes(run.weights)
     name = _archive_name(content)
     write_atomically(folder / name, content)
-    fields = {"format_version": FORMAT_VERSION, **run.record.model_dump(), "weights": name}
-    write_atomically(folder / RUN_FILE, json_text(fields))
+    write_atomically(folder / RUN_FILE, record_text(run.record, name))
     for old in folder.glob(f"weights-{'[0-9a-f]' * 12}.npz"):
         if old.name != name:
             old.unlink()

@@ -1,22 +1,25 @@
 """`tilemcast train`."""
 
+import atexit
+import gc
 import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from tilemcast_agents.cli import options
 from tilemcast_agents.cli.output import show, tell
 from tilemcast_agents.evaluation.tables import score_text
 from tilemcast_agents.extras import require_extra
-from tilemcast_agents.files import write_figure
+from tilemcast_agents.files import must_be_writable, write_figure
+from tilemcast_agents.policies.trained import SHIPPED
+from tilemcast_agents.progress import showing_progress
 from tilemcast_agents.runs import load_run
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.toolkit import BUILT_IN
 
+_CURVE_FILE = "learning_curve.png"
 _ALGO_HELP = (
     "ppo, a2c, sac, td3 or dqn, tuned; or stock-ppo and so on, with the library's defaults."
 )
@@ -49,44 +52,38 @@ def train(
     """Train an agent with Stable-Baselines3 and save the run."""
     require_extra("agents", "tilemcast train")
     from tilemcast_agents.evaluation.plots import learning_curve_plot
+    from tilemcast_agents.training.checkpoints import CHECKPOINT_FILE
     from tilemcast_agents.training.train import train as train_run
 
-    columns = (BarColumn(), MofNCompleteColumn(), TextColumn("score {task.fields[score]}"))
-    bar = Progress("training", *columns, TimeRemainingColumn(), console=Console(stderr=True))
-
-    def advance(done: int, total: int, score: float | None) -> None:
-        if not bar.task_ids:
-            bar.start()
-            bar.add_task("", total=total, completed=done, score="")
-        bar.update(bar.task_ids[0], completed=done, score=score_text(score))
-
+    must_be_writable(out.expanduser() / _CURVE_FILE)
     try:
-        folder = train_run(
-            out,
-            task=task,
-            scenario=scenario,
-            algo=algo,
-            steps=steps,
-            seed=seed,
-            action=action,
-            action_scale=action_scale,
-            settings=options.parsed_changes(setting) or None,
-            resume=resume,
-            overwrite=overwrite,
-            progress=advance,
-            **overrides,
-        )
+        with showing_progress(is_long=True):
+            folder = train_run(
+                out,
+                task=task,
+                scenario=scenario,
+                algo=algo,
+                steps=steps,
+                seed=seed,
+                action=action,
+                action_scale=action_scale,
+                settings=options.parsed_changes(setting) or None,
+                resume=resume,
+                overwrite=overwrite,
+                **overrides,
+            )
     except KeyboardInterrupt:
-        tell(f"Stopped. Go on with: tilemcast train --out {shlex.quote(str(out))} --resume")
+        atexit.register(gc.freeze)  # or Python spends a second on torch's objects as it exits
+        if (out.expanduser() / CHECKPOINT_FILE).exists():
+            tell(f"Stopped. Go on with: tilemcast train --out {shlex.quote(str(out))} --resume")
+        else:
+            tell("Stopped before training began.")
         raise typer.Exit(130) from None
-    finally:
-        if bar.task_ids:
-            bar.stop()
     record = load_run(folder).record
-    write_figure(folder / "learning_curve.png", learning_curve_plot(record))
+    write_figure(folder / _CURVE_FILE, learning_curve_plot(record))
     show(f"Saved {folder}. Its score on tuning seeds is {score_text(record.curve[-1][1])}.")
     # A bare name such as `cell` or `oracle` would be taken for the built-in one.
-    built_in = {*BUILT_IN, "oracle", "random", "pretrained", *PROFILES[record.task].references}
+    built_in = {*BUILT_IN, "oracle", "random", *SHIPPED, *PROFILES[record.task].references}
     path = f"./{folder}" if str(folder) in built_in else str(folder)
     command = ["tilemcast", "benchmark", "--policy", path, "--scenario", path]
     show(f"Next: {shlex.join(command)}")

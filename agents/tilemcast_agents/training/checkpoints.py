@@ -1,14 +1,15 @@
 """An unfinished run, as one archive of plain arrays with a JSON index."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3 import SAC
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
-from tilemcast_agents.files import write_atomically
+from tilemcast_agents.files import json_text, write_atomically
 from tilemcast_agents.runs import archive_bytes, read_archive, versioned_json
 
 FORMAT_VERSION = 1
@@ -26,7 +27,8 @@ class Checkpoint:
 
 
 def parameters_of(model: Any) -> dict[str, Any]:
-    return {"modules": model.get_parameters(), "log_ent_coef": getattr(model, "log_ent_coef", None)}
+    log_ent_coef = model.log_ent_coef if isinstance(model, SAC) else None
+    return {"modules": model.get_parameters(), "log_ent_coef": log_ent_coef}
 
 
 def restore(model: Any, checkpoint: Checkpoint) -> None:
@@ -34,7 +36,7 @@ def restore(model: Any, checkpoint: Checkpoint) -> None:
     if (log_ent_coef := checkpoint.parameters["log_ent_coef"]) is not None:
         model.log_ent_coef.data.copy_(log_ent_coef)
     model.num_timesteps = checkpoint.steps_done
-    if hasattr(model, "learning_starts"):  # the buffer must fill again
+    if isinstance(model, OffPolicyAlgorithm):  # the buffer must fill again
         model.learning_starts += checkpoint.steps_done
 
 
@@ -50,7 +52,7 @@ def save_checkpoint(checkpoint: Checkpoint, folder: Path) -> None:
         return node if not isinstance(node, list | tuple) else [plain(item) for item in node]
 
     index = vars(checkpoint) | {"parameters": plain(checkpoint.parameters)}
-    text = json.dumps({"format_version": FORMAT_VERSION} | index)
+    text = json_text({"format_version": FORMAT_VERSION} | index)
     arrays["index"] = np.frombuffer(text.encode(), np.uint8)
     write_atomically(folder / CHECKPOINT_FILE, archive_bytes(arrays))
 

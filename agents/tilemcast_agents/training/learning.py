@@ -7,15 +7,18 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from tilemcast_agents.evaluation.evaluator import Evaluator
-from tilemcast_agents.files import write_error
+from tilemcast_agents.evaluation.tables import score_text
+from tilemcast_agents.files import must_be_writable, write_error
 from tilemcast_agents.networks.actor import Actor
 from tilemcast_agents.playing.rollouts import play_copies
 from tilemcast_agents.policies.trained import NETWORK_TYPES, TrainedPolicy
-from tilemcast_agents.runs import RUN_FILE, Run, RunRecord, library_versions
+from tilemcast_agents.progress import Stage
+from tilemcast_agents.runs import RUN_FILE, Run, RunRecord, library_versions, record_text
 from tilemcast_agents.seeds import tuning_seeds
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.checkpoints import (
@@ -62,18 +65,26 @@ def _learn(
     model = make_model(job, checkpoint.steps_done if checkpoint else 0)
     if checkpoint:
         restore(model, checkpoint)
-    callback = _ScoreAndSave(job, folder, list(checkpoint.curve) if checkpoint else [], progress)
+    # A run that could not be saved fails now, and not after its training.
+    record_text(_run(job, model, []).record)
+    if folder:
+        must_be_writable(folder / RUN_FILE)
+    callback = _ScoreAndSave(job, folder, checkpoint, progress)
     callback.init_callback(model)
     model.set_logger(Logger(None, [_tensorboard(folder, checkpoint is None)] if folder else []))
     try:
-        model.learn(job.steps - model.num_timesteps, callback, reset_num_timesteps=False)
-        callback.record_score()
+        with callback.stage:
+            model.learn(job.steps - model.num_timesteps, callback, reset_num_timesteps=False)
+            callback.record_score()
     except KeyboardInterrupt:
         callback.keep_checkpoint()
         raise
     finally:
         model.logger.close()
+    return _run(job, model, callback.curve)
 
+
+def _run(job: Job, model: BaseAlgorithm, curve: list[tuple[int, float | None]]) -> Run:
     layers, weights = actor_of(model)
     if not all(np.isfinite(array).all() for array in weights.values()):
         raise ValueError("training diverged: the weights are no longer finite")
@@ -86,7 +97,7 @@ def _learn(
         viewers=scenario.viewers,
         levels=len(scenario.ladder_bps),
         layers=layers,
-        curve=callback.curve,
+        curve=curve,
     )
     return Run(record, weights)
 
@@ -104,20 +115,23 @@ class _ScoreAndSave(BaseCallback):
         self,
         job: Job,
         folder: Path | None,
-        curve: list[tuple[int, float | None]],
+        checkpoint: Checkpoint | None,
         progress: Progress | None,
     ) -> None:
         super().__init__()
-        self._job, self._folder, self.curve, self._progress = job, folder, curve, progress
+        self._job, self._folder, self._progress = job, folder, progress
+        self.curve = list(checkpoint.curve) if checkpoint else []
         steps = PROFILES[job.setup.task].steps_an_episode(job.setup)
         episodes = int(_CURVE_VIEWER_STEPS / (job.setup.world.scenario.viewers * steps))
         self._evaluator = Evaluator(job.setup, tuning_seeds(min(max(episodes, 4), 128)))
         self._kept_at_s = time.monotonic()
+        self._reported = checkpoint.steps_done if checkpoint else 0
+        self.stage = Stage("training", job.steps, self._reported)
 
     def _on_step(self) -> bool:
         return True
 
-    def _on_rollout_start(self) -> None:
+    def on_rollout_start(self) -> None:
         done = self.model.num_timesteps
         if not self.curve or done - self.curve[-1][0] >= self._job.steps / _CURVE_POINTS:
             self.record_score()
@@ -127,9 +141,11 @@ class _ScoreAndSave(BaseCallback):
         self._report()
 
     def _report(self) -> None:
+        done, score = min(self.model.num_timesteps, self._job.steps), self.curve[-1][1]
+        self.stage.advance(done - self._reported, f"training (score {score_text(score)})")
+        self._reported = done
         if self._progress:
-            done = min(self.model.num_timesteps, self._job.steps)
-            self._progress(done, self._job.steps, self.curve[-1][1])
+            self._progress(done, self._job.steps, score)
 
     def record_score(self) -> None:
         setup, done = self._job.setup, self.model.num_timesteps

@@ -11,6 +11,7 @@ from tilemcast_agents.networks.network import Network
 from tilemcast_env.toolkit import Floats32
 
 _QUIET_STD = 0.01
+_ACTIVATIONS: dict[type, str] = {nn.Tanh: "tanh", nn.ReLU: "relu"}
 
 
 class TorchNetwork(nn.Module):
@@ -81,5 +82,7 @@ def _description(layer: nn.Module) -> dict[str, Any]:
         return {"kind": layer.network.kind} | layer.network.arguments
     if isinstance(layer, nn.Linear):
         sizes = {"in_features": layer.in_features, "out_features": layer.out_features}
-        return {"kind": "linear"} | sizes
-    return {"kind": {nn.Tanh: "tanh", nn.ReLU: "relu"}[type(layer)]}
+        return {"kind": "linear"} | {name: int(size) for name, size in sizes.items()}
+    if type(layer) not in _ACTIVATIONS:
+        raise ValueError(f"a run cannot hold the layer {layer}, which these settings bring")
+    return {"kind": _ACTIVATIONS[type(layer)]}
