@@ -43,12 +43,12 @@ def render(
     if kind not in (".gif", ".png"):
         raise ValueError(f"--out must end in .gif or .png, not {out.name!r}")
     setup = make_setup(task, scenario, action, action_scale, overrides)
-    scenes = replay.scenes(setup, policy or PROFILES[setup.task].baseline, seed)
+    episode = (setup, policy or PROFILES[setup.task].baseline, seed)
     idle_flag, idle_value = ("--step", step) if kind == ".gif" else ("--fps", fps)
     if idle_value is not None:
         warnings.warn(f"{idle_flag} changes nothing in a {kind} file", stacklevel=1)
     if kind == ".gif":
-        write_atomically(out, replay.gif_bytes(scenes, 4.0 if fps is None else fps))
+        write_atomically(out, replay.gif_bytes(*episode, 4.0 if fps is None else fps))
     else:
-        write_atomically(out, replay.png_bytes(scenes, step or 0))
+        write_atomically(out, replay.png_bytes(*episode, step or 0))
     tell(f"Wrote {out}")

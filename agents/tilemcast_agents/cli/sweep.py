@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from tilemcast_agents.cli.output import show, show_table, tell
-from tilemcast_agents.evaluation.tables import HEAVY_TAIL_NOTE
+from tilemcast_agents.evaluation.tables import HEAVY_TAIL_NOTE, report_table
 from tilemcast_agents.extras import require_extra
 from tilemcast_agents.files import locked
 from tilemcast_agents.sweeps.executors import WORKER_WAIT_S
@@ -62,11 +62,11 @@ def sweep(
         boards = summary.leaderboards(runner.finished_results(cells, folder))
         report.write_report(boards, folder)
     for board in boards:
-        show(f"\n{board.task} on {board.title()}")
-        show_table(*report.board_table(board))
-        for note in board.all_notes():
+        show(f"\n{board.report['task']} on {board.title}")
+        show_table(*report_table(board.report))
+        for note in board.report["notes"]:
             show(f"note: {note}")
-    if any(entry.is_heavy_tailed() for board in boards for entry in board.entries):
+    if any(row["heavy_tailed"] for board in boards for row in board.report["policies"].values()):
         show(f"\n{HEAVY_TAIL_NOTE}")
     tell(f"Wrote {folder / 'report.md'}")
     if failed:

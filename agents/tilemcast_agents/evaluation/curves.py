@@ -1,18 +1,17 @@
-"""A task's measure against a scenario field: as rows, as CSV, and as a figure fit to print."""
+"""A task's measure against a scenario field, as a figure fit to print."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from tilemcast_agents.evaluation import statistics, tables
+from tilemcast_agents.evaluation import tables
 from tilemcast_agents.evaluation.plots import plain_label
+from tilemcast_agents.evaluation.rows import Report, is_number, rows_of, with_measure_interval
 from tilemcast_agents.evaluation.tables import value_text
-from tilemcast_agents.files import csv_text
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.render.style import COLOURS, MARKERS, new_figure
 
@@ -25,108 +24,29 @@ _UNITS = {"_bps": "bit/s", "_hz": "Hz", "_deg_s": "deg/s", "_deg": "degrees", "_
 _UNITS |= {"_s": "s", "_j": "J", "_w": "W", "_m": "m", "_frames": "frames"}
 
 
-class Point(NamedTuple):
-    """One policy at one value. `row` is as in a report, with an interval for the measure too."""
-
-    value: Any
-    policy: str
-    row: Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class Curve:
-    task: str
-    field: str
-    points: list[Point]
-
-    @classmethod
-    def of_benchmark(cls, result: Mapping[str, Any]) -> "Curve":
-        task, points = result["reports"][0]["task"], []
-        measure = PROFILES[task].measure.key
-        keys = ["score", "score_ci95", *PROFILES[task].figures, "heavy_tailed"]
-        keys += ["difference", "difference_ci95"] if result["reports"][0]["versus"] else []
-        for value, report in zip(result["values"], result["reports"], strict=True):
-            for name, row in tables.rows_of(report).items():
-                interval = {f"{measure}_ci95": measure_interval(task, row)}
-                points.append(Point(value, name, {key: row.get(key) for key in keys} | interval))
-        return cls(task, result["field"], points)
-
-    def values(self) -> list[Any]:
-        return list({value_text(point.value): point.value for point in self.points}.values())
-
-    def by_policy(self) -> dict[str, list[Point]]:
-        names = dict.fromkeys(point.policy for point in self.points)
-        return {name: [point for point in self.points if point.policy == name] for name in names}
-
-
-def measure_interval(task: str, row: Mapping[str, Any]) -> list[float] | None:
-    """Over the episodes of a benchmark's row."""
-    if row[PROFILES[task].measure.key] is None or "by_episode" not in row:
-        return None
-    return statistics.bootstrap_interval(np.array(row["by_episode"]))
-
-
-def curve_csv(curve: Curve) -> str:
-    measure = PROFILES[curve.task].measure.key
-    others = [
-        key for key in curve.points[0].row if key not in (measure, "score") and "_ci95" not in key
+def curve_plot(curve: Mapping[str, Any]) -> Figure:
+    task = curve["reports"][0]["task"]
+    measure = PROFILES[task].measure
+    points = [
+        {name: with_measure_interval(task, row) for name, row in rows_of(report).items()}
+        for report in curve["reports"]
     ]
-    paired = [key for key in others if f"{key}_ci95" in curve.points[0].row]
-    with_intervals, plain = (
-        ["score", measure, *paired],
-        [key for key in others if key not in paired],
-    )
-    header = [
-        curve.field,
-        "policy",
-        *(c for key in with_intervals for c in tables.with_interval(key)),
-        *plain,
-    ]
-    rows = (
-        [
-            tables.value_cell(point.value),
-            point.policy,
-            *(value for key in with_intervals for value in tables.ends(point.row, key)),
-            *map(point.row.get, plain),
-        ]
-        for point in curve.points
-    )
-    return csv_text(header, rows)
-
-
-def curve_table(curve: Curve) -> tuple[list[str], list[list[str]]]:
-    """The measure, with a row for each policy and a column for each value."""
-    measure, columns = PROFILES[curve.task].measure.key, list(map(value_text, curve.values()))
-    rows = []
-    for name, points in curve.by_policy().items():
-        texts = {
-            value_text(p.value): tables.marked(
-                tables.number_text(p.row[measure]), p.row["heavy_tailed"]
-            )
-            for p in points
-        }
-        rows.append([name, *(texts.get(column, "-") for column in columns)])
-    return [curve.field, *columns], rows
-
-
-def curve_plot(curve: Curve) -> Figure:
-    measure = PROFILES[curve.task].measure
     figure = new_figure(6.8, 3.8, dpi=200)
-    axes = figure.add_subplot(xlabel=_axis_title(curve.field), ylabel=measure.title)
-    places = _lay_out_values(axes, curve.values())
-    low, high = _lay_out_measure(axes, curve)
+    axes = figure.add_subplot(xlabel=_axis_title(curve["field"]), ylabel=measure.title)
+    places = _lay_out_values(axes, curve["values"])
+    low, high = _lay_out_measure(axes, task, points)
     lines, labels = [], []
-    for index, (name, points) in enumerate(curve.by_policy().items()):
-        points = sorted(points, key=lambda point: places[value_text(point.value)])
-        across = [places[value_text(point.value)] for point in points]
-        means = np.array([point.row[measure.key] for point in points], float)
-        ends = np.array([point.row[f"{measure.key}_ci95"] or [np.nan] * 2 for point in points]).T
+    for index, name in enumerate(dict.fromkeys(name for point in points for name in point)):
+        order = [n for n in np.argsort(places) if name in points[n]]
+        across, rows = [places[n] for n in order], [points[n][name] for n in order]
+        means = np.array([row[measure.key] for row in rows], float)
+        ends = np.array([row.get(f"{measure.key}_ci95") or [np.nan] * 2 for row in rows]).T
         looks = line_looks(index)
         axes.vlines(across, *ends, color=looks["color"], linewidth=0.8)
         lines += axes.plot(across, means, **looks)
-        label = tables.marked(plain_label(name), any(point.row["heavy_tailed"] for point in points))
+        label = tables.marked(plain_label(name), any(row["heavy_tailed"] for row in rows))
         labels.append(label if ((low <= means) & (means <= high)).any() else f"{label}, off scale")
-    if any(point.row["heavy_tailed"] for point in curve.points):
+    if any(row["heavy_tailed"] for point in points for row in point.values()):
         figure.supxlabel(tables.HEAVY_TAIL_NOTE, size=8)
     axes.set_ylim(low, high)
     axes.grid(alpha=0.25, linewidth=0.5)
@@ -158,12 +78,12 @@ def _axis_title(field: str) -> str:
     return name.replace("_", " ")
 
 
-def _lay_out_values(axes: Axes, values: Sequence[Any]) -> dict[str, float]:
+def _lay_out_values(axes: Axes, values: Sequence[Any]) -> Sequence[float]:
     """Returns each value's place. What is no number is placed in the order given."""
     texts = list(map(value_text, values))
-    if not all(map(tables.is_number, values)):
+    if not all(map(is_number, values)):
         axes.set_xticks(range(len(values)), list(map(plain_label, texts)))
-        return {text: place for place, text in enumerate(texts)}
+        return range(len(values))
     rising = np.sort(values)
     if rising[0] > 0 and rising[-1] >= _LOG_SPAN * rising[0]:
         widest_gaps = [
@@ -173,25 +93,23 @@ def _lay_out_values(axes: Axes, values: Sequence[Any]) -> dict[str, float]:
     if len(values) <= 9:
         axes.set_xticks(rising, list(map(_tick_text, rising)))
         axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
-    return dict(zip(texts, values, strict=True))
+    return values
 
 
 def _tick_text(value: float) -> str:
     return f"{value:g}" if abs(value) < 1e4 else EngFormatter(sep="").format_eng(value)
 
 
-def _lay_out_measure(axes: Axes, curve: Curve) -> tuple[float, float]:
+def _lay_out_measure(axes: Axes, task: str, points: Sequence[Report]) -> tuple[float, float]:
     """Picks the scale, and returns the range to show."""
-    measure = PROFILES[curve.task].measure
-    best = {value_text(p.value): p.row[measure.key] for p in curve.points if p.policy == "oracle"}
-    shown = []
-    for point in curve.points:
-        mean, oracle = point.row[measure.key], best.get(value_text(point.value))
+    measure, shown = PROFILES[task].measure, []
+    for point, row in ((rows, row) for rows in points for row in rows.values()):
+        mean, oracle = row[measure.key], point.get("oracle", {}).get(measure.key)
         if mean is None or oracle is None:
             continue
-        is_near = (point.row["score"] or 0) >= _LOWEST_SCORE_SHOWN
+        is_near = (row["score"] or 0) >= _LOWEST_SCORE_SHOWN
         if is_near or (measure.lower_is_better and mean <= _HIGHEST_RATIO_SHOWN * oracle):
-            shown += [mean, *(point.row[f"{measure.key}_ci95"] or ())]
+            shown += [mean, *(row.get(f"{measure.key}_ci95") or ())]
     low, high = min(shown, default=0.0), max(shown, default=1.0)
     if measure.lower_is_better and low > 0 and high >= _LOG_SPAN * low:
         axes.set_yscale("log")

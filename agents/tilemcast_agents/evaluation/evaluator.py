@@ -1,8 +1,7 @@
 """Scoring policies on one fixed set of episodes."""
 
-from collections.abc import Callable
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 from tilemcast_agents.evaluation import statistics
 from tilemcast_agents.playing.recording import Rollouts
@@ -10,17 +9,27 @@ from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.loading import find_policy
 from tilemcast_agents.policies.spec import PolicySpec
+from tilemcast_agents.runs import library_versions
 from tilemcast_agents.tasks.profile import Result
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import checks
-from tilemcast_env.toolkit import Floats
+from tilemcast_env.toolkit import TASKS, Floats
+
+REPORT_FORMAT_VERSION = 1
 
 
-class Candidate(NamedTuple):
-    """A policy that has been found but not yet played. What needs no env has no `spec`."""
-
-    rollouts: Callable[[], Rollouts]
-    spec: PolicySpec | None
+def report_heading(setup: Setup, episodes: int, seed: int) -> dict[str, Any]:
+    """What a report says of its protocol."""
+    return {
+        "format_version": REPORT_FORMAT_VERSION,
+        "task": setup.task,
+        "env_id": TASKS[setup.task].env_id,
+        "episodes": episodes,
+        "seed": seed,
+        "scenario": setup.world.scenario.model_dump(mode="json"),
+        "plugins": setup.world.plugins,
+        "versions": library_versions(),
+    }
 
 
 class Evaluator:
@@ -32,41 +41,34 @@ class Evaluator:
         )
         self.setup, self.seeds, self.profile = setup, seeds, PROFILES[setup.task]
         self.given = given
+        self._oracle = find_policy("oracle", setup.with_default_actions())
+        self._baseline = find_policy(self.profile.baseline, setup)
 
     def reference_names(self) -> list[str]:
         references = self.profile.references
         present = [name for name in references if references[name].applies_to(self.setup.world)]
         return ["oracle", *present, "random"]
 
-    def candidate(self, policy: object) -> Candidate:
-        """Finds a policy, or fails, before time is spent."""
-        if isinstance(policy, str) and policy == "oracle":
-            spec = find_policy(policy, self.setup.with_default_actions())
-            return Candidate(
-                lambda: self.oracle_rollouts, spec if self.profile.plays_oracle else None
-            )
-        if isinstance(policy, str) and policy == self.profile.baseline:
-            return Candidate(lambda: self._baseline_rollouts, self._baseline.spec)
-        return self._found(policy)
+    def find(self, policy: object) -> PolicySpec:
+        """Fails now, before time is spent, if the policy cannot play."""
+        ends = {"oracle": self._oracle, self.profile.baseline: self._baseline}
+        if isinstance(policy, str) and policy in ends:
+            return ends[policy]
+        return find_policy(policy, self.setup, self.given)
 
-    def _found(self, policy: object) -> Candidate:
-        reference = self.profile.references.get(policy) if isinstance(policy, str) else None
-        if reference is not None and reference.compute is not None:
-            return Candidate(partial(reference.compute, self.setup.world, self.seeds), None)
-        spec = find_policy(policy, self.setup, self.given)
-        return Candidate(partial(spec.play, self.seeds), spec)
+    def play(self, spec: PolicySpec) -> Rollouts:
+        """The two ends of the scale are played only once."""
+        if spec is self._oracle:
+            return self.oracle_rollouts
+        return self._baseline_rollouts if spec is self._baseline else spec.play(self.seeds)
 
     @cached_property
     def oracle_rollouts(self) -> Rollouts:
         return self.profile.oracle(self.setup.world, self.seeds)
 
     @cached_property
-    def _baseline(self) -> Candidate:
-        return self._found(self.profile.baseline)
-
-    @cached_property
     def _baseline_rollouts(self) -> Rollouts:
-        return self._baseline.rollouts()
+        return self._baseline.play(self.seeds)
 
     @cached_property
     def ends_of_scale(self) -> tuple[Floats, Floats]:
@@ -85,7 +87,7 @@ class Evaluator:
     def score(self, rollouts: Rollouts) -> float | None:
         return statistics.score(self.result(rollouts).by_episode, *self.ends_of_scale)
 
-    def row(self, rollouts: Rollouts, spec: PolicySpec | None) -> dict[str, Any]:
+    def row(self, rollouts: Rollouts, spec: PolicySpec) -> dict[str, Any]:
         """A policy's part of a report. What overflows a float is None."""
         by_episode, figures = self.result(rollouts)
         row: dict[str, Any] = {"score": None, "score_ci95": None, "heavy_tailed": False}
@@ -93,8 +95,11 @@ class Evaluator:
             row = self._scores(by_episode)
             row["heavy_tailed"] = statistics.is_heavy_tailed(by_episode, *self.ends_of_scale)
         row |= figures
-        if spec is not None:
-            row |= _actions(spec.setup) | ({"parameters": spec.parameters} if spec.tune else {})
+        if self.profile.plays_oracle if spec is self._oracle else spec.compute is None:
+            explicit = spec.setup.explicit()
+            row |= {"action": explicit.action, "action_scale": explicit.action_scale}
+        if spec.tune:
+            row["parameters"] = spec.parameters
         return row | {"by_episode": by_episode.tolist()}
 
     def causal_ceiling(self) -> dict[str, Any] | None:
@@ -107,8 +112,3 @@ class Evaluator:
         samples = (by_episode, *self.ends_of_scale)
         interval = statistics.score_interval(*samples)
         return {"score": statistics.score(*samples), "score_ci95": interval}
-
-
-def _actions(setup: Setup) -> dict[str, Any]:
-    explicit = setup.explicit()
-    return {"action": explicit.action, "action_scale": explicit.action_scale}

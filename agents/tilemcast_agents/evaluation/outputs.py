@@ -39,12 +39,8 @@ def write_outputs(folder: Path, result: Mapping[str, Any], steps: Steps | None) 
     stem = folder / stem_of(result)
     write_atomically(stem.with_suffix(".json"), json_text(result))
     if "reports" in result:
-        curve = curves.Curve.of_benchmark(result)
-        text, table, figure = (
-            curves.curve_csv(curve),
-            curves.curve_table(curve),
-            curves.curve_plot(curve),
-        )
+        text, table = tables.curve_csv(result), tables.curve_table(result)
+        figure = curves.curve_plot(result)
     else:
         text, table = tables.report_csv(result), tables.report_table(result)
         figure = plots.score_plot(result)

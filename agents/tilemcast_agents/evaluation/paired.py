@@ -9,19 +9,17 @@ import numpy as np
 
 from tilemcast_agents.evaluation import outputs, statistics
 from tilemcast_agents.evaluation.axis import Axis
-from tilemcast_agents.evaluation.evaluator import Evaluator
+from tilemcast_agents.evaluation.evaluator import REPORT_FORMAT_VERSION, Evaluator, report_heading
 from tilemcast_agents.playing.layers import is_env
 from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.playing.setup import make_setup
-from tilemcast_agents.playing.user_env import ACTIONS, EPISODES, OBSERVATIONS, UserEnv
+from tilemcast_agents.playing.trial import ACTIONS, EPISODES, OBSERVATIONS
+from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.loading import is_built_in
 from tilemcast_agents.progress import Stage, showing_progress
-from tilemcast_agents.runs import library_versions
 from tilemcast_agents.seeds import DEFAULT_EPISODES, evaluation_seeds
 from tilemcast_env import checks
-from tilemcast_env.toolkit import TASKS, ScenarioLike
-
-REPORT_FORMAT_VERSION = 1
+from tilemcast_env.toolkit import ScenarioLike
 
 
 def benchmark(
@@ -74,7 +72,7 @@ def benchmark(
     steps: list[dict[str, Rollouts]] = [{} for _ in comparisons]
     with (
         showing_progress(),
-        Stage("policies", sum(len(c.candidates) for c in comparisons)) as stage,
+        Stage("policies", sum(len(c.specs) for c in comparisons)) as stage,
     ):
         reports = [
             comparison.report(int(seed), stage, kept if per_step else None)
@@ -113,9 +111,9 @@ class _Comparison:
         everyone = self._references(policies) | dict(policies)
         if versus is not None:
             checks.one_of("policy for versus", versus, everyone)
-        self.candidates = {name: evaluator.candidate(policy) for name, policy in everyone.items()}
+        self.specs = {name: evaluator.find(policy) for name, policy in everyone.items()}
 
-        self._notes = [n for _, spec in self.candidates.values() if spec for n in spec.notes]
+        self._notes = [note for spec in self.specs.values() for note in spec.notes]
         plain = [name for name, policy in policies.items() if is_built_in(policy)]
         given = evaluator.given
         if plain and given and (change := given.changes(ACTIONS, OBSERVATIONS, EPISODES)):
@@ -134,9 +132,9 @@ class _Comparison:
     def report(self, seed: int, stage: Stage, steps: dict[str, Rollouts] | None) -> dict[str, Any]:
         """Plays everything. Each policy's rollouts go into `steps`, if that is given."""
         evaluator, setup, rows = self._evaluator, self._evaluator.setup, {}
-        for name, (play, spec) in self.candidates.items():
+        for name, spec in self.specs.items():
             stage.advance(0, f"playing {name}")
-            rollouts = play()
+            rollouts = evaluator.play(spec)
             rows[name] = evaluator.row(rollouts, spec)
             if steps is not None:
                 steps[name] = rollouts
@@ -144,15 +142,7 @@ class _Comparison:
         if self._versus is not None:
             for row in rows.values():
                 row |= self._differences(row, rows[self._versus])
-        report = {
-            "format_version": REPORT_FORMAT_VERSION,
-            "task": setup.task,
-            "env_id": TASKS[setup.task].env_id,
-            "episodes": len(evaluator.seeds),
-            "seed": seed,
-            "scenario": setup.world.scenario.model_dump(mode="json"),
-            "plugins": setup.world.plugins,
-            "versions": library_versions(),
+        report = report_heading(setup, len(evaluator.seeds), seed) | {
             "notes": self._notes + evaluator.profile.notes(evaluator.oracle_rollouts),
             "versus": self._versus,
             "causal_ceiling": evaluator.causal_ceiling(),

@@ -8,13 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from tilemcast_agents.evaluation.rows import CEILING_NAME, rows_of
 from tilemcast_agents.evaluation.statistics import ratio_interval
 from tilemcast_agents.evaluation.tables import (
-    CEILING_NAME,
     HEAVY_TAIL_NOTE,
     marked,
     number_text,
-    rows_of,
     score_text,
 )
 from tilemcast_agents.runs import RunRecord

@@ -1,12 +1,11 @@
 """An episode played by a policy, as pictures."""
 
 import io
-from collections.abc import Iterator
-from itertools import islice
+from itertools import count
 
 from PIL import Image
 
-from tilemcast_agents.playing.rollouts import restart
+from tilemcast_agents.playing.rollouts import play
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.policies.loading import find_policy
 from tilemcast_agents.tasks.table import PROFILES
@@ -16,34 +15,34 @@ from tilemcast_env.toolkit import Scene
 _MOST_GIF_STEPS = 1000
 
 
-def scenes(setup: Setup, policy_name: str, seed: int) -> Iterator[Scene]:
-    """A scene for each step. A scheme that is no action is drawn in place of the oracle's own."""
+def _scenes(setup: Setup, policy_name: str, seed: int, steps: range) -> list[Scene]:
+    """Of those of `steps` that the episode has. A scheme is drawn in place of the oracle's own."""
     reference = PROFILES[setup.task].references.get(policy_name)
     redraw = reference.redraw if reference else None
     spec = find_policy("oracle" if redraw else policy_name, setup)
-    env = spec.setup.single(render_mode="rgb_array")
-    policy, act = spec.for_single(env)
-    observation, _ = env.reset(seed=seed)
-    restart(policy)
-    terminated = truncated = False
-    while not (terminated or truncated):
-        observation, _, terminated, truncated, _ = env.step(act(observation))
-        yield redraw(env.scene()) if redraw else env.scene()
+    env, counter, scenes = spec.setup.single(render_mode="rgb_array"), count(), []
+
+    def keep_scene(_: object) -> bool:
+        if (step := next(counter)) in steps:
+            scenes.append(redraw(env.scene()) if redraw else env.scene())
+        return step >= steps[-1]
+
+    play(env, spec.bind(env), range(seed, seed + 1), keep_scene)
+    if not scenes:
+        played = next(counter)
+        raise ValueError(f"there is no step {steps[0]}: the episode has {played}, counted from 0")
+    return scenes
 
 
-def png_bytes(episode: Iterator[Scene], step: int) -> bytes:
+def png_bytes(setup: Setup, policy_name: str, seed: int, step: int) -> bytes:
     checks.whole_number("step", step, 0)
-    steps = 0
-    for steps, scene in enumerate(episode, 1):
-        if steps > step:
-            buffer = io.BytesIO()
-            Image.fromarray(scene.picture()).save(buffer, "PNG", optimize=True)
-            return buffer.getvalue()
-    raise ValueError(f"there is no step {step}: the episode has {steps}, counted from 0")
+    [scene], buffer = _scenes(setup, policy_name, seed, range(step, step + 1)), io.BytesIO()
+    Image.fromarray(scene.picture()).save(buffer, "PNG", optimize=True)
+    return buffer.getvalue()
 
 
-def gif_bytes(episode: Iterator[Scene], steps_a_second: float) -> bytes:
-    all_scenes = list(islice(episode, _MOST_GIF_STEPS + 1))
+def gif_bytes(setup: Setup, policy_name: str, seed: int, steps_a_second: float) -> bytes:
+    all_scenes = _scenes(setup, policy_name, seed, range(_MOST_GIF_STEPS + 1))
     if len(all_scenes) > _MOST_GIF_STEPS:
         raise ValueError(f"a GIF holds up to {_MOST_GIF_STEPS} steps. Lower --frames")
     duration_ms = 1000 / checks.positive_number("fps", steps_a_second, 0.02)

@@ -1,76 +1,107 @@
-"""A benchmark's report as rows, for the terminal, CSV and LaTeX."""
+"""Rows as tables: in full for CSV, and rounded for people."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from tilemcast_agents.evaluation.rows import (
+    CEILING_NAME,
+    Report,
+    Row,
+    is_number,
+    rows_of,
+    with_measure_interval,
+)
 from tilemcast_agents.files import csv_text
 from tilemcast_agents.tasks.table import PROFILES
 
+Table = tuple[list[str], list[list[str]]]
+"""The header and the rows, as text."""
+
 HEAVY_TAIL_NOTE = "(!) A few episodes dominate this mean, so the interval is too narrow."
-CEILING_NAME = "(causal ceiling)"
 CEILING_NOTE = f"{CEILING_NAME} is a bound: no policy that cannot see the future scores more."
+# Shown where some row has them.
+_FURTHER_FIGURES = {"frame_ratio_p99": "p99 E/E*", "seeds": "seeds", "steps": "steps"}
 
 
-def figure_titles(task: str) -> Mapping[str, str]:
-    """The figures that stand beside a task's score."""
-    return PROFILES[task].figures
+def with_interval(*keys: str) -> list[str]:
+    """The CSV columns of figures that have an interval."""
+    return [key + ending for key in keys for ending in ("", "_ci95_low", "_ci95_high")]
 
 
-def rows_of(report: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
-    """The policies' rows, and below the oracle's that of the causal ceiling, if there is one."""
-    (first, oracle), *others = report["policies"].items()
-    if not report.get("causal_ceiling"):
-        return dict(report["policies"])
-    blank = dict.fromkeys(figure_titles(report["task"])) | {"heavy_tailed": False}
-    return {first: oracle, CEILING_NAME: blank | report["causal_ceiling"], **dict(others)}
+def rows_csv(columns: Sequence[str], rows: Iterable[Row]) -> str:
+    """A figure that a row lacks is left empty."""
+
+    def cell(row: Row, column: str) -> object:
+        key, _, end = column.rpartition("_ci95_")
+        interval = row.get(f"{key}_ci95")
+        return interval[end == "high"] if key and interval else row.get(column)
+
+    return csv_text(columns, ([cell(row, column) for column in columns] for row in rows))
 
 
-def report_csv(report: Mapping[str, Any]) -> str:
-    figures = [*figure_titles(report["task"]), "heavy_tailed"]
-    differences = ("difference", "score_difference") if report.get("versus") else ()
-    header = ["policy", *with_interval("score"), *figures]
-    header += [column for key in differences for column in with_interval(key)]
+def report_csv(report: Report) -> str:
+    columns = ["policy", *with_interval("score"), *PROFILES[report["task"]].figures, "heavy_tailed"]
+    columns += with_interval("difference", "score_difference") if report.get("versus") else []
+    return rows_csv(columns, ({"policy": name, **row} for name, row in report["policies"].items()))
+
+
+def curve_csv(curve: Mapping[str, Any]) -> str:
+    first = curve["reports"][0]
+    profile, differences = PROFILES[first["task"]], ["difference"] if first.get("versus") else []
+    others = [key for key in profile.figures if key != profile.measure.key]
+    figures = [*with_interval("score", profile.measure.key, *differences), *others, "heavy_tailed"]
     rows = (
-        [
-            name,
-            *ends(row, "score"),
-            *(row[key] for key in figures),
-            *(v for key in differences for v in ends(row, key)),
-        ]
-        for name, row in report["policies"].items()
+        {
+            **with_measure_interval(profile.name, row),
+            curve["field"]: value_cell(value),
+            "policy": name,
+        }
+        for value, report in zip(curve["values"], curve["reports"], strict=True)
+        for name, row in rows_of(report).items()
     )
-    return csv_text(header, rows)
+    return rows_csv([curve["field"], "policy", *figures], rows)
 
 
-def with_interval(key: str) -> list[str]:
-    """The CSV columns of a figure that has an interval."""
-    return [key, f"{key}_ci95_low", f"{key}_ci95_high"]
+def report_table(report: Report) -> Table:
+    profile, rows = PROFILES[report["task"]], rows_of(report)
+    present = {key for row in rows.values() for key in row}
+    titles = {**profile.figures, **{k: v for k, v in _FURTHER_FIGURES.items() if k in present}}
+    shown = [
+        ("score", [score_text(row["score"]) for row in rows.values()]),
+        (
+            "95% interval",
+            [interval_text(r["score_ci95"], r["heavy_tailed"]) for r in rows.values()],
+        ),
+        *((titles[key], [number_text(row.get(key)) for row in rows.values()]) for key in titles),
+    ]
+    if versus := report.get("versus"):
+        shown += _with_interval(f"{profile.measure.key} - {versus}", rows.values(), "difference")
+    if "decision_s" in present:
+        times_us = (row.get("decision_s") and 1e6 * row["decision_s"] for row in rows.values())
+        shown.append(("decision (us)", [number_text(time_us, 2) for time_us in times_us]))
+    header, texts = zip(("policy", list(rows)), *shown, strict=True)
+    return list(header), list(map(list, zip(*texts, strict=True)))
 
 
-def ends(row: Mapping[str, Any], key: str) -> list[float | None]:
-    """The values of those columns."""
-    return [row.get(key), *(row.get(f"{key}_ci95") or [None, None])]
+def _with_interval(title: str, rows: Iterable[Row], key: str) -> list[tuple[str, list[str]]]:
+    pairs = [(row.get(key), row.get(f"{key}_ci95") or [None]) for row in rows]
+    return [
+        (title, [number_text(value) for value, _ in pairs]),
+        ("95% interval", [" to ".join(map(number_text, interval)) for _, interval in pairs]),
+    ]
 
 
-def report_table(report: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
-    """The header and the rows, as text."""
-    titles, versus = figure_titles(report["task"]), report.get("versus")
-    header, rows = ["policy", "score", "95% interval", *titles.values()], []
-    if versus:
-        header += [f"{PROFILES[report['task']].measure.key} - {versus}", "95% interval"]
-    for name, row in rows_of(report).items():
-        texts = [
-            name,
-            score_text(row["score"]),
-            interval_text(row["score_ci95"], row["heavy_tailed"]),
-        ]
-        texts += [number_text(row[key]) for key in titles]
-        if versus:
-            difference, low, high = map(number_text, ends(row, "difference"))
-            texts += [difference, "-" if low == "-" else f"{low} to {high}"]
-        rows.append(texts)
-    return header, rows
+def curve_table(curve: Mapping[str, Any]) -> Table:
+    """The measure, with a row for each policy and a column for each value."""
+    measure, by_value = PROFILES[curve["reports"][0]["task"]].measure.key, curve["reports"]
+
+    def text(row: Row) -> str:
+        return marked(number_text(row.get(measure)), row.get("heavy_tailed", False))
+
+    names = dict.fromkeys(name for report in by_value for name in rows_of(report))
+    rows = [[name, *(text(rows_of(report).get(name, {})) for report in by_value)] for name in names]
+    return [curve["field"], *map(value_text, curve["values"])], rows
 
 
 def value_text(value: Any) -> str:
@@ -78,10 +109,6 @@ def value_text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else json.dumps(value)
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def value_cell(value: Any) -> object:

@@ -2,31 +2,37 @@
 
 import statistics
 import time
+from typing import Any
 
-from tilemcast_agents.playing.rollouts import restart
+from tilemcast_agents.playing.rollouts import Policy, play, restart
 from tilemcast_agents.policies.spec import PolicySpec
 
 _LEAST_DECISIONS, _LEAST_EPISODES = 200, 5
 
 
+class _Stopwatch:
+    """A policy that times the calls of an episode."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy, self.batched = policy, getattr(policy, "batched", False)
+
+    def reset(self) -> None:
+        self.times_s: list[float] = []
+        restart(self._policy)
+
+    def __call__(self, observation: Any) -> Any:
+        before_s = time.perf_counter()
+        action = self._policy(observation)
+        self.times_s.append(time.perf_counter() - before_s)
+        return action
+
+
 def decision_s(spec: PolicySpec, seeds: range) -> float:
     """The time of one call on one observation: the median over episodes of its mean."""
     env = spec.setup.single()
-    policy, act = spec.for_single(env)
-    means, decisions = [], 0
-    for seed in seeds:
-        observation, _ = env.reset(seed=seed)
-        restart(policy)
-        times_s: list[float] = []
-        ended = False
-        while not ended and len(times_s) < _LEAST_DECISIONS:
-            before_s = time.perf_counter()
-            action = act(observation)
-            times_s.append(time.perf_counter() - before_s)
-            observation, _, terminated, truncated, _ = env.step(action)
-            ended = terminated or truncated
-        means.append(statistics.fmean(times_s))
-        decisions += len(times_s)
-        if decisions >= _LEAST_DECISIONS and len(means) >= _LEAST_EPISODES:
-            break
+    timed, means, decisions = _Stopwatch(spec.bind(env)), [], 0
+    while seeds and (decisions < _LEAST_DECISIONS or len(means) < _LEAST_EPISODES):
+        play(env, timed, seeds[:1], lambda _: len(timed.times_s) >= _LEAST_DECISIONS)
+        means.append(statistics.fmean(timed.times_s))
+        seeds, decisions = seeds[1:], decisions + len(timed.times_s)
     return statistics.median(means)

@@ -6,18 +6,23 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from tilemcast_agents.playing.driver import Driver
-from tilemcast_env.toolkit import TASKS, Bools, Floats, Ints, Outcome, Words
+from tilemcast_env.toolkit import TASKS, Bools, Floats, Ints, Outcome, Words, first_keys
 
 Rollouts: TypeAlias = dict[str, Floats]
 """`played`, `reward` and each info, as (episodes, steps). All are 0 after an episode's end."""
 
+_ENDED_EARLY = (
+    "the env ended or was reset before its episode was over, so there is no score. "
+    "Set the length of an episode with frames=, not with a wrapper such as TimeLimit"
+)
+_OTHER_SEEDS = (
+    "a wrapper changes the seed or the options of reset(), so the policy would not meet the "
+    "episodes that the references meet"
+)
 
-class EndedEarlyError(ValueError):
-    def __init__(self) -> None:
-        super().__init__(
-            "the env ended or was reset before its episode was over, so there is no score. "
-            "Set the length of an episode with frames=, not with a wrapper such as TimeLimit"
-        )
+
+class OtherEpisodesError(ValueError):
+    """A wrapper keeps the env from playing the whole episodes of their seeds."""
 
 
 def joined(parts: Sequence[Rollouts]) -> Rollouts:
@@ -43,7 +48,7 @@ class _Recorder:
             self._whole.has_given_frames = has_given_frames
             self.steps.clear()
         elif self._playing[envs].any():
-            raise EndedEarlyError
+            raise OtherEpisodesError(_ENDED_EARLY)
 
     def on_step(self, outcome: Outcome) -> None:
         rows = [self._playing[None], outcome.reward[None], outcome.info]
@@ -57,10 +62,10 @@ class _Recorder:
 
 
 class Recording:
-    """What the core envs do from a reset until each sub-env's episode ends."""
+    """What the core envs do in one episode of each of the first sub-envs, one for each seed."""
 
-    def __init__(self, driver: Driver) -> None:
-        self._driver = driver
+    def __init__(self, driver: Driver, seeds: range) -> None:
+        self._driver, self._seeds = driver, seeds
         self.keys: Words = np.zeros(driver.size, np.uint64)
         self.playing: Bools = np.zeros(driver.size, bool)
         self.is_resetting = self.has_given_frames = False
@@ -83,16 +88,24 @@ class Recording:
         """The observation and the rewards, as the outermost wrapper gives them."""
         observation, rewards, done = self._driver.step(action)
         if (done & self.playing).any():
-            raise EndedEarlyError
+            raise OtherEpisodesError(_ENDED_EARLY)
         return observation, rewards
 
-    def reset(self, first_seed: int) -> Any:
+    def reset(self) -> Any:
         self.is_resetting = True
-        observation = self._driver.reset(first_seed)
+        observation = self._driver.reset(self._seeds[0])
         self.is_resetting = False
+        if self._driver.env is not self._driver.cores[0]:
+            expected = first_keys(np.array(self._seeds, np.uint64))
+            if self.has_given_frames or (self.keys[: len(expected)] != expected).any():
+                raise OtherEpisodesError(_OTHER_SEEDS)
         return observation
+
+    def is_playing(self) -> bool:
+        return bool(self.playing[: len(self._seeds)].any())
 
     def rollouts(self) -> Rollouts:
         keys = ("played", "reward", *TASKS[self._driver.cores[0].task_name].rules.info_types)
         tables = (np.stack(recorder.steps, axis=-1) for recorder in self._recorders)
-        return joined([dict(zip(keys, table, strict=True)) for table in tables])
+        every_env = joined([dict(zip(keys, table, strict=True)) for table in tables])
+        return {key: values[: len(self._seeds)] for key, values in every_env.items()}

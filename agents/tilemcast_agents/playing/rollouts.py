@@ -1,6 +1,7 @@
 """Playing given episodes with a policy."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeAlias
 
@@ -11,15 +12,14 @@ from tilemcast_agents.playing.layers import AnyEnv
 from tilemcast_agents.playing.recording import Recording, Rollouts, joined
 from tilemcast_agents.playing.setup import CoreEnv, Setup
 from tilemcast_agents.progress import Stage
-from tilemcast_env.toolkit import (
-    Words,
-    World,
-    evaluating,
-    first_keys,
-)
+from tilemcast_env.toolkit import Floats, Words, World, evaluating, first_keys
 
 Policy: TypeAlias = Callable[[Any], Any]
-"""Maps an observation to an action. If it has `reset()`, that is called before each episode."""
+"""Maps an observation to an action. If it has `reset()`, that is called before each episode.
+
+If it has `batched`, that says whether it takes many episodes' observations at once, or only one.
+Otherwise it takes whatever its env gives.
+"""
 
 setup_in_play: ContextVar[Setup | None] = ContextVar("setup_in_play", default=None)
 
@@ -48,48 +48,54 @@ def play_copies(
     """Play plain envs made from `setup`. `bind(env)` gives the policy for one of them."""
     if not batched:
         env = setup.single()
-        return play(env, bind(env), seeds, batched=False)
+        return play(env, bind(env), seeds)
     parts = []
     for part in batches(setup.world, seeds):
         envs = setup.vector(len(part))
-        parts.append(play(envs, bind(envs), part, batched=True))
+        parts.append(play(envs, bind(envs), part))
     return joined(parts)
 
 
-def play(env: AnyEnv, policy: Policy, seeds: range, batched: bool) -> Rollouts:
-    """Play this very env. A `batched` policy plays an episode in each of its sub-envs at once."""
-    driver = Driver(env)
-    act = adapted(policy, driver, batched)
-    at_once, parts = driver.size if batched else 1, []
+def play(
+    env: AnyEnv,
+    policy: Policy,
+    seeds: range,
+    after_step: Callable[[Floats], bool | None] = lambda rewards: None,
+) -> Rollouts:
+    """Play an episode from each seed in this very env. Every policy is played here.
+
+    `after_step` gets the outermost wrapper's rewards, and cuts the episode short by returning True.
+    """
+    driver, parts = Driver(env), []
+    takes_a_batch = getattr(policy, "batched", driver.is_batch)
+    act, at_once = _adapted(policy, driver, takes_a_batch), driver.size if takes_a_batch else 1
+    with _in_play(driver), Stage("episodes", len(seeds)) as stage:
+        for part in (seeds[start : start + at_once] for start in range(0, len(seeds), at_once)):
+            with Recording(driver, part) as recording:
+                observation = recording.reset()
+                restart(policy)
+                while recording.is_playing():
+                    observation, rewards = recording.step(act(observation))
+                    if after_step(rewards):
+                        break
+            parts.append(recording.rollouts())
+            stage.advance(len(part))
+    return joined(parts)
+
+
+@contextmanager
+def _in_play(driver: Driver) -> Iterator[None]:
     token = setup_in_play.set(Setup.of(driver.cores[0]))
     try:
-        with evaluating(), Stage("episodes", len(seeds)) as stage:
-            for start in range(0, len(seeds), at_once):
-                parts.append(_play_once(driver, policy, act, seeds[start : start + at_once]))
-                stage.advance(len(parts[-1]["played"]))
+        with evaluating():
+            yield
     finally:
         setup_in_play.reset(token)
-    return joined(parts)
 
 
-def _play_once(driver: Driver, policy: Policy, act: Policy, seeds: range) -> Rollouts:
-    """One episode in each of the first sub-envs."""
-    with Recording(driver) as recording:
-        observation = recording.reset(seeds[0])
-        if recording.has_given_frames or (recording.keys[: len(seeds)] != keys_of(seeds)).any():
-            raise ValueError(
-                "a wrapper changes the seed or the options of reset(), so the policy would not "
-                "meet the episodes that the references meet"
-            )
-        restart(policy)
-        while recording.playing[: len(seeds)].any():
-            observation, _ = recording.step(act(observation))
-    return {key: values[: len(seeds)] for key, values in recording.rollouts().items()}
-
-
-def adapted(policy: Policy, driver: Driver, batched: bool) -> Policy:
+def _adapted(policy: Policy, driver: Driver, takes_a_batch: bool) -> Policy:
     """`policy`, taking and giving what the env does. One that reads its env may do so already."""
-    if batched == driver.is_batch:
+    if takes_a_batch == driver.is_batch:
         return policy
     one_action = driver.action_space.shape or ()
 
@@ -101,4 +107,4 @@ def adapted(policy: Policy, driver: Driver, batched: bool) -> Policy:
         action = policy(map_arrays(lambda part: part[0], observations))
         return np.stack([action] * driver.size) if np.shape(action) == one_action else action
 
-    return as_batch_of_one if batched else in_first_sub_env
+    return as_batch_of_one if takes_a_batch else in_first_sub_env

@@ -10,7 +10,8 @@ from typing import Any
 from tilemcast_agents.playing.layers import AnyEnv, is_from_sb3
 from tilemcast_agents.playing.rollouts import Policy, restart, setup_in_play
 from tilemcast_agents.playing.setup import CoreEnv, Setup
-from tilemcast_agents.playing.user_env import ACTIONS, OBSERVATIONS, UserEnv
+from tilemcast_agents.playing.trial import ACTIONS, OBSERVATIONS
+from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.own import imported, own_spec
 from tilemcast_agents.policies.sb3_models import model_spec
 from tilemcast_agents.policies.spec import PolicySpec
@@ -48,7 +49,7 @@ def load_policy(name: str | os.PathLike[str], env: AnyEnv) -> Policy:
         return spec.bind(env)
     if change := given.changes(ACTIONS, *([OBSERVATIONS] if spec.reads_observations else [])):
         raise ValueError(f"{change}, and {os.fspath(name)!r} knows only the plain env's")
-    return LoadedPolicy(replace(spec, setup=given.setup), given.core)
+    return LoadedPolicy(replace(spec, setup=given.setup, compute=None), given.core)
 
 
 class LoadedPolicy:
@@ -123,13 +124,12 @@ def _named(name: str, setup: Setup) -> PolicySpec:
 
 
 def _reference_spec(name: str, reference: Reference, setup: Setup) -> PolicySpec:
-    if reference.bind is None:
-        raise ValueError(f"{name!r} is a scheme that no action plays; see solve_frame(scheme=)")
     modes = reference.modes or TASKS[setup.task].rules.action_modes[:1]
     return PolicySpec(
         setup.with_default_actions(),
         partial(_bound_reference, name, reference, modes),
         partial(reference.tune, setup.world) if reference.tune else None,
+        reference.compute,
         reads_observations=reference.reads_observations,
     )
 
@@ -137,7 +137,8 @@ def _reference_spec(name: str, reference: Reference, setup: Setup) -> PolicySpec
 def _bound_reference(
     name: str, reference: Reference, modes: tuple[str, ...], env: CoreEnv, **parameters: float
 ) -> Policy:
-    assert reference.bind is not None
+    if reference.bind is None:
+        raise ValueError(f"{name!r} is a scheme that no action plays; see solve_frame(scheme=)")
     if env.action_mode not in modes:
         raise ValueError(f"the policy {name!r} needs action={modes[0]!r}, not {env.action_mode!r}")
     return reference.bind(env, **parameters)

@@ -10,7 +10,8 @@ from typing import Any
 from tilemcast_agents.playing.layers import is_env
 from tilemcast_agents.playing.rollouts import Policy
 from tilemcast_agents.playing.setup import Setup
-from tilemcast_agents.playing.user_env import ACTIONS, EPISODES, OBSERVATIONS, UserEnv
+from tilemcast_agents.playing.trial import ACTIONS, EPISODES, OBSERVATIONS
+from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.spec import PolicySpec
 from tilemcast_env.toolkit import IdleEnvError
 
@@ -19,13 +20,7 @@ def own_spec(policy: Any, setup: Setup, given: UserEnv | None) -> PolicySpec:
     if isinstance(policy, type) or not callable(policy):
         raise ValueError(f"a policy must map an observation to an action, and {policy!r} does not")
     own = _OwnPolicy(policy)
-    return PolicySpec(
-        setup,
-        lambda _: own,
-        batched=own.batched,
-        needs_a_batch=own.batched,
-        user_env=env_to_play(setup, given),
-    )
+    return PolicySpec(setup, lambda _: own, batched=own.batched, user_env=env_to_play(setup, given))
 
 
 def env_to_play(setup: Setup, given: UserEnv | None) -> UserEnv | None:

@@ -15,7 +15,8 @@ from gymnasium import spaces
 from tilemcast_agents.playing import layers
 from tilemcast_agents.playing.driver import Driver
 from tilemcast_agents.playing.setup import Setup
-from tilemcast_agents.playing.user_env import ACTIONS, OBSERVATIONS, UserEnv
+from tilemcast_agents.playing.trial import ACTIONS, OBSERVATIONS
+from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.own import env_to_play
 from tilemcast_agents.policies.spec import PolicySpec
 
@@ -32,20 +33,20 @@ def model_spec(model: Any, setup: Setup, given: UserEnv | None) -> PolicySpec:
     trained = _inspected(training_env)
     if trained is None:
         _must_have_seen_plain_observations(model, given, normaliser)
-    elif trained.changed_by_wrappers & {OBSERVATIONS, ACTIONS}:
-        present = given.wrapper_names() if given else []
-        missing = [name for name in trained.wrapper_names() if name not in present]
+    elif trained.trial.changed & {OBSERVATIONS, ACTIONS}:
+        present = given.wrapper_names if given else []
+        missing = [name for name in trained.wrapper_names if name not in present]
         if missing:
             raise ValueError(f"the model was trained under {', '.join(missing)}. {_PASS_THE_ENV}")
     _must_fit(model, given.driver if given else Driver(setup.single()), trained is not None)
     user_env = None if given is None or given.is_bare else given
-    return PolicySpec(
-        setup, partial(_Predicting, model, normaliser), needs_a_batch=True, user_env=user_env
-    )
+    return PolicySpec(setup, partial(_Predicting, model, normaliser), user_env=user_env)
 
 
 class _Predicting:
     """Acts deterministically, and keeps a recurrent model's state through an episode."""
+
+    batched = True
 
     def __init__(self, model: Any, normaliser: Any, env: layers.AnyEnv) -> None:
         self._model, self._normaliser, self._state = model, normaliser, None

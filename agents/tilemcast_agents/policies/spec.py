@@ -1,16 +1,16 @@
-"""A policy that is ready to be played, with the env that it must play."""
+"""A policy that is about to be played, with the env that it must play."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from tilemcast_agents.playing.driver import Driver
 from tilemcast_agents.playing.layers import AnyEnv
 from tilemcast_agents.playing.recording import Rollouts
-from tilemcast_agents.playing.rollouts import Policy, adapted, play, play_copies
+from tilemcast_agents.playing.rollouts import Policy, play, play_copies
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.playing.user_env import UserEnv
-from tilemcast_env.toolkit import IdleEnvError
+from tilemcast_env.toolkit import IdleEnvError, World
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,8 @@ class PolicySpec:
     setup: makes the plain env that suits the policy.
     make: `make(env, **parameters)` gives the policy for an env.
     tune: gives those parameters, when they are first needed.
-    batched: whether it takes many episodes' observations at once.
-    needs_a_batch: whether it takes nothing else.
+    compute: gives its rollouts for some seeds without an env.
+    batched: whether it can take many episodes' observations at once.
     reads_observations: False if it acts the same whatever it is shown.
     user_env: the env that it must play, in place of a plain one.
     notes: what a reader of its score must know.
@@ -29,8 +29,8 @@ class PolicySpec:
     setup: Setup
     make: Callable[..., Policy]
     tune: Callable[[], Mapping[str, float]] | None = None
+    compute: Callable[[World, range], Rollouts] | None = None
     batched: bool = True
-    needs_a_batch: bool = False
     reads_observations: bool = True
     user_env: UserEnv | None = None
     notes: tuple[str, ...] = ()
@@ -42,20 +42,15 @@ class PolicySpec:
     def bind(self, env: AnyEnv) -> Policy:
         return self.make(env, **self.parameters)
 
-    def for_single(self, env: AnyEnv) -> tuple[Policy, Policy]:
-        """The policy for a single env, and a function that calls it on that env's observations."""
-        policy = self.bind(env)
-        return policy, adapted(policy, Driver(env), self.needs_a_batch)
-
     def play(self, seeds: range) -> Rollouts:
+        if self.compute is not None:
+            return self.compute(self.setup.world, seeds)
         given, on_copies = self.user_env, partial(play_copies, self.setup, self.bind)
         if given is None:
             return on_copies(seeds, self.batched)
         # A bare env of the other kind, single or vector, is much slower than its copy.
         if given.is_bare and given.driver.is_batch != self.batched:
-            try:
+            with suppress(IdleEnvError):  # the policy reads the env, so no copy will do
                 return on_copies(seeds, self.batched)
-            except IdleEnvError:
-                pass  # the policy reads the env, so no copy will do
         with given.borrowed() as env:
-            return play(env, self.bind(env), seeds, self.batched)
+            return play(env, self.bind(env), seeds)

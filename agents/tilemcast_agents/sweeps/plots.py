@@ -8,11 +8,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from tilemcast_agents.evaluation.plots import plain_label
+from tilemcast_agents.evaluation.rows import Row
 from tilemcast_agents.sweeps.summary import Leaderboard
 from tilemcast_env.render.style import COLOURS, GREY, MARKERS, new_figure
 
 _LOWEST_SCORE_SHOWN = -0.3
 _EXCESS_SHOWN = (1e-6, 1e3)
+
+
+def _rows_with(board: Leaderboard, key: str) -> dict[str, Row]:
+    return {name: row for name, row in board.report["policies"].items() if row.get(key)}
 
 
 def _panels(boards: Sequence[Leaderboard]) -> tuple[Figure, list[Axes]]:
@@ -21,27 +26,27 @@ def _panels(boards: Sequence[Leaderboard]) -> tuple[Figure, list[Axes]]:
     figure = new_figure(4.2 * columns + 2, 3.9 * rows)
     panels = [figure.add_subplot(rows, columns, n + 1) for n in range(len(boards))]
     for axes, board in zip(panels, boards, strict=True):
-        axes.set_title(f"{board.task} on {plain_label(board.title())}")
+        axes.set_title(f"{board.report['task']} on {plain_label(board.title)}")
         axes.grid(alpha=0.3)
     return figure, panels
 
 
 def learning_curves(boards: Sequence[Leaderboard]) -> Figure | None:
     """The mean score on tuning seeds, in a band from the worst training seed to the best."""
-    boards = [board for board in boards if any(entry.trainings for entry in board.entries)]
+    boards = [board for board in boards if _rows_with(board, "by_seed")]
     if not boards:
         return None
-    names = sorted({e.name for board in boards for e in board.entries if e.trainings})
+    names = sorted({name for board in boards for name in _rows_with(board, "by_seed")})
     figure, panels = _panels(boards)
     lines = {}
     for axes, board in zip(panels, boards, strict=True):
-        for entry in (entry for entry in board.entries if entry.trainings):
-            curves = [np.array(training["curve"], float) for training in entry.trainings]
+        for name, row in _rows_with(board, "by_seed").items():
+            curves = [np.array(training["curve"], float) for training in row["by_seed"]]
             steps = curves[0][1:, 0]
             scores = np.array([np.interp(steps, *curve.T) for curve in curves])
             scores = np.maximum(scores, 10 * _LOWEST_SCORE_SHOWN)
-            n = names.index(entry.name) % len(COLOURS)
-            [lines[entry.name]] = axes.plot(
+            n = names.index(name) % len(COLOURS)
+            [lines[name]] = axes.plot(
                 steps, scores.mean(axis=0), color=COLOURS[n], marker=MARKERS[n], ms=4, markevery=3
             )
             axes.fill_between(
@@ -57,20 +62,21 @@ def learning_curves(boards: Sequence[Leaderboard]) -> Figure | None:
 
 def energy_ratios(boards: Sequence[Leaderboard]) -> Figure | None:
     """How far single frames lie above their optimum."""
-    boards = [board for board in boards if board.entries[0].has_frame_ratios()]
+    boards = [board for board in boards if _rows_with(board, "frame_ratio_p99")]
     if not boards:
         return None
     figure, panels = _panels(boards)
     for axes, board in zip(panels, boards, strict=True):
-        entries = [e for e in board.entries if e.name != "oracle" and e.ratio_percentile(99)]
-        for place, entry in enumerate(entries):
-            ratios = np.array([entry.ratio_percentile(rank) for rank in (5, 25, 50, 75, 95, 99)])
+        entries = {k: v for k, v in _rows_with(board, "frame_ratio_p99").items() if k != "oracle"}
+        for place, row in enumerate(entries.values()):
+            by_rank = row["frame_ratio_percentiles"]
+            ratios = np.array([by_rank[str(rank)] for rank in (5, 25, 50, 75, 95, 99)])
             p5, p25, p50, p75, p95, p99 = np.clip(ratios - 1, *_EXCESS_SHOWN)
-            colour = COLOURS[0] if entry.trainings else GREY
+            colour = COLOURS[0] if "by_seed" in row else GREY
             axes.plot([p5, p95], [place] * 2, color=colour, linewidth=1.2)
             axes.plot([p25, p75], [place] * 2, color=colour, linewidth=8, solid_capstyle="butt")
             axes.plot(p50, place, "k|", p99, place, "kx", clip_on=False)
-        axes.set_yticks(range(len(entries)), [plain_label(entry.name) for entry in entries])
+        axes.set_yticks(range(len(entries)), list(map(plain_label, entries)))
         axes.set(xscale="log", xlim=_EXCESS_SHOWN, ylim=(len(entries) - 0.5, -0.5))
         axes.set_xlabel(
             "E / E* - 1 of a frame, held within the axis\nbox: 25 to 75%, line: 5 to 95%"

@@ -1,123 +1,93 @@
-"""A sweep's results, pooled over training seeds into one table for each task and scenario."""
+"""A sweep's cells, gathered into a benchmark's report for each task and scenario."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tilemcast_agents.evaluation.statistics import bootstrap_interval, mean_interval
-from tilemcast_agents.evaluation.tables import figure_titles, value_text
+from tilemcast_agents.evaluation.evaluator import report_heading
+from tilemcast_agents.evaluation.rows import Report, Row, learner_row
+from tilemcast_agents.evaluation.tables import value_text
 from tilemcast_agents.sweeps.cell import SweepCell
 
-
-@dataclass
-class Entry:
-    """One row. `rows` holds a benchmark row for each training seed, or one for a fixed policy."""
-
-    name: str
-    searched: Mapping[str, Any]
-    rows: list[Mapping[str, Any]] = field(default_factory=list)
-    trainings: list[Mapping[str, Any]] = field(default_factory=list)
-
-    def mean(self, key: str) -> float | None:
-        return _mean([row[key] for row in self.rows])
-
-    def training_mean(self, key: str) -> float | None:
-        return _mean([training[key] for training in self.trainings])
-
-    def tuning_score(self) -> float | None:
-        return _mean([training["curve"][-1][1] for training in self.trainings])
-
-    def settings_text(self) -> str:
-        return ", ".join(f"{name} = {value_text(value)}" for name, value in self.searched.items())
-
-    def ratio_percentile(self, rank: int) -> float | None:
-        """Of E / E* over frames; the mean over training seeds."""
-        return _mean([(row["frame_ratio_percentiles"] or {}).get(str(rank)) for row in self.rows])
-
-    def interval(self, key: str = "score") -> list[float] | None:
-        """Over training seeds for a learner, and over episodes for a fixed policy."""
-        if self.mean(key) is None:
-            return None
-        if self.trainings:
-            return mean_interval(np.array([row[key] for row in self.rows]))
-        if key != "score":
-            return bootstrap_interval(np.array(self.rows[0]["by_episode"]))
-        over_episodes: list[float] | None = self.rows[0]["score_ci95"]
-        return over_episodes
-
-    def is_heavy_tailed(self) -> bool:
-        return not self.trainings and self.rows[0]["heavy_tailed"]
-
-    def has_frame_ratios(self) -> bool:
-        return "frame_ratio_percentiles" in self.rows[0]
-
-    def figures(self, task: str) -> dict[str, float | None]:
-        figures = {key: self.mean(key) for key in figure_titles(task)}
-        if self.has_frame_ratios():
-            figures["frame_ratio_p99"] = self.ratio_percentile(99)
-        return figures
+Finished = tuple[SweepCell, Mapping[str, Any]]
+_OF_TRAINING = ("steps", "curve", "training_cpu_s")
 
 
-@dataclass
+class Choice(NamedTuple):
+    """One combination of settings in a search."""
+
+    policy: str
+    settings: str
+    tuning_score: float | None
+    is_chosen: bool
+
+
+@dataclass(frozen=True)
 class Leaderboard:
-    """`entries` are best first. Of a search, only the chosen is among them, and all in `tried`."""
+    """The report's rows are best first. Of a search, it holds only the chosen combination."""
 
-    task: str
     scenario: str
     point: tuple[str, Any] | None
-    entries: list[Entry] = field(default_factory=list)
-    tried: list[Entry] = field(default_factory=list)
-    causal_ceiling: Mapping[str, Any] | None = None
-    notes: list[str] = field(default_factory=list)
+    report: Report
+    tried: list[Choice]
 
+    @property
     def title(self) -> str:
         if self.point is None:
             return self.scenario
         return f"{self.scenario}, {self.point[0]} = {value_text(self.point[1])}"
 
-    def all_notes(self) -> list[str]:
-        chosen = (entry for entry in self.entries if entry.searched)
-        return [
-            *self.notes,
-            *(f"on tuning seeds, {e.name} chose {e.settings_text()}" for e in chosen),
-        ]
 
-    def add(self, cell: SweepCell, result: Mapping[str, Any]) -> None:
-        self.causal_ceiling = self.causal_ceiling or result.get("causal_ceiling")
-        self.notes += [note for note in result.get("notes", ()) if note not in self.notes]
+def leaderboards(results: Sequence[Finished]) -> list[Leaderboard]:
+    by_place: dict[tuple[str, str, str], list[Finished]] = {}
+    for cell, result in results:
+        place = (cell.setup.task, cell.scenario_name, repr(cell.point))
+        by_place.setdefault(place, []).append((cell, result))
+    return list(map(_leaderboard, by_place.values()))
+
+
+def _leaderboard(results: Sequence[Finished]) -> Leaderboard:
+    first, rows, tried = results[0][0], {}, []
+    for name, by_settings in _rows_by_settings(results).items():
+        # A search's choice sees tuning scores alone.
+        scores = {settings: _tuning_score(seeds) for settings, seeds in by_settings.items()}
+        chosen = sorted(scores, key=lambda settings: _or_lowest(scores[settings]))[-1]
+        tried += [Choice(name, one, scores[one], one == chosen) for one in scores if one]
+        seeds = by_settings[chosen]
+        rows[name] = learner_row(first.setup.task, seeds) if "curve" in seeds[0] else seeds[0]
+    notes = [note for _, result in results for note in result.get("notes", ())]
+    notes += [
+        f"on tuning seeds, {one.policy} chose {one.settings}" for one in tried if one.is_chosen
+    ]
+    ceilings = (result.get("causal_ceiling") for _, result in results)
+    report = report_heading(first.setup, first.episodes, first.evaluation_seed) | {
+        "notes": list(dict.fromkeys(notes)),
+        "causal_ceiling": next(filter(None, ceilings), None),
+        "policies": dict(sorted(rows.items(), key=lambda item: -_or_lowest(item[1]["score"]))),
+    }
+    return Leaderboard(first.scenario_name, first.point, report, tried)
+
+
+def _rows_by_settings(results: Sequence[Finished]) -> dict[str, dict[str, list[Row]]]:
+    """For each policy and each combination of searched settings, a row for each training seed."""
+    found: dict[str, dict[str, list[Row]]] = {}
+    for cell, result in results:
+        settings = ", ".join(f"{key} = {value_text(value)}" for key, value in cell.searched.items())
         for name, row in result["policies"].items():
             name = f"{name} trained on {cell.trained_on}" if cell.trained_on else name
-            same = (e for e in self.entries if (e.name, e.searched) == (name, cell.searched))
-            if (entry := next(same, None)) is None:
-                self.entries.append(entry := Entry(name, cell.searched))
-            entry.rows.append(row)
-            if "curve" in result:
-                entry.trainings.append(result)
-
-    def choose_and_rank(self) -> None:
-        """A search's choice sees tuning scores alone."""
-        self.tried = [entry for entry in self.entries if entry.searched]
-        best_last = sorted(self.entries, key=lambda entry: _or_lowest(entry.tuning_score()))
-        chosen = {entry.name: entry for entry in best_last}
-        self.entries = [entry for entry in self.entries if entry is chosen[entry.name]]
-        self.entries.sort(key=lambda entry: -_or_lowest(entry.mean("score")))
+            more = {key: result[key] for key in _OF_TRAINING if key in result}
+            if "frame_ratio_percentiles" in row:
+                more["frame_ratio_p99"] = (row["frame_ratio_percentiles"] or {}).get("99")
+            found.setdefault(name, {}).setdefault(settings, []).append(row | more)
+    return found
 
 
-def leaderboards(results: Sequence[tuple[SweepCell, Mapping[str, Any]]]) -> list[Leaderboard]:
-    boards: dict[tuple[str, str], Leaderboard] = {}
-    for cell, result in results:
-        board = Leaderboard(cell.setup.task, cell.scenario_name, cell.point)
-        boards.setdefault((board.task, board.title()), board).add(cell, result)
-    for board in boards.values():
-        board.choose_and_rank()
-    return list(boards.values())
+def _tuning_score(by_seed: Sequence[Row]) -> float | None:
+    scores = [row["curve"][-1][1] for row in by_seed if "curve" in row]
+    return float(np.mean(scores)) if scores and None not in scores else None
 
 
 def _or_lowest(score: float | None) -> float:
     return -np.inf if score is None else score
-
-
-def _mean(values: Sequence[float | None]) -> float | None:
-    return None if not values or None in values else float(np.mean(np.array(values)))

@@ -7,7 +7,6 @@ from typing import Any
 from tilemcast_agents.evaluation.evaluator import Evaluator
 from tilemcast_agents.evaluation.timing import decision_s
 from tilemcast_agents.extras import require_extra
-from tilemcast_agents.policies.loading import find_policy
 from tilemcast_agents.runs import Run, library_versions
 from tilemcast_agents.seeds import evaluation_seeds
 from tilemcast_agents.sweeps.cell import SweepCell
@@ -50,10 +49,8 @@ def work_on(cell: SweepCell) -> tuple[dict[str, Any], Run | None]:
 
 
 def _timed_row(evaluator: Evaluator, policy: object) -> dict[str, Any]:
-    play, spec = evaluator.candidate(policy)
-    row = evaluator.row(play(), spec)
+    spec = evaluator.find(policy)
     reference = evaluator.profile.references.get(policy) if isinstance(policy, str) else None
-    if reference is not None and reference.bind is None:
-        return row | {"decision_s": None}
-    spec = spec or find_policy(policy, evaluator.setup)
-    return row | {"decision_s": decision_s(spec, evaluator.seeds)}
+    is_scheme = reference is not None and reference.bind is None
+    row = evaluator.row(evaluator.play(spec), spec)
+    return row | {"decision_s": None if is_scheme else decision_s(spec, evaluator.seeds)}

@@ -1,0 +1,62 @@
+"""The one kind of row, for the benchmark, curves and sweeps: a policy's entry in a report.
+
+docs/benchmark.md lists its keys. A figure's interval stands under the figure's key and `_ci95`.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from tilemcast_agents.evaluation import statistics
+from tilemcast_agents.tasks.table import PROFILES
+
+Row: TypeAlias = Mapping[str, Any]
+Report: TypeAlias = Mapping[str, Any]
+"""The benchmark on one scenario. Its rows are under `policies`."""
+
+CEILING_NAME = "(causal ceiling)"
+
+
+def rows_of(report: Report) -> dict[str, Row]:
+    """The policies' rows, and below the first that of the causal ceiling, if there is one."""
+    rows = list(report["policies"].items())
+    if ceiling := report.get("causal_ceiling"):
+        rows.insert(1, (CEILING_NAME, {"heavy_tailed": False} | ceiling))
+    return dict(rows)
+
+
+def with_measure_interval(task: str, row: Row) -> Row:
+    """A fixed policy's row holds none, since only some tables and figures need it."""
+    key = PROFILES[task].measure.key
+    if row.get(key) is None or "by_episode" not in row or f"{key}_ci95" in row:
+        return row
+    return {**row, f"{key}_ci95": statistics.bootstrap_interval(np.array(row["by_episode"]))}
+
+
+def learner_row(task: str, by_seed: Sequence[Row]) -> dict[str, Any]:
+    """The means over a learner's training seeds, with Student's intervals over them."""
+    row = _pooled(by_seed, ("score", PROFILES[task].measure.key))
+    return row | {"heavy_tailed": False, "seeds": len(by_seed), "by_seed": list(by_seed)}
+
+
+def _pooled(rows: Sequence[Row], with_intervals: Sequence[str] = ()) -> dict[str, Any]:
+    pooled: dict[str, Any] = {}
+    for key in rows[0]:
+        values = [row.get(key) for row in rows]
+        if None in values:
+            pooled[key] = None
+        elif isinstance(values[0], Mapping):
+            pooled[key] = _pooled([row[key] for row in rows])
+        elif isinstance(values[0], str):
+            pooled[key] = values[0] if len(set(values)) == 1 else None
+        elif key != "curve":  # each seed's has steps of its own
+            pooled[key] = np.mean(np.array(values), axis=0).tolist()
+    for key in with_intervals:
+        by_seed = np.array([row[key] for row in rows])
+        pooled[f"{key}_ci95"] = None if pooled[key] is None else statistics.mean_interval(by_seed)
+    return pooled
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
