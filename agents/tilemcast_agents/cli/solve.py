@@ -49,7 +49,7 @@ def solve(
             "--levels chooses rates and times itself: leave out --max-rate and --scheme"
         )
     read = {"energy_limit_j", "channel"} if max_rate else {"rate_bps"}
-    read = {"energy_limit_j", "ladder_bps", "outage_penalty"} if levels else read
+    read = {"energy_limit_j", "ladder_bps", "utility", "outage_penalty"} if levels else read
     settings = _settings(scenario, options.parsed_changes(changes), len(frame[0]), read)
     if levels:
         return _show_levels(tm.solve_levels(settings, *frame), settings, as_json)
