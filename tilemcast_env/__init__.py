@@ -15,6 +15,8 @@ from tilemcast_env.scenarios.one_frame import Schedule, needed_tiles, solve_fram
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
 from tilemcast_env.scenarios.safe_rate import SafeRate, max_rate, safe_rate
 from tilemcast_env.scenarios.settings import Scenario
+from tilemcast_env.suites.drawing import draw_suite
+from tilemcast_env.suites.loading import load_suite
 from tilemcast_env.tasks.multi_quality.search import LevelPlan, solve_levels
 from tilemcast_env.tasks.table import register as _register
 from tilemcast_env.traces import (
@@ -43,7 +45,9 @@ __all__ = [
     "VectorDictObservation",
     "ViewModel",
     "best_rate",
+    "draw_suite",
     "load_scenario",
+    "load_suite",
     "max_rate",
     "needed_tiles",
     "partition",

@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -39,20 +40,22 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scen
     """
     if isinstance(scenario, gym.Env | gym.vector.VectorEnv):
         scenario = getattr(scenario.unwrapped, "scenario", scenario)
+        if isinstance(scenario, tuple):
+            raise ValueError("this vector env plays a suite; its scenario[i] is that of sub-env i")
     if isinstance(scenario, Scenario):
-        return _build(scenario.model_dump(), overrides) if overrides else scenario
+        return build_scenario(scenario.model_dump(), overrides) if overrides else scenario
     if isinstance(scenario, Mapping):
-        return _build(scenario, overrides)
+        return build_scenario(scenario, overrides)
     if not isinstance(scenario, str | os.PathLike):
         raise ValueError(f"scenario must be a name, a path, a dict or a Scenario, not {scenario!r}")
     if scenario in BUILT_IN:
-        return _build({"base": scenario}, overrides)
+        return build_scenario({"base": scenario}, overrides)
     path = Path(scenario).expanduser()
     if not path.suffix and len(path.parts) <= 1 and not path.is_file():
         checks.one_of("scenario", str(scenario), BUILT_IN)
     fields = with_paths_beside(path, read_toml(path))
     try:
-        return _build(fields, overrides)
+        return build_scenario(fields, overrides)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -75,24 +78,28 @@ def with_paths_beside(file: Path, fields: Mapping[str, Any]) -> dict[str, Any]:
     resolved = dict(fields)
     for name in ("head_traces", "channel_traces"):
         if isinstance(text := fields.get(name), str) and text:
-            if any(character < " " for character in text):
-                raise ValueError(
-                    f"{file}: {name} {text!r} holds a control character. "
-                    "Write a Windows path in 'single quotes' or with /"
-                )
-            relative = Path(text.replace("\\", "/")).expanduser()
-            resolved[name] = str(file.absolute().parent / relative)
+            resolved[name] = path_beside(file, name, text)
     return resolved
 
 
-def _build(stated: Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenario:
+def path_beside(file: Path, field: str, text: str) -> str:
+    if any(character < " " for character in text):
+        raise ValueError(
+            f"{file}: {field} {text!r} holds a control character. "
+            "Write a Windows path in 'single quotes' or with /"
+        )
+    return str(file.absolute().parent / Path(text.replace("\\", "/")).expanduser())
+
+
+def build_scenario(stated: Mapping[str, Any], *changes: Mapping[str, Any]) -> Scenario:
+    """The `base` that `stated` names, with its other fields and then each of `changes` on top."""
     stated = dict(stated)
     base = BUILT_IN[checks.one_of("base", stated.pop("base", "paper"), BUILT_IN)]
     try:
-        scenario = Scenario.model_validate(_merged(_merged(base, stated), overrides))
+        scenario = Scenario.model_validate(reduce(_merged, (stated, *changes), base))
     except ValidationError as error:
         raise ValueError(plain_message(error)) from None
-    if "energy_budget_j" in stated or "energy_budget_j" in overrides:
+    if any("energy_budget_j" in fields for fields in (stated, *changes)):
         return scenario
     length = scenario.frames / Scenario.model_fields["frames"].default
     return scenario.model_copy(update={"energy_budget_j": scenario.energy_budget_j * length})

@@ -1,0 +1,1 @@
+"""Suites: ordered sets of named scenarios, which one env can play."""
