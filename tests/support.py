@@ -29,6 +29,14 @@ MODES = [
     (DELAYED, "viewer"),
 ]
 ENV_IDS = list(dict(MODES))
+PADDED_MODES = [mode for mode in MODES if mode[1] != "group"]
+# These differ in all that scenarios of one suite may differ in.
+MIXED_SUITE = {
+    "paper": {"frames": 7, "segment_frames": 3},
+    "pair": {"base": "cell", "viewers": 2, "frames": 4, "columns": 12, "bandwidth_hz": 5e6}
+    | {"view_delay_frames": 2, "channel_delay_frames": 3},
+    "crowd": {"base": "cell", "viewers": 5, "frames": 8, "channel": {"radius_m": 70}},
+}
 MATRIX = [
     (env_id, action, scenario)
     for env_id, action in MODES

@@ -16,7 +16,7 @@ from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.toolkit import TASKS
 
 # A room may import from those before it, and from the loose modules of its package.
-ENV_ROOMS = ("kernels", "physics", "traces", "scenarios", "render", "envs", "tasks")
+ENV_ROOMS = ("kernels", "physics", "traces", "scenarios", "suites", "render", "envs", "tasks")
 AGENT_ROOMS = (
     "playing",
     "networks",
@@ -101,7 +101,8 @@ def test_only_a_tasks_own_folder_compares_its_name():
 def test_constructors_name_their_arguments(spec):
     named = {"scenario", "action", "view_model", "channel_model", "render_mode"}
     assert named < set(inspect.signature(spec.single).parameters)
-    assert {*inspect.signature(spec.single).parameters, "num_envs", "autoreset_mode"} == set(
+    vector_only = ("num_envs", "autoreset_mode", "suite_block")
+    assert {*inspect.signature(spec.single).parameters, *vector_only} == set(
         inspect.signature(spec.vector).parameters
     )
 

@@ -1,24 +1,27 @@
 """What the single and the vector env share: their arguments, attributes and pictures."""
 
+import copy
 import inspect
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar, cast
 
 from gymnasium.error import ResetNeeded
+from gymnasium.vector import VectorEnv
 
 from tilemcast_env import checks
 from tilemcast_env.envs.observation import ObservationLayout
 from tilemcast_env.envs.seeding import EpisodeKeys
+from tilemcast_env.envs.source import Source
+from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.task import Snapshot, Task
 from tilemcast_env.envs.watching import IdleEnvError, Listener, present_evaluation
-from tilemcast_env.kernels.arrays import Floats32, Ints
+from tilemcast_env.kernels.arrays import Floats32, Ints, Words
 from tilemcast_env.render.scene import Scene
-from tilemcast_env.scenarios.given import OPTION_KEYS, GivenFrames, given_frames
-from tilemcast_env.scenarios.loading import ScenarioLike
-from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
+from tilemcast_env.scenarios.given import OPTION_KEYS, GivenFrames
 from tilemcast_env.scenarios.settings import FIELD_NAMES, Scenario
-from tilemcast_env.scenarios.world import World, make_world
+from tilemcast_env.scenarios.world import World
+from tilemcast_env.suites.loading import as_plain_data
 
 TaskType = TypeVar("TaskType", bound=Task)
 
@@ -33,42 +36,90 @@ class BaseEnv(Generic[TaskType]):
     metadata: dict[str, Any]
     render_mode: str | None
     listener: Listener | None = None
+    _spec: Any = None
 
     def __init__(self, task: TaskType, render_mode: str | None) -> None:
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, self.metadata["render_modes"])
         self._task = task
+        self._suite = task if isinstance(task, SuiteTask) else None
         # A model keeps its action space, and with it this record of what its actions mean.
         vars(task.action_space)["tilemcast"] = {
             "task": task.name,
             "action": task.action_mode,
             "action_scale": task.action_scale,
-            "max_viewers": None,
+            "max_viewers": self.max_viewers,
         }
-        self._keys = EpisodeKeys(task.feed.envs)
+        self._keys = EpisodeKeys(len(task.running))
         self._snapshots: dict[int, Snapshot] = {}
         self._has_started = False
         self._evaluation: int | None = None
         self.render_mode = render_mode
-        steps_a_second = round(1 / (self.scenario.frame_s * task.frames_a_step))
+        steps_a_second = round(1 / (task.world.scenario.frame_s * task.frames_a_step))
         self.metadata = self.metadata | {"render_fps": min(max(steps_a_second, 1), 60)}
+        for part in [] if self._suite is None else self._suite.parts:
+            part.env = self._around(part.task)
 
     @classmethod
-    def _world_from(
+    def _task_from(
         cls,
-        scenario: "ScenarioLike | World",
-        view_model: ViewModel | None,
-        channel_model: ChannelModel | None,
+        kind: type[SuiteTask],
+        source: Source,
+        num_envs: int | None,
         fields: dict[str, Any],
-    ) -> World:
-        """`fields` are the keywords that the constructor does not name."""
+        **options: Any,
+    ) -> TaskType:
+        """The plain task of `kind`, or for a suite `kind` itself, which answers the same calls.
+
+        `fields` are the keywords that the constructor does not name, and `options` the task's own.
+        """
         if fields.pop("max_episode_steps", None) is not None:
             raise ValueError("set the length of an episode with frames=, not max_episode_steps")
         for name in fields:
             if name not in FIELD_NAMES:
                 named = list(inspect.signature(cls).parameters)[:-1]
                 checks.one_of("argument", name, (*named, *FIELD_NAMES))
-        return make_world(scenario, view_model, channel_model, **fields)
+        is_vector = issubclass(cls, VectorEnv)
+        envs = checks.whole_number("num_envs", num_envs, 1) if is_vector else None
+        return cast(TaskType, source.task(kind, envs, fields, options))
+
+    def _around(self, task: TaskType) -> Self:
+        """A plain env of this kind, which only its suite's env steps."""
+        raise NotImplementedError
+
+    @property
+    def spec(self) -> Any:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: Any) -> None:
+        """A drawn suite holds `Scenario`s, which JSON does not."""
+        if spec is not None and "suite" in spec.kwargs:
+            spec = copy.copy(spec)
+            spec.kwargs = spec.kwargs | {"suite": as_plain_data(spec.kwargs["suite"])}
+        self._spec = spec
+
+    @property
+    def worlds(self) -> dict[str, World] | None:
+        """A suite's, by name."""
+        return None if self._suite is None else dict(self._suite.worlds)
+
+    @property
+    def suite(self) -> dict[str, Scenario] | None:
+        """The scenarios by name, in the order that `info["scenario"]` counts; None if plain."""
+        worlds = self.worlds
+        return None if worlds is None else {name: each.scenario for name, each in worlds.items()}
+
+    @property
+    def max_viewers(self) -> int | None:
+        """To how many viewers a suite's env is padded; None for a plain env."""
+        return None if self._suite is None else self._suite.layout.viewers
+
+    @property
+    def plain_envs(self) -> list[Self]:
+        """One for each scenario that a suite's env plays, to read and to listen to; else itself."""
+        parts = [] if self._suite is None else self._suite.parts
+        return [cast(Self, part.env) for part in parts] or [self]
 
     @property
     def task_name(self) -> str:
@@ -81,6 +132,7 @@ class BaseEnv(Generic[TaskType]):
 
     @property
     def scenario(self) -> Scenario:
+        """In a suite's env, the present episode's."""
         return self._task.world.scenario
 
     @property
@@ -127,6 +179,10 @@ class BaseEnv(Generic[TaskType]):
     def _tell_of_reading(self, what: str) -> None:
         if self.listener is not None:
             self.listener.on_read(what)
+        if self._suite is not None:
+            for part in self._suite.playing:
+                if part.env.listener is not None:
+                    part.env.listener.on_read(what)
 
     def _given_frames(
         self, options: Mapping[str, Any] | None, envs: int | None, own_keys: Sequence[str] = ()
@@ -136,24 +192,27 @@ class BaseEnv(Generic[TaskType]):
             return None
         if not isinstance(options, Mapping):
             raise ValueError(f"options must be a dict, not {options!r:.80}")
-        known = (*OPTION_KEYS, *own_keys)
+        known = (*OPTION_KEYS, *own_keys, *(() if self._suite is None else ["scenario"]))
         for key in options:
             if key not in known:
                 advice = checks.suggestion(key, known)
                 warnings.warn(f"reset() ignores the unknown option {key!r}. {advice}", stacklevel=3)
-        return given_frames(self.world, options, envs, self._task.top_rate_bps)
+        return self._task.given_frames(options, envs)
 
     def _restart(self, envs: Ints, given: list[GivenFrames] | None = None) -> Floats32:
         """Begin these sub-envs' next episodes. Returns the observations of all."""
         keys = self._keys.next(envs)
         self._task.restart(envs, keys, given)
         observations = self._task.observe()
-        self._has_started, self._evaluation = True, present_evaluation.get()
-        if self.listener is not None:
-            self.listener.on_restart(envs, keys, given is not None)
+        self._note_restart(envs, keys, given is not None)
         if self.render_mode is not None:
             self._remember(envs)
         return observations
+
+    def _note_restart(self, envs: Ints, keys: Words, has_given_frames: bool) -> None:
+        self._has_started, self._evaluation = True, present_evaluation.get()
+        if self.listener is not None:
+            self.listener.on_restart(envs, keys, has_given_frames)
 
     def _remember(self, envs: Ints, actions: Any = None) -> None:
         """Keep what a later `render()` needs. Nothing is drawn yet."""

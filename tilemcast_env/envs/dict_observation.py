@@ -9,6 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from tilemcast_env import checks
 from tilemcast_env.envs.base import BaseEnv
+from tilemcast_env.envs.task import Task
 from tilemcast_env.kernels.arrays import Floats32
 
 
@@ -19,7 +20,7 @@ class _Splitter:
         plain = getattr(core, "single_observation_space", None) or vars(core)["observation_space"]
         if space != plain:
             raise ValueError("this wrapper needs the env's own observations, so put it on first")
-        self._layout, self._geometry = core.observation_layout, core.world.geometry
+        self._layout, self._core = core.observation_layout, core
         self._overlaps, viewers = overlaps, self._layout.viewers
         low, high = self._arrays(plain.low), self._arrays(plain.high)
         boxes: dict[str, Space[Any]] = {key: Box(low[key], high[key]) for key in low}
@@ -33,16 +34,27 @@ class _Splitter:
         viewers = flat[..., :end].reshape(*flat.shape[:-1], self._layout.viewers, -1)
         return {"viewers": viewers.copy(), "frame": flat[..., end:].copy()}
 
-    def __call__(self, flat: Floats32) -> dict[str, Floats32]:
+    def __call__(self, flat: Floats32, env: int | None = None) -> dict[str, Floats32]:
+        """`flat` is what the env has just given, or the last observation of sub-env `env`."""
         arrays = self._arrays(flat)
         if self._overlaps:  # from the observation, so that it tells nothing newer
-            seen = self._layout.split(flat)
-            directions = self._geometry.snap(360.0 * seen["yaw"], 180.0 * seen["pitch"])
-            needs = (
-                self._geometry.needs(directions).reshape(*directions.shape, -1).astype(np.float32)
-            )
-            arrays["overlaps"] = needs @ needs.swapaxes(-1, -2) / needs.sum(axis=-1, keepdims=True)
+            seen, most = self._layout.split(np.atleast_2d(flat)), self._layout.viewers
+            overlaps = np.zeros((len(seen["yaw"]), most, most), np.float32)
+            for rows, task in self._core._task.plain_tasks():
+                if env is None or rows.start <= env < rows.stop:
+                    present = slice(task.layout.viewers)
+                    own = (rows if env is None else slice(1), present)
+                    overlaps[*own, present] = _overlaps(task, seen["yaw"][own], seen["pitch"][own])
+            arrays["overlaps"] = overlaps.reshape(*flat.shape[:-1], most, most)
         return arrays
+
+
+def _overlaps(task: Task, yaw: Floats32, pitch: Floats32) -> Floats32:
+    geometry = task.world.geometry
+    directions = geometry.snap(360.0 * yaw, 180.0 * pitch)
+    needs = geometry.needs(directions).reshape(*directions.shape, -1).astype(np.float32)
+    shares: Floats32 = needs @ needs.swapaxes(-1, -2) / needs.sum(axis=-1, keepdims=True)
+    return shares
 
 
 class DictObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -82,5 +94,5 @@ class VectorDictObservation(gym.vector.VectorWrapper):
     def step(self, actions: Any) -> Any:
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         for env in np.flatnonzero(infos.get("_final_obs", False)):
-            infos["final_obs"][env] = self._split(infos["final_obs"][env])
+            infos["final_obs"][env] = self._split(infos["final_obs"][env], env)
         return self._split(observations), rewards, terminated, truncated, infos

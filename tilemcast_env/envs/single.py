@@ -3,7 +3,8 @@
 Saved env specs name each task's class in this module, so registering a task also puts it here.
 """
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -28,6 +29,11 @@ class SingleEnv(BaseEnv[TaskType], gym.Env[Floats32, Any]):
         self._whole_keys = [key for key, kind in task.info_types.items() if kind is int]
         self._window: Any = None
 
+    def _around(self, task: TaskType) -> Self:
+        plain = object.__new__(type(self))
+        SingleEnv.__init__(plain, task, None)
+        return plain
+
     @property
     def state(self) -> State:
         """The frame that the next action serves."""
@@ -44,14 +50,22 @@ class SingleEnv(BaseEnv[TaskType], gym.Env[Floats32, Any]):
 
         `options` may give its views as `yaw_deg` and `pitch_deg`, its `gains`, or all three. Each
         is (frames, viewers), or (viewers,) if it never changes. What is not given is drawn.
+        In a suite's env the seed picks the scenario, unless `options` names one as `scenario`.
         """
-        given = self._given_frames(options, None)
+        word = None
         if seed is not None:
             word = seed_word(seed)
-            super().reset(seed=int(seed))
-            self._keys.seed(_ONLY_ENV, np.array([word], np.uint64))
         elif self.np_random is not self._seeding_generator:  # new, or set by the user
-            self._keys.seed(_ONLY_ENV, self.np_random.integers(2**64, size=1, dtype=np.uint64))
+            word = int(self.np_random.integers(2**64, size=1, dtype=np.uint64)[0])
+        if self._suite is not None:
+            self._suite.choose(
+                word, options.get("scenario") if isinstance(options, Mapping) else None
+            )
+        given = self._given_frames(options, None)
+        if seed is not None:
+            super().reset(seed=int(seed))
+        if word is not None:
+            self._keys.seed(_ONLY_ENV, np.array([word], np.uint64))
         self._seeding_generator = self.np_random
         observation = self._restart(_ONLY_ENV, given)[0]
         if self.render_mode == "human":

@@ -11,11 +11,12 @@ from gymnasium import spaces
 
 from tilemcast_env import checks
 from tilemcast_env.envs.observation import ObservationLayout
+from tilemcast_env.envs.padding import KNOWN_FEATURES
 from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints, Ints32, Words
 from tilemcast_env.kernels.compiled import kernel
 from tilemcast_env.render.scene import Scene
 from tilemcast_env.scenarios.feed import Episode, Feed
-from tilemcast_env.scenarios.given import GivenFrames
+from tilemcast_env.scenarios.given import GivenFrames, given_frames
 from tilemcast_env.scenarios.world import World
 
 _WHOLE_TYPES = (int, np.int64)
@@ -104,15 +105,25 @@ class Task(ABC):
 
     @classmethod
     def observation_space(cls, layout: ObservationLayout) -> "spaces.Space[Any]":
+        """For a plain layout or a padded one."""
+        bounds = {name: known.bounds for name, known in KNOWN_FEATURES.items()}
+        bounds |= cls.feature_bounds
         each_viewer, frame = (
-            np.array(
-                [cls.feature_bounds.get(name.rstrip("_0123456789"), (0, 1)) for name in names],
-                np.float32,
-            )
+            np.array([bounds.get(name.rstrip("_0123456789"), (0, 1)) for name in names], np.float32)
             for names in (layout.viewer_features, layout.frame_features)
         )
         low, high = np.concatenate([np.tile(each_viewer, (layout.viewers, 1)), frame]).T
         return spaces.Box(low, high, dtype=np.float32)
+
+    def plain_tasks(self) -> "list[tuple[slice, Task]]":
+        """Those that play the present episodes, each with its envs."""
+        return [(slice(0, len(self.running)), self)]
+
+    def given_frames(
+        self, options: Mapping[str, Any], envs: int | None
+    ) -> list[GivenFrames] | None:
+        """From the options of `reset`. `envs` is None for a single env."""
+        return given_frames(self.world, options, envs, self.top_rate_bps)
 
     def restart(self, envs: Ints, keys: Words, given: Sequence[GivenFrames] | None) -> None:
         self.feed.restart(envs, keys, given)

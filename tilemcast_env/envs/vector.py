@@ -4,7 +4,7 @@ Saved env specs name each task's class in this module, so registering a task als
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -28,15 +28,27 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
     def __init__(
         self, task: TaskType, autoreset_mode: AutoresetMode | str, render_mode: str | None
     ) -> None:
-        super().__init__(task, render_mode)
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self.num_envs = task.feed.envs
-        self.autoreset_mode = self.metadata["autoreset_mode"] = AutoresetMode(autoreset_mode)
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        super().__init__(task, render_mode)
+        self.num_envs, self.metadata["autoreset_mode"] = len(task.running), self.autoreset_mode
         self.single_observation_space = task.observation_space(task.layout)
         self.single_action_space = task.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def _around(self, task: TaskType) -> Self:
+        plain = object.__new__(type(self))
+        NativeVectorEnv.__init__(plain, task, self.autoreset_mode, None)
+        return plain
+
+    @property
+    def scenario(self) -> Any:
+        """A `Scenario`; in a suite's env, a tuple with each sub-env's."""
+        if self._suite is None:
+            return super().scenario
+        return tuple(env.scenario for env in self.plain_envs for _ in range(env.num_envs))
 
     @property
     def state(self) -> State:
@@ -102,7 +114,7 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
             self.listener.on_step(outcome)
 
         if len(waiting):
-            info[:, waiting] = task.start_info()[:, :1]
+            info[:, waiting] = task.start_info().take(waiting, axis=1)
             return self._restart(waiting), rewards, ended, self._infos(info)
         observations = task.observe()
         if self.autoreset_mode is not AutoresetMode.SAME_STEP or not ended.any():
@@ -116,7 +128,7 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
             "final_info": self._infos(info, ended),
             "_final_info": ended.copy(),
         }
-        info[:, envs] = task.start_info()[:, :1]
+        info[:, envs] = task.start_info().take(envs, axis=1)
         return self._restart(envs), rewards, ended, finals | self._infos(info)
 
     def _infos(self, table: Floats, mask: Bools | None = None) -> dict[str, Any]:

@@ -65,6 +65,8 @@ def make_world(
 ) -> World:
     """A world or an env passes on its own models, and with nothing to change, itself."""
     if isinstance(scenario, gym.Env | gym.vector.VectorEnv):
+        if len(getattr(scenario.unwrapped, "worlds", None) or ()) > 1:
+            raise ValueError("this env plays a suite, so pass it as suite= and not as a scenario")
         scenario = getattr(scenario.unwrapped, "world", scenario)
     if isinstance(scenario, World):
         if view_model is None and channel_model is None and not overrides:

@@ -5,8 +5,13 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 
 from tilemcast_env.envs import single, vector
+from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.task import Task
 from tilemcast_env.tasks import delayed, energy, levels, multi_quality
+from tilemcast_env.tasks.delayed.env import DelayedSuite
+from tilemcast_env.tasks.energy.env import EnergySuite
+from tilemcast_env.tasks.levels.env import BudgetSuite, QualitySuite
+from tilemcast_env.tasks.multi_quality.env import MultiQualitySuite
 
 
 class TaskSpec(NamedTuple):
@@ -14,16 +19,17 @@ class TaskSpec(NamedTuple):
     rules: type[Task]
     single: type[single.SingleEnv[Any]]
     vector: type[vector.NativeVectorEnv[Any]]
+    suite: type[SuiteTask]
 
 
 TASKS = {
     spec.rules.name: spec
     for spec in (
-        TaskSpec("TileMcast/Energy-v0", *energy.ENERGY),
-        TaskSpec("TileMcast/Quality-v0", *levels.QUALITY),
-        TaskSpec("TileMcast/Budget-v0", *levels.BUDGET),
-        TaskSpec("TileMcast/MultiQuality-v0", *multi_quality.MULTI_QUALITY),
-        TaskSpec("TileMcast/Delayed-v0", *delayed.DELAYED),
+        TaskSpec("TileMcast/Energy-v0", *energy.ENERGY, EnergySuite),
+        TaskSpec("TileMcast/Quality-v0", *levels.QUALITY, QualitySuite),
+        TaskSpec("TileMcast/Budget-v0", *levels.BUDGET, BudgetSuite),
+        TaskSpec("TileMcast/MultiQuality-v0", *multi_quality.MULTI_QUALITY, MultiQualitySuite),
+        TaskSpec("TileMcast/Delayed-v0", *delayed.DELAYED, DelayedSuite),
     )
 }
 

@@ -1,20 +1,40 @@
 """The Gymnasium envs of Delayed."""
 
-from typing import Any
+from typing import Any, ClassVar
 
+import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import ArrayLike
 
-from tilemcast_env import checks
 from tilemcast_env.envs.base import BaseEnv
 from tilemcast_env.envs.single import SingleEnv
+from tilemcast_env.envs.source import CELL, Source
+from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.vector import NativeVectorEnv
 from tilemcast_env.kernels.arrays import Floats32
 from tilemcast_env.scenarios.loading import ScenarioLike
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
-from tilemcast_env.tasks.delayed.actions import USUAL_MARGIN_DEG
+from tilemcast_env.suites.loading import SuiteLike
+from tilemcast_env.tasks.delayed.actions import ENTRIES, USUAL_MARGIN_DEG
 from tilemcast_env.tasks.delayed.reports import Reports
 from tilemcast_env.tasks.delayed.rules import DelayedTask
+
+
+class DelayedSuite(SuiteTask):
+    rules = DelayedTask
+    action_entries: ClassVar = {"viewer": (0, len(ENTRIES))}
+    known_features = ("bandwidth", "view_delay", "channel_delay")
+
+    def reports(self, which: int | slice) -> Reports:
+        reports: Reports = self._joined_record(lambda task: task.reports(slice(None)), which)
+        return reports
+
+    def action_for(self, *by_viewer: ArrayLike | None) -> Floats32:
+        names = ("yaw_deg", "pitch_deg", "yaw_margin_deg", "pitch_margin_deg", "gains")
+        by_part = zip(self.playing, *map(self._split, names, by_viewer), strict=True)
+        return np.concatenate(
+            [part.padding.actions(part.task.action_for(*own)) for part, *own in by_part]
+        )
 
 
 class _WithReports(BaseEnv[DelayedTask]):
@@ -52,6 +72,8 @@ class DelayedEnv(_WithReports, SingleEnv[DelayedTask]):
 
     Args:
         scenario: anything that `load_scenario` takes.
+        suite: in place of a scenario, anything that `load_suite` takes.
+        max_viewers: to how many a suite is padded; by default its most.
         action: `viewer`, the only mode, is Box(-1, 1, (5 K,)). `action_for` makes one from degrees
             and gains.
         view_model: your own source of views.
@@ -62,33 +84,42 @@ class DelayedEnv(_WithReports, SingleEnv[DelayedTask]):
 
     def __init__(
         self,
-        scenario: ScenarioLike = "cell",
+        scenario: ScenarioLike = CELL,
         *,
+        suite: "SuiteLike | None" = None,
+        max_viewers: int | None = None,
         action: str = "viewer",
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        world = self._world_from(scenario, view_model, channel_model, fields)
-        super().__init__(DelayedTask(world, 1, action), render_mode)
+        source = Source(scenario, suite, max_viewers, view_model, channel_model)
+        task = self._task_from(DelayedSuite, source, None, fields, action=action)
+        super().__init__(task, render_mode)
 
 
 class DelayedVectorEnv(_WithReports, NativeVectorEnv[DelayedTask]):
-    """`num_envs` of `DelayedEnv`, which explains the arguments."""
+    """`num_envs` of `DelayedEnv`, which explains the arguments.
+
+    In a suite, each scenario gets neighbouring sub-envs, in multiples of `suite_block`.
+    """
 
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike = "cell",
+        scenario: ScenarioLike = CELL,
         *,
+        suite: "SuiteLike | None" = None,
+        max_viewers: int | None = None,
         action: str = "viewer",
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
+        suite_block: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        envs = checks.whole_number("num_envs", num_envs, 1)
-        world = self._world_from(scenario, view_model, channel_model, fields)
-        super().__init__(DelayedTask(world, envs, action), autoreset_mode, render_mode)
+        source = Source(scenario, suite, max_viewers, view_model, channel_model, suite_block)
+        task = self._task_from(DelayedSuite, source, num_envs, fields, action=action)
+        super().__init__(task, autoreset_mode, render_mode)

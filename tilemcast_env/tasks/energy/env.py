@@ -1,15 +1,22 @@
 """The Gymnasium envs of Energy."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from gymnasium.vector import AutoresetMode
 
-from tilemcast_env import checks
 from tilemcast_env.envs.single import SingleEnv
+from tilemcast_env.envs.source import PAPER, Source
+from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.vector import NativeVectorEnv
 from tilemcast_env.scenarios.loading import ScenarioLike
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
+from tilemcast_env.suites.loading import SuiteLike
 from tilemcast_env.tasks.energy.rules import EnergyTask
+
+
+class EnergySuite(SuiteTask):
+    rules = EnergyTask
+    action_entries: ClassVar = {"viewer": (0, 1)}
 
 
 class EnergyEnv(SingleEnv[EnergyTask]):
@@ -21,6 +28,8 @@ class EnergyEnv(SingleEnv[EnergyTask]):
 
     Args:
         scenario: anything that `load_scenario` takes.
+        suite: in place of a scenario, anything that `load_suite` takes.
+        max_viewers: to how many a suite is padded; by default its most.
         action: `viewer` is Box(-1, 1, (K,)). Viewer k's share of the frame is in proportion to
             load_k exp(`action_scale` a_k), so zero is equal time per tile. `group` has an entry for
             each non-empty set of viewers, whose index is the sum of 2^k over the set, minus 1.
@@ -34,8 +43,10 @@ class EnergyEnv(SingleEnv[EnergyTask]):
 
     def __init__(
         self,
-        scenario: ScenarioLike = "paper",
+        scenario: ScenarioLike = PAPER,
         *,
+        suite: "SuiteLike | None" = None,
+        max_viewers: int | None = None,
         action: str = "viewer",
         reward: str = "saving",
         action_scale: float | None = None,
@@ -44,28 +55,35 @@ class EnergyEnv(SingleEnv[EnergyTask]):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        world = self._world_from(scenario, view_model, channel_model, fields)
-        super().__init__(EnergyTask(world, 1, action, reward, action_scale), render_mode)
+        source = Source(scenario, suite, max_viewers, view_model, channel_model)
+        options = {"action": action, "reward": reward, "action_scale": action_scale}
+        super().__init__(self._task_from(EnergySuite, source, None, fields, **options), render_mode)
 
 
 class EnergyVectorEnv(NativeVectorEnv[EnergyTask]):
-    """`num_envs` of `EnergyEnv`, which explains the arguments."""
+    """`num_envs` of `EnergyEnv`, which explains the arguments.
+
+    In a suite, each scenario gets neighbouring sub-envs, in multiples of `suite_block`.
+    """
 
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike = "paper",
+        scenario: ScenarioLike = PAPER,
         *,
+        suite: "SuiteLike | None" = None,
+        max_viewers: int | None = None,
         action: str = "viewer",
         reward: str = "saving",
         action_scale: float | None = None,
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
+        suite_block: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        envs = checks.whole_number("num_envs", num_envs, 1)
-        world = self._world_from(scenario, view_model, channel_model, fields)
-        task = EnergyTask(world, envs, action, reward, action_scale)
+        source = Source(scenario, suite, max_viewers, view_model, channel_model, suite_block)
+        options = {"action": action, "reward": reward, "action_scale": action_scale}
+        task = self._task_from(EnergySuite, source, num_envs, fields, **options)
         super().__init__(task, autoreset_mode, render_mode)

@@ -4,22 +4,36 @@ from typing import Any, ClassVar
 
 from gymnasium.vector import AutoresetMode
 
-from tilemcast_env import checks
 from tilemcast_env.envs.single import SingleEnv
+from tilemcast_env.envs.source import PAPER, Source
+from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.vector import NativeVectorEnv
 from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.scenarios.loading import ScenarioLike
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
+from tilemcast_env.suites.loading import SuiteLike
 from tilemcast_env.tasks.levels.rules import BudgetTask, LevelTask, QualityTask
 
 
+class QualitySuite(SuiteTask):
+    rules = QualityTask
+    action_entries: ClassVar = {"level": None, "joint": (1, 1)}
+
+
+class BudgetSuite(SuiteTask):
+    rules = BudgetTask
+    action_entries = QualitySuite.action_entries
+
+
 class _LevelEnv(SingleEnv[LevelTask]):
-    _rules: ClassVar[type[LevelTask]]
+    _kind: ClassVar[type[SuiteTask]]
 
     def __init__(
         self,
-        scenario: ScenarioLike = "paper",
+        scenario: ScenarioLike = PAPER,
         *,
+        suite: "SuiteLike | None" = None,
+        max_viewers: int | None = None,
         action: str = "level",
         action_scale: float | None = None,
         view_model: ViewModel | None = None,
@@ -29,6 +43,8 @@ class _LevelEnv(SingleEnv[LevelTask]):
     ) -> None:
         """Args:
         scenario: anything that `load_scenario` takes.
+        suite: in place of a scenario, anything that `load_suite` takes.
+        max_viewers: to how many a suite is padded; by default its most.
         action: `level` is Discrete(L), with one step a segment and optimal times. `joint` is
             Box(-1, 1, (1 + K,)), with one step a frame: a level, then time shares as in Energy.
         action_scale: for `joint`; by default the least that reaches the optimum in every frame.
@@ -37,8 +53,9 @@ class _LevelEnv(SingleEnv[LevelTask]):
         render_mode: `rgb_array`, `ansi` or `human`.
         **fields: fields of the scenario to replace, such as `viewers`.
         """
-        world = self._world_from(scenario, view_model, channel_model, fields)
-        super().__init__(self._rules(world, 1, action, action_scale), render_mode)
+        source = Source(scenario, suite, max_viewers, view_model, channel_model)
+        options = {"action": action, "action_scale": action_scale}
+        super().__init__(self._task_from(self._kind, source, None, fields, **options), render_mode)
 
     def oracle_return(self) -> float:
         """The best return of the whole present episode, in hindsight."""
@@ -54,7 +71,7 @@ class QualityEnv(_LevelEnv):
     times the change of utility. The episode is terminated after `frames` frames.
     """
 
-    _rules = QualityTask
+    _kind = QualitySuite
 
 
 class BudgetEnv(_LevelEnv):
@@ -65,28 +82,31 @@ class BudgetEnv(_LevelEnv):
     first frame that `energy_budget_j` cannot pay for. That frame earns 0.
     """
 
-    _rules = BudgetTask
+    _kind = BudgetSuite
 
 
 class _LevelVectorEnv(NativeVectorEnv[LevelTask]):
-    _rules: ClassVar[type[LevelTask]]
+    _kind: ClassVar[type[SuiteTask]]
 
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike = "paper",
+        scenario: ScenarioLike = PAPER,
         *,
+        suite: "SuiteLike | None" = None,
+        max_viewers: int | None = None,
         action: str = "level",
         action_scale: float | None = None,
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
+        suite_block: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        envs = checks.whole_number("num_envs", num_envs, 1)
-        world = self._world_from(scenario, view_model, channel_model, fields)
-        task = self._rules(world, envs, action, action_scale)
+        source = Source(scenario, suite, max_viewers, view_model, channel_model, suite_block)
+        options = {"action": action, "action_scale": action_scale}
+        task = self._task_from(self._kind, source, num_envs, fields, **options)
         super().__init__(task, autoreset_mode, render_mode)
 
     def oracle_return(self) -> Floats:
@@ -95,12 +115,18 @@ class _LevelVectorEnv(NativeVectorEnv[LevelTask]):
 
 
 class QualityVectorEnv(_LevelVectorEnv):
-    """`num_envs` of `QualityEnv`, which explains the arguments."""
+    """`num_envs` of `QualityEnv`, which explains the arguments.
 
-    _rules = QualityTask
+    In a suite, each scenario gets neighbouring sub-envs, in multiples of `suite_block`.
+    """
+
+    _kind = QualitySuite
 
 
 class BudgetVectorEnv(_LevelVectorEnv):
-    """`num_envs` of `BudgetEnv`, which explains the arguments."""
+    """`num_envs` of `BudgetEnv`, which explains the arguments.
 
-    _rules = BudgetTask
+    In a suite, each scenario gets neighbouring sub-envs, in multiples of `suite_block`.
+    """
+
+    _kind = BudgetSuite

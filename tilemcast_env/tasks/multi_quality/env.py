@@ -1,16 +1,33 @@
 """The Gymnasium envs of MultiQuality."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from gymnasium.vector import AutoresetMode
 
-from tilemcast_env import checks
 from tilemcast_env.envs.single import SingleEnv
+from tilemcast_env.envs.source import CELL, Source
+from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.vector import NativeVectorEnv
 from tilemcast_env.kernels.arrays import Bools, Floats, Ints
 from tilemcast_env.scenarios.loading import ScenarioLike
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
+from tilemcast_env.suites.loading import SuiteLike
+from tilemcast_env.tasks.multi_quality.frame import UNSERVED
 from tilemcast_env.tasks.multi_quality.rules import MultiQualityTask
+
+
+class MultiQualitySuite(SuiteTask):
+    rules = MultiQualityTask
+    action_entries: ClassVar = {"turn": None, "levels": (0, 1)}
+
+    def action_masks(self) -> Any:
+        return self._joined(lambda part: part.padding.masks(part.task.action_masks()))
+
+    def next_viewer(self) -> Any:
+        return self._joined(lambda part: part.task.next_viewer())
+
+    def levels(self) -> Any:
+        return self._joined(lambda part: part.padding.by_viewer(part.task.levels(), UNSERVED))
 
 
 class MultiQualityEnv(SingleEnv[MultiQualityTask]):
@@ -23,6 +40,8 @@ class MultiQualityEnv(SingleEnv[MultiQualityTask]):
 
     Args:
         scenario: anything that `load_scenario` takes.
+        suite: in place of a scenario, anything that `load_suite` takes.
+        max_viewers: to how many a suite is padded; by default its most.
         action: `turn` is Discrete(L), with a step for each viewer. `levels` is MultiDiscrete, with
             an entry for each viewer and one step in all.
         view_model: your own source of views.
@@ -33,16 +52,19 @@ class MultiQualityEnv(SingleEnv[MultiQualityTask]):
 
     def __init__(
         self,
-        scenario: ScenarioLike = "cell",
+        scenario: ScenarioLike = CELL,
         *,
+        suite: "SuiteLike | None" = None,
+        max_viewers: int | None = None,
         action: str = "turn",
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        world = self._world_from(scenario, view_model, channel_model, fields)
-        super().__init__(MultiQualityTask(world, 1, action), render_mode)
+        source = Source(scenario, suite, max_viewers, view_model, channel_model)
+        task = self._task_from(MultiQualitySuite, source, None, fields, action=action)
+        super().__init__(task, render_mode)
 
     def action_masks(self) -> Bools:
         """The levels that fit for the next viewer, or level 0 if none does.
@@ -69,23 +91,29 @@ class MultiQualityEnv(SingleEnv[MultiQualityTask]):
 
 
 class MultiQualityVectorEnv(NativeVectorEnv[MultiQualityTask]):
-    """`num_envs` of `MultiQualityEnv`, which explains the arguments, methods and attributes."""
+    """`num_envs` of `MultiQualityEnv`, which explains the arguments, methods and attributes.
+
+    In a suite, each scenario gets neighbouring sub-envs, in multiples of `suite_block`.
+    """
 
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: ScenarioLike = "cell",
+        scenario: ScenarioLike = CELL,
         *,
+        suite: "SuiteLike | None" = None,
+        max_viewers: int | None = None,
         action: str = "turn",
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
+        suite_block: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        envs = checks.whole_number("num_envs", num_envs, 1)
-        world = self._world_from(scenario, view_model, channel_model, fields)
-        super().__init__(MultiQualityTask(world, envs, action), autoreset_mode, render_mode)
+        source = Source(scenario, suite, max_viewers, view_model, channel_model, suite_block)
+        task = self._task_from(MultiQualitySuite, source, num_envs, fields, action=action)
+        super().__init__(task, autoreset_mode, render_mode)
 
     def action_masks(self) -> Bools:
         return self._started_task().action_masks()
