@@ -147,6 +147,23 @@ def test_the_oracle_is_computed_only_when_asked_for(monkeypatch):
     assert len(calls) == 1
 
 
+def test_qualitys_oracle_plans_once_however_play_strays(monkeypatch):
+    calls = []
+    monkeypatch.setattr(
+        hindsight, "plan_quality", lambda *a: calls.append(a) or planning.plan_quality(*a)
+    )
+    env = gym.make(QUALITY, scenario="cell")
+    play(env, lambda _: (env.unwrapped.oracle_action() + 1) % 6)
+    assert len(calls) == 1
+
+
+def test_the_budget_oracle_refuses_huge_segments():
+    env = gym.make(BUDGET, viewers=1, frames=170_000, segment_frames=170_000)
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match=r"up to 1,000,000 frames x levels.* have 1,020,000"):
+        env.unwrapped.oracle_return()
+
+
 def test_the_budget_oracle_serves_300_segments_and_refuses_past_its_limit():
     env = gym.make(BUDGET, scenario="cell", frames=1500)
     close(total(play(env, oracle(env))), env.unwrapped.oracle_return())

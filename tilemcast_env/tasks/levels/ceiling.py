@@ -15,7 +15,7 @@ from tilemcast_env.scenarios.draws import CONTINUATIONS, derived_keys
 from tilemcast_env.scenarios.feed import Feed
 from tilemcast_env.scenarios.world import World
 from tilemcast_env.tasks.ladder import Ladder, make_ladder
-from tilemcast_env.tasks.levels.planning import best_path, quality_rewards
+from tilemcast_env.tasks.levels.planning import best_paths, quality_rewards
 
 _MOST_CONTINUATIONS, _LEAST_CONTINUATIONS = 64, 8
 _CONTINUED_VIEWERS = 4096  # past this many in all, a crowd gets fewer continuations
@@ -32,7 +32,7 @@ def causal_ceiling(world: World, keys: Words) -> Floats:
     size = max(_VIEWER_FRAMES_AT_ONCE // (count * viewers * ladder.segment_frames), 1)
     return np.array(
         [
-            best_path(by_segment, ladder, -1).value
+            best_paths(by_segment, ladder).value
             for start in range(0, len(keys), size)
             for by_segment in _expected_rewards(world, ladder, keys[start : start + size], count)
         ]

@@ -9,6 +9,7 @@ proves unable to beat it.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tilemcast_env.kernels.arrays import Floats, Ints
 from tilemcast_env.tasks.ladder import Ladder
@@ -28,11 +29,21 @@ class Plan(NamedTuple):
     levels: list[int]
 
 
-def plan_quality(energy_j: Floats, ladder: Ladder, level: int) -> Plan:
-    """`energy_j` is (frames, levels), and `level` the one in force before them, or -1."""
+class Paths(NamedTuple):
+    """The best return, and `choices` (segments, levels + 1): the best level after each other one.
+
+    Its column -1 is for the start, where no level is in force.
+    """
+
+    value: float
+    choices: NDArray[np.int8]
+
+
+def plan_quality(energy_j: Floats, ladder: Ladder) -> Paths:
+    """`energy_j` is (frames, levels)."""
     earned = quality_rewards(energy_j, ladder)
     by_segment = np.add.reduceat(earned, np.arange(0, len(earned), ladder.segment_frames))
-    return best_path(by_segment, ladder, level)
+    return best_paths(by_segment, ladder)
 
 
 def quality_rewards(energy_j: Floats, ladder: Ladder) -> Floats:
@@ -40,28 +51,24 @@ def quality_rewards(energy_j: Floats, ladder: Ladder) -> Floats:
     return np.where(energy_j <= ladder.allowance_j, ladder.utility, -ladder.outage_penalty)
 
 
-def best_path(by_segment: Floats, ladder: Ladder, level: int) -> Plan:
-    """The best levels, switching costs included, if each earns `by_segment` (segments, levels)."""
-    to_go, choices = np.zeros(len(ladder.switch_cost)), []
-    for segment_earns in by_segment[::-1]:
-        options = segment_earns + to_go[:-1] - ladder.switch_cost
-        choices.append(options.argmax(axis=1))
-        to_go = options.max(axis=1)
-    levels = [level]
-    for choice in reversed(choices):
-        levels.append(int(choice[levels[-1]]))
-    return Plan(float(to_go[level]), levels[1:])
+def best_paths(by_segment: Floats, ladder: Ladder) -> Paths:
+    """Switching costs included, if each level earns `by_segment` (segments, levels)."""
+    to_go = np.zeros(len(ladder.switch_cost))
+    choices = np.empty((len(by_segment), len(to_go)), np.int8)
+    for segment in reversed(range(len(by_segment))):
+        options = by_segment[segment] + to_go[:-1] - ladder.switch_cost
+        choices[segment], to_go = options.argmax(axis=1), options.max(axis=1)
+    return Paths(float(to_go[-1]), choices)
 
 
 def plan_budget(energy_j: Floats, ladder: Ladder, level: int, left_j: float) -> Plan:
-    """As `plan_quality`, with `left_j` to spend on all the frames."""
+    """`energy_j` is (frames, levels), and `level` the one in force before them, or -1."""
     # In units of what is left. A frame that can never fit counts as 2, which keeps sums finite.
     left_j = max(left_j, 1e-200)
-    cost = np.minimum(energy_j, 2 * left_j) / left_j
-    starts = range(ladder.segment_frames, len(cost), ladder.segment_frames)
-    segments = [part.cumsum(axis=0).T for part in np.split(cost, starts)]
+    parts = np.split(energy_j, range(ladder.segment_frames, len(energy_j), ladder.segment_frames))
+    segments = [(np.minimum(part, 2 * left_j) / left_j).cumsum(axis=0).T for part in parts]
 
-    price = float(len(cost))
+    price = float(len(energy_j))
     for reach in (1e4, 3.2, 1.16):  # close in on the price with the lowest bound
         prices = price * np.geomspace(1 / reach, reach, 17)
         price = prices[(prices + _priced_returns(segments, ladder, prices)[0, level]).argmin()]

@@ -19,7 +19,7 @@ from tilemcast_env.scenarios.world import World
 from tilemcast_env.tasks import features
 from tilemcast_env.tasks.ladder import make_ladder, must_hold_ladder
 from tilemcast_env.tasks.levels import delivery
-from tilemcast_env.tasks.levels.hindsight import Hindsight, Position
+from tilemcast_env.tasks.levels.hindsight import BudgetHindsight, Position, QualityHindsight
 from tilemcast_env.tasks.levels.scene import LevelScene
 from tilemcast_env.tasks.shares import Shares
 
@@ -64,7 +64,7 @@ class LevelTask(Task):
         self._observer = features.Observer(
             self.feed, self.layout.size, ladder.nats[-1], fair_power_w
         )
-        self._hindsight = Hindsight(world, ladder)
+        self._hindsight = (BudgetHindsight if self.has_budget else QualityHindsight)(world, ladder)
         self._progress = delivery.Progress(
             self.running,
             level=np.full(envs, -1),
@@ -92,6 +92,7 @@ class LevelTask(Task):
 
     def restart(self, envs: Ints, keys: Words, given: Sequence[GivenFrames] | None) -> None:
         super().restart(envs, keys, given)
+        self._hindsight.forget(envs)
         self.feed.refill()
         self._begin(envs)
 
@@ -165,7 +166,7 @@ class LevelTask(Task):
         scenario, now, action = self.world.scenario, snapshot.progress, snapshot.action
         view = (*self.world.geometry.angles_deg(snapshot.directions), snapshot.gains)
         is_choosing = now.frame % self._ladder.segment_frames == 0
-        oracle_level = self._hindsight.best_level(env, now) if is_choosing else now.level
+        oracle_level = self._hindsight.best_level(env, now, True) if is_choosing else now.level
         oracle = solve_frame(scenario, *view, rate_bps=scenario.ladder_bps[oracle_level])
         spent_j = now.spent_j if self.has_budget else None
 
