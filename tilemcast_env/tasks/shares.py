@@ -98,7 +98,7 @@ class Shares:
         shared = (tiles, gains, self.scale, *self._feed.world.link)
         run_in_parts(power.spend, (states, tilts, nats, energy_j), shared, self.size)
 
-    def best(self, nats: Floats) -> Floats:
+    def best(self, nats: Floats, stacklevel: int = 4) -> Floats:
         """(envs, size): the actions that give Lemma 2's times, centred in the Box."""
         states, tiles, gains = self._tables()
         tiles = tiles[states]
@@ -113,7 +113,7 @@ class Shares:
             warnings.warn(
                 f"this frame's optimum needs action_scale={needed:.3g} or more, not "
                 f"{self.scale:g}, so oracle_action() is clipped and falls short of it",
-                stacklevel=4,
+                stacklevel=stacklevel,
             )
         return np.where(used, np.clip((log_pace - (high + low) / 2) / self.scale, -1, 1), 0.0)
 

@@ -41,6 +41,7 @@ class Progress(NamedTuple):
 
 
 def pack(cursor: Cursor, progress: Progress, ladder: Ladder) -> Packed:
+    """For `deliver`. It holds the same arrays, so it stays up to date."""
     return tuple(cursor), tuple(progress), tuple(ladder)
 
 
