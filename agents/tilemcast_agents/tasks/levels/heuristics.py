@@ -46,6 +46,22 @@ class Heuristic(ABC):
         earnings: Floats = now.frames * self._utility - switch_cost
         return earnings
 
+    def _planned(self, now: Outlook, energy: Floats, costs: Floats, worth: Floats) -> Floats:
+        """The return to the episode's end, if this segment takes `energy`.
+
+        Later frames have these `costs` and this `worth` at each level. They share time between the
+        two levels whose costs bracket what is left for each frame.
+        """
+        later_frames = now.frames_left - now.frames
+        each = np.maximum(now.energy_left - energy, 0) / np.maximum(later_frames, 1)
+        widths = np.maximum(np.diff(costs, prepend=0), 1e-300)[:, None]
+        climbed = np.clip(each[..., None] - (costs[:, None] - widths), 0, widths) / widths
+        later_utility = (climbed @ np.diff(worth, prepend=0)[..., None])[..., 0]
+        paid_share = np.minimum(now.energy_left / energy, 1)
+        merit: Floats = self._earnings(now) - (1 - paid_share) * now.frames * self._utility
+        merit += later_frames * later_utility
+        return merit
+
 
 class QualityGreedy(Heuristic):
     """The level with the best expected reward in this segment, losses and switching included."""
@@ -89,7 +105,8 @@ class Lyapunov(Heuristic):
     """Drift plus penalty: a virtual queue of overspending sets the price of energy.
 
     The queue starts at `first_price`, and overspending by the whole budget raises it by `gain`,
-    which is 1 / V. A level that the budget left cannot pay for is never played.
+    which is 1 / V. Prices are in units of the top level's utility. A level that the budget left
+    cannot pay for is never played.
     """
 
     grid: ClassVar = {
@@ -116,16 +133,14 @@ class Lyapunov(Heuristic):
             now.frames_left < self._frames, price, self.parameters["first_price"]
         )
         energy = now.frames * self._segment(now)
-        return np.where(
-            energy <= now.energy_left, self._earnings(now) - self._price * energy, -np.inf
-        )
+        charge = self._price * energy * self._utility[-1]
+        return np.where(energy <= now.energy_left, self._earnings(now) - charge, -np.inf)
 
 
 class ModelPredictive(Heuristic):
     """Plans to the episode's end on a forecast, plays the first level, and plans again.
 
-    Later frames are taken to cost `reserve` times the usual. The best plan for them then shares
-    time between the two levels whose costs bracket what is left for each frame.
+    Later frames are taken to cost `reserve` times the usual.
     """
 
     grid: ClassVar = {
@@ -137,14 +152,5 @@ class ModelPredictive(Heuristic):
     }
 
     def _merit(self, now: Outlook) -> Floats:
-        energy = now.frames * self._segment(now)
-        later_frames = now.frames_left - now.frames
-        each = np.maximum(now.energy_left - energy, 0) / np.maximum(later_frames, 1)
         costs = self.parameters["reserve"] * now.segment(self.parameters["later_trust"])
-        widths = np.maximum(np.diff(costs, prepend=0), 1e-300)[:, None]
-        climbed = np.clip(each[..., None] - (costs[:, None] - widths), 0, widths) / widths
-        later_utility = climbed @ np.diff(self._utility, prepend=0)
-        paid_share = np.minimum(now.energy_left / energy, 1)
-        merit: Floats = self._earnings(now) - (1 - paid_share) * now.frames * self._utility
-        merit += later_frames * later_utility
-        return merit
+        return self._planned(now, now.frames * self._segment(now), costs, self._utility)
