@@ -48,9 +48,10 @@ class Utility:
 
     def between_levels(self, share_of_top: Floats) -> Floats:
         """Of any rate up to the top level's. It counts down from there, and so rounds otherwise."""
+        doublings: Floats = np.log2(share_of_top)
         if self._corners:
-            return np.interp(np.log2(share_of_top), *self._corners)
-        return np.maximum(1 + np.log2(share_of_top) / self._top_doublings, 0)
+            return np.asarray(np.interp(doublings, *self._corners))
+        return np.maximum(1 + doublings / self._top_doublings, 0)
 
 
 def make_ladder(scenario: Scenario, has_budget: bool = False) -> Ladder:
