@@ -1,6 +1,7 @@
 """Each task has a reference that is no worse than its baseline, where that is hardest."""
 
 import itertools
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -8,11 +9,12 @@ import pytest
 
 from support import BUDGET, QUALITY, close, play
 from tilemcast_agents import load_policy
-from tilemcast_agents.evaluation.evaluator import Evaluator
+from tilemcast_agents.playing.rollouts import play_copies
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.seeds import tuning_seeds
 from tilemcast_agents.tasks import tuning
 from tilemcast_agents.tasks.levels import calibrated
+from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.toolkit import make_world
 
 HELD_OUT = tuning_seeds(1300)[1000:]
@@ -26,8 +28,10 @@ def short_tuning(monkeypatch):
 
 def lead(task, name, world, seeds=HELD_OUT):
     """Each episode's return less the baseline's."""
-    evaluator = Evaluator(Setup(task, world), seeds)
-    ours, theirs = (evaluator.candidate(n).rollouts() for n in (name, evaluator.profile.baseline))
+    ours, theirs = (
+        play_copies(Setup(task, world), partial(load_policy, each), seeds)
+        for each in (name, PROFILES[task].baseline)
+    )
     return ours["reward"].sum(axis=1) - theirs["reward"].sum(axis=1)
 
 
