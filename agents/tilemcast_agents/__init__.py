@@ -12,15 +12,17 @@ from tilemcast_agents.extras import require_extra as _require_extra
 if TYPE_CHECKING:
     from tilemcast_agents.evaluation.paired import benchmark
     from tilemcast_agents.policies.loading import load_policy
+    from tilemcast_agents.policies.own import PolicyFactory
     from tilemcast_agents.training.set_policies import SetPolicy
     from tilemcast_agents.training.train import train
     from tilemcast_agents.training.vec_env import make_sb3_vec_env
 
-__all__ = ["SetPolicy", "benchmark", "load_policy", "make_sb3_vec_env", "train"]
+__all__ = ["PolicyFactory", "SetPolicy", "benchmark", "load_policy", "make_sb3_vec_env", "train"]
 
 _HOMES = {
     "benchmark": "evaluation.paired",
     "load_policy": "policies.loading",
+    "PolicyFactory": "policies.own",
     "SetPolicy": "training.set_policies",
     "train": "training.train",
     "make_sb3_vec_env": "training.vec_env",

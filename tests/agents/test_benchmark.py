@@ -108,7 +108,10 @@ def test_a_policy_with_memory_plays_one_episode_at_a_time():
 
 @pytest.mark.parametrize(
     ("task", "names"),
-    [("quality", ["greedy"]), ("budget", ["greedy", "pacing", "lyapunov", "mpc"])],
+    [
+        ("quality", ["greedy", "calibrated"]),
+        ("budget", ["greedy", "pacing", "lyapunov", "mpc", "calibrated"]),
+    ],
 )
 def test_causal_references_lie_between_the_constant_and_the_oracle(task, names):
     rows = benchmark(task=task, episodes=100, frames=50)["policies"]

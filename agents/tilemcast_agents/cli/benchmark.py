@@ -85,8 +85,8 @@ def _show_report(report: dict[str, Any], scenario: str) -> None:
     show(f"{report['env_id']} on {scenario}{traces}")
     show(f"{fields['viewers']} viewers, {report['episodes']} episodes of {length}\n")
     show_table(*tables.report_table(report))
-    if rows["oracle"]["score"] is None:
-        show(f"\nThere is no score here, because {profile.baseline} already equals the oracle.")
+    if rows[profile.baseline]["score"] is None:
+        show(f"\nThere is no score here: the oracle does not clearly lead {profile.baseline}.")
     else:
         show(f"\nA score of 0 is {profile.baseline}, and 1 is the oracle.")
     if report["causal_ceiling"]:

@@ -19,7 +19,9 @@ def _scenario(help: str, *names: str, **more: Any) -> Any:
 
 
 SCENARIO_HELP = "paper, cell, stadium, a TOML file, or a run's folder."
-POLICY_HELP = "oracle, random, pretrained, a reference's name, a run's folder or module:callable."
+POLICY_HELP = (
+    "oracle, random, pretrained, generalist, a reference, a run's folder or module:callable."
+)
 
 _MODES = "; ".join(
     f"{' or '.join(spec.rules.action_modes)} for {task}" for task, spec in TASKS.items()

@@ -53,7 +53,8 @@ def sweep(
 
     with locked(folder):
         missing, failed = runner.missing_cells(cells, folder), []
-        tell(f"{len(cells)} cells: {len(cells) - len(missing)} kept, {len(missing)} to run")
+        count = len({cell.name for cell in cells})
+        tell(f"{count} cells: {count - len(missing)} kept, {len(missing)} to run")
         if scheduler is None and any(cell.job for cell in missing):
             require_extra("agents", "tilemcast sweep")
         if missing:
@@ -70,7 +71,5 @@ def sweep(
         show(f"\n{HEAVY_TAIL_NOTE}")
     tell(f"Wrote {folder / 'report.md'}")
     if failed:
-        tell(
-            f"{len(failed)} of {len(cells)} cells failed and are left out. Run again to retry them."
-        )
+        tell(f"{len(failed)} of {count} cells failed and are left out. Run again to retry them.")
         raise typer.Exit(1)

@@ -3,6 +3,8 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from tilemcast_agents.evaluation import statistics
 from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.playing.setup import Setup
@@ -16,6 +18,9 @@ from tilemcast_env import checks
 from tilemcast_env.toolkit import TASKS, Floats
 
 REPORT_FORMAT_VERSION = 1
+# Shares of the oracle's measure. Actions have 32 bits, and a baseline is tuned on a grid.
+_ROUNDING, _TUNING_ERROR = 1e-6, 1e-3
+_READ_TEXTS = {"state": "the env's true state", "oracle": "the oracle", "copy": "a copy of the env"}
 
 
 def report_heading(setup: Setup, episodes: int, seed: int) -> dict[str, Any]:
@@ -49,12 +54,12 @@ class Evaluator:
         present = [name for name in references if references[name].applies_to(self.setup.world)]
         return ["oracle", *present, "random"]
 
-    def find(self, policy: object) -> PolicySpec:
+    def find(self, name: str, policy: object) -> PolicySpec:
         """Fails now, before time is spent, if the policy cannot play."""
         ends = {"oracle": self._oracle, self.profile.baseline: self._baseline}
         if isinstance(policy, str) and policy in ends:
             return ends[policy]
-        return find_policy(policy, self.setup, self.given)
+        return find_policy(policy, self.setup, self.given, name)
 
     def play(self, spec: PolicySpec) -> Rollouts:
         """The two ends of the scale are played only once."""
@@ -76,6 +81,42 @@ class Evaluator:
         top = self.profile.top_of_scale(self.setup.world, self.oracle_rollouts)
         return self.result(self._baseline_rollouts).by_episode, top
 
+    def _lead(self, ahead: Floats, behind: Floats) -> float:
+        """Of one mean measure over another, as a share of the oracle's."""
+        sign, top = -1 if self.profile.measure.lower_is_better else 1, self.ends_of_scale[1].mean()
+        return float(sign * (ahead.mean() - behind.mean())) / (abs(float(top)) or 1.0)
+
+    @cached_property
+    def has_scale(self) -> bool:
+        """Whether the oracle leads the baseline by enough for a score to mean anything."""
+        baseline, oracle = self.ends_of_scale
+        return self._lead(oracle, baseline) > (_TUNING_ERROR if self._baseline.tune else _ROUNDING)
+
+    def notes(self) -> list[str]:
+        """What a reader of any score on these episodes must know."""
+        notes = self.profile.notes(self.oracle_rollouts)
+        if not self.has_scale:
+            lead = self._lead(*reversed(self.ends_of_scale))
+            how = f"leads it by only {100 * lead:.2g}%" if lead > _ROUNDING else "does not lead it"
+            notes.append(
+                f"there is no score, since 0 is {self.profile.baseline} and the oracle {how}"
+            )
+        return notes
+
+    def notes_on(self, name: str, spec: PolicySpec, rollouts: Rollouts) -> list[str]:
+        """What a reader of this policy's score must know."""
+        if spec is self._oracle:
+            return []
+        notes = list(spec.notes)
+        if read := [key for key in self.profile.hidden if np.any(rollouts.get(key, 0))]:
+            notes.append(
+                f"{name} read {' and '.join(map(_READ_TEXTS.__getitem__, read))}, which no base "
+                "station can in this task, so it is not causal"
+            )
+        if self._lead(self.result(rollouts).by_episode, self.ends_of_scale[1]) > _ROUNDING:
+            notes.append(f"{name} passes the oracle, which here is no bound on what can be reached")
+        return notes
+
     def forget(self) -> None:
         """Free the memory of the rollouts that are kept."""
         for name in ("oracle_rollouts", "_baseline_rollouts"):
@@ -85,13 +126,14 @@ class Evaluator:
         return self.profile.result(self.setup.world, rollouts, self.oracle_rollouts)
 
     def score(self, rollouts: Rollouts) -> float | None:
-        return statistics.score(self.result(rollouts).by_episode, *self.ends_of_scale)
+        by_episode = self.result(rollouts).by_episode
+        return statistics.score(by_episode, *self.ends_of_scale) if self.has_scale else None
 
     def row(self, rollouts: Rollouts, spec: PolicySpec) -> dict[str, Any]:
         """A policy's part of a report. What overflows a float is None."""
         by_episode, figures = self.result(rollouts)
         row: dict[str, Any] = {"score": None, "score_ci95": None, "heavy_tailed": False}
-        if figures[self.profile.measure.key] is not None:
+        if figures[self.profile.measure.key] is not None and self.has_scale:
             row = self._scores(by_episode)
             row["heavy_tailed"] = statistics.is_heavy_tailed(by_episode, *self.ends_of_scale)
         row |= figures
@@ -109,6 +151,8 @@ class Evaluator:
         return self._scores(bounds) | {self.profile.measure.key: float(bounds.mean())}
 
     def _scores(self, by_episode: Floats) -> dict[str, Any]:
+        if not self.has_scale:
+            return {"score": None, "score_ci95": None}
         samples = (by_episode, *self.ends_of_scale)
         interval = statistics.score_interval(*samples)
         return {"score": statistics.score(*samples), "score_ci95": interval}

@@ -10,10 +10,11 @@ import numpy as np
 from tilemcast_agents.evaluation import outputs, statistics
 from tilemcast_agents.evaluation.axis import Axis
 from tilemcast_agents.evaluation.evaluator import REPORT_FORMAT_VERSION, Evaluator, report_heading
+from tilemcast_agents.evaluation.rows import CEILING_NAME
 from tilemcast_agents.playing.layers import is_env
 from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.playing.setup import make_setup
-from tilemcast_agents.playing.trial import ACTIONS, EPISODES, OBSERVATIONS
+from tilemcast_agents.playing.trial import ACTIONS, EPISODES, OBSERVATIONS, REWARDS
 from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.loading import is_built_in
 from tilemcast_agents.progress import Stage, showing_progress
@@ -92,7 +93,10 @@ def benchmark(
 
 def _named(policies: Mapping[str, Any] | Iterable[str | os.PathLike[str]]) -> dict[str, Any]:
     if isinstance(policies, Mapping):
-        return {str(name): policy for name, policy in policies.items()}
+        named = {str(name): policy for name, policy in policies.items()}
+        if len(named) < len(policies):
+            raise ValueError(f"two of the names {list(policies)} read the same; change one")
+        return named
     is_one = isinstance(policies, str) or not isinstance(policies, Iterable)
     items: list[Any] = [policies] if is_one else list(policies)
     if not all(isinstance(policy, str | os.PathLike) for policy in items):
@@ -111,11 +115,13 @@ class _Comparison:
         everyone = self._references(policies) | dict(policies)
         if versus is not None:
             checks.one_of("policy for versus", versus, everyone)
-        self.specs = {name: evaluator.find(policy) for name, policy in everyone.items()}
+        self.specs = {name: evaluator.find(name, policy) for name, policy in everyone.items()}
 
-        self._notes = [note for spec in self.specs.values() for note in spec.notes]
+        self._notes = []
         plain = [name for name, policy in policies.items() if is_built_in(policy)]
         given = evaluator.given
+        if given and (change := given.changes(REWARDS)):
+            self._notes.append(f"{change}, but scores are on the rewards of the env beneath")
         if plain and given and (change := given.changes(ACTIONS, OBSERVATIONS, EPISODES)):
             self._notes.append(f"{change}, but {', '.join(plain)} played a plain copy of it")
 
@@ -127,15 +133,19 @@ class _Comparison:
             if is_taken and name in ("oracle", self._evaluator.profile.baseline):
                 raise ValueError(f"the name {name!r} belongs to a reference policy; choose another")
             references[f"{name} (reference)" if is_taken else name] = name
+        for name in {CEILING_NAME, *references} & set(policies):
+            if policies[name] != references.get(name):
+                raise ValueError(f"the name {name!r} belongs to another row; choose another")
         return references
 
     def report(self, seed: int, stage: Stage, steps: dict[str, Rollouts] | None) -> dict[str, Any]:
         """Plays everything. Each policy's rollouts go into `steps`, if that is given."""
-        evaluator, setup, rows = self._evaluator, self._evaluator.setup, {}
+        evaluator, setup, rows, notes = self._evaluator, self._evaluator.setup, {}, []
         for name, spec in self.specs.items():
             stage.advance(0, f"playing {name}")
             rollouts = evaluator.play(spec)
             rows[name] = evaluator.row(rollouts, spec)
+            notes += evaluator.notes_on(name, spec, rollouts)
             if steps is not None:
                 steps[name] = rollouts
             stage.advance()
@@ -143,7 +153,7 @@ class _Comparison:
             for row in rows.values():
                 row |= self._differences(row, rows[self._versus])
         report = report_heading(setup, len(evaluator.seeds), seed) | {
-            "notes": self._notes + evaluator.profile.notes(evaluator.oracle_rollouts),
+            "notes": list(dict.fromkeys([*notes, *evaluator.notes(), *self._notes])),
             "versus": self._versus,
             "causal_ceiling": evaluator.causal_ceiling(),
             "policies": rows,
@@ -162,5 +172,7 @@ class _Comparison:
         # The score is linear, so the baseline moved by the gap scores the difference of scores.
         moved = (baseline + gap, baseline, oracle)
         in_score = statistics.score(*moved), statistics.score_interval(*moved)
+        if not self._evaluator.has_scale:
+            in_score = None, None
         values = (float(gap.mean()), statistics.bootstrap_interval(gap), *in_score)
         return dict(zip(keys, values, strict=True))

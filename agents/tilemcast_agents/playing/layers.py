@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import gymnasium as gym
+import numpy as np
 
 from tilemcast_agents.playing.setup import CoreEnv
 from tilemcast_env.toolkit import NativeVectorEnv, SingleEnv
@@ -73,6 +74,17 @@ def cores_of(env: AnyEnv) -> list[CoreEnv]:
                 "For many envs, use gym.make_vec's native vector env or make_sb3_vec_env"
             )
     return cores
+
+
+def action_masks(layer: AnyEnv) -> np.ndarray | None:
+    """(envs, actions), from the outermost layer that has any, as sb3-contrib takes them."""
+    if is_from_sb3(layer, "VecEnv"):
+        has_masks = layer.has_attr("action_masks")
+        return np.stack(layer.env_method("action_masks")) if has_masks else None
+    if hasattr(layer, "action_masks"):
+        return np.atleast_2d(layer.action_masks())
+    below = [masks for masks in map(action_masks, inner_layers(layer)) if masks is not None]
+    return np.vstack(below) if below else None
 
 
 def stand_in(layer: AnyEnv, copies: dict[int, Any]) -> AnyEnv:

@@ -9,7 +9,12 @@ from tilemcast_agents.playing.driver import Driver
 from tilemcast_env.toolkit import TASKS, Bools, Floats, Ints, Outcome, Words, first_keys
 
 Rollouts: TypeAlias = dict[str, Floats]
-"""`played`, `reward` and each info, as (episodes, steps). All are 0 after an episode's end."""
+"""`played`, `reward` and each info, as (episodes, steps). All are 0 after an episode's end.
+
+Each of `READS` is (episodes, 1), and 1 where the policy or a wrapper took that from the env.
+"""
+
+READS = ("state", "oracle", "copy")
 
 _ENDED_EARLY = (
     "the env ended or was reset before its episode was over, so there is no score. "
@@ -108,4 +113,5 @@ class Recording:
         keys = ("played", "reward", *TASKS[self._driver.cores[0].task_name].rules.info_types)
         tables = (np.stack(recorder.steps, axis=-1) for recorder in self._recorders)
         every_env = joined([dict(zip(keys, table, strict=True)) for table in tables])
+        every_env |= {key: np.full((len(self.keys), 1), float(key in self.reads)) for key in READS}
         return {key: values[: len(self._seeds)] for key, values in every_env.items()}

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tilemcast_agents.playing.driver import Driver
-from tilemcast_agents.playing.layers import AnyEnv
-from tilemcast_agents.playing.recording import OtherEpisodesError
+from tilemcast_agents.playing.layers import AnyEnv, action_masks
+from tilemcast_agents.playing.recording import READS, OtherEpisodesError
 from tilemcast_agents.playing.rollouts import play
 from tilemcast_agents.playing.setup import Setup
 
 OBSERVATIONS, ACTIONS, REWARDS, EPISODES = "observations", "actions", "rewards", "episodes"
+MASKS = "action masks"
 _LEAST_STEPS = 10  # random actions may end an episode at its first
 
 
@@ -40,20 +41,21 @@ def try_out(wrapped: AnyEnv, setup: Setup) -> Trial:
         except OtherEpisodesError:
             return Trial(changed | {EPISODES})
         except Exception as error:
-            return Trial({OBSERVATIONS, ACTIONS, REWARDS, EPISODES}, error)
+            return Trial({OBSERVATIONS, ACTIONS, REWARDS, EPISODES, MASKS}, error)
         changed |= _differences(theirs, ours) | (set() if takes_plain_actions else {ACTIONS})
         seed, steps = seed + 1, steps + len(ours.actions)
     return Trial(changed)
 
 
 def _differences(theirs: "_RandomEpisode", ours: "_RandomEpisode") -> set[str]:
-    outcomes = set(ours.rollouts) - {"reward"}
+    outcomes = set(ours.rollouts) - {"reward", *READS}
     acts_alike = all(np.array_equal(theirs.rollouts[key], ours.rollouts[key]) for key in outcomes)
     # Once other actions are played, all but the first observations differ in any case.
     running = ours.rollouts["played"].T[: None if acts_alike else 1] > 0
     is_kept = {
         ACTIONS: acts_alike,
         OBSERVATIONS: all(map(_alike, theirs.observations, ours.observations, running)),
+        MASKS: all(map(_alike, theirs.masks, ours.masks, running)),
         REWARDS: theirs.passes_rewards_on(),
     }
     return {aspect for aspect in is_kept if not is_kept[aspect]}
@@ -66,6 +68,7 @@ class _RandomEpisode:
         self._driver, self._space = driver, copy.deepcopy(source.action_space)
         self._space.seed(seed)
         self.observations: list[Any] = []
+        self.masks: list[Any] = []
         self.actions: list[Any] = []
         self._rewards: list[Any] = []
         seeds = range(seed, seed + driver.size)
@@ -73,6 +76,10 @@ class _RandomEpisode:
 
     def _act(self, observation: Any) -> Any:
         self.observations.append(copy.deepcopy(observation))
+        try:
+            self.masks.append(action_masks(self._driver.env))
+        except Exception as error:  # only a masked policy needs them, so the trial goes on
+            self.masks.append(error)
         self.actions.append(action := self._space.sample())
         return np.stack([action] * self._driver.size) if self._driver.is_batch else action
 
@@ -85,6 +92,8 @@ class _RandomEpisode:
 
 def _alike(theirs: Any, ours: Any, running: Any) -> bool:
     """An autoreset may come at another step, so only the running sub-envs count."""
+    if ours is None:
+        return theirs is None
     if isinstance(theirs, dict | tuple) or np.shape(theirs) != np.shape(ours):
         return False
     return not (np.not_equal(theirs, ours).any(axis=-1) & running).any()

@@ -15,7 +15,7 @@ from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.own import imported, own_spec
 from tilemcast_agents.policies.sb3_models import model_spec
 from tilemcast_agents.policies.spec import PolicySpec
-from tilemcast_agents.policies.trained import find_run, run_spec
+from tilemcast_agents.policies.trained import SHIPPED, find_run, run_spec
 from tilemcast_agents.runs import Run
 from tilemcast_agents.tasks.profile import Reference
 from tilemcast_agents.tasks.simple import Oracle, Random
@@ -38,8 +38,8 @@ def load_policy(name: str | os.PathLike[str], env: AnyEnv) -> Policy:
     wrapper that changes those is refused.
 
     Args:
-        name: `oracle`, `random`, `pretrained`, a reference policy of the env's task, a run's
-            folder, or `module:callable`.
+        name: `oracle`, `random`, `pretrained`, `generalist`, a reference policy of the env's
+            task, a run's folder, or `module:callable`.
     """
     given = UserEnv(env)
     if len(given.driver.cores) > 1:
@@ -81,10 +81,12 @@ def is_built_in(policy: object) -> bool:
     return isinstance(policy, Run | LoadedPolicy)
 
 
-def find_policy(policy: Any, setup: Setup, given: UserEnv | None = None) -> PolicySpec:
+def find_policy(
+    policy: Any, setup: Setup, given: UserEnv | None = None, name: str = "the policy"
+) -> PolicySpec:
     """Fails now, before time is spent, if it cannot play. `given` is the env of `scenario=`."""
     if isinstance(policy, Run):
-        return run_spec("the run", policy, setup)
+        return run_spec(name, policy, setup)
     if isinstance(policy, LoadedPolicy):
         if (task := policy.spec.setup.task) != setup.task:
             raise ValueError(f"the policy was loaded for the task {task!r}, not {setup.task!r}")
@@ -95,8 +97,10 @@ def find_policy(policy: Any, setup: Setup, given: UserEnv | None = None) -> Poli
         own = imported(os.fspath(policy))
         if isinstance(own, str | os.PathLike):
             raise ValueError(f"{policy} is the text {own!r}, and not a policy")
-        return find_policy(own, setup, given)
-    return (model_spec if is_from_sb3(policy) else own_spec)(policy, setup, given)
+        return find_policy(own, setup, given, name)
+    if is_from_sb3(policy):
+        return model_spec(name, policy, setup, given)
+    return own_spec(policy, setup, given)
 
 
 def _named(name: str, setup: Setup) -> PolicySpec:
@@ -109,7 +113,7 @@ def _named(name: str, setup: Setup) -> PolicySpec:
     path = Path(name).expanduser()
     if path.is_file() and path.suffix.lower() == ".zip":
         raise ValueError(_ZIP_ADVICE.format(path=name))
-    if name == "pretrained" or path.exists():
+    if name in SHIPPED or path.exists():
         return run_spec(name, find_run(name, setup.task), setup)
     if len(path.parts) > 1:
         raise FileNotFoundError(f"there is no run at {name}")
@@ -119,7 +123,7 @@ def _named(name: str, setup: Setup) -> PolicySpec:
         )
     raise ValueError(
         f"unknown policy {name!r}: it is no built-in name, run's folder or module:callable. "
-        + checks.suggestion(name, ("oracle", *references, "random", "pretrained"))
+        + checks.suggestion(name, ("oracle", *references, "random", *SHIPPED))
     )
 
 

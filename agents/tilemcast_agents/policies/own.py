@@ -3,33 +3,69 @@
 import importlib
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial, reduce
 from typing import Any
 
 from tilemcast_agents.playing.layers import is_env
 from tilemcast_agents.playing.rollouts import Policy
 from tilemcast_agents.playing.setup import Setup
-from tilemcast_agents.playing.trial import ACTIONS, EPISODES, OBSERVATIONS
+from tilemcast_agents.playing.trial import ACTIONS, EPISODES, MASKS, OBSERVATIONS
 from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.spec import PolicySpec
 from tilemcast_env.toolkit import IdleEnvError
 
+_USE_A_FACTORY = "A policy that is made from its env goes in a tilemcast_agents.PolicyFactory"
+
+
+class PolicyFactory:
+    """A policy that reads its env. The benchmark calls `make(env)` for each env that it plays.
+
+    It also serves as a decorator, of a function or of a class.
+
+    Args:
+        make: takes an env, and returns a function from its observation to an action.
+        batched: give `make` vector envs, whose episodes its policy plays all at once. By default
+            this is the attribute `batched` of `make`, if it has one.
+    """
+
+    def __init__(self, make: Callable[[Any], Policy], batched: bool | None = None) -> None:
+        if not callable(make):
+            raise ValueError(
+                f"PolicyFactory takes a function from an env to a policy, not {make!r}"
+            )
+        self._make = make
+        self.batched = bool(getattr(make, "batched", False)) if batched is None else batched
+
+    def __call__(self, env: Any) -> Policy:
+        """The policy for this env, as for a loop of your own."""
+        return self._make(env)
+
 
 def own_spec(policy: Any, setup: Setup, given: UserEnv | None) -> PolicySpec:
-    if isinstance(policy, type) or not callable(policy):
-        raise ValueError(f"a policy must map an observation to an action, and {policy!r} does not")
+    if isinstance(policy, PolicyFactory):
+        make = partial(_made_by, policy)
+        return PolicySpec(
+            setup, make, batched=policy.batched, user_env=env_to_play(setup, given, MASKS)
+        )
     own = _OwnPolicy(policy)
     return PolicySpec(setup, lambda _: own, batched=own.batched, user_env=env_to_play(setup, given))
 
 
-def env_to_play(setup: Setup, given: UserEnv | None) -> UserEnv | None:
+def _made_by(factory: PolicyFactory, env: Any) -> Policy:
+    with own_code("the policy's factory"):
+        policy = factory(env)
+    return _OwnPolicy(policy, factory.batched)
+
+
+def env_to_play(setup: Setup, given: UserEnv | None, *further_needs: str) -> UserEnv | None:
     """The user's env; or None where other arguments change it, and a plain copy does as well."""
     if given is None:
         return None
     if setup.has_frames_of(given.setup) and setup.explicit().has_actions_of(given.setup):
         return given
-    if change := given.changes(ACTIONS, OBSERVATIONS, EPISODES):
+    if change := given.changes(ACTIONS, OBSERVATIONS, EPISODES, *further_needs):
         raise ValueError(
             f"{change}, so your policy must play that very env, and no argument beside it can "
             "change its task, actions or scenario. Make the env with those settings"
@@ -48,12 +84,24 @@ def imported(name: str) -> Any:
         raise ValueError(f"cannot load the policy {name!r}: {error}") from None
 
 
-class _OwnPolicy:
-    """Its own errors keep their traceback, and do not pass for bad input."""
+@contextmanager
+def own_code(what: str) -> Iterator[None]:
+    """Errors of a user's code keep their traceback, and do not pass for bad input."""
+    try:
+        yield
+    except (ValueError, OSError) as error:
+        raise RuntimeError(f"{what} failed: {error}") from error
 
-    def __init__(self, policy: Policy) -> None:
+
+class _OwnPolicy:
+    def __init__(self, policy: Policy, batched: bool = False) -> None:
+        if isinstance(policy, type | PolicyFactory) or not callable(policy):
+            raise ValueError(
+                f"a policy must map an observation to an action, and {policy!r} does not. "
+                + _USE_A_FACTORY
+            )
         self._policy, self._reset = policy, _reset_of(policy)
-        self.batched = bool(getattr(policy, "batched", False))
+        self.batched = bool(getattr(policy, "batched", batched))
 
     def reset(self) -> None:
         if self._reset is not None:
@@ -62,9 +110,9 @@ class _OwnPolicy:
     def __call__(self, observation: Any) -> Any:
         try:
             return self._policy(observation)
-        except IdleEnvError:
-            raise
-        except (ValueError, OSError) as error:
+        except IdleEnvError as error:
+            raise IdleEnvError(f"{error}. {_USE_A_FACTORY}") from None
+        except (ValueError, OSError) as error:  # as in `own_code`, which is too slow for each step
             raise RuntimeError(f"the policy {self._policy!r} failed: {error}") from error
 
 

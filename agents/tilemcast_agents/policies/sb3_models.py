@@ -1,21 +1,22 @@
 """A Stable-Baselines3 model as a policy, with all that it was trained under.
 
-A model that still has its env brings that env's action mode and scale, and its `VecNormalize`.
+Its action space holds a record of its task, action mode and scale. Its wrappers are known only if
+it still holds the env in which it learned. What is not known is assumed, and a note says so.
 """
 
 import inspect
 import warnings
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
-import numpy as np
 from gymnasium import spaces
 
 from tilemcast_agents.playing import layers
 from tilemcast_agents.playing.driver import Driver
 from tilemcast_agents.playing.setup import Setup
-from tilemcast_agents.playing.trial import ACTIONS, OBSERVATIONS
+from tilemcast_agents.playing.trial import ACTIONS, MASKS, OBSERVATIONS
 from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.own import env_to_play
 from tilemcast_agents.policies.spec import PolicySpec
@@ -23,24 +24,28 @@ from tilemcast_agents.policies.spec import PolicySpec
 _PASS_THE_ENV = "Pass an env with the wrappers and settings of its training as scenario="
 
 
-def model_spec(model: Any, setup: Setup, given: UserEnv | None) -> PolicySpec:
-    training_env = getattr(model, "env", None)
-    normaliser = None
-    if training_env is not None:
-        setup = _with_trained_actions(setup, training_env)
-        normaliser = _normaliser_to_apply(model.get_vec_normalize_env(), given)
-    given = env_to_play(setup, given)
-    trained = _inspected(training_env)
-    if trained is None:
-        _must_have_seen_plain_observations(model, given, normaliser)
-    elif trained.trial.changed & {OBSERVATIONS, ACTIONS}:
-        present = given.wrapper_names if given else []
-        missing = [name for name in trained.wrapper_names if name not in present]
-        if missing:
-            raise ValueError(f"the model was trained under {', '.join(missing)}. {_PASS_THE_ENV}")
-    _must_fit(model, given.driver if given else Driver(setup.single()), trained is not None)
-    user_env = None if given is None or given.is_bare else given
-    return PolicySpec(setup, partial(_Predicting, model, normaliser), user_env=user_env)
+def model_spec(name: str, model: Any, setup: Setup, given: UserEnv | None) -> PolicySpec:
+    held, masks = _held_env(model), [MASKS] if _takes_masks(model) else []
+    setup = _with_trained_actions(setup, model, held)
+    given = env_to_play(setup, given, *masks)
+    if held is not None and held.trial.changed & {OBSERVATIONS, ACTIONS, *masks}:
+        _must_have_the_wrappers_of(held, given)
+    normaliser = _normaliser_to_apply(model, held, given)
+    # Loading a model, or giving it an env, leaves it with a space of its own and no last step.
+    has_learned_there = (
+        held is not None
+        and model.action_space is model.env.action_space
+        and _last_observations(model) is not None
+    )
+    if not has_learned_there and normaliser is None:
+        _must_have_seen_plain_observations(model, given)
+    _must_fit(model, given.driver if given else Driver(setup.single()), held is not None)
+    return PolicySpec(
+        setup,
+        partial(_Predicting, model, normaliser),
+        user_env=None if given is None or given.is_bare else given,
+        notes=() if has_learned_there else (_assumptions(name, setup, given, normaliser),),
+    )
 
 
 class _Predicting:
@@ -50,9 +55,7 @@ class _Predicting:
 
     def __init__(self, model: Any, normaliser: Any, env: layers.AnyEnv) -> None:
         self._model, self._normaliser, self._state = model, normaliser, None
-        takes_masks = "action_masks" in inspect.signature(model.predict).parameters
-        cores = layers.cores_of(env) if takes_masks else []
-        self._masks = [core.action_masks for core in cores if hasattr(core, "action_masks")]
+        self._masked_env = env if _takes_masks(model) else None
 
     def reset(self) -> None:
         self._state = None
@@ -60,50 +63,80 @@ class _Predicting:
     def __call__(self, observation: Any) -> Any:
         if self._normaliser is not None:
             observation = self._normaliser.normalize_obs(observation)
-        options = {"action_masks": np.vstack([get() for get in self._masks])} if self._masks else {}
+        options = {}
+        if self._masked_env is not None:
+            options["action_masks"] = layers.action_masks(self._masked_env)
         action, self._state = self._model.predict(
             observation, self._state, deterministic=True, **options
         )
         return action
 
 
-def _inspected(env: layers.AnyEnv) -> UserEnv | None:
-    """None for a model with no env, or whose envs are in other processes."""
+def _takes_masks(model: Any) -> bool:
+    return "action_masks" in inspect.signature(model.predict).parameters
+
+
+def _last_observations(model: Any) -> Any:
+    """Should the library move this private name, every model gets the note of assumptions."""
+    return getattr(model, "_last_obs", None)
+
+
+def _held_env(model: Any) -> UserEnv | None:
+    """None for a model with no env, or whose envs are in other processes or differ."""
     try:
-        return None if env is None else UserEnv(env)
+        return None if getattr(model, "env", None) is None else UserEnv(model.env)
     except ValueError:
         return None
 
 
-def _with_trained_actions(setup: Setup, env: layers.AnyEnv) -> Setup:
-    names = ("task_name", "action_mode", "action_scale")
-    if getattr(env.unwrapped, "closed", False) or not env.has_attr(names[0]):
+def _with_trained_actions(setup: Setup, model: Any, held: UserEnv | None) -> Setup:
+    """By its own record; or by its env's, if it has none or has gone on learning there."""
+    record = getattr(model.action_space, "tilemcast", None)
+    if held is not None and (record is None or _last_observations(model) is not None):
+        record = vars(Driver(held.core).action_space)["tilemcast"]
+    if record is None:
         return setup
-    task, action, scale = (env.get_attr(name, 0)[0] for name in names)
+    task, action, scale = record["task"], record["action"], record["action_scale"]
     if task != setup.task:
         raise ValueError(f"the model was trained for the task {task!r}, not {setup.task!r}")
     trained = replace(setup, action=action, action_scale=scale)
     if setup.action not in (None, action) or setup.action_scale not in (None, scale):
         raise ValueError(
             f"the model was trained with {trained.actions_text()}, and would play with "
-            f"{setup.explicit().actions_text()}. Give the env or the call the model's settings"
+            f"{setup.explicit().actions_text()}. Give the env or the call the model's settings; "
+            "or if it has since learned in this env, set model.action_space = env.action_space"
         )
     return trained
 
 
-def _normaliser_to_apply(own: Any, given: UserEnv | None) -> Any:
+def _must_have_the_wrappers_of(trained: UserEnv, given: UserEnv | None) -> None:
+    present = [name.removeprefix("Vector") for name in given.wrapper_names] if given else []
+    missing = [name for name in trained.wrapper_names if name.removeprefix("Vector") not in present]
+    if missing:
+        raise ValueError(f"the model was trained under {', '.join(missing)}. {_PASS_THE_ENV}")
+
+
+def _normaliser_to_apply(model: Any, held: UserEnv | None, given: UserEnv | None) -> Any:
+    """The model's own `VecNormalize`, unless the env has one."""
+    own = None if getattr(model, "env", None) is None else model.get_vec_normalize_env()
     if own is None or not own.norm_obs:
         return None
     theirs = given.normaliser if given else None
-    if theirs is None or not theirs.norm_obs:
-        return own
-    if _means(own) != _means(theirs):
-        warnings.warn(
-            "the env's VecNormalize has other statistics than the model's, and the env's are "
-            "used. Call sync_envs_normalization, or pass an env without VecNormalize",
-            stacklevel=2,
+    if theirs is not None and theirs.norm_obs:
+        if _means(own) != _means(theirs):
+            warnings.warn(
+                "the env's VecNormalize has other statistics than the model's, and the env's are "
+                "used. Call sync_envs_normalization, or pass an env without VecNormalize",
+                stacklevel=2,
+            )
+        return None
+    above = takewhile(lambda layer: layer is not own, layers.all_layers(model.env))
+    later = [type(layer).__name__ for layer in above if not layers.is_recorder(layer)]
+    if later and (held is None or OBSERVATIONS in held.trial.changed):
+        raise ValueError(
+            f"the model was trained with VecNormalize inside {later[-1]}. {_PASS_THE_ENV}"
         )
-    return None
+    return own
 
 
 def _means(normaliser: Any) -> list[Any]:
@@ -112,30 +145,47 @@ def _means(normaliser: Any) -> list[Any]:
     return [part.mean.tolist() for part in parts]
 
 
-def _must_have_seen_plain_observations(model: Any, given: UserEnv | None, normaliser: Any) -> None:
+def _must_have_seen_plain_observations(model: Any, given: UserEnv | None) -> None:
     """A saved model keeps its last observations, and normalised ones lie outside their space."""
-    last, space = getattr(model, "_last_obs", None), model.observation_space
-    if last is None or not isinstance(space, spaces.Box) or normaliser is not None:
+    last, space = _last_observations(model), model.observation_space
+    if last is None or not isinstance(space, spaces.Box):
         return
     is_outside = ((last < space.low) | (last > space.high)).any()
     if is_outside and not (given and given.changes(OBSERVATIONS)):
         raise ValueError(
             "the model was trained on changed observations, as under VecNormalize, and does not "
-            f"hold its env. {_PASS_THE_ENV}"
+            f"hold that env. {_PASS_THE_ENV}"
         )
 
 
-def _must_fit(model: Any, env: Driver, knows_its_training: bool) -> None:
+def _must_fit(model: Any, env: Driver, may_differ_in_bounds: bool) -> None:
     if model.action_space != env.action_space:
         raise ValueError(
             f"the model acts in {model.action_space}, and the env in {env.action_space}. "
             + _PASS_THE_ENV
         )
-    has_same_shape = model.observation_space.shape == env.observation_space.shape
+    ours, theirs = _shape(model.observation_space), _shape(env.observation_space)
     if model.observation_space != env.observation_space and not (
-        knows_its_training and has_same_shape
+        may_differ_in_bounds and ours == theirs
     ):
         raise ValueError(
-            f"the model's observations, of shape {model.observation_space.shape}, have another "
-            f"space than the env's, of shape {env.observation_space.shape}. {_PASS_THE_ENV}"
+            f"the model's observations, of shape {ours}, have another space than the env's, of "
+            f"shape {theirs}. {_PASS_THE_ENV}"
         )
+
+
+def _shape(space: "spaces.Space[Any]") -> object:
+    if isinstance(space, spaces.Dict):
+        return {key: part.shape for key, part in space.items()}
+    return space.shape
+
+
+def _assumptions(name: str, setup: Setup, given: UserEnv | None, normaliser: Any) -> str:
+    wrappers = ", ".join(given.wrapper_names) if given else ""
+    is_normalised = normaliser is not None or (given and given.normaliser)
+    return (
+        f"the benchmark cannot see the env in which {name} learned. It assumed "
+        f"{setup.explicit().actions_text()}, {'' if is_normalised else 'no '}VecNormalize, and "
+        f"{f'no other wrapper than {wrappers}' if wrappers else 'no other wrapper'}. If the "
+        "training differed, the score is wrong: pass an env as it was then as scenario="
+    )

@@ -64,9 +64,19 @@ class SweepCell:
     def but(self, **changes: Any) -> Self:
         return replace(self, **changes)
 
+    @property
+    def row_name(self) -> str | None:
+        """None for the references, which bring their own."""
+        if not (self.job or self.run or self.code):
+            return None
+        return f"{self.entry} trained on {self.trained_on}" if self.trained_on else self.entry
+
     @cached_property
     def name(self) -> str:
-        """Ends in a digest of all that the result depends on, so a changed cell is run anew."""
+        """Ends in a digest of all that the result depends on, so a changed cell is run anew.
+
+        Cells of one name, such as two copies of a run, share their result but each has its row.
+        """
         worlds = [
             self.setup.world,
             *([self.job.setup.world] if self.job and self.trained_on else []),

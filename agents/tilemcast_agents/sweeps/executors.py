@@ -6,6 +6,8 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
+from multiprocessing.connection import Connection
 from typing import Any
 
 from tilemcast_agents.extras import require_extra
@@ -16,26 +18,37 @@ WORKER_WAIT_S = 60.0
 class _ProcessPerCall(ThreadPoolExecutor):
     """In a shared pool, one killed process would fail every call that is still to come."""
 
+    def __init__(self, workers: int) -> None:
+        super().__init__(workers)
+        # Closing this end, on purpose or by dying, ends every worker.
+        self._lifeline, self._our_end = multiprocessing.Pipe(duplex=False)
+
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        return super().submit(_in_own_process, function, *args, **kwargs)
+        return super().submit(self._in_own_process, partial(function, *args, **kwargs))
+
+    def _in_own_process(self, call: Callable[[], Any]) -> Any:
+        spawn = multiprocessing.get_context("spawn")
+        with ProcessPoolExecutor(1, spawn, _start_worker, (self._lifeline,)) as pool:
+            return pool.submit(call).result()
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Running calls are not waited for, so that Ctrl-C is answered at once."""
+        super().shutdown(wait=False, cancel_futures=cancel_futures)
+        self._our_end.close()
+        super().shutdown(wait)
 
 
-def _in_own_process(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker) as pool:
-        return pool.submit(function, *args, **kwargs).result()
-
-
-def _start_worker() -> None:
+def _start_worker(lifeline: Connection) -> None:
     for name in ("TILEMCAST_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    threading.Thread(target=_exit_when_cut, args=[lifeline], daemon=True).start()
 
 
-def _exit_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
+def _exit_when_cut(lifeline: Connection) -> None:
+    try:
+        lifeline.poll(None)
+    finally:
+        os._exit(1)
 
 
 @contextmanager

@@ -9,9 +9,10 @@ from typing import Annotated, Any
 from pydantic import Field, ValidationError
 
 from tilemcast_agents.evaluation.axis import Axis
+from tilemcast_agents.evaluation.rows import CEILING_NAME
 from tilemcast_agents.playing.setup import DEFAULT_TASK, Setup, make_setup
 from tilemcast_agents.policies.loading import find_policy, is_built_in
-from tilemcast_agents.policies.trained import find_run, must_serve
+from tilemcast_agents.policies.trained import SHIPPED, find_run, must_serve
 from tilemcast_agents.seeds import DEFAULT_EPISODES, evaluation_seeds
 from tilemcast_agents.sweeps.cell import OwnCode, SweepCell
 from tilemcast_agents.tasks.table import PROFILES
@@ -54,7 +55,8 @@ def plan_sweep(path: Path) -> list[SweepCell]:
         raise ValueError(f"{path}: {plain_message(error)}") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    return list({cell.name: cell for cell in cells}.values())
+    places = ((cell.name, cell.row_name, cell.scenario_name, repr(cell.point)) for cell in cells)
+    return list(dict(zip(places, cells, strict=True)).values())
 
 
 def _checked(sweep: SweepFile) -> SweepFile:
@@ -68,7 +70,9 @@ def _checked(sweep: SweepFile) -> SweepFile:
         if not any(action_modes(algo, task) for task in sweep.tasks):
             raise ValueError(f"{algo} can learn none of the tasks {list(sweep.tasks)}")
     references = (name for task in sweep.tasks for name in PROFILES[task].references)
-    for name in set(sweep.policies) & {"oracle", "random", *ALGORITHMS, *references}:
+    learners = (f"{algo} trained on {name}" for algo in ALGORITHMS for name in sweep.train_on)
+    taken = {"oracle", "random", CEILING_NAME, *ALGORITHMS, *learners, *references}
+    for name in set(sweep.policies) & taken:
         raise ValueError(f"policies: {name!r} is a built-in name; write a folder as './{name}'")
     for name in sorted(sweep.model_fields_set & {"train_on", "seeds", "steps"}):
         if not sweep.algorithms:
@@ -110,7 +114,7 @@ class _Planner:
                 find_policy(code.load(), base.setup)  # fails now if it is no policy
                 yield base.but(entry=name, code=code)
                 continue
-            path = name if name == "pretrained" else str(self._folder / name)
+            path = name if name in SHIPPED else str(self._folder / name)
             run = find_run(path, base.setup.task)
             if run.record.task == base.setup.task or run.record.task not in self._sweep.tasks:
                 find_policy(run, base.setup)  # fails now if it does not fit

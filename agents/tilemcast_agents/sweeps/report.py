@@ -69,10 +69,11 @@ def _curves(boards: Sequence[Leaderboard]) -> dict[str, dict[str, Any]]:
             curve["reports"].append(board.report)
     if len(found) == 1:
         return {"curve": next(iter(found.values()))}
-    return {
-        re.sub(r"[^\w-]", "_", f"curve-{task}-{scenario.removesuffix('.toml')}"): curve
-        for (task, scenario), curve in found.items()
-    }
+    named: dict[str, dict[str, Any]] = {}
+    for (task, scenario), curve in found.items():
+        name = re.sub(r"[^\w-]", "_", f"curve-{task}-{scenario.removesuffix('.toml')}")
+        named[f"{name}.{len(named) + 1}" if name in named else name] = curve
+    return named
 
 
 def _literal(text: str) -> str:

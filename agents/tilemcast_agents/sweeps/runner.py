@@ -5,7 +5,7 @@ from concurrent.futures import Executor, as_completed
 from pathlib import Path
 from typing import Any
 
-from tilemcast_agents.files import json_text, write_atomically
+from tilemcast_agents.files import json_text, must_be_writable, write_atomically
 from tilemcast_agents.runs import NewerFormatError, save_run, versioned_json
 from tilemcast_agents.sweeps.cell import SweepCell
 from tilemcast_agents.sweeps.work import FORMAT_VERSION, work_on
@@ -30,7 +30,8 @@ def stored_result(folder: Path, cell: SweepCell) -> dict[str, Any] | None:
 
 
 def missing_cells(cells: Sequence[SweepCell], folder: Path) -> list[SweepCell]:
-    return [cell for cell in cells if stored_result(folder, cell) is None]
+    by_name = {cell.name: cell for cell in cells}
+    return [cell for cell in by_name.values() if stored_result(folder, cell) is None]
 
 
 def run_cells(
@@ -40,6 +41,8 @@ def run_cells(
     on_done: Callable[[SweepCell, BaseException | None], None],
 ) -> list[SweepCell]:
     """Returns the cells that failed. One failure stops no other cell."""
+    for cell in cells:
+        must_be_writable(_result_path(folder, cell))
     pending = {executor.submit(work_on, cell): cell for cell in cells}
     failed = []
     for future in as_completed(pending):

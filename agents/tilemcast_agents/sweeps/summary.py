@@ -76,7 +76,7 @@ def _rows_by_settings(results: Sequence[Finished]) -> dict[str, dict[str, list[R
     for cell, result in results:
         settings = ", ".join(f"{key} = {value_text(value)}" for key, value in cell.searched.items())
         for name, row in result["policies"].items():
-            name = f"{name} trained on {cell.trained_on}" if cell.trained_on else name
+            name = cell.row_name or name
             more = {key: result[key] for key in _OF_TRAINING if key in result}
             if "frame_ratio_percentiles" in row:
                 more["frame_ratio_p99"] = (row["frame_ratio_percentiles"] or {}).get("99")

@@ -31,14 +31,22 @@ def work_on(cell: SweepCell) -> tuple[dict[str, Any], Run | None]:
         evaluator = Evaluator(cell.setup, evaluation_seeds(cell.evaluation_seed, cell.episodes))
         references = {name: name for name in evaluator.reference_names()}
         policies = references if own is None else {cell.entry: own}
-        rows = {name: _timed_row(evaluator, policy) for name, policy in policies.items()}
+        rows, notes = {}, evaluator.notes()
+        for name, policy in policies.items():
+            spec = evaluator.find(name, policy)
+            rollouts = evaluator.play(spec)
+            notes += evaluator.notes_on(name, spec, rollouts)
+            reference = evaluator.profile.references.get(name) if own is None else None
+            is_scheme = reference is not None and reference.bind is None
+            time_s = None if is_scheme else decision_s(spec, evaluator.seeds)
+            rows[name] = evaluator.row(rollouts, spec) | {"decision_s": time_s}
         ceiling = None if own is not None else evaluator.causal_ceiling()
     result = {
         "format_version": FORMAT_VERSION,
         "task": cell.setup.task,
         "scenario": cell.scenario_name,
         "versions": library_versions(),
-        "notes": evaluator.profile.notes(evaluator.oracle_rollouts),
+        "notes": notes,
         "causal_ceiling": ceiling,
         "policies": rows,
     }
@@ -46,11 +54,3 @@ def work_on(cell: SweepCell) -> tuple[dict[str, Any], Run | None]:
         record = trained.record.model_dump(include={"seed", "steps", "curve"})
         result |= record | {"training_cpu_s": training_s}
     return result, trained
-
-
-def _timed_row(evaluator: Evaluator, policy: object) -> dict[str, Any]:
-    spec = evaluator.find(policy)
-    reference = evaluator.profile.references.get(policy) if isinstance(policy, str) else None
-    is_scheme = reference is not None and reference.bind is None
-    row = evaluator.row(evaluator.play(spec), spec)
-    return row | {"decision_s": None if is_scheme else decision_s(spec, evaluator.seeds)}

@@ -21,6 +21,7 @@ class Delayed(TaskProfile):
         "lost_to_fading": "lost to fading",
     }
     algorithms: ClassVar = {"ppo": ("viewer",)}
+    hidden = ("state", "oracle", "copy")
     training_aids = ("twins",)
     architecture = ReportArchitecture
 

@@ -23,6 +23,7 @@ class MultiQuality(TaskProfile):
         "energy_j": "energy (J)",
     }
     algorithms: ClassVar = {"ppo": ("turn", "levels"), "dqn": ("turn",)}
+    hidden = ()
     training_aids = ("twins", "worst_regret")
     architecture = TurnArchitecture
 
