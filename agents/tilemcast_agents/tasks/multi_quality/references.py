@@ -1,7 +1,6 @@
 """MultiQuality's references and oracle. Each plans a frame whole from the env's `state`."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -13,7 +12,7 @@ from tilemcast_agents.playing.rollouts import batches, keys_of, play_copies
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.progress import Stage
 from tilemcast_agents.tasks.profile import Reference
-from tilemcast_env.toolkit import Feed, Ints, World, thread_count
+from tilemcast_env.toolkit import Feed, Ints, World, stoppable_pool
 
 _Env = task.MultiQualityEnv | task.MultiQualityVectorEnv
 
@@ -33,10 +32,10 @@ class Planned:
         with Stage("frames", len(views)) as stage:
             for index, view in enumerate(views):
                 if self._frames.get(index) != view.tobytes():
-                    self._frames[index] = view.tobytes()
                     directions = env.world.geometry.snap(view[0], view[1])
                     frame, order = task.in_turn_order(env.scenario, directions, view[2])
                     self._levels[index, order] = np.maximum(self._planner(frame, self._rules), 0)
+                    self._frames[index] = view.tobytes()  # last, since planning may be interrupted
                     stage.advance()
         actions = self._levels.copy()
         if env.action_mode == "turn":
@@ -47,7 +46,7 @@ class Planned:
 def oracle_rollouts(name: str, world: World, seeds: range) -> Rollouts:
     """With two more keys in each episode's first step: `upper_bound` and `exact`."""
     scenario, rules, parts = world.scenario, task.make_rules(world.scenario), []
-    with Stage("oracle", len(seeds)) as stage, ThreadPoolExecutor(thread_count()) as pool:
+    with Stage("oracle", len(seeds)) as stage, stoppable_pool() as pool:
         for part in batches(world, seeds):
             feed = Feed(world, len(part), 1)
             feed.restart(np.arange(len(part)), keys_of(part))
