@@ -28,7 +28,7 @@ from tilemcast_env.tasks.multi_quality.search import best_plan, mean_worth
 class MultiQualityTask(Task):
     name = "multi_quality"
     action_modes = ("turn", "levels")
-    scenario_fields = ("ladder_bps", "energy_limit_j", "outage_penalty")
+    scenario_fields = ("ladder_bps", "utility", "energy_limit_j", "outage_penalty")
     shaping_fields = ("ladder_bps",)
     feature_bounds = observation.FEATURE_BOUNDS
     info_types = turns.INFO_TYPES
