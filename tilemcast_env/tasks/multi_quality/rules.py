@@ -10,6 +10,7 @@ from tilemcast_env.envs.task import Outcome, Snapshot, Task
 from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints, Words
 from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics.tiles import tile_counts
+from tilemcast_env.render.scene import Picture
 from tilemcast_env.scenarios.given import GivenFrames
 from tilemcast_env.scenarios.world import World
 from tilemcast_env.tasks.ladder import must_hold_ladder
@@ -174,4 +175,10 @@ class MultiQualityTask(Task):
             begun = Frame(frame.views[: len(asked)], frame.gains[: len(asked)])
             plan = played(begun, self._rules, asked, len(so_far))
         best = self._best_plan(env)
-        return make_scene(self.world, snapshot.directions, snapshot.gains, plan, best)
+        return make_scene(self.world, snapshot.directions, snapshot.gains, plan, best, _paint)
+
+
+def _paint(scene: MultiQualityScene) -> Picture:
+    from tilemcast_env.tasks.multi_quality.painter import LevelPainter
+
+    return LevelPainter(scene).picture()
