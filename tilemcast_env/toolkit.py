@@ -4,6 +4,7 @@ This is no public interface. The two packages ship together, and it changes with
 """
 
 from tilemcast_env.envs.base import BaseEnv
+from tilemcast_env.envs.padding import Padding
 from tilemcast_env.envs.seeding import first_keys
 from tilemcast_env.envs.single import SingleEnv
 from tilemcast_env.envs.task import Outcome
@@ -24,6 +25,7 @@ from tilemcast_env.scenarios.loading import ScenarioLike, read_toml
 from tilemcast_env.scenarios.paper_figures import figure_2a, figure_2b
 from tilemcast_env.scenarios.settings import FIELD_NAMES
 from tilemcast_env.scenarios.world import World, make_world
+from tilemcast_env.suites.loading import BUILT_IN_SUITES, SuiteLike, suite_worlds
 from tilemcast_env.tasks.features import EFFICIENCY_NATS, SNR_NATS, unsquashed
 from tilemcast_env.tasks.ladder import Ladder, make_ladder
 from tilemcast_env.tasks.table import TASKS, unread_fields
