@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self, TypeAlias
@@ -11,12 +11,15 @@ from tilemcast_agents.runs import RunRecord, is_run, load_run
 from tilemcast_env import checks
 from tilemcast_env.toolkit import (
     BUILT_IN,
+    BUILT_IN_SUITES,
     TASKS,
     NativeVectorEnv,
     ScenarioLike,
     SingleEnv,
+    SuiteLike,
     World,
     make_world,
+    suite_worlds,
     unread_fields,
 )
 
@@ -28,19 +31,23 @@ DEFAULT_TASK = next(iter(TASKS))
 
 @dataclass(frozen=True)
 class Setup:
-    """All that makes an env: a task in a world, with an action mode and scale or their defaults."""
+    """All that makes an env: a task in a world, with an action mode and scale or their defaults.
+
+    With `max_viewers`, the env is padded as a suite's is.
+    """
 
     task: str
     world: World
     action: str | None = None
     action_scale: float | None = None
+    max_viewers: int | None = None
 
     def __post_init__(self) -> None:
         checks.one_of("task", self.task, TASKS)
 
     @classmethod
     def of(cls, env: CoreEnv) -> Self:
-        return cls(env.task_name, env.world, env.action_mode, env.action_scale)
+        return cls(env.task_name, env.world, env.action_mode, env.action_scale, env.max_viewers)
 
     def single(self, **options: Any) -> SingleEnv[Any]:
         return TASKS[self.task].single(**self._options() | options)
@@ -50,7 +57,10 @@ class Setup:
         return TASKS[self.task].vector(**self._options() | options)
 
     def _options(self) -> dict[str, Any]:
-        options = {"scenario": self.world, "action": self.action, "action_scale": self.action_scale}
+        options: dict[str, Any] = {"scenario": self.world}
+        if self.max_viewers is not None:
+            options = {"suite": {"scored": self.world}, "max_viewers": self.max_viewers}
+        options |= {"action": self.action, "action_scale": self.action_scale}
         return {name: value for name, value in options.items() if value is not None}
 
     def explicit(self) -> Self:
@@ -58,7 +68,7 @@ class Setup:
         return self.of(self.single())
 
     def with_default_actions(self) -> Self:
-        return replace(self, action=None, action_scale=None)
+        return replace(self, action=None, action_scale=None, max_viewers=None)
 
     def actions_text(self) -> str:
         scale = "" if self.action_scale is None else f", action_scale={self.action_scale:g}"
@@ -88,32 +98,71 @@ def make_setup(
     if isinstance(scenario, Setup):
         source, world = scenario, make_world(scenario.world, **overrides)
     elif (source := run_named_by(scenario)) is not None:
-        for keyword, model in source.plugins.items():
-            if overrides.get(keyword) is None:
-                raise ValueError(
-                    f"{scenario} was trained with the {keyword} {model}, and a run holds no code. "
-                    f"Pass {keyword}= again, from Python"
-                )
+        _must_have_its_models(scenario, source, overrides)
         world = make_world(source.scenario, **overrides)
     else:
         world = make_world(scenario, **overrides)
 
+    [setup] = _setups([world], task, action, action_scale, source, overrides, varied)
+    return setup
+
+
+def suite_setups(
+    task: str | None,
+    suite: SuiteLike,
+    action: str | None,
+    action_scale: float | None,
+    overrides: Mapping[str, Any],
+) -> dict[str, Setup]:
+    """A plain setup for each scenario. A suite's env or a run brings its task and actions."""
+    source: Setup | RunRecord | None = run_named_by(suite, BUILT_IN_SUITES)
+    if isinstance(source, RunRecord):
+        _must_have_its_models(suite, source, overrides)
+        if not source.suite_fields():
+            raise ValueError(f"{suite} was trained on one scenario, so give it as the scenario")
+        suite = source.suite_fields()
+    elif isinstance(core := getattr(suite, "unwrapped", None), SingleEnv | NativeVectorEnv):
+        source = Setup.of(core)
+    worlds = suite_worlds(suite, **overrides)
+    setups = _setups(list(worlds.values()), task, action, action_scale, source, overrides)
+    return dict(zip(worlds, setups, strict=True))
+
+
+def _setups(
+    worlds: Sequence[World],
+    task: str | None,
+    action: str | None,
+    action_scale: float | None,
+    source: Setup | RunRecord | None,
+    overrides: Mapping[str, Any],
+    varied: str | None = None,
+) -> list[Setup]:
+    """What is not stated comes from `source`, if that is of the same task."""
     if source is not None and task in (None, source.task):
         if action_scale is None and action in (None, source.action):
             action_scale = source.action_scale
         task, action = source.task, action or source.action
-    setup = Setup(task or DEFAULT_TASK, world, action, action_scale)
-    for field in sorted(unread_fields(setup.task) & set(overrides)):
-        problem = f"{field} changes nothing in the task {setup.task!r}"
+    setups = [Setup(task or DEFAULT_TASK, world, action, action_scale) for world in worlds]
+    for field in sorted(unread_fields(setups[0].task) & set(overrides)):
+        problem = f"{field} changes nothing in the task {setups[0].task!r}"
         if field == varied:
             raise ValueError(f"{problem}, so there is no curve")
-        warnings.warn(problem, stacklevel=3)
-    return setup
+        warnings.warn(problem, stacklevel=4)
+    return setups
 
 
-def run_named_by(scenario: object) -> RunRecord | None:
+def _must_have_its_models(folder: object, run: RunRecord, overrides: Mapping[str, Any]) -> None:
+    for keyword, model in run.plugins.items():
+        if overrides.get(keyword) is None:
+            raise ValueError(
+                f"{folder} was trained with the {keyword} {model}, and a run holds no code. "
+                f"Pass {keyword}= again, from Python"
+            )
+
+
+def run_named_by(scenario: object, built_in: Collection[str] = BUILT_IN) -> RunRecord | None:
     """The run, if `scenario` is the folder of one."""
-    if not isinstance(scenario, str | os.PathLike) or scenario in BUILT_IN:
+    if not isinstance(scenario, str | os.PathLike) or scenario in built_in:
         return None
     path = Path(scenario).expanduser()
     return load_run(path).record if is_run(path) else None
