@@ -1,11 +1,18 @@
+from functools import partial
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from support import DELAYED, FixedGains, close, needs_agents, play
 from tilemcast_agents import benchmark, load_policy
+from tilemcast_agents.playing.rollouts import keys_of, play_copies
+from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.tasks import tuning
-from tilemcast_agents.tasks.delayed.references import Olla
+from tilemcast_agents.tasks.delayed import references
+from tilemcast_agents.tasks.delayed.references import Fixed, Olla, Predictive
+from tilemcast_env.tasks.delayed import Rehearsal
+from tilemcast_env.toolkit import make_world
 
 REFERENCES = ["trusting", "fixed", "olla", "predictive"]
 
@@ -36,6 +43,25 @@ def test_references_use_only_the_observations(name):
         np.testing.assert_array_equal(blind(observation), action)
 
 
+@pytest.mark.parametrize("rule", [Fixed, Olla, Predictive])
+@pytest.mark.parametrize(
+    ("scenario", "changes"),
+    [
+        ("cell", {"channel_delay_frames": 0, "history_frames": 1}),
+        ("cell", {"channel_delay_frames": 3, "viewers": 40}),
+        ("paper", {"channel_delay_frames": 99}),
+    ],
+)
+def test_a_rehearsal_earns_what_the_env_pays(rule, scenario, changes):
+    world, seeds = make_world(scenario, frames=30, **changes), range(20)
+    rehearsal = Rehearsal(world, keys_of(seeds), references._FEATURES)
+    for place in (1, -2):
+        parameters = {name: values[place] for name, values in rule.grid.items()}
+        played = play_copies(Setup("delayed", world), partial(rule.bind, **parameters), seeds)
+        act = rule(world.scenario, rehearsal.layout, **parameters).act
+        close(rehearsal.total_return(act, rule.reads_feedback), played["reward"].sum(), 1e-12)
+
+
 def test_with_no_delay_trusting_is_the_papers_scheme():
     env = gym.make(DELAYED, view_delay_frames=0, channel_delay_frames=0, margin_deg=0)
     trusting, best = (play(env, load_policy(name, env)) for name in ("trusting", "oracle"))
@@ -45,7 +71,7 @@ def test_with_no_delay_trusting_is_the_papers_scheme():
 def test_olla_settles_at_its_target_loss_rate():
     gains = 1e-10 * np.random.default_rng(0).lognormal(0, 1, (3000, 2))
     env = gym.make(DELAYED, viewers=2, frames=3000, channel_model=FixedGains(gains)).unwrapped
-    olla = Olla(env, first_back_off_db=0, loss_rate=0.1, step_db=0.5, margin_deg=10)
+    olla = Olla.bind(env, first_back_off_db=0, loss_rate=0.1, step_db=0.5, margin_deg=10)
     feedback = [env.observation_layout.split(step[0])["feedback"] for step in play(env, olla)]
     assert np.mean(np.array(feedback[500:]) < 0) == pytest.approx(0.1, abs=0.01)
 

@@ -4,18 +4,20 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import lru_cache, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from tilemcast_agents.playing.rollouts import play_copies
-from tilemcast_agents.playing.setup import CoreEnv, Setup
+from tilemcast_agents.playing.rollouts import keys_of
+from tilemcast_agents.playing.setup import CoreEnv
 from tilemcast_agents.tasks import tuning
 from tilemcast_agents.tasks.profile import Reference
-from tilemcast_env.tasks.delayed import TURN_DEG, action_from_changes
+from tilemcast_env import ObservationLayout, Scenario
+from tilemcast_env.tasks.delayed import TURN_DEG, Rehearsal, action_from_changes
 from tilemcast_env.toolkit import SNR_NATS, Floats32, World
 
 Features = Mapping[str, Floats32]
+_FEATURES = ("snr", "mean_snr", "elapsed", "yaw_turn_1", "pitch_turn_1")  # and Olla's feedback
 _TUNING_EPISODES = 128
 _SNR_DB = SNR_NATS * 10 / math.log(10)  # for a feature of 1
 _ROUNDING_DB = 1e-4  # so that a float32 action never assumes a hair more than was meant
@@ -25,12 +27,19 @@ _BACK_OFFS_DB = (0.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 14.0, 17.0, 22.0, 45.0)
 
 class _Rule(ABC):
     grid: ClassVar[tuning.Grid] = {}
+    reads_feedback: ClassVar[bool] = False
 
-    def __init__(self, env: CoreEnv, /, **parameters: float) -> None:
-        self._layout, self._scenario, self._with = env.observation_layout, env.scenario, parameters
+    def __init__(self, scenario: Scenario, layout: ObservationLayout, **parameters: float) -> None:
+        self._scenario, self._layout, self._with = scenario, layout, parameters
 
-    def __call__(self, observation: Any) -> Any:
-        seen = self._layout.split(observation)
+    @classmethod
+    def bind(cls, env: CoreEnv, **parameters: float) -> Self:
+        return cls(env.scenario, env.observation_layout, **parameters)
+
+    def __call__(self, observation: Any) -> Floats32:
+        return self.act(self._layout.split(observation))
+
+    def act(self, seen: Features) -> Floats32:
         yaw_deg, pitch_deg, yaw_margin_deg, pitch_margin_deg = self._region(seen)
         gain_db = self._gain_change_db(seen) - _ROUNDING_DB
         shape = seen["snr"].shape
@@ -74,6 +83,7 @@ class Olla(_Rule):
         "step_db": (0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0),
         "margin_deg": _MARGINS_DEG,
     }
+    reads_feedback = True
     _back_off_db: Any = 0.0
 
     def _gain_change_db(self, seen: Features) -> Any:
@@ -120,19 +130,21 @@ class Predictive(_Rule):
 
 
 @lru_cache(maxsize=16)
-def _tuned(task: str, rule: type[_Rule], world: World) -> dict[str, float]:
-    seeds = tuning.seeds_for(world)[:_TUNING_EPISODES]
+def _tuned(rule: type[_Rule], world: World) -> dict[str, float]:
+    rehearsal = Rehearsal(world, keys_of(tuning.seeds_for(world)[:_TUNING_EPISODES]), _FEATURES)
 
     def total_return(parameters: Mapping[str, float]) -> float:
-        rollouts = play_copies(Setup(task, world), partial(rule, **parameters), seeds)
-        return float(rollouts["reward"].sum())
+        policy = rule(world.scenario, rehearsal.layout, **parameters)
+        return rehearsal.total_return(policy.act, rule.reads_feedback)
 
     return tuning.climb(rule.grid, total_return)
 
 
+REFERENCES = {"trusting": Reference(Trusting.bind)} | {
+    name: Reference(rule.bind, tune=partial(_tuned, rule))
+    for name, rule in {"fixed": Fixed, "olla": Olla, "predictive": Predictive}.items()
+}
+
+
 def references_of(task: str) -> dict[str, Reference]:
-    rules = {"fixed": Fixed, "olla": Olla, "predictive": Predictive}
-    tuned = {
-        name: Reference(rule, tune=partial(_tuned, task, rule)) for name, rule in rules.items()
-    }
-    return {"trusting": Reference(Trusting)} | tuned
+    return REFERENCES
