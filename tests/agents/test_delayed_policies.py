@@ -10,11 +10,11 @@ from tilemcast_agents.playing.rollouts import keys_of, play_copies
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.tasks import tuning
 from tilemcast_agents.tasks.delayed import references
-from tilemcast_agents.tasks.delayed.references import Fixed, Olla, Predictive
+from tilemcast_agents.tasks.delayed.references import Broadcast, Fixed, Olla, Predictive
 from tilemcast_env.tasks.delayed import Rehearsal
 from tilemcast_env.toolkit import make_world
 
-REFERENCES = ["trusting", "fixed", "olla", "predictive"]
+REFERENCES = ["trusting", "fixed", "olla", "predictive", "broadcast"]
 
 
 @pytest.fixture(autouse=True)
@@ -43,7 +43,7 @@ def test_references_use_only_the_observations(name):
         np.testing.assert_array_equal(blind(observation), action)
 
 
-@pytest.mark.parametrize("rule", [Fixed, Olla, Predictive])
+@pytest.mark.parametrize("rule", [Fixed, Olla, Predictive, Broadcast])
 @pytest.mark.parametrize(
     ("scenario", "changes"),
     [
@@ -56,10 +56,18 @@ def test_a_rehearsal_earns_what_the_env_pays(rule, scenario, changes):
     world, seeds = make_world(scenario, frames=30, **changes), range(20)
     rehearsal = Rehearsal(world, keys_of(seeds), references._FEATURES)
     for place in (1, -2):
-        parameters = {name: values[place] for name, values in rule.grid.items()}
+        parameters = {name: values[place % len(values)] for name, values in rule.grid.items()}
         played = play_copies(Setup("delayed", world), partial(rule.bind, **parameters), seeds)
         act = rule(world.scenario, rehearsal.layout, **parameters).act
         close(rehearsal.total_return(act, rule.reads_feedback), played["reward"].sum(), 1e-12)
+
+
+def test_broadcast_sends_everyone_the_whole_picture():
+    env = gym.make(DELAYED, scenario="paper", viewers=6, frames=20).unwrapped
+    policy = Broadcast.bind(
+        env, back_off_db=10, towards_weakest=1, smoothing=0, pitch_margin_deg=10
+    )
+    close([step[4]["seen"] for step in play(env, policy)], 1)
 
 
 def test_with_no_delay_trusting_is_the_papers_scheme():

@@ -51,6 +51,16 @@ def test_calibrated_clearly_beats_the_constant(task, scenario, changes):
     assert ahead.mean() > 3 * ahead.std() / np.sqrt(len(ahead))
 
 
+def test_broadcast_clearly_beats_fixed_where_old_views_tell_nothing():
+    ahead = lead("delayed", "broadcast", make_world("paper", frames=20))
+    assert ahead.mean() > 3 * ahead.std() / np.sqrt(len(ahead))
+
+
+def test_predictive_is_not_tuned_to_below_fixed():
+    world = make_world("cell", frames=20, view_delay_frames=0, channel_delay_frames=0)
+    assert lead("delayed", "predictive", world).mean() >= 0
+
+
 def test_calibrated_loses_nothing_where_the_causal_ceiling_is_the_constant():
     assert lead("quality", "calibrated", make_world("paper")).mean() == 0
 

@@ -20,18 +20,31 @@ def seeds_for(world: World) -> range:
     return tuning_seeds(min(max(episodes, _LEAST_EPISODES), _MOST_EPISODES))
 
 
-def climb(grid: Grid, merit: Callable[[Mapping[str, float]], float]) -> dict[str, float]:
-    """Coordinate ascent on a grid, until no single parameter's change helps."""
+def climb(
+    grid: Grid,
+    merit: Callable[[Mapping[str, float]], float],
+    at_least: Mapping[str, float] | None = None,
+) -> dict[str, float]:
+    """Coordinate ascent on a grid, until no single parameter's change helps.
+
+    If it gets stuck below the point `at_least`, it climbs again from there.
+    """
 
     @cache
     def merit_at(point: tuple[float, ...]) -> float:
         return merit(dict(zip(grid, point, strict=True)))
 
-    best = tuple(values[len(values) // 2] for values in grid.values())
-    with Stage("tuning", _MOST_ROUNDS * len(grid)) as stage:
-        for _ in range(_MOST_ROUNDS):
-            for axis, values in enumerate(grid.values()):
-                line = [(*best[:axis], value, *best[axis + 1 :]) for value in values]
-                best = max([best, *line], key=merit_at)
-                stage.advance()
+    def climbed_from(best: tuple[float, ...]) -> tuple[float, ...]:
+        with Stage("tuning", _MOST_ROUNDS * len(grid)) as stage:
+            for _ in range(_MOST_ROUNDS):
+                for axis, values in enumerate(grid.values()):
+                    line = [(*best[:axis], value, *best[axis + 1 :]) for value in values]
+                    best = max([best, *line], key=merit_at)
+                    stage.advance()
+        return best
+
+    best = climbed_from(tuple(values[len(values) // 2] for values in grid.values()))
+    known = tuple(at_least[name] for name in grid) if at_least else best
+    if merit_at(known) > merit_at(best):
+        best = climbed_from(known)
     return dict(zip(grid, best, strict=True))

@@ -17,10 +17,11 @@ from tilemcast_env.tasks.delayed import TURN_DEG, Rehearsal, action_from_changes
 from tilemcast_env.toolkit import SNR_NATS, Floats32, World
 
 Features = Mapping[str, Floats32]
-_FEATURES = ("snr", "mean_snr", "elapsed", "yaw_turn_1", "pitch_turn_1")  # and Olla's feedback
+_FEATURES = ("yaw", "pitch", "snr", "mean_snr", "elapsed", "yaw_turn_1", "pitch_turn_1")
 _TUNING_EPISODES = 128
 _SNR_DB = SNR_NATS * 10 / math.log(10)  # for a feature of 1
 _ROUNDING_DB = 1e-4  # so that a float32 action never assumes a hair more than was meant
+_NUDGE_DEG = 0.01  # so that rounding never decides between two directions
 _MARGINS_DEG = (0.0, 5.0, 10.0, 15.0, 20.0, 25.0, 35.0)
 _BACK_OFFS_DB = (0.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 14.0, 17.0, 22.0, 45.0)
 
@@ -110,6 +111,12 @@ class Predictive(_Rule):
         "pitch_margin_deg": _MARGINS_DEG,
     }
 
+    @classmethod
+    def as_fixed(cls, back_off_db: float, margin_deg: float) -> dict[str, float]:
+        """The parameters with which it plays as `Fixed` does."""
+        margins = dict.fromkeys(("yaw_margin_deg", "pitch_margin_deg"), margin_deg)
+        return dict.fromkeys(cls.grid, 0.0) | margins | {"back_off_db": back_off_db}
+
     def _region(self, seen: Features) -> tuple[Any, Any, Any, Any]:
         # Where a head would have got to at its last speed. One report gives no speed.
         frames = TURN_DEG * self._scenario.view_delay_frames
@@ -129,6 +136,25 @@ class Predictive(_Rule):
         return _SNR_DB * (assumed - seen["snr"]) - self._with["back_off_db"]
 
 
+class Broadcast(Predictive):
+    """Ignores the reported views: spaces the regions evenly around the horizon, and sends them all
+    for the weakest viewer, so that everyone decodes everything."""
+
+    grid: ClassVar = {
+        "back_off_db": _BACK_OFFS_DB,
+        "towards_weakest": (1.0,),
+        "smoothing": (0.0, 0.35, 0.7, 1.0),
+        "pitch_margin_deg": _MARGINS_DEG,
+    }
+
+    def _region(self, seen: Features) -> tuple[Any, Any, Any, Any]:
+        places = np.arange(self._scenario.viewers)
+        # Where the horizon lies between two rows of directions, the regions take them in turn.
+        yaw_deg, pitch_deg = 360 * places / len(places) + _NUDGE_DEG, _NUDGE_DEG * (-1.0) ** places
+        turns_deg = (yaw_deg - 360 * seen["yaw"], pitch_deg - 180 * seen["pitch"])
+        return *turns_deg, _MARGINS_DEG[-1], self._with["pitch_margin_deg"]
+
+
 @lru_cache(maxsize=16)
 def _tuned(rule: type[_Rule], world: World) -> dict[str, float]:
     rehearsal = Rehearsal(world, keys_of(tuning.seeds_for(world)[:_TUNING_EPISODES]), _FEATURES)
@@ -137,12 +163,13 @@ def _tuned(rule: type[_Rule], world: World) -> dict[str, float]:
         policy = rule(world.scenario, rehearsal.layout, **parameters)
         return rehearsal.total_return(policy.act, rule.reads_feedback)
 
-    return tuning.climb(rule.grid, total_return)
+    as_fixed = Predictive.as_fixed(**_tuned(Fixed, world)) if rule is Predictive else None
+    return tuning.climb(rule.grid, total_return, at_least=as_fixed)
 
 
+_RULES = {"fixed": Fixed, "olla": Olla, "predictive": Predictive, "broadcast": Broadcast}
 REFERENCES = {"trusting": Reference(Trusting.bind)} | {
-    name: Reference(rule.bind, tune=partial(_tuned, rule))
-    for name, rule in {"fixed": Fixed, "olla": Olla, "predictive": Predictive}.items()
+    name: Reference(rule.bind, tune=partial(_tuned, rule)) for name, rule in _RULES.items()
 }
 
 
