@@ -93,21 +93,21 @@ class DelayedTask(Task):
 
     def step(self, actions: Floats) -> Outcome:
         feed, past = self.feed, self._past
-        truth = (feed.directions.take(feed.state_index, 0), feed.gains.take(feed.state_index, 0))
-        assumed, sent = np.empty(past.newest_gains.shape), np.empty((4, feed.envs))
+        table = np.empty((len(Served._fields), feed.envs))
+        assumed = np.empty(past.newest_gains.shape)
         reported = (past.newest_directions, past.newest_gains)
-        per_env: tuple[np.ndarray, ...] = (actions, *reported, assumed, *truth, *sent)
-        run_in_parts(self._send, per_env, (), _WORK * self.layout.viewers)
-        table = np.array(self._server.account(*sent))
+        per_env = (table.T, assumed, actions, feed.state_index, *reported)
+        run_in_parts(self._serve, per_env, (), _WORK * self.layout.viewers)
         ended = _move_on(self.running, feed.cursor, table, assumed, past.assumed)
         return Outcome(table[0], ended, table[1:])
 
-    def _send(
-        self, chosen: Floats, directions: Ints32, gains: Floats, assumed: Floats, *rest: Any
+    def _serve(
+        self, out: Floats, assumed: Floats, chosen: Floats, states: Ints, *reported: Any
     ) -> None:
-        plan = self._plan(chosen, directions, gains)
-        assumed[:] = plan.gains
-        self._server.send(plan, *rest)
+        """Fill `out` (envs, fields of `Served`) and `assumed` for some of the envs."""
+        plan, feed = self._plan(chosen, *reported), self.feed
+        truth = (feed.directions.take(states, 0), feed.gains.take(states, 0))
+        out.T[:], assumed[:] = self._server.serve(plan, *truth), plan.gains
 
     def _plan(self, chosen: Floats, directions: Ints32, gains: Floats) -> actions.Plan:
         plan = actions.empty_plan(*gains.shape)

@@ -38,22 +38,8 @@ class Server:
 
     def serve(self, plan: Plan, directions: Ints32, gains: Floats) -> Served:
         """`directions` and `gains` are the truth, each (envs, viewers)."""
-        sent = np.empty((4, len(gains)))
-        self.send(plan, directions, gains, *sent)
-        return self.account(*sent)
-
-    def send(
-        self,
-        plan: Plan,
-        directions: Ints32,
-        gains: Floats,
-        nats: Floats,
-        energy_j: Floats,
-        seen: Floats,
-        covered: Floats,
-    ) -> None:
-        """The costly half of `serve`, which fills the last four. Threads may share it."""
         scenario, loads = self._scenario, np.empty(gains.shape)
+        nats, energy_j, seen, covered = np.empty((4, len(gains)))
         regions = region_masks(self.bare, plan)
         is_few = gains.shape[1] <= _MOST_RANKED
         order = np.empty(gains.shape, np.int64) if is_few else plan.gains.argsort(kind="stable")
@@ -61,8 +47,7 @@ class Server:
         limits = (scenario.energy_limit_j, self._top_nats, scenario.noise_w, scenario.frame_s)
         write_best_nats(loads, plan.gains, nats, energy_j, *limits)
 
-    def account(self, nats: Floats, energy_j: Floats, seen: Floats, covered: Floats) -> Served:
-        scenario, share_of_top = self._scenario, nats / self._top_nats
+        share_of_top = nats / self._top_nats
         utility = self._utility.between_levels(share_of_top)
         reward = seen * utility - scenario.outage_penalty * (1 - seen)
         rate_bps = share_of_top * scenario.ladder_bps[-1]
