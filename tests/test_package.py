@@ -1,6 +1,7 @@
 """The promises of a release: public names, one-way imports, and results that never change."""
 
 import ast
+import graphlib
 import inspect
 import json
 import re
@@ -52,6 +53,60 @@ def test_imports_point_one_way(room):
     barred = (*ROOMS[ROOMS.index(room) + 1 :], *(("tilemcast_agents", "torch") if in_core else ()))
     assert paths
     assert [(p.name, name) for p in paths for name in imports(p) if name.startswith(barred)] == []
+
+
+def import_graph(*packages):
+    """The modules that each one imports anywhere in its file, of those in these packages."""
+    paths = {
+        ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for package in packages
+        for path in package.rglob("*.py")
+    }
+    graph = {module: set() for module in paths}
+    for module, path in paths.items():
+        for _, node in nodes([path], ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{module} has a relative import"
+            for alias in node.names:
+                name = (
+                    f"{node.module}.{alias.name}"
+                    if isinstance(node, ast.ImportFrom)
+                    else alias.name
+                )
+                graph[module] |= {name if name in paths else name.rpartition(".")[0]} & set(paths)
+    return graph
+
+
+def cycle_in(graph):
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return []
+
+
+def test_no_modules_import_each_other():
+    assert cycle_in(import_graph(ROOT / "tilemcast_env", AGENTS)) == []
+
+
+def test_a_cycle_is_found_through_a_function_a_type_and_a_package(tmp_path):
+    (tmp_path / "p").mkdir()
+    for name, text in {
+        "__init__": "from p import a",
+        "a": "def f():\n    import p.b",
+        "b": "if TYPE_CHECKING:\n    from p.c import C",
+        "c": "from p import NAME",
+    }.items():
+        (tmp_path / "p" / f"{name}.py").write_text(text)
+    assert set(cycle_in(import_graph(tmp_path / "p"))) == {"p", "p.a", "p.b", "p.c"}
+
+
+def test_a_scene_imports_no_painter():
+    graph = import_graph(ROOT / "tilemcast_env")
+    imported = {name for module in graph if module.endswith(".scene") for name in graph[module]}
+    assert "tilemcast_env.render.scene" in imported
+    assert [name for name in imported if re.search("painter|picture|render$", name)] == []
 
 
 def nodes(paths, kind):

@@ -54,12 +54,6 @@ class MultiQualityScene(Scene):
         return digits[highest], f"a digit is the highest level sent; viewers' levels: {given}"
 
 
-def _paint(scene: MultiQualityScene) -> Picture:
-    from tilemcast_env.tasks.multi_quality.painter import LevelPainter
-
-    return LevelPainter(scene).picture()
-
-
 def _summary(earned: float, schedule: Schedule, unserved: int) -> str:
     summary = f"return {earned:.4f}, {with_prefix(schedule.energy_j, 'J')}"
     return f"{summary}, {unserved} not served" if unserved else summary
@@ -71,7 +65,7 @@ def make_scene(
     gains: Floats,
     plan: Ints | None,
     best: Ints,
-    paint: Callable[[MultiQualityScene], Picture] = _paint,
+    paint: Callable[[MultiQualityScene], Picture],
 ) -> MultiQualityScene:
     """`plan` holds the turns that have been taken."""
     rules, order = make_rules(world.scenario), np.argsort(gains, kind="stable")
