@@ -1,16 +1,18 @@
 """The frames of many episodes at once, drawn a block ahead. No action ever changes them."""
 
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from tilemcast_env import checks
-from tilemcast_env.kernels.arrays import Bools, Ints, Words
+from tilemcast_env.kernels.arrays import Bools, Floats, Ints, Words
 from tilemcast_env.kernels.compiled import inlined
-from tilemcast_env.kernels.threads import run_in_parts
+from tilemcast_env.kernels.threads import pieces, run_in_parts
 from tilemcast_env.physics.loads import write_loads
 from tilemcast_env.scenarios.given import GivenFrames
+from tilemcast_env.scenarios.sources import Source
 from tilemcast_env.scenarios.world import World
 
 # Viewer-frames drawn at once over all envs: enough to share among threads, few enough to cache.
@@ -90,6 +92,7 @@ class Feed:
         self.channel_memory = np.zeros((envs, world.channel.memory_rows, viewers))
         self._given: dict[int, GivenFrames] = {}
         self._states = np.arange(envs * block).reshape(envs, block)
+        self._spans = list(pieces(0, block, viewers))
 
     def restart(self, envs: Ints, keys: Words, given: Sequence[GivenFrames] | None = None) -> None:
         """Start new episodes in these envs. `given` has an entry for every env of the feed."""
@@ -123,16 +126,28 @@ class Feed:
     def _draw(self, envs: Ints, then: Callable[[Ints], None] | None) -> None:
         world, shape = self.world, (self.envs, self.block, -1)
         directions, gains = self.directions.reshape(shape), self.gains.reshape(shape)
-        world.views.draw(envs, self.keys, self.frame, self.view_memory, directions)
-        world.channel.draw(envs, self.keys, self.frame, self.channel_memory, gains)
+        self._fill(world.views, envs, self.view_memory, directions)
+        self._fill(world.channel, envs, self.channel_memory, gains)
         if self._given:
             for env in self._given.keys() & envs.tolist():
                 self._overwrite(env, self._given[env].directions, directions)
                 self._overwrite(env, self._given[env].gains, gains)
         states = self.states_of(envs)
-        write_loads(states, world.masks, self.directions, self.gains, self.loads)
+        for start, stop in pieces(0, len(states), self.gains.shape[1]):
+            write_loads(states[start:stop], world.masks, self.directions, self.gains, self.loads)
         if then is not None:
             then(states)
+
+    def _fill(self, source: Source, envs: Ints, memory: Floats, blocks: np.ndarray) -> None:
+        """A very long block is drawn in spans, between which Ctrl-C is answered."""
+        if len(self._spans) == 1:
+            source.draw(envs, self.keys, self.frame, memory, blocks)
+            return
+        only_row = np.zeros(1, np.int64)
+        for env, (start, stop) in product(envs.tolist(), self._spans):
+            one = slice(env, env + 1)
+            frame, span = self.frame[one] + start, blocks[one, start:stop]
+            source.draw(only_row, self.keys[one], frame, memory[one], span)
 
     def _overwrite(self, env: int, given: np.ndarray | None, blocks: np.ndarray) -> None:
         if given is not None:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tilemcast_env.kernels.arrays import Floats, Ints
+from tilemcast_env.kernels.threads import pieces
 from tilemcast_env.tasks.ladder import Ladder
 
 MOST_FRONT_POINTS = 20_000_000
@@ -41,9 +42,11 @@ class Paths(NamedTuple):
 
 def plan_quality(energy_j: Floats, ladder: Ladder) -> Paths:
     """`energy_j` is (frames, levels)."""
-    earned = quality_rewards(energy_j, ladder)
-    by_segment = np.add.reduceat(earned, np.arange(0, len(earned), ladder.segment_frames))
-    return best_paths(by_segment, ladder)
+    length, by_segment = ladder.segment_frames, []
+    for start, stop in pieces(0, -(-len(energy_j) // length), length * len(ladder.nats)):
+        earned = quality_rewards(energy_j[start * length : stop * length], ladder)
+        by_segment.append(np.add.reduceat(earned, np.arange(0, len(earned), length)))
+    return best_paths(np.concatenate(by_segment), ladder)
 
 
 def quality_rewards(energy_j: Floats, ladder: Ladder) -> Floats:
