@@ -4,14 +4,14 @@ from typing import ClassVar
 
 from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.tasks.delayed.network import ReportArchitecture
-from tilemcast_agents.tasks.delayed.references import references_of
+from tilemcast_agents.tasks.delayed.references import REFERENCES
 from tilemcast_agents.tasks.profile import Result, TaskProfile
 from tilemcast_env.toolkit import World
 
 
 class Delayed(TaskProfile):
     name = "delayed"
-    references = references_of(name)
+    references = REFERENCES
     baseline = "fixed"
     figures: ClassVar = {
         "return": "return",

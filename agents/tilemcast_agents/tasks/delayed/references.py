@@ -171,7 +171,3 @@ _RULES = {"fixed": Fixed, "olla": Olla, "predictive": Predictive, "broadcast": B
 REFERENCES = {"trusting": Reference(Trusting.bind)} | {
     name: Reference(rule.bind, tune=partial(_tuned, rule)) for name, rule in _RULES.items()
 }
-
-
-def references_of(task: str) -> dict[str, Reference]:
-    return REFERENCES
