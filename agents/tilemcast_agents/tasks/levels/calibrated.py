@@ -45,9 +45,9 @@ class Calibrated(Heuristic):
         from scipy.optimize import minimize
 
         def loss(weights: Floats, level: int) -> tuple[float, Floats]:
-            misfit, slope = cls._misfit(weights @ by_level[level], outcomes[level])
+            surprise, slope = cls._surprise(weights @ by_level[level], outcomes[level])
             gradient, ridge = by_level[level] @ slope / len(slope), _RIDGE * weights
-            return misfit.mean() + ridge @ weights / 2, gradient + ridge
+            return surprise.mean() + ridge @ weights / 2, gradient + ridge
 
         by_level, outcomes = np.moveaxis(terms, 2, 0).copy(), cls._outcome(following).mean(axis=1).T
         fitted = {}
@@ -64,7 +64,7 @@ class Calibrated(Heuristic):
 
     @staticmethod
     @abstractmethod
-    def _misfit(linear: Floats, outcome: Floats) -> tuple[Floats, Floats]:
+    def _surprise(linear: Floats, outcome: Floats) -> tuple[Floats, Floats]:
         """The negative log likelihood of each outcome, and its derivative by `linear`."""
 
     def _linear(self, now: Outlook, present: Floats) -> Floats:
@@ -93,7 +93,7 @@ class QualityCalibrated(Calibrated):
         return (energy > 1).astype(float)
 
     @staticmethod
-    def _misfit(linear: Floats, outcome: Floats) -> tuple[Floats, Floats]:
+    def _surprise(linear: Floats, outcome: Floats) -> tuple[Floats, Floats]:
         return np.logaddexp(0, linear) - outcome * linear, _logistic(linear) - outcome
 
     def _merit(self, now: Outlook) -> Floats:
@@ -120,7 +120,7 @@ class BudgetCalibrated(Calibrated):
         return _bounded(energy)
 
     @staticmethod
-    def _misfit(linear: Floats, outcome: Floats) -> tuple[Floats, Floats]:
+    def _surprise(linear: Floats, outcome: Floats) -> tuple[Floats, Floats]:
         ratio = outcome / _energy_of(linear)
         return linear + ratio, 1 - ratio
 
