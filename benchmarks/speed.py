@@ -79,8 +79,9 @@ def python(*arguments, env=None):
     return subprocess.run(command, check=True, capture_output=True, text=True, env=env).stdout
 
 
-def starts(*arguments):
-    return lambda: python(*arguments) is not None
+def starts(*arguments, tuned="off"):
+    """`tuned` is the cache of tuned parameters. Without one, each start is a first call."""
+    return lambda: python(*arguments, env=os.environ | {"TILEMCAST_CACHE": tuned}) is not None
 
 
 def cold_start():
@@ -175,14 +176,27 @@ def waits():
         starts("-c", "import gymnasium, numba, scipy"),
         ["-m", "tilemcast_agents", "benchmark"],
     )
+    tuned = tempfile.TemporaryDirectory()  # filled by the call that warms up
     pairs = [
         ("bare imports / first step, warm", imports, starts("-c", FIRST_STEP), "at most about 2"),
         ("bare imports / first step, empty kernel cache", imports, cold_start, "at most 18"),
         (
-            "`benchmark` / `benchmark --task budget`",
+            "`benchmark` / `benchmark --task budget`, first call",
             starts(*command),
             starts(*command, "--task", "budget"),
             "at most 3",
+        ),
+        (
+            "`benchmark` / `benchmark --task delayed`, first call",
+            starts(*command),
+            starts(*command, "--task", "delayed"),
+            "at most 3.5",
+        ),
+        (
+            "`benchmark` / `benchmark --task delayed`, repeated",
+            starts(*command),
+            starts(*command, "--task", "delayed", tuned=tuned.name),
+            "at most 2",
         ),
         (
             "`oracle_action()` / `pretrained`, on Energy",
@@ -191,7 +205,8 @@ def waits():
             "at most 3",
         ),
     ]
-    show_pairs("how many times longer the second takes", pairs, rounds=3)
+    with tuned:
+        show_pairs("how many times longer the second takes", pairs, rounds=3)
 
 
 def every_task():

@@ -1,11 +1,20 @@
 import os
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+def pytest_configure(config):
+    """One cache of tuned parameters, never the user's. Workers and subprocesses inherit it."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="tilemcast-")
+        config.add_cleanup(folder.cleanup)
+        os.environ["TILEMCAST_CACHE"] = folder.name
 
 
 @pytest.fixture

@@ -1,10 +1,13 @@
 """Tuning a reference policy's parameters, on seeds that no evaluation uses."""
 
+import sys
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, wraps
+from typing import Any
 
 from tilemcast_agents.progress import Stage
 from tilemcast_agents.seeds import tuning_seeds
+from tilemcast_agents.tasks.cache import Parameters, remembered
 from tilemcast_env.toolkit import World
 
 Grid = Mapping[str, tuple[float, ...]]
@@ -20,11 +23,32 @@ def seeds_for(world: World) -> range:
     return tuning_seeds(min(max(episodes, _LEAST_EPISODES), _MOST_EPISODES))
 
 
+def cached(tune: Callable[..., Parameters]) -> Callable[..., Parameters]:
+    """For a tuning whose last argument is the world, after classes and plain values."""
+
+    @wraps(tune)
+    def tuned(*arguments: Any) -> Parameters:
+        *others, world = arguments
+        classes = [each for each in others if isinstance(each, type)]
+        # Grids and constants count as they are now, and not only as the source has them.
+        grids = [getattr(each, "grid", None) for each in classes]
+        modules = [__name__, *(each.__module__ for each in (tune, *classes))]
+        facts = (tune.__qualname__, others, grids, list(map(_constants, modules)))
+        return remembered(world, facts, lambda: tune(*arguments))
+
+    return tuned
+
+
+def _constants(module: str) -> object:
+    names = vars(sys.modules[module]).items()
+    return module, {k: v for k, v in names if k.isupper() and isinstance(v, int | float | tuple)}
+
+
 def climb(
     grid: Grid,
     merit: Callable[[Mapping[str, float]], float],
     at_least: Mapping[str, float] | None = None,
-) -> dict[str, float]:
+) -> Parameters:
     """Coordinate ascent on a grid, until no single parameter's change helps.
 
     If it gets stuck below the point `at_least`, it climbs again from there.

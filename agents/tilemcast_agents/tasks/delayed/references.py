@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from tilemcast_agents.playing.rollouts import keys_of
 from tilemcast_agents.playing.setup import CoreEnv
 from tilemcast_agents.tasks import tuning
+from tilemcast_agents.tasks.cache import Parameters
 from tilemcast_agents.tasks.profile import Reference
 from tilemcast_env import ObservationLayout, Scenario
 from tilemcast_env.tasks.delayed import TURN_DEG, Rehearsal, action_from_changes
@@ -112,7 +113,7 @@ class Predictive(_Rule):
     }
 
     @classmethod
-    def as_fixed(cls, back_off_db: float, margin_deg: float) -> dict[str, float]:
+    def as_fixed(cls, back_off_db: float, margin_deg: float) -> Parameters:
         """The parameters with which it plays as `Fixed` does."""
         margins = dict.fromkeys(("yaw_margin_deg", "pitch_margin_deg"), margin_deg)
         return dict.fromkeys(cls.grid, 0.0) | margins | {"back_off_db": back_off_db}
@@ -155,19 +156,28 @@ class Broadcast(Predictive):
         return *turns_deg, _MARGINS_DEG[-1], self._with["pitch_margin_deg"]
 
 
-@lru_cache(maxsize=16)
-def _tuned(rule: type[_Rule], world: World) -> dict[str, float]:
+def _tuned(rule: type[_Rule], world: World) -> Parameters:
+    as_fixed = Predictive.as_fixed(**_tuned(Fixed, world)) if rule is Predictive else None
+    return _climbed(rule, as_fixed, world)
+
+
+@tuning.cached
+def _climbed(rule: type[_Rule], at_least: Parameters | None, world: World) -> Parameters:
     rehearsal = Rehearsal(world, keys_of(tuning.seeds_for(world)[:_TUNING_EPISODES]), _FEATURES)
 
     def total_return(parameters: Mapping[str, float]) -> float:
         policy = rule(world.scenario, rehearsal.layout, **parameters)
         return rehearsal.total_return(policy.act, rule.reads_feedback)
 
-    as_fixed = Predictive.as_fixed(**_tuned(Fixed, world)) if rule is Predictive else None
-    return tuning.climb(rule.grid, total_return, at_least=as_fixed)
+    return tuning.climb(rule.grid, total_return, at_least)
 
 
-_RULES = {"fixed": Fixed, "olla": Olla, "predictive": Predictive, "broadcast": Broadcast}
+_RULES: dict[str, type[_Rule]] = {
+    "fixed": Fixed,
+    "olla": Olla,
+    "predictive": Predictive,
+    "broadcast": Broadcast,
+}
 REFERENCES = {"trusting": Reference(Trusting.bind)} | {
     name: Reference(rule.bind, tune=partial(_tuned, rule)) for name, rule in _RULES.items()
 }

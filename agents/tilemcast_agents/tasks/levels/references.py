@@ -1,7 +1,7 @@
 """The references of Quality and Budget, and their tuning."""
 
 from collections.abc import Mapping
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def _safe_level(has_budget: bool, world: World) -> dict[str, float]:
     return {"level": safe_rate(world, fair_share_j).level or 0}
 
 
-@lru_cache(maxsize=16)
+@tuning.cached
 def _best_level(kind: type[Rehearsal], world: World) -> dict[str, float]:
     rehearsal = kind(world, keys_of(tuning.seeds_for(world)))
 
@@ -54,7 +54,7 @@ def _best_level(kind: type[Rehearsal], world: World) -> dict[str, float]:
     return {"level": max(range(len(world.scenario.ladder_bps)), key=total_return)}
 
 
-@lru_cache(maxsize=16)
+@tuning.cached
 def _tuned(kind: type[Rehearsal], rule: type[Heuristic], world: World) -> dict[str, float]:
     rehearsal = kind(world, keys_of(tuning.seeds_for(world)))
     forecaster = Forecaster(world, rehearsal.layout)
