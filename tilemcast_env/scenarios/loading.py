@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from functools import reduce
 from pathlib import Path
 from typing import Any, TypeAlias
+from weakref import WeakValueDictionary
 
 import gymnasium as gym
 from pydantic import BaseModel, ValidationError
@@ -23,6 +24,8 @@ ScenarioLike: TypeAlias = (
 
 _MOST_TOML_BYTES = 1_000_000
 _DEFAULT_KINDS = {"views": "zipf", "channel": "discrete"}
+# By id. Pydantic's `model_copy` and `model_construct` validate nothing, so any other is checked.
+_VALID: "WeakValueDictionary[int, Scenario]" = WeakValueDictionary()
 
 
 def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
@@ -43,7 +46,7 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scen
         if isinstance(scenario, tuple):
             raise ValueError("this vector env plays a suite; its scenario[i] is that of sub-env i")
     if isinstance(scenario, Scenario):
-        return build_scenario(scenario.model_dump(), overrides) if overrides else scenario
+        return build_scenario(vars(scenario), overrides) if overrides else _checked(scenario)
     if isinstance(scenario, Mapping):
         return build_scenario(scenario, overrides)
     if not isinstance(scenario, str | os.PathLike):
@@ -58,6 +61,16 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scen
         return build_scenario(fields, overrides)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _checked(scenario: Scenario) -> Scenario:
+    """Itself, unless validation changes a value's form, as from a list to a tuple."""
+    if _VALID.get(id(scenario)) is not scenario:
+        rebuilt = _validate(type(scenario), vars(scenario))
+        if repr(vars(rebuilt)) != repr(vars(scenario)):
+            return rebuilt
+        _VALID[id(scenario)] = scenario
+    return scenario
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -95,22 +108,32 @@ def build_scenario(stated: Mapping[str, Any], *changes: Mapping[str, Any]) -> Sc
     """The `base` that `stated` names, with its other fields and then each of `changes` on top."""
     stated = dict(stated)
     base = BUILT_IN[checks.one_of("base", stated.pop("base", "paper"), BUILT_IN)]
+    scenario = _validate(Scenario, reduce(_merged, (stated, *changes), base))
+    if not any("energy_budget_j" in fields for fields in (stated, *changes)):
+        length = scenario.frames / Scenario.model_fields["frames"].default
+        budget_j = scenario.energy_budget_j * length
+        scenario = scenario.model_copy(update={"energy_budget_j": budget_j})
+    _VALID[id(scenario)] = scenario
+    return scenario
+
+
+def _validate(kind: type[Scenario], fields: Mapping[str, Any]) -> Scenario:
     try:
-        scenario = Scenario.model_validate(reduce(_merged, (stated, *changes), base))
+        return kind.model_validate({name: _table(value) for name, value in fields.items()})
     except ValidationError as error:
         raise ValueError(plain_message(error)) from None
-    if any("energy_budget_j" in fields for fields in (stated, *changes)):
-        return scenario
-    length = scenario.frames / Scenario.model_fields["frames"].default
-    return scenario.model_copy(update={"energy_budget_j": scenario.energy_budget_j * length})
+
+
+def _table(value: Any) -> Any:
+    """Settings as their fields, since pydantic takes ready ones on trust."""
+    return dict(vars(value)) if isinstance(value, BaseModel) else value
 
 
 def _merged(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     merged = {**fields, **changes}
     for name, default_kind in _DEFAULT_KINDS.items():
-        old, new = fields.get(name, {"kind": default_kind}), changes.get(name)
-        old = old.model_dump() if isinstance(old, BaseModel) else old
+        old, new = _table(fields.get(name, {"kind": default_kind})), changes.get(name)
         both_tables = isinstance(old, Mapping) and isinstance(new, Mapping)
-        if both_tables and new.get("kind", old["kind"]) == old["kind"]:  # type: ignore[union-attr]
+        if both_tables and new.get("kind", old.get("kind")) == old.get("kind"):  # type: ignore[union-attr]
             merged[name] = {**old, **new}  # type: ignore[dict-item]
     return merged
