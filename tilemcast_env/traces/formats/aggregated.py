@@ -15,7 +15,7 @@ from tilemcast_env.traces.formats.base import Format, Request
 from tilemcast_env.traces.options import how_to_set
 from tilemcast_env.traces.recording import Recording, Timing
 from tilemcast_env.traces.report import file_error
-from tilemcast_env.traces.tables.layout import SPACES, filled_lines, split_line
+from tilemcast_env.traces.tables.layout import SPACES, filled_lines, next_line, split_line
 from tilemcast_env.traces.tables.numbers import parse_numbers
 from tilemcast_env.traces.tables.times import PER_SECOND
 
@@ -62,7 +62,7 @@ def _is_as_published(times: Floats) -> bool:
 
 def _recognises(path: Path, lines: Sequence[str], request: Request) -> bool:
     start, delimiter = _find_time_line(lines)
-    times = _numbers(next(filled_lines(lines, start), (0, ""))[1], delimiter, 50)
+    times = _numbers(next_line(lines, start), delimiter, 50)
     if len(times) < 3 or not _is_time_line(times):
         return False
     return _is_as_published(times) or _unit_of_dates(times) is not None

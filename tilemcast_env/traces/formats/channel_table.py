@@ -20,7 +20,7 @@ from tilemcast_env.traces.options import how_to_name, how_to_set
 from tilemcast_env.traces.recording import Recording, Timing
 from tilemcast_env.traces.report import Report, file_error, quoted
 from tilemcast_env.traces.tables.columns import Column
-from tilemcast_env.traces.tables.layout import Layout, find_header
+from tilemcast_env.traces.tables.layout import Layout, suitable_layout
 from tilemcast_env.traces.tables.rows import Rows
 from tilemcast_env.traces.tables.timestamps import timestamps_s
 
@@ -36,7 +36,7 @@ def find_channel_header(lines: Sequence[str], request: Request) -> Layout | None
     def is_wanted(roles: Collection[str]) -> bool:
         return has_time(roles, request) and any(reading in roles for reading in _POSSIBLE_DB)
 
-    return find_header(lines, is_wanted, request.named)
+    return suitable_layout(lines, request.named, is_wanted)
 
 
 def explain(path: Path, lines: Sequence[str], request: Request) -> ValueError:

@@ -27,7 +27,7 @@ from tilemcast_env.traces.options import HeadFormat, how_to_name, how_to_set
 from tilemcast_env.traces.recording import Recording, Timing
 from tilemcast_env.traces.report import file_error, listed, quoted
 from tilemcast_env.traces.tables.columns import LABELS, QUATERNION, Column
-from tilemcast_env.traces.tables.layout import Layout, find_header, likeliest_header
+from tilemcast_env.traces.tables.layout import Layout, find_layout, suitable_layout
 from tilemcast_env.traces.tables.rows import Rows
 from tilemcast_env.traces.tables.text import peek_lines
 from tilemcast_env.traces.tables.times import GIVE_RATE
@@ -51,12 +51,12 @@ def _find_header(lines: Sequence[str], request: Request) -> Layout | None:
     def is_wanted(roles: Collection[str]) -> bool:
         return has_time(roles, request) and bool(_direction_roles(roles, request))
 
-    return find_header(lines, is_wanted, request.named)
+    return suitable_layout(lines, request.named, is_wanted)
 
 
 def explain(path: Path, lines: Sequence[str], request: Request) -> ValueError:
     """Why a file holds no head motion."""
-    layout = likeliest_header(lines, request.named)
+    layout = find_layout(lines, request.named)
     roles = layout.roles if layout else {}
     has_quaternion = all(role in roles for role in QUATERNION)
     if layout and has_quaternion and not _direction_roles(roles, request):

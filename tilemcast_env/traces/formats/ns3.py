@@ -19,7 +19,7 @@ from tilemcast_env.traces.options import how_to_name
 from tilemcast_env.traces.recording import Recording, Timing, name_order
 from tilemcast_env.traces.report import Report, file_error, quoted
 from tilemcast_env.traces.tables.columns import Column, bare_title
-from tilemcast_env.traces.tables.layout import JSON, Layout, filled_lines, split_line
+from tilemcast_env.traces.tables.layout import JSON, Layout, next_line, split_line
 from tilemcast_env.traces.tables.numbers import parse_numbers
 from tilemcast_env.traces.tables.rows import Rows
 
@@ -69,7 +69,7 @@ def _read(files: Sequence[Path], request: Request) -> list[Recording]:
 
 def _as_wide_as_its_rows(layout: Layout, lines: Sequence[str]) -> Layout:
     """Older mmWave modules write a blank cell after the SINR, which the header lacks."""
-    _, line = next(filled_lines(lines, layout.start), (0, ""))
+    line = next_line(lines, layout.start)
     cells = [] if layout.delimiter == JSON else split_line(line, layout.delimiter)
     if len(cells) == layout.width + 1 and not all(map(str.strip, cells[:-1])):
         return replace(layout, width=len(cells))

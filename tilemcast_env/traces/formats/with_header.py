@@ -15,7 +15,7 @@ from tilemcast_env.traces.recording import DAMAGED, Recording, clean_name
 from tilemcast_env.traces.report import file_error, listed, quoted
 from tilemcast_env.traces.tables.columns import FRAMES, Column, doubt_about
 from tilemcast_env.traces.tables.json_records import parse_json
-from tilemcast_env.traces.tables.layout import JSON, Layout, likeliest_header
+from tilemcast_env.traces.tables.layout import JSON, Layout, find_layout
 from tilemcast_env.traces.tables.rows import Rows, read_rows
 from tilemcast_env.traces.tables.times import GIVE_RATE, time_numbers, units_per_second
 from tilemcast_env.traces.tables.timestamps import has_timestamps, timestamps_s
@@ -161,7 +161,7 @@ def header_error(
     """Why a file is no table with a time and the `needed` roles. `a/b` is a or b."""
     if not any(map(str.strip, lines)):
         return file_error(path, "the file is empty")
-    layout = likeliest_header(lines, request.named)
+    layout = find_layout(lines, request.named)
     if layout is None:
         return file_error(path, f"no header was found. {advice}")
     if layout.delimiter == JSON and not layout.titles:

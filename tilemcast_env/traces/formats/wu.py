@@ -12,13 +12,13 @@ from tilemcast_env.traces.formats.with_header import read_columns
 from tilemcast_env.traces.recording import Recording, Timing
 from tilemcast_env.traces.report import file_error
 from tilemcast_env.traces.tables.columns import QUATERNION, bare_title
-from tilemcast_env.traces.tables.layout import Layout, find_header
+from tilemcast_env.traces.tables.layout import Layout, suitable_layout
 
 _TITLES = {"time": "playbacktime", **{role: f"unitquaternion{role[1]}" for role in QUATERNION}}
 
 
 def _find_header(lines: Sequence[str]) -> Layout | None:
-    layout = find_header(lines, lambda roles: all(role in roles for role in _TITLES), {})
+    layout = suitable_layout(lines, {}, lambda roles: all(role in roles for role in _TITLES))
     if layout is None:
         return None
     titles = {role: bare_title(columns[0].title) for role, columns in layout.roles.items()}

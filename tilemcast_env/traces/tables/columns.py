@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from tilemcast_env.traces.options import ColumnTitles, how_to_name
@@ -188,6 +189,7 @@ def _unit(title: str, role: str) -> str | None:
     return unit or (units.get(after_capital[0].lower()) if after_capital else None)
 
 
+@lru_cache(maxsize=4096)  # each format asks about the same cells
 def _meaning(title: str) -> tuple[str, str | None, int] | None:
     """A title's role, unit and rank."""
     if len(title) > 80 or not any(map(str.isalpha, title)):
