@@ -8,6 +8,7 @@ from tilemcast_env.traces.channels import (
 )
 from tilemcast_env.traces.heads import HeadTraces, read_head_traces
 from tilemcast_env.traces.options import (
+    TRACE_OPTIONS,
     AngleUnit,
     Axes,
     ChannelFormat,
@@ -21,6 +22,7 @@ from tilemcast_env.traces.report import TraceWarning, printable
 from tilemcast_env.traces.tables.text import DecodedText, read_text
 
 __all__ = [
+    "TRACE_OPTIONS",
     "AngleUnit",
     "Axes",
     "ChannelFormat",

@@ -19,7 +19,7 @@ from tilemcast_env.traces.options import (
     Names,
     Options,
     TimeUnit,
-    as_names,
+    checked_options,
 )
 from tilemcast_env.traces.report import Report
 from tilemcast_env.traces.tables.columns import column_role
@@ -66,17 +66,7 @@ def read_channel_traces(
     SNR and RSRP that there is. `recording_names` keeps only those recordings. The other keywords,
     errors and warnings are those of `read_head_traces`.
     """
-    options = Options(
-        frame_s=frame_s,
-        reading=reading,
-        names=as_names("recording_names", recording_names),
-        columns={} if columns is None else columns,
-        sample_rate_hz=sample_rate_hz,
-        time_unit=time_unit,
-        encoding=encoding,
-        decimal=decimal,
-    )
-    channels, report = load_channels(path, options)
+    channels, report = load_channels(path, checked_options(locals()))
     report.emit_warning()
     return channels
 
@@ -119,7 +109,7 @@ def holds_channels(
     for key in columns or {}:
         if len(column_kinds(key)) == 1:
             return column_kinds(key) == {"channel"}
-    plain = Options(frame_s=1.0, encoding=encoding, columns=columns or {})
+    plain = checked_options({"frame_s": 1.0, "encoding": encoding, "columns": columns})
     # The second round finds the files that lack only an option, so that their error names it.
     for options in (plain, replace(plain, axes="unity", sample_rate_hz=1.0)):
         request = new_request(path, options, CHANNEL_ROLES)

@@ -19,7 +19,7 @@ from tilemcast_env.traces.options import (
     Options,
     PitchPositive,
     TimeUnit,
-    as_names,
+    checked_options,
 )
 from tilemcast_env.traces.report import Report
 
@@ -87,21 +87,7 @@ def read_head_traces(
 
     Bad input raises `ValueError` or `FileNotFoundError`. Losses raise one `TraceWarning`.
     """
-    options = Options(
-        frame_s=frame_s,
-        format=format,
-        videos=as_names("video", video),
-        names=as_names("viewer_names", viewer_names),
-        columns={} if columns is None else columns,
-        axes=axes,
-        sample_rate_hz=sample_rate_hz,
-        angle_unit=angle_unit,
-        time_unit=time_unit,
-        pitch_positive=pitch_positive,
-        encoding=encoding,
-        decimal=decimal,
-    )
-    heads, report = load_heads(path, options)
+    heads, report = load_heads(path, checked_options(locals()))
     report.emit_warning()
     return heads
 

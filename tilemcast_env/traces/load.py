@@ -46,8 +46,8 @@ def load(
     by_video = _read_by_video(request, fmt, files)
     _note_overruled_options(request, fmt)
     by_video = {video: _with_distinct_names(request, found) for video, found in by_video.items()}
-    if request.options.names:
-        by_video = _chosen_by_name(request, by_video)
+    if names := request.options.viewer_names or request.options.recording_names:
+        by_video = _chosen_by_name(request, by_video, names)
     timing = fmt.timing
     if "viewer" in request.named and not request.named["viewer"].title:
         timing = replace(timing, untidy_times=True)  # the user says that all rows are one viewer's
@@ -82,7 +82,7 @@ def _read_by_video(request: Request, fmt: Format, files: Sequence[Path]) -> _ByV
     of_any_video = found.get(None, [])
     if videos:
         return {video: found.get(video, []) + of_any_video for video in videos}
-    if request.options.videos:
+    if request.options.video:
         request.report.warn("video is not used, as nothing here names a video")
     return {None: of_any_video}
 
@@ -94,7 +94,7 @@ def _files_by_video(
     named = {video for video in videos.values() if video is not None}
     if not named:
         return {None: list(files)}
-    if not request.options.videos and len(named) == 2 and "Intro" in named:
+    if not request.options.video and len(named) == 2 and "Intro" in named:
         named.remove("Intro")
         request.report.note("the introduction's files were skipped")
     request.videos |= named
@@ -134,9 +134,9 @@ def _with_distinct_names(request: Request, recordings: Sequence[Recording]) -> l
     return renamed
 
 
-def _chosen_by_name(request: Request, by_video: _ByVideo) -> _ByVideo:
+def _chosen_by_name(request: Request, by_video: _ByVideo, names: Sequence[str]) -> _ByVideo:
     """`ana` is that viewer in every video, and `sea/ana` in one."""
-    wanted = {clean_name(name) for name in request.options.names}
+    wanted = {clean_name(name) for name in names}
     unknown = set(wanted)
     chosen: _ByVideo = {video: [] for video in by_video}
     for video, recordings in by_video.items():

@@ -1,10 +1,12 @@
-"""What a caller can say about a file, and how messages how_to_set it."""
+"""What a caller can say about a file, and how messages name it."""
+
+# ruff: noqa: RUF009 (`_option` makes a dataclass field, not a shared default)
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from numbers import Real
-from typing import Literal, TypeAlias, get_args
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args, get_origin
 
 HeadFormat = Literal[
     "aggregated", "nasrabadi", "avtrack360", "corbillon", "jin2022_mansy", "wu", "sabre360", "table"
@@ -19,51 +21,90 @@ Axes = Literal["unity", "openxr"]
 Names: TypeAlias = str | int | Iterable[str | int]
 ColumnTitles: TypeAlias = Mapping[str, str | int]
 
-_CHOICES = {
-    "format": get_args(HeadFormat),
-    "reading": get_args(ChannelReading),
-    "angle_unit": get_args(AngleUnit),
-    "time_unit": get_args(TimeUnit),
-    "pitch_positive": get_args(PitchPositive),
-    "decimal": get_args(Decimal),
-    "axes": get_args(Axes),
-}
+KINDS = ("head", "channel")  # of traces
+
+
+class TraceOption(NamedTuple):
+    """A row of the table that `Options` declares."""
+
+    keyword: str  # of the readers
+    annotation: Any
+    kinds: tuple[str, ...]
+    help: str
+    setting: str  # the field of a scenario, in which {kind} is one of `kinds`
+
+    @property
+    def is_names(self) -> bool:
+        return get_origin(self.annotation) is tuple
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """All the values that the option takes, if they are few."""
+        literals = [part for part in get_args(self.annotation) if get_origin(part) is Literal]
+        return get_args(literals[0]) if literals else ()
+
+
+def _option(kind: str, help: str, setting: str | None = None) -> Any:
+    kinds = KINDS if kind == "both" else (kind,)
+    return field(metadata={"kinds": kinds, "help": help, "setting": setting})
 
 
 @dataclass(frozen=True)
 class Options:
-    """The keywords of both readers, checked."""
+    """The one table of trace options. Scenarios and the command line pass on what it lists."""
 
     frame_s: float
-    format: HeadFormat | None = None
-    videos: tuple[str, ...] = ()
-    names: tuple[str, ...] = ()  # of the viewers or recordings to keep
-    columns: ColumnTitles = field(default_factory=dict)
-    axes: Axes | None = None
-    sample_rate_hz: float | None = None
-    reading: ChannelReading | None = None
-    angle_unit: AngleUnit | None = None
-    time_unit: TimeUnit | None = None
-    pitch_positive: PitchPositive | None = None
-    encoding: str | None = None
-    decimal: Decimal | None = None
-
-    def __post_init__(self) -> None:
-        frame_s: object = self.frame_s
-        if not isinstance(frame_s, Real) or not 1e-6 <= float(frame_s) < math.inf:
-            raise ValueError(f"frame_s (--frame-s) must be 1e-6 s or more, not {frame_s!r}")
-        rate: object = self.sample_rate_hz
-        is_number = isinstance(rate, Real) and not isinstance(rate, bool)
-        if self.sample_rate_hz is not None and not (is_number and 0 < self.sample_rate_hz < 1e12):
-            raise ValueError(f"sample_rate_hz (--sample-rate-hz) must be positive, not {rate!r}")
-        for name, choices in _CHOICES.items():
-            value = getattr(self, name)
-            if value is not None and value not in choices:
-                listed = ", ".join(map(repr, choices))
-                raise ValueError(f"{name} must be one of {listed}, not {value!r}")
+    format: HeadFormat | None = _option("head", "Overrule the head format that is detected.")
+    video: tuple[str, ...] = _option("head", "Which video, where there are several. Repeatable.")
+    viewer_names: tuple[str, ...] = _option("head", "Use only this viewer. Repeatable.")
+    axes: Axes | None = _option("head", "Whose axes the quaternions are in.")
+    angle_unit: AngleUnit | None = _option("head", "For a table that does not name it.")
+    pitch_positive: PitchPositive | None = _option("head", "Which way the file's pitch grows.")
+    reading: ChannelReading | None = _option(
+        "channel", "Which column becomes the gain.", "channel_reading"
+    )
+    recording_names: tuple[str, ...] = _option(
+        "channel", "Use only this channel recording. Repeatable."
+    )
+    columns: ColumnTitles | None = _option(
+        "both",
+        "A column's title or position, as in yaw_rad=az or time_ms=1. Repeatable.",
+        "{kind}_columns",
+    )
+    time_unit: TimeUnit | None = _option("both", "For a table that does not name it.")
+    sample_rate_hz: float | None = _option(
+        "both", "Frames a second, for a table with frame numbers."
+    )
+    encoding: str | None = _option("both", "For text that is not Unicode, as in cp1251.")
+    decimal: Decimal | None = _option("both", "The decimal mark, where it is ambiguous.")
 
 
-def as_names(option: str, names: Names | None) -> tuple[str, ...]:
+TRACE_OPTIONS = tuple(
+    TraceOption(f.name, f.type, about["kinds"], about["help"], about["setting"] or f.name)
+    for f in fields(Options)
+    if (about := f.metadata)
+)
+
+
+def checked_options(given: Mapping[str, Any]) -> Options:
+    """The options among a reader's arguments, which are `given` by keyword."""
+    frame_s, rate = given["frame_s"], given.get("sample_rate_hz")
+    if not isinstance(frame_s, Real) or not 1e-6 <= float(frame_s) < math.inf:
+        raise ValueError(f"frame_s (--frame-s) must be 1e-6 s or more, not {frame_s!r}")
+    is_number = isinstance(rate, Real) and not isinstance(rate, bool)
+    if rate is not None and not (is_number and 0 < rate < 1e12):
+        raise ValueError(f"sample_rate_hz (--sample-rate-hz) must be positive, not {rate!r}")
+    values: dict[str, Any] = {"frame_s": frame_s}
+    for option in TRACE_OPTIONS:
+        keyword, value = option.keyword, given.get(option.keyword)
+        if value is not None and option.choices and value not in option.choices:
+            listed = ", ".join(map(repr, option.choices))
+            raise ValueError(f"{keyword} must be one of {listed}, not {value!r}")
+        values[keyword] = _as_names(keyword, value) if option.is_names else value
+    return Options(**values)
+
+
+def _as_names(option: str, names: Names | None) -> tuple[str, ...]:
     """One name or number, or several, as distinct texts."""
     if names is None:
         return ()

@@ -1,6 +1,7 @@
 """The options that name recordings and say how to read them."""
 
-from collections.abc import Mapping, Sequence
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,64 +10,74 @@ import typer
 from tilemcast_env import traces
 
 _KINDS = ("head", "channel")
+# A flag that is repeated to give a list is in the singular.
+_SINGULARS = {
+    "viewer_names": "viewer_name",
+    "recording_names": "recording_name",
+    "columns": "column",
+}
+_FLAG_OF = {o.keyword: _SINGULARS.get(o.keyword, o.setting) for o in traces.TRACE_OPTIONS}
 
 
-def _traces(help: str, **more: Any) -> Any:
-    return typer.Option(help=help, rich_help_panel="Traces", **more)
+def _flag(annotation: Any, help: str, metavar: str | None = None) -> Any:
+    return Annotated[annotation, typer.Option(help=help, metavar=metavar, rich_help_panel="Traces")]
 
 
-Format = Annotated[traces.HeadFormat | None, _traces("Overrule the head format that is detected.")]
-Video = Annotated[list[str] | None, _traces("Which video, where there are several. Repeatable.")]
-ViewerName = Annotated[list[str] | None, _traces("Use only this viewer. Repeatable.")]
-RecordingName = Annotated[list[str] | None, _traces("Use only this channel recording. Repeatable.")]
-Column = Annotated[
-    list[str] | None,
-    _traces(
-        "A column's title or position, as in yaw_rad=az or time_ms=1. Repeatable.",
-        metavar="ROLE=TITLE",
-    ),
-]
-Axes = Annotated[traces.Axes | None, _traces("Whose axes the quaternions are in.")]
-SampleRate = Annotated[float | None, _traces("Frames a second, for a table with frame numbers.")]
-AngleUnit = Annotated[traces.AngleUnit | None, _traces("For a table that does not name it.")]
-TimeUnit = Annotated[traces.TimeUnit | None, _traces("For a table that does not name it.")]
-PitchPositive = Annotated[traces.PitchPositive | None, _traces("Which way the file's pitch grows.")]
-Encoding = Annotated[str | None, _traces("For text that is not Unicode, as in cp1251.")]
-Decimal = Annotated[traces.Decimal | None, _traces("The decimal mark, where it is ambiguous.")]
-ChannelReading = Annotated[traces.ChannelReading | None, _traces("Which column becomes the gain.")]
+def _reader_flags(*kinds: str) -> dict[str, Any]:
+    """The flags of the options that are for just these kinds of traces."""
+    flags = {}
+    for option in traces.TRACE_OPTIONS:
+        if option.kinds == kinds:
+            metavar = "ROLE=TITLE" if option.keyword == "columns" else None
+            annotation = list[str] | None if option.is_names or metavar else option.annotation
+            flags[_FLAG_OF[option.keyword]] = _flag(annotation, option.help, metavar)
+    return flags
+
 
 TRACE_OPTIONS = {
-    "head_traces": Annotated[Path | None, _traces("Recorded head motion: a file or a folder.")],
-    "format": Format,
-    "video": Video,
-    "viewer_name": ViewerName,
-    "axes": Axes,
-    "angle_unit": AngleUnit,
-    "pitch_positive": PitchPositive,
-    "channel_traces": Annotated[Path | None, _traces("Measured channels: a file or a folder.")],
-    "channel_reading": ChannelReading,
-    "recording_name": RecordingName,
-    "channel_fading": Annotated[bool | None, _traces("Add fast fading to measured channels.")],
-    "column": Column,
-    "time_unit": TimeUnit,
-    "sample_rate_hz": SampleRate,
-    "encoding": Encoding,
-    "decimal": Decimal,
+    "head_traces": _flag(Path | None, "Recorded head motion: a file or a folder."),
+    **_reader_flags("head"),
+    "channel_traces": _flag(Path | None, "Measured channels: a file or a folder."),
+    **_reader_flags("channel"),
+    "channel_fading": _flag(bool | None, "Add fast fading to measured channels."),
+    **_reader_flags(*_KINDS),
 }
+
+
+def with_reader_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the readers' flags in place of a command's `**flags`."""
+    *own, _ = inspect.signature(command).parameters.values()
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    flags = [
+        inspect.Parameter(flag, keyword, default=None, annotation=TRACE_OPTIONS[flag])
+        for flag in _FLAG_OF.values()
+    ]
+    command.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+    return command
+
+
+def reader_keywords(flags: Mapping[str, Any], kind: str) -> dict[str, Any]:
+    """The values of the flags that one kind of reader takes, by its keywords."""
+    keywords = [option.keyword for option in traces.TRACE_OPTIONS if kind in option.kinds]
+    given = {keyword: flags[_FLAG_OF[keyword]] for keyword in keywords}
+    return given | {"columns": _column_titles(given["columns"])}
+
+
+def flags_only_for(kind: str, flags: Mapping[str, Any]) -> list[str]:
+    """The given flags that no other kind of traces takes, as they are typed."""
+    return [f"--{f.replace('_', '-')}" for f in _reader_flags(kind) if flags[f] is not None]
 
 
 def trace_fields(given: Mapping[str, Any]) -> dict[str, Any]:
     """The scenario fields that the values of `TRACE_OPTIONS` set."""
-    fields = {name: value for name, value in given.items() if value not in (None, [], ())}
-    for flag in ("viewer_name", "recording_name"):
-        if flag in fields:
-            fields[f"{flag}s"] = fields.pop(flag)
+    plurals = {flag: keyword for keyword, flag in _SINGULARS.items()}
+    fields = {plurals.get(f, f): value for f, value in given.items() if value not in (None, [], ())}
     given_kinds = {kind for kind in _KINDS if f"{kind}_traces" in fields}
-    titles = column_titles(fields.pop("column", None))
+    titles = _column_titles(fields.pop("columns", None))
     return fields | _columns_by_kind(titles, given_kinds)
 
 
-def column_titles(flags: Sequence[str] | None) -> dict[str, str]:
+def _column_titles(flags: Sequence[str] | None) -> dict[str, str]:
     """The values of `--column`, as titles by role."""
     titles: dict[str, str] = {}
     for flag in flags or ():

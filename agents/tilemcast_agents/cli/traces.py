@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
 
-from tilemcast_agents.cli import trace_options
 from tilemcast_agents.cli.output import show, tell
+from tilemcast_agents.cli.trace_options import flags_only_for, reader_keywords, with_reader_flags
 from tilemcast_agents.files import csv_text, write_figure
 from tilemcast_env.traces import (
     ChannelTraces,
@@ -22,6 +22,7 @@ _LEVEL_TITLES = {"gain": "gain_db", "snr": "snr_db", "rsrp": "rsrp_dbm"}
 _NAMES_SHOWN = 12
 
 
+@with_reader_flags
 def traces(
     path: Annotated[Path, typer.Argument(help="A file or folder of head motion or channels.")],
     csv: Annotated[
@@ -32,66 +33,22 @@ def traces(
         typer.Option(metavar="FILE", help="Draw where people looked (.png, .pdf or .svg)."),
     ] = None,
     frame_s: Annotated[float, typer.Option(help="Seconds from one frame to the next.")] = 0.1,
-    format: trace_options.Format = None,
-    video: trace_options.Video = None,
-    viewer_name: trace_options.ViewerName = None,
-    column: trace_options.Column = None,
-    axes: trace_options.Axes = None,
-    sample_rate_hz: trace_options.SampleRate = None,
-    angle_unit: trace_options.AngleUnit = None,
-    time_unit: trace_options.TimeUnit = None,
-    pitch_positive: trace_options.PitchPositive = None,
-    encoding: trace_options.Encoding = None,
-    decimal: trace_options.Decimal = None,
-    channel_reading: trace_options.ChannelReading = None,
-    recording_name: trace_options.RecordingName = None,
+    **flags: Any,
 ) -> None:
     """Show what is read from head or channel traces, and what was assumed or dropped."""
-    for_heads = {
-        "--heat-map": heat_map,
-        "--format": format,
-        "--video": video,
-        "--viewer-name": viewer_name,
-        "--axes": axes,
-        "--angle-unit": angle_unit,
-        "--pitch-positive": pitch_positive,
-    }
-    head_flags = [flag for flag, value in for_heads.items() if value is not None]
-    columns = trace_options.column_titles(column)
-    is_for_channels = bool(channel_reading or recording_name)
-    if format is None and not is_for_channels:
-        is_for_channels = holds_channels(path, encoding=encoding, columns=columns)
+    for_heads, for_channels = reader_keywords(flags, "head"), reader_keywords(flags, "channel")
+    is_for_channels = bool(flags_only_for("channel", flags))
+    if for_heads["format"] is None and not is_for_channels:
+        is_for_channels = holds_channels(
+            path, encoding=flags["encoding"], columns=for_heads["columns"]
+        )
     result: HeadTraces | ChannelTraces
     if is_for_channels:
-        if head_flags:
+        if head_flags := ["--heat-map"] if heat_map else flags_only_for("head", flags):
             raise ValueError(f"{head_flags[0]} is for head motion, not for channel traces")
-        result = read_channel_traces(
-            path,
-            reading=channel_reading,
-            recording_names=recording_name,
-            columns=columns,
-            sample_rate_hz=sample_rate_hz,
-            frame_s=frame_s,
-            time_unit=time_unit,
-            encoding=encoding,
-            decimal=decimal,
-        )
+        result = read_channel_traces(path, frame_s=frame_s, **for_channels)
     else:
-        result = read_head_traces(
-            path,
-            format=format,
-            video=video,
-            viewer_names=viewer_name,
-            columns=columns,
-            axes=axes,
-            sample_rate_hz=sample_rate_hz,
-            frame_s=frame_s,
-            angle_unit=angle_unit,
-            time_unit=time_unit,
-            pitch_positive=pitch_positive,
-            encoding=encoding,
-            decimal=decimal,
-        )
+        result = read_head_traces(path, frame_s=frame_s, **for_heads)
         if heat_map:
             from tilemcast_env.render.heat_map import heat_map as draw_heat_map
 

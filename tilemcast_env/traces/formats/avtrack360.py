@@ -23,7 +23,7 @@ def _read(files: Sequence[Path], request: Request) -> list[Recording]:
         name, entries = _parse(path, request)
         videos = [clean_name(entry["filename"]).removesuffix(".mp4") for entry in entries]
         wanted = [(v, e) for v, e in zip(videos, entries, strict=True) if request.wants(v)]
-        if len(wanted) < max(len(request.options.videos), 1):
+        if len(wanted) < max(len(request.options.video), 1):
             request.report.warn("files without this video", request.report.name(path))
         recordings += [_recording(name, video, path, entry[_SAMPLES]) for video, entry in wanted]
     return recordings

@@ -37,13 +37,13 @@ class Request:
     def wants(self, video: str) -> bool:
         """Whether to read this video. It is remembered, for the list in an error."""
         self.videos.add(video)
-        asked = self.options.videos
+        asked = self.options.video
         return not asked or video in asked or any(_is_video(name, video) for name in asked)
 
     def chosen_videos(self) -> list[str]:
         """The videos that are wanted of those met so far, in order of name."""
         known = sorted(self.videos, key=name_order)
-        asked = self.options.videos or (None,)
+        asked = self.options.video or (None,)
         chosen = {self._one_video(name, known) for name in asked} if known else set()
         return [video for video in known if video in chosen]
 

@@ -113,12 +113,12 @@ def column_role(key: str) -> str:
     return meaning[0]
 
 
-def named_columns(columns: ColumnTitles, roles: Collection[str]) -> dict[str, NamedColumn]:
+def named_columns(columns: ColumnTitles | None, roles: Collection[str]) -> dict[str, NamedColumn]:
     """`columns=` by role, checked against the `roles` that this kind of trace has."""
-    if not isinstance(columns, Mapping):
+    if not isinstance(columns, Mapping | None):
         raise ValueError(f"columns must map roles to titles, as in {how_to_name(time_ms='TITLE')}")
     named: dict[str, NamedColumn] = {}
-    for key, value in columns.items():
+    for key, value in (columns or {}).items():
         role, title = column_role(key), "" if value is None else str(value).strip()
         problem = None
         if role not in roles:
