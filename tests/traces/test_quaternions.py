@@ -23,6 +23,10 @@ pytestmark = STRICT
 
 def quaternions(axes):
     """x, y, z, w. About y, Unity turns right and OpenXR left; about x, down and up."""
+    if axes in ("unreal", "ros"):  # about z, Unreal turns right and ROS left; about y, both down
+        yaw_deg = YAW_DEG[:, 0] if axes == "unreal" else -YAW_DEG[:, 0]
+        angles = np.column_stack([yaw_deg, -PITCH_DEG[:, 0], 9 + 20 * TIME_S])
+        return Rotation.from_euler("ZYX", angles, degrees=True).as_quat()
     sign = 1 if axes == "unity" else -1
     angles = np.column_stack([sign * YAW_DEG[:, 0], -sign * PITCH_DEG[:, 0], 9 + 20 * TIME_S])
     return Rotation.from_euler("YXZ", angles, degrees=True).as_quat()
@@ -33,7 +37,7 @@ def log(header, axes="unity", order=(0, 1, 2, 3)):
     return table(rows, header)
 
 
-@pytest.mark.parametrize("axes", ["unity", "openxr"])
+@pytest.mark.parametrize("axes", ["unity", "openxr", "unreal", "ros"])
 @pytest.mark.parametrize(
     ("header", "order"),
     [

@@ -5,6 +5,15 @@ import numpy as np
 from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces.options import Axes
 
+# Which of x, y and z lie across, upright and along the view; and how a turn about the upright
+# axis, and one about the axis across, compare in sign with Unity's.
+_AXES = {
+    "unity": ([0, 1, 2], 1, 1),
+    "openxr": ([0, 1, 2], -1, -1),
+    "unreal": ([1, 2, 0], 1, 1),
+    "ros": ([1, 2, 0], -1, 1),
+}
+
 
 def wrap_deg(angle_deg: Floats) -> Floats:
     """Into [-180, 180), leaving angles that are already there untouched to the last bit."""
@@ -32,14 +41,11 @@ def normalised(vectors: Floats) -> Floats:
 
 
 def quaternion_direction_deg(xyzw: Floats, axes: Axes) -> Floats:
-    """Yaw and pitch of a head's rotations, (samples, 2).
-
-    In both sets of axes x points right and y up. Unity looks along +z, and OpenXR along -z.
-    """
-    x, y, z, w = normalised(xyzw).T
-    sign = 1 if axes == "unity" else -1
+    """Yaw and pitch of a head's rotations, (samples, 2)."""
+    order, yaw_sign, pitch_sign = _AXES[axes]
+    x, y, z, w = normalised(xyzw).T[[*order, 3]]
     return direction_deg(
-        right=sign * 2 * (x * z + y * w),
-        up=sign * 2 * (y * z - x * w),
+        right=yaw_sign * 2 * (x * z + y * w),
+        up=pitch_sign * 2 * (y * z - x * w),
         ahead=1 - 2 * (x * x + y * y),
     )

@@ -17,7 +17,7 @@ AngleUnit = Literal["deg", "rad"]
 TimeUnit = Literal["s", "ms", "us", "ns"]
 PitchPositive = Literal["up", "down"]
 Decimal = Literal[".", ","]
-Axes = Literal["unity", "openxr"]
+Axes = Literal["unity", "openxr", "unreal", "ros"]
 Names: TypeAlias = str | int | Iterable[str | int]
 ColumnTitles: TypeAlias = Mapping[str, str | int]
 

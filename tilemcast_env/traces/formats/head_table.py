@@ -23,7 +23,7 @@ from tilemcast_env.traces.formats.with_header import (
     read_columns,
     split_recordings,
 )
-from tilemcast_env.traces.options import HeadFormat, how_to_name, how_to_set
+from tilemcast_env.traces.options import Axes, HeadFormat, how_to_name, how_to_set
 from tilemcast_env.traces.recording import Recording, Timing
 from tilemcast_env.traces.report import file_error, listed, quoted
 from tilemcast_env.traces.tables.columns import LABELS, QUATERNION, Column
@@ -33,6 +33,7 @@ from tilemcast_env.traces.tables.text import peek_lines
 from tilemcast_env.traces.tables.times import GIVE_RATE
 
 _ANGLES = ("yaw", "pitch")
+_GIVE_AXES = how_to_set("axes", *get_args(Axes))
 HEAD_ROLES = ("time", "frame", *LABELS, *_ANGLES, *QUATERNION)
 
 
@@ -62,7 +63,7 @@ def explain(path: Path, lines: Sequence[str], request: Request) -> ValueError:
     if layout and has_quaternion and not _direction_roles(roles, request):
         problem = (
             "quaternions mean different directions in different engines; say whose axes these "
-            f"are in with {how_to_set('axes', 'unity', 'openxr')}"
+            f"are in with {_GIVE_AXES}"
         )
         if "frame" in roles and not has_time(roles, request):
             problem += f". There are frame numbers and no time, so also {GIVE_RATE}"
@@ -73,7 +74,7 @@ def explain(path: Path, lines: Sequence[str], request: Request) -> ValueError:
         return file_error(
             path,
             f"{quoted(four)} may be a quaternion, but a list does not say in which order; for x, "
-            f"y, z, w say {order}, and {how_to_set('axes', 'unity', 'openxr')}",
+            f"y, z, w say {order}, and {_GIVE_AXES}",
         )
     public = ", ".join(name for name in get_args(HeadFormat) if name != "table")
     advice = (
