@@ -10,6 +10,7 @@ from tilemcast_env.traces.folders import recognise, walk
 from tilemcast_env.traces.formats import CHANNEL_FORMATS, HEAD_FORMATS
 from tilemcast_env.traces.formats.channel_table import CHANNEL_ROLES, explain
 from tilemcast_env.traces.formats.head_table import HEAD_ROLES
+from tilemcast_env.traces.formats.refusals import is_about_radio
 from tilemcast_env.traces.load import load, new_request
 from tilemcast_env.traces.options import (
     ChannelFormat,
@@ -23,7 +24,8 @@ from tilemcast_env.traces.options import (
 )
 from tilemcast_env.traces.report import Report
 from tilemcast_env.traces.tables.columns import column_role
-from tilemcast_env.traces.tables.text import check_encoding
+from tilemcast_env.traces.tables.layout import find_layout
+from tilemcast_env.traces.tables.text import check_encoding, peek_lines
 
 _LONG_GAP_S = 5.0  # phones that log at 1 Hz routinely skip this long
 
@@ -110,11 +112,14 @@ def holds_channels(
         if len(column_kinds(key)) == 1:
             return column_kinds(key) == {"channel"}
     plain = checked_options({"frame_s": 1.0, "encoding": encoding, "columns": columns})
+    request = new_request(path, plain, CHANNEL_ROLES)
+    root = request.root
+    files = list(walk(root) if root.is_dir() else filter(Path.is_file, [root]))
     # The second round finds the files that lack only an option, so that their error names it.
     for options in (plain, replace(plain, axes="unity", sample_rate_hz=1.0)):
-        request = new_request(path, options, CHANNEL_ROLES)
-        root = request.root
-        for file in walk(root) if root.is_dir() else filter(Path.is_file, [root]):
-            if fmt := recognise(file, (*HEAD_FORMATS, *CHANNEL_FORMATS), request):
+        for file in files:
+            formats = (*HEAD_FORMATS, *CHANNEL_FORMATS)
+            if fmt := recognise(file, formats, replace(request, options=options)):
                 return fmt in CHANNEL_FORMATS
-    return False
+    beginnings = (peek_lines(file, encoding) for file in files)
+    return any(is_about_radio(lines, find_layout(lines, {})) for lines in beginnings)

@@ -13,8 +13,19 @@ from tilemcast_env.traces.report import file_error, listed
 from tilemcast_env.traces.tables.text import check_encoding, check_file, peek_lines
 
 _JSON_SUFFIXES = {".json", ".jsonl", ".ndjson"}
-_BINARY_SUFFIXES = {".xlsx", ".xls", ".npy", ".npz", ".mat"}  # listed, so that errors can name them
-_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".log", "", *_JSON_SUFFIXES, *_BINARY_SUFFIXES}
+# Never read, but listed, so that errors can name them.
+_FOREIGN_SUFFIXES = {".xlsx", ".xls", ".npy", ".npz", ".mat", ".vec"}
+_SUFFIXES = {
+    ".csv",
+    ".tsv",
+    ".tab",
+    ".txt",
+    ".dat",
+    ".log",
+    "",
+    *_JSON_SUFFIXES,
+    *_FOREIGN_SUFFIXES,
+}
 _DERIVED_NAME = re.compile(r"feature|predict|metadata", re.IGNORECASE)
 _DOCUMENT_NAME = re.compile(
     r"read.?me|licen[cs]e|copying|citation|changelog|notes|requirements|question|survey|"
@@ -40,7 +51,7 @@ def find_files(
     paths = list(walk(root))
     found = _sort_by_format(paths, [forced] if forced else formats, request)
     if forced and not found:
-        texts = [path for path in _plausible(paths) if path.suffix.lower() not in _BINARY_SUFFIXES]
+        texts = [path for path in _plausible(paths) if path.suffix.lower() not in _FOREIGN_SUFFIXES]
         found = {forced: [path for path in paths if forced.has_published_name(path)] or texts}
     if not any(found.values()):
         raise _nothing_found(request, paths, explain)
@@ -94,7 +105,7 @@ def _sort_by_format(
     data_sets: set[tuple[Format, str]] = set()
     for path in paths:
         # A read-me may quote a header.
-        if path.suffix.lower() in _BINARY_SUFFIXES or re.match(r"(?i)read.?me", path.name):
+        if path.suffix.lower() in _FOREIGN_SUFFIXES or re.match(r"(?i)read.?me", path.name):
             continue
         # Once content has shown where a data set lies, its names are enough there, and
         # thousands of files stay unopened.

@@ -12,6 +12,7 @@ from tilemcast_env.traces import limits
 from tilemcast_env.traces.clock.resample import Frames, resample, side_by_side
 from tilemcast_env.traces.folders import Explain, check_total_size, find_files
 from tilemcast_env.traces.formats.base import Format, Request
+from tilemcast_env.traces.formats.placeholders import doubt_placeholders
 from tilemcast_env.traces.options import Options
 from tilemcast_env.traces.recording import Recording, clean_name, name_order
 from tilemcast_env.traces.report import Report, file_error, listed, quoted
@@ -57,6 +58,7 @@ def load(
         if len(by_video) > 1:
             recordings = [replace(r, name=f"{video}/{r.name}") for r in recordings]
         usable = _usable(request, recordings)
+        doubt_placeholders(usable, request.report)
         parts.append(resample(usable, timing, request.options.frame_s, request.report, long_gap_s))
         kept = set(parts[-1].names)
         videos += [video] * len(kept)

@@ -37,17 +37,23 @@ class Recording:
     row_word: str = "line"  # what `lines` counts
     video: str | None = None
     known_fingerprint: str | None = None
+    titles: tuple[
+        str, ...
+    ] = ()  # of the columns that gave the values, if these may be placeholders
 
     def take(self, which: Bools | Ints) -> "Recording":
         return replace(
             self, lines=self.lines[which], time_s=self.time_s[which], values=self.values[which]
         )
 
+    def note(self, which: Bools, kind: str, report: Report, *, warn: bool = True) -> None:
+        """Record a finding about some samples, if there are any."""
+        lines = self.lines[which].tolist()
+        report.note_rows(kind, self.path, lines, warn=warn, row_word=self.row_word)
+
     def drop(self, bad: Bools, kind: str, report: Report, *, warn: bool = True) -> "Recording":
         """Leave out some samples, and say so."""
-        report.note_rows(
-            kind, self.path, self.lines[bad].tolist(), warn=warn, row_word=self.row_word
-        )
+        self.note(bad, kind, report, warn=warn)
         return self.take(~bad)
 
     def without_damage(self, report: Report) -> "Recording":

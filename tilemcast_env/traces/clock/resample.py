@@ -35,7 +35,10 @@ def resample(
     step_s = float(np.median(steps_s)) if steps_s else frame_s
     if step_s > long_gap_s:
         kind = f"samples are {step_s:g} s apart; the frames between are interpolated"
-        report.note(kind, warn=step_s > 2 * max(long_gap_s, frame_s))
+        if step_s > 2 * max(long_gap_s, frame_s):
+            report.warn(f"{kind}. Is the time unit (time_unit, --time-unit) right?")
+        else:
+            report.note(kind)
     long_gap_s = max(long_gap_s, 1.5 * step_s) + _ROUNDING * frame_s
 
     end_s = max(recording.time_s[-1] for recording in recordings)

@@ -17,12 +17,11 @@ from tilemcast_env.traces.recording import Recording, Timing
 from tilemcast_env.traces.report import file_error
 from tilemcast_env.traces.tables.layout import SPACES, filled_lines, next_line, split_line
 from tilemcast_env.traces.tables.numbers import parse_numbers
-from tilemcast_env.traces.tables.times import PER_SECOND
+from tilemcast_env.traces.tables.times import PER_SECOND, unit_of_dates
 
 _LO_VIDEOS, _PANO_VIDEOS, _NASRABADI_VIDEOS = range(7, 17), range(42, 60), range(60, 88)
 _NASRABADI_END_S = 60 - 1e-6
 _STEEPEST_PITCH_RAD = 2.2  # the published files reach 2.04
-_YEARS_2001_TO_2096_S = (1e9, 4e9)
 _MANY_TIMES = 10  # a shorter line could be any table's first row
 
 
@@ -40,18 +39,9 @@ def _find_time_line(lines: Sequence[str]) -> tuple[int, str]:
     return 0, SPACES
 
 
-def _unit_of_dates(times: Floats) -> str | None:
-    """The one unit in which the times are dates of this century, if there is one."""
-    low_s, high_s = _YEARS_2001_TO_2096_S
-    for unit, per_second in PER_SECOND.items():
-        if len(times) and low_s < times[0] / per_second < times[-1] / per_second < high_s:
-            return unit
-    return None
-
-
 def _is_time_line(times: Floats) -> bool:
     steps = np.diff(times)
-    if _unit_of_dates(times):
+    if unit_of_dates(times):
         return bool((steps >= 0).all())  # a real clock does not tick evenly
     return bool(len(steps) > 0 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3))
 
@@ -65,17 +55,17 @@ def _recognises(path: Path, lines: Sequence[str], request: Request) -> bool:
     times = _numbers(next_line(lines, start), delimiter, 50)
     if len(times) < 3 or not _is_time_line(times):
         return False
-    return _is_as_published(times) or _unit_of_dates(times) is not None
+    return _is_as_published(times) or unit_of_dates(times) is not None
 
 
 def _in_seconds(times: Floats, path: Path, line: int, request: Request) -> Floats:
     given = request.options.time_unit
-    unit = "s" if _is_as_published(times) else given or _unit_of_dates(times)
+    unit = "s" if _is_as_published(times) else given or unit_of_dates(times)
     if unit is None and times[1] - times[0] > 2:
         problem = f"the times have steps of {times[1] - times[0]:g}, which could be s, ms or less"
         raise file_error(path, f"{problem}; see {how_to_set('time_unit', 's', 'ms')}", line)
     request.report.settle("time_unit", given, unit, "the times are plainly seconds")
-    if given is None and _unit_of_dates(times):
+    if given is None and unit_of_dates(times):
         request.report.note(f"the times are dates, in {unit} since 1970")
     return times / PER_SECOND[unit or "s"]
 

@@ -1,5 +1,6 @@
 """Tables of gain, SNR or RSRP: a user's own, and those of Raca et al. 2020 (UCC 5G)."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,10 +9,12 @@ import numpy as np
 
 from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.traces.formats.base import Format, Request
+from tilemcast_env.traces.formats.placeholders import with_unmeasured
+from tilemcast_env.traces.formats.refusals import header_error, likeliest_layout, likely_readings
 from tilemcast_env.traces.formats.with_header import (
     file_names,
     has_time,
-    header_error,
+    is_link_direction,
     note_unused_columns,
     read_columns,
     split_recordings,
@@ -19,7 +22,12 @@ from tilemcast_env.traces.formats.with_header import (
 from tilemcast_env.traces.options import how_to_name, how_to_set
 from tilemcast_env.traces.recording import Recording, Timing
 from tilemcast_env.traces.report import Report, file_error, quoted
-from tilemcast_env.traces.tables.columns import Column
+from tilemcast_env.traces.tables.columns import (
+    LOSS_WORDS,
+    Column,
+    bare_title,
+    title_words,
+)
 from tilemcast_env.traces.tables.layout import Layout, suitable_layout
 from tilemcast_env.traces.tables.rows import Rows
 from tilemcast_env.traces.tables.timestamps import timestamps_s
@@ -29,6 +37,8 @@ _POSSIBLE_DB = {"gain": (-300, 100), "snr": (-90, 120), "rsrp": (-190, -1)}
 _LINEAR_OFFSET_DB = {"linear": 0, "mw": 0, "w": 30}
 _UCC_UNITS = {"snr": "dB", "rsrp": "dBm"}
 _RARE_SNR_DB = 50
+_UPLINK_NAME = re.compile(r"\b(ul|up ?link|pusch|pucch|srs)(si?nr)?\b")
+_UPLINK, _DOWNLINK = {"ul", "uplink", "pusch", "pucch"}, {"dl", "downlink", "pdsch", "pdcch"}
 CHANNEL_ROLES = ("time", "frame", "viewer", *_POSSIBLE_DB)
 
 
@@ -46,7 +56,11 @@ def explain(path: Path, lines: Sequence[str], request: Request) -> ValueError:
         "rsrp_dbm). Other columns are named by title, or by position from 1, as in "
         f"{how_to_name(time_s='1', snr_db='TITLE')}"
     )
-    return header_error(path, lines, request, ["gain/snr/rsrp"], advice)
+    layout = likeliest_layout(path, lines, request)
+    lacks_reading = layout and not layout.roles.keys() & _POSSIBLE_DB
+    if layout and lacks_reading and (offers := likely_readings(layout.titles)):
+        advice = f"The reading may be {' or '.join(offers[:8])}. {advice}"
+    return header_error(path, layout, request, ["gain/snr/rsrp"], advice)
 
 
 def _is_ucc(path: Path, lines: Sequence[str], request: Request) -> bool:
@@ -91,8 +105,27 @@ def levels_db(rows: Rows, columns: dict[str, Column], request: Request) -> Float
     unit = column.unit or _default_unit(reading, column, numbers, rows, request.report)
     if unit in _LINEAR_OFFSET_DB:
         numbers = 10 * np.log10(numbers) + _LINEAR_OFFSET_DB[unit]
+    title = quoted(column.title)
+    is_loss = reading == "gain" and re.search(LOSS_WORDS, title_words(column.title))
+    if is_loss and (numbers > 0).sum() > (numbers < 0).sum():
+        request.report.note(f"{title} is a loss, so the gain is its inverse")
+        numbers = -numbers
+    if _UPLINK_NAME.search(title_words(f"{rows.path.stem[-40:]} {column.title}")):
+        request.report.note(f"{title} is of the uplink, by its own name or its file's")
     low, high = _POSSIBLE_DB[reading]
     return np.where((numbers >= low) & (numbers <= high), numbers, np.nan)[:, None]
+
+
+def one_direction(rows: Rows, cells: Sequence[str], report: Report) -> Rows | None:
+    """The downlink's rows, if `cells` name the uplink for some; None if they name it for none."""
+    words = {cell: bare_title(cell) for cell in set(cells)}
+    if not _UPLINK & set(words.values()):
+        return None
+    if not _DOWNLINK & set(words.values()):
+        report.guess("there are uplink rows and no downlink rows, so the uplink stands in")
+        return rows
+    report.note("only the downlink's rows are used")
+    return rows.take(np.array([words[cell] not in _UPLINK for cell in cells]))
 
 
 def _default_unit(reading: str, column: Column, numbers: Floats, rows: Rows, report: Report) -> str:
@@ -131,7 +164,12 @@ def _read_tables(files: Sequence[Path], request: Request) -> list[Recording]:
     recordings = []
     for path, name in zip(files, file_names(files), strict=True):
         rows, columns = _open(path, ["viewer"], request)
-        note_unused_columns(rows.layout, columns, request)
+        used = []
+        for title in filter(is_link_direction, rows.extra_cells):
+            if kept := one_direction(rows, rows.extra_cells[title], request.report):
+                rows, used = kept, [title]
+        rows = with_unmeasured(rows, request.report)
+        note_unused_columns(rows, columns, request, used)
         levels = levels_db(rows, columns, request)
         recordings += split_recordings(rows, columns, levels, name, request)
     return recordings
@@ -148,7 +186,9 @@ def _read_ucc(files: Sequence[Path], request: Request) -> list[Recording]:
             request.report.note(f"{quoted(column.title)} has no unit and was taken as {unit}")
             columns[reading] = replace(column, unit=unit.lower())
         levels = levels_db(rows, columns, request)
-        recording = Recording(path.stem, path, rows.lines, timestamps_s(rows), levels)
+        recording = Recording(
+            path.stem, path, rows.lines, timestamps_s(rows), levels, titles=(column.title,)
+        )
         cells = rows.cells[reading]
         absent = np.array([cell.strip() in ("-", "-200") for cell in cells], dtype=np.bool_)
         kind = f"rows without {reading.upper()} (- or -200) dropped"

@@ -15,10 +15,11 @@ from tilemcast_env.traces.formats.angle_columns import (
     read_angles,
 )
 from tilemcast_env.traces.formats.base import Format, Request
+from tilemcast_env.traces.formats.placeholders import with_unmeasured
+from tilemcast_env.traces.formats.refusals import header_error, is_about_radio, likeliest_layout
 from tilemcast_env.traces.formats.with_header import (
     file_names,
     has_time,
-    header_error,
     note_unused_columns,
     read_columns,
     split_recordings,
@@ -27,7 +28,7 @@ from tilemcast_env.traces.options import Axes, HeadFormat, how_to_name, how_to_s
 from tilemcast_env.traces.recording import Recording, Timing
 from tilemcast_env.traces.report import file_error, listed, quoted
 from tilemcast_env.traces.tables.columns import LABELS, QUATERNION, Column
-from tilemcast_env.traces.tables.layout import Layout, find_layout, suitable_layout
+from tilemcast_env.traces.tables.layout import Layout, suitable_layout
 from tilemcast_env.traces.tables.rows import Rows
 from tilemcast_env.traces.tables.text import peek_lines
 from tilemcast_env.traces.tables.times import GIVE_RATE
@@ -57,7 +58,10 @@ def _find_header(lines: Sequence[str], request: Request) -> Layout | None:
 
 def explain(path: Path, lines: Sequence[str], request: Request) -> ValueError:
     """Why a file holds no head motion."""
-    layout = find_layout(lines, request.named)
+    layout = likeliest_layout(path, lines, request)
+    if request.named.keys() <= {"time", "frame", "viewer"} and is_about_radio(lines, layout):
+        advice = "give it as channel_traces= (--channel-traces), or to read_channel_traces"
+        return file_error(path, f"the columns are those of a channel log; {advice}")
     roles = layout.roles if layout else {}
     has_quaternion = all(role in roles for role in QUATERNION)
     if layout and has_quaternion and not _direction_roles(roles, request):
@@ -84,7 +88,7 @@ def explain(path: Path, lines: Sequence[str], request: Request) -> ValueError:
         f"quaternion are qx, qy, qz and qw. For a public data set, give format= (--format) one "
         f"of {public}"
     )
-    return header_error(path, lines, request, () if has_quaternion else _ANGLES, advice)
+    return header_error(path, layout, request, () if has_quaternion else _ANGLES, advice)
 
 
 def _list_of_four(titles: Sequence[str]) -> str | None:
@@ -121,7 +125,8 @@ def _open(path: Path, request: Request) -> tuple[Rows, dict[str, Column]]:
         raise explain(path, lines, request)
     roles = (*_direction_roles(layout.roles, request), *LABELS)
     rows, columns = read_columns(path, lines, layout, roles, request)
-    note_unused_columns(layout, columns, request)
+    rows = with_unmeasured(rows, request.report)
+    note_unused_columns(rows, columns, request)
     return rows, columns
 
 

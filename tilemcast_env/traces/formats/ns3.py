@@ -13,8 +13,13 @@ from tilemcast_env.traces.formats.channel_table import (
     explain,
     find_channel_header,
     levels_db,
+    one_direction,
 )
-from tilemcast_env.traces.formats.with_header import read_columns, split_recordings
+from tilemcast_env.traces.formats.with_header import (
+    is_link_direction,
+    read_columns,
+    split_recordings,
+)
 from tilemcast_env.traces.options import how_to_name
 from tilemcast_env.traces.recording import Recording, Timing, name_order
 from tilemcast_env.traces.report import Report, file_error, quoted
@@ -30,9 +35,10 @@ _EXTRA_COLUMNS = {
     "imsi": "imsi",
     "cellid": "cell",
     "rnti": "rnti",
-    **dict.fromkeys(("direction", "dlul"), "direction"),
     **dict.fromkeys(("componentcarrierid", "ccid", "bwpid"), "carrier"),
 }
+# In other tables these could be the state of a link, or the way that someone walks.
+_SHORT_DIRECTIONS = {"u": "UL", "up": "UL", "d": "DL", "down": "DL"}
 
 
 def _titles(layout: Layout) -> list[str]:
@@ -81,11 +87,14 @@ def _read_log(
 ) -> list[Recording]:
     titles = _titles(layout)
     extra = {_EXTRA_COLUMNS[title]: i for i, title in enumerate(titles) if title in _EXTRA_COLUMNS}
-    if not titles[0]:
-        extra.setdefault("direction", 0)  # older modules give this column no title
+    for index, title in enumerate(titles):
+        if is_link_direction(title) or (index, title) == (0, ""):  # older modules give it no title
+            extra.setdefault("direction", index)
     reading = choose_reading(path, layout, request)
     rows, columns = read_columns(path, lines, layout, (reading, "viewer"), request, extra)
-    rows = _downlink(rows, request.report)
+    directions = rows.extra_cells.get("direction", [])
+    directions = [_SHORT_DIRECTIONS.get(cell.strip().lower(), cell) for cell in directions]
+    rows = one_direction(rows, directions, request.report) or rows
     if "viewer" not in request.named:
         rows = _with_users(rows, request.report)
         columns["viewer"] = Column(extra["rnti"], "user", None, 0)
@@ -98,15 +107,8 @@ def _read_log(
     recordings = split_recordings(rows, columns, levels, path.stem, request)
     if sum(len(np.unique(r.time_s)) for r in recordings) < 0.75 * len(levels):
         request.report.guess("a user has several rows for many times, taken as one channel's")
-    return recordings
-
-
-def _downlink(rows: Rows, report: Report) -> Rows:
-    directions = [cell.strip().upper() for cell in rows.extra_cells.get("direction", ())]
-    if not {"DL", "UL"} <= set(directions):
-        return rows
-    report.note("only the downlink's rows are used")
-    return rows.take(np.array(directions) != "UL")
+    # A simulated user who stands still has a constant channel, so only zeros are doubted.
+    return [replace(r, titles=()) for r in recordings] if levels.any() else recordings
 
 
 def _with_users(rows: Rows, report: Report) -> Rows:

@@ -1,7 +1,6 @@
 """Signs that a table without a viewer column holds several viewers all the same."""
 
 import re
-from collections.abc import Collection
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from tilemcast_env.kernels.arrays import Floats, Ints
 from tilemcast_env.traces.options import how_to_name
 from tilemcast_env.traces.report import Report, quoted
 from tilemcast_env.traces.tables.columns import bare_title
-from tilemcast_env.traces.tables.layout import Layout
 from tilemcast_env.traces.tables.rows import Rows
 
 _USER = (
@@ -18,17 +16,12 @@ _USER = (
 )
 _ENDING = "(id|idx|index|name|no|nr|num|number|code)"
 _USER_ID = re.compile(rf"{_USER}|.*{_USER}{_ENDING}|.*(imsi|imei|supi|msisdn|rnti)")
-_ANY_ID = re.compile(r".+(id|idx)")
+_ANY_ID = re.compile(r".+(?<!val)(id|idx)")
 _OFTEN = 0.1  # of the rows; one phone changes its cell or its RNTI far more seldom
 
 
-def id_columns(layout: Layout, used: Collection[int]) -> dict[str, int]:
-    """The unused columns whose titles suggest an id, by title."""
-    return {
-        title.strip(): index
-        for index, title in enumerate(layout.titles)
-        if index not in used and (_is_user_id(title) or _ANY_ID.fullmatch(bare_title(title)))
-    }
+def may_be_id(title: str) -> bool:
+    return _is_user_id(title) or _ANY_ID.fullmatch(bare_title(title)) is not None
 
 
 def _is_user_id(title: str) -> bool:
@@ -37,8 +30,8 @@ def _is_user_id(title: str) -> bool:
 
 def check_single_viewer(rows: Rows, indices: Ints, times: Floats, report: Report) -> None:
     """Ask if users' ids take turns within one recording. Warn if the signs are weaker."""
-    in_time = indices[np.argsort(times, kind="stable")].tolist() if rows.extra_cells else []
-    for title, cells in rows.extra_cells.items():
+    for title in filter(may_be_id, rows.extra_cells):
+        cells, in_time = rows.extra_cells[title], indices[np.argsort(times, kind="stable")].tolist()
         ids = [cell for index in in_time if (cell := cells[index].strip())]
         count, changes = len(set(ids)), sum(map(str.__ne__, ids, ids[1:]))
         take_turns = changes >= count and changes > _OFTEN * len(ids)

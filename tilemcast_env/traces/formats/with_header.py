@@ -1,5 +1,6 @@
 """A table with a header, split into recordings. Head and channel tables both start here."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,16 +10,30 @@ import numpy as np
 from tilemcast_env.kernels.arrays import Floats, Ints
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.formats.base import Request
-from tilemcast_env.traces.formats.viewer_ids import check_single_viewer, id_columns
+from tilemcast_env.traces.formats.placeholders import may_be_flag
+from tilemcast_env.traces.formats.viewer_ids import check_single_viewer, may_be_id
 from tilemcast_env.traces.options import how_to_name
 from tilemcast_env.traces.recording import DAMAGED, Recording, clean_name
 from tilemcast_env.traces.report import file_error, listed, quoted
-from tilemcast_env.traces.tables.columns import FRAMES, Column, doubt_about
-from tilemcast_env.traces.tables.json_records import parse_json
-from tilemcast_env.traces.tables.layout import JSON, Layout, find_layout
+from tilemcast_env.traces.tables.columns import (
+    FRAMES,
+    LABELS,
+    WALL_CLOCK,
+    Column,
+    bare_title,
+    doubt_about,
+)
+from tilemcast_env.traces.tables.layout import Layout
 from tilemcast_env.traces.tables.rows import Rows, read_rows
-from tilemcast_env.traces.tables.times import GIVE_RATE, time_numbers, units_per_second
+from tilemcast_env.traces.tables.times import (
+    doubt_time_unit,
+    tick_dates_s,
+    time_numbers,
+    units_per_second,
+)
 from tilemcast_env.traces.tables.timestamps import has_timestamps, timestamps_s
+
+_LINK_DIRECTION = re.compile("(link|tx|channel)?(direction|dir)|link(type)?|channel|mode|dlul|uldl")
 
 
 def has_time(roles: Collection[str], request: Request) -> bool:
@@ -36,6 +51,8 @@ def read_columns(
 ) -> tuple[Rows, dict[str, Column]]:
     """The cells of the time, and of those `roles` that the header has."""
     found = layout.roles
+    if request.options.sample_rate_hz and "time" in found and found["time"][0].rank >= WALL_CLOCK:
+        del found["time"]
     if "frame" in found and ("frame" in request.named or "time" not in found):
         found["time"] = [replace(column, unit=FRAMES) for column in found["frame"]]
     columns = {role: found[role][0] for role in ("time", *roles) if role in found}
@@ -46,13 +63,26 @@ def read_columns(
         request.report.warn("named in columns (--column), but not used", *sorted(unused))
     wanted = {role: column.index for role, column in columns.items()}
     if extra is None:
-        extra = id_columns(layout, wanted.values())
+        extra = {
+            title.strip(): index
+            for index, title in enumerate(layout.titles)
+            if index not in wanted.values()
+            and (may_be_id(title) or may_be_flag(title) or is_link_direction(title))
+        }
     return read_rows(path, lines, layout, wanted, request.report, extra=extra), columns
 
 
-def note_unused_columns(layout: Layout, columns: dict[str, Column], request: Request) -> None:
+def is_link_direction(title: str) -> bool:
+    """Whether a column of this title may say which rows are the uplink's."""
+    return _LINK_DIRECTION.fullmatch(bare_title(title[:80])) is not None
+
+
+def note_unused_columns(
+    rows: Rows, columns: dict[str, Column], request: Request, also_used: Collection[str] = ()
+) -> None:
     used = {column.index for column in columns.values()}
-    titles = [quoted(t.strip()) for i, t in enumerate(layout.titles) if i not in used and t.strip()]
+    others = [title.strip() for i, title in enumerate(rows.layout.titles) if i not in used]
+    titles = [quoted(title) for title in others if title not in ("", *also_used, *rows.unmeasured)]
     if titles:
         request.report.note(f"columns not used: {listed(titles, 10)}")
 
@@ -61,27 +91,53 @@ def split_recordings(
     rows: Rows, columns: dict[str, Column], values: Floats, name: str, request: Request
 ) -> list[Recording]:
     """One recording for each viewer of each wanted video; `name` serves if no column gives one."""
-    options, report = request.options, request.report
-    is_dated = "time" in columns and has_timestamps(rows)
-    if is_dated:
-        times = timestamps_s(rows)
-    elif "time" in columns:
-        times = rows.checked("time", time_numbers(rows, options, report))
-    else:
-        times = np.arange(len(values), dtype=np.float64)
-    whole = Recording(name, rows.path, rows.lines, times, values, rows.row_word)
+    times, is_dated = _times(rows, columns, request)
+    titles = tuple(c.title for role, c in columns.items() if role not in ("time", *LABELS))
+    whole = Recording(name, rows.path, rows.lines, times, values, rows.row_word, titles=titles)
     recordings = _split(whole, rows, columns, request) if len(times) else [whole]
-    if is_dated:
-        report.settle("time_unit", options.time_unit, "s", "the times are dates")
-        report.settle("sample_rate_hz", options.sample_rate_hz, None, "the times are dates")
-    if is_dated or not len(times) or not recordings:
-        return recordings
+    if len(times) and recordings and not is_dated:
+        recordings = _in_seconds(recordings, times, rows, columns, request)
+    for title, lines in rows.unmeasured.items():
+        kind = f"rows dropped, as {quoted(title)} marks them as not measured"
+        recordings = [
+            r.drop(np.isin(r.lines, lines), kind, request.report, warn=False) for r in recordings
+        ]
+    return recordings
+
+
+def _times(rows: Rows, columns: dict[str, Column], request: Request) -> tuple[Floats, bool]:
+    """Each row's time; and whether these are dates, which come in seconds."""
+    options, report = request.options, request.report
+    if "time" not in columns:
+        return np.arange(len(rows.lines), dtype=np.float64), False
+    if has_timestamps(rows):
+        dates_s, unit = timestamps_s(rows), "s"
+    else:
+        numbers = rows.checked("time", time_numbers(rows, options, report))
+        from_ticks_s = tick_dates_s(columns["time"], numbers, rows, options, report)
+        if from_ticks_s is None:
+            return numbers, False
+        dates_s, unit = from_ticks_s, "100ns"
+    report.settle("time_unit", options.time_unit, unit, "the times are dates")
+    report.settle("sample_rate_hz", options.sample_rate_hz, None, "the times are dates")
+    return dates_s, True
+
+
+def _in_seconds(
+    recordings: list[Recording],
+    times: Floats,
+    rows: Rows,
+    columns: dict[str, Column],
+    request: Request,
+) -> list[Recording]:
+    options, report = request.options, request.report
     if "time" not in columns:
         report.guess("there is no time or frame column, so each viewer's rows were counted")
         recordings = [replace(r, time_s=times[: len(r.time_s)]) for r in recordings]
     column = columns.get("time", Column(0, "the order of rows", FRAMES, 0))
-    is_whole = not (times % 1 > 0).any()
-    per_second = units_per_second(column, _usual_step(recordings), is_whole, rows, options, report)
+    is_whole, step = not (times % 1 > 0).any(), _usual_step(recordings)
+    per_second = units_per_second(column, step, is_whole, rows, options, report)
+    doubt_time_unit(column, times, step, request.reading is None, options, report)
     return [replace(r, time_s=r.time_s / per_second) for r in recordings]
 
 
@@ -153,32 +209,3 @@ def file_names(files: Sequence[Path]) -> list[str]:
     if len(files) > 1 and len({path.name for path in files}) == 1:
         return [path.absolute().parent.name for path in files]
     return [path.stem for path in files]
-
-
-def header_error(
-    path: Path, lines: Sequence[str], request: Request, needed: Sequence[str], advice: str
-) -> ValueError:
-    """Why a file is no table with a time and the `needed` roles. `a/b` is a or b."""
-    if not any(map(str.strip, lines)):
-        return file_error(path, "the file is empty")
-    layout = find_layout(lines, request.named)
-    if layout is None:
-        return file_error(path, f"no header was found. {advice}")
-    if layout.delimiter == JSON and not layout.titles:
-        parse_json(path, lines)  # bad JSON has an error of its own
-        return file_error(path, f"this JSON holds no list of records. {advice}")
-    roles = layout.roles
-    lacking = [need for need in needed if not any(role in roles for role in need.split("/"))]
-    if not has_time(roles, request) and "frame" not in roles:
-        lacking.insert(0, "time")
-    if layout.missing_titles:
-        problem = f"there is no column {listed([*map(quoted, layout.missing_titles)])}"
-    elif lacking:
-        problem = f"the header has no {' or '.join(lacking)} column"
-    else:
-        return file_error(path, f"there are frame numbers and no time; {GIVE_RATE}", layout.start)
-    titles = [quoted(title.strip()) for title in layout.titles]
-    problem += f"; the columns are {listed(titles, 40) or f'1 to {layout.width}'}. {advice}"
-    if lacking == ["time"]:
-        problem += f". If each row is a frame, {GIVE_RATE}"
-    return file_error(path, problem, layout.start)

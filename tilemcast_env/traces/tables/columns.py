@@ -14,8 +14,19 @@ QUATERNION = ("qx", "qy", "qz", "qw")
 LABELS = ("viewer", "video")
 UNKNOWN = "?"  # the unit of a title such as `yaw (grad)`
 FRAMES = "frames"  # the unit of a time that counts frames
+LOSS_WORDS = r"(path|coupling|propagation) ?loss|attenuation|\b(loss db|pl)\b"  # see `title_words`
 
-_ROTATIONS = ("unitquaternion", "q", "quat", "quaternion", "rot", "rotation", "orientation", "ori")
+_ROTATIONS = (
+    "unitquaternion",
+    "q",
+    "quat",
+    "quaternion",
+    "rot",
+    "rotation",
+    "orientation",
+    "ori",
+    "orient",
+)
 # For each role, its names from the most to the least telling.
 _NAMES = {
     "time": "playbacktime videotime time t elapsedtime elapsed timestamp ts datetime",
@@ -34,10 +45,14 @@ _ENGINE_WORD = "(headset|head|hmd|maincamera|camera|centereye|pose|unity|openxr)
 _ENGINE_WORDS = re.compile(f"^{_ENGINE_WORD}+|{_ENGINE_WORD}$")
 _ENGINE_ROLES = ("time", "frame", "yaw", "pitch", *QUATERNION)
 _LAST_RESORT = 1000  # a rank from which a column counts only if the role has no other
+# The time of day counts only where neither another time nor `sample_rate_hz` is given.
+WALL_CLOCK = 3 * _LAST_RESORT
+_WALL_CLOCK_NAME = re.compile("(?:unix|epoch|utc|system|file)(time.*)|(?:time|timestamp|utc)?ticks")
 _TIME_UNITS = {
     "s": "s sec secs second seconds",
     "ms": "ms msec millis millisecond milliseconds",
     "us": "us μs usec micros microsecond microseconds",
+    "100ns": "100ns",
     "ns": "ns nsec nanos nanosecond nanoseconds",
 }
 _ANGLE_UNITS = {"deg": "deg degs degree degrees", "rad": "rad rads radian radians"}
@@ -96,6 +111,12 @@ def bare_title(title: str) -> str:
     """Only the letters and digits, in lower case."""
     title = unicodedata.normalize("NFKC", title.replace("°", "deg").replace("º", "deg"))
     return re.sub(r"[\W_]", "", title.casefold())
+
+
+def title_words(title: str) -> str:
+    """`pathLoss(dB)` is `path loss db`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title[:200].replace("dB", " db"))
+    return " ".join(re.findall("[a-z]+", spaced.lower()))
 
 
 def is_unit(cell: str) -> bool:
@@ -170,12 +191,14 @@ def _find_named(titles: Sequence[str], role: str, named: NamedColumn) -> list[Co
             or [i for i, t in enumerate(titles) if bare_title(t.split("(")[0]) == wanted != ""]
         )
     return [
-        Column(i, titles[i].strip() or f"column {i + 1}", named.unit or _unit(titles[i], role), 0)
+        Column(
+            i, titles[i].strip() or f"column {i + 1}", named.unit or stated_unit(titles[i], role), 0
+        )
         for i in indices
     ]
 
 
-def _unit(title: str, role: str) -> str | None:
+def stated_unit(title: str, role: str) -> str | None:
     """The unit that any title states: `Gier [rad]`, `stampMs`."""
     meaning = _meaning(title)
     if meaning and _UNITS.get(meaning[0]) == _UNITS.get(role):
@@ -197,6 +220,8 @@ def _meaning(title: str) -> tuple[str, str | None, int] | None:
     bare = bare_title(title)
     if meaning := _SPELLINGS.get(bare) or _without_brackets(title):
         return meaning
+    if (clock := _WALL_CLOCK_NAME.fullmatch(bare)) and (time := _SPELLINGS.get(clock[1] or "time")):
+        return "time", time[1], WALL_CLOCK + time[2]
     role, unit, rank = _SPELLINGS.get(_ENGINE_WORDS.sub("", bare), ("", None, 0))
     return (role, unit, rank + _LAST_RESORT) if role in _ENGINE_ROLES else None
 

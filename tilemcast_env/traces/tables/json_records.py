@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
-from itertools import dropwhile, islice
+from itertools import dropwhile, islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from tilemcast_env.traces.report import file_error
 
 # Numbers stay text, so that a bad one costs its record and not the file.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
-_START = re.compile(r'\s*(\[\s*\{|\{\s*")')
+_START = re.compile(r'\s*(\[[\s\[]*\{|\{\s*")')
 _COMMENT = re.compile(r"\s*(//|```|$)")
 _LIST_OF_OBJECTS = re.compile(r"\[\s*(?=\{)")
 _BETWEEN_RECORDS = re.compile(r"[\s,]*")
@@ -37,17 +37,47 @@ def record_titles(lines: Sequence[str]) -> tuple[str, ...] | None:
     return tuple({title: None for record, _ in records for title, _ in _cells(record)})
 
 
-def read_records(path: Path, lines: Sequence[str]) -> Iterator[dict[str, str]]:
+def read_records(
+    path: Path, lines: Sequence[str], titles: Sequence[str]
+) -> Iterator[dict[str, str]]:
     """Each record's cells by title. `{"a": {"b": 1}, "c": [2]}` has the titles a.b and c[0]."""
-    records = parse_json(path, lines)
-    if len(records) == 1:
-        [content] = records
-        values = content.values() if isinstance(content, dict) else [content]
-        lists = [v for v in values if isinstance(v, list) and v and isinstance(v[0], dict)]
+    values = records = parse_json(path, lines)
+    if len(values) == 1:
+        [content] = values
+        lists = list(filter(_is_records, content.values() if isinstance(content, dict) else values))
         if len(lists) != 1:
+            refuse_nested_records(path, values)
             raise file_error(path, f"expected one list of records, but found {len(lists)}")
         [records] = lists
+    if not dict(_cells(records[0])).keys() & titles:  # they were taken from an inner list
+        refuse_nested_records(path, values)
     return (dict(_cells(record)) for record in records)
+
+
+def refuse_nested_records(path: Path, values: list[Any], *, has_times: bool = False) -> None:
+    """Refuse samples that lie deeper than a table's. A timed record may hold a short list."""
+    length, key = max(_inner_lists(values[0] if len(values) == 1 else values), default=(0, ""))
+    if length > (_LONGEST_LIST if has_times else 0):
+        place = repr(key[:200]) if key else "this JSON"
+        raise file_error(
+            path,
+            f"the records in {place} are nested in other records or lists; save them as a flat "
+            "table, with one sample a row and a column for the viewer",
+        )
+
+
+def _inner_lists(value: Any, key: str = "", depth: int = 0) -> Iterator[tuple[int, str]]:
+    """The length and key of each list of records that is neither the file nor one of its keys."""
+    if _is_records(value) and depth > (1 if key else 0):
+        yield len(value), key
+    if isinstance(value, dict | list) and depth < _DEEPEST:
+        items = value.items() if isinstance(value, dict) else zip(repeat(key), value)
+        for inner_key, inner in islice(items, _SAMPLED_RECORDS):
+            yield from _inner_lists(inner, inner_key, depth + 1)
+
+
+def _is_records(value: Any) -> bool:
+    return isinstance(value, list) and len(value) > 0 and isinstance(value[0], dict)
 
 
 def parse_json(path: Path, lines: Sequence[str]) -> list[Any]:

@@ -5,18 +5,26 @@
 1. The text is JSON. The records' keys are the titles.
 2. The user named columns by position alone. The table starts at its first row of numbers.
 3. Some line is the header. Each of the first lines is tried with each delimiter, and the greatest
-   `_Merit` wins.
+   `_Merit` wins. A comment takes part, as NumPy and ns-3 write their headers as comments, unless
+   a plain line of titles stands between it and the rows.
 """
 
 import csv
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence, Set
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import NamedTuple
 
-from tilemcast_env.traces.tables.columns import LABELS, Column, NamedColumns, is_unit, match_columns
+from tilemcast_env.traces.tables.columns import (
+    LABELS,
+    QUATERNION,
+    Column,
+    NamedColumns,
+    is_unit,
+    match_columns,
+)
 from tilemcast_env.traces.tables.json_records import record_titles
 from tilemcast_env.traces.tables.numbers import parse_number
 
@@ -27,6 +35,10 @@ _SEARCHED_LINES = 100
 _LONGEST_HEADER = 20_000
 _LETTER = re.compile(r"[^\W\d_eE]")  # but for the e of 1e-3
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[]\S*[)\]])?)')  # `Yaw (deg)` is one cell
+# A spreadsheet's #N/A or #DIV/0! starts no comment, nor does the ; after an empty cell.
+_COMMENT_MARK = re.compile(
+    r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|/\*|<!--|!|--\s|REM\s|;(?=[^;]*$))[#%/!\s]*"
+)
 
 # Whether a reader can use a table whose columns play these roles, such as time, yaw and pitch.
 RolesTest = Callable[[Collection[str]], bool]
@@ -59,6 +71,7 @@ class _Merit(NamedTuple):
 
     known_titles: float  # infinite if the line has all that the reader needs
     fits_rows: bool  # the row of numbers below has one cell for each title
+    is_plain: bool  # it is no comment
     line_index: int  # the lower line wins, as a caption above a header can name the columns too
 
 
@@ -87,7 +100,7 @@ def _layout_by_position(lines: Sequence[str], named: NamedColumns) -> Layout | N
     numeric = [int(title) - 1 for role, title in positions.items() if role not in ("time", *LABELS)]
     if not numeric:
         return None
-    for index, line in filled_lines(lines):
+    for index, line in _plain_lines(lines):
         for delimiter in DELIMITERS:
             cells = split_line(line, delimiter)
             if len(cells) > max(numeric) and all(_is_number(cells[i]) for i in numeric):
@@ -98,7 +111,7 @@ def _layout_by_position(lines: Sequence[str], named: NamedColumns) -> Layout | N
 def _extended_upwards(layout: Layout, lines: Sequence[str]) -> Layout:
     """Above the first whole row may lie damaged rows, then a row of units, and then a header."""
     for index, line in reversed(list(filled_lines(lines[: layout.start]))):
-        cells = split_line(line.lstrip("#% "), layout.delimiter)
+        cells = split_line(_without_mark(line), layout.delimiter)
         numbers = sum(map(_is_number, cells))
         if len(cells) != layout.width and numbers < 2:
             break
@@ -115,7 +128,7 @@ def _layout_by_header(
     candidates: list[tuple[_Merit, Layout]] = []
     is_found = False
     for index, line in filled_lines(lines):
-        if is_found and _is_row(line):
+        if is_found and _is_row(line) and not is_comment(line):
             break
         for layout in _as_headers(lines, index, named):
             suits = layout.suits(has_roles)
@@ -126,13 +139,21 @@ def _layout_by_header(
             below = split_line(next_line(lines, layout.start), layout.delimiter)
             has_rows = any(map(_is_number, below))
             merit = _Merit(
-                known_titles=math.inf if suits else len(layout.roles),
+                known_titles=math.inf if suits else _count_known(layout.roles.keys()),
                 fits_rows=has_rows and _filled_width(below) == _filled_width(layout.titles),
+                is_plain=not is_comment(line),
                 line_index=index,
             )
             if merit.known_titles or (has_rows and len(below) >= layout.width):
+                if merit.is_plain and merit.fits_rows and _are_distinct(layout.titles):
+                    candidates = [(m, c) for m, c in candidates if m.is_plain or c.start > index]
                 candidates.append((merit, layout))
     return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
+
+
+def _count_known(roles: Set[str]) -> int:
+    """A letter such as the Y of `+Y up` is a title only beside the rest of a quaternion."""
+    return len(roles if roles >= set(QUATERNION) else roles - set(QUATERNION))
 
 
 def _as_headers(lines: Sequence[str], index: int, named: NamedColumns) -> Iterator[Layout]:
@@ -143,7 +164,7 @@ def _as_headers(lines: Sequence[str], index: int, named: NamedColumns) -> Iterat
     below = next_line(lines, index + 1)
     another_delimiter_fits = False
     for delimiter in DELIMITERS:
-        titles = split_line(line.lstrip("#% ") if delimiter == SPACES else line, delimiter)
+        titles = split_line(_without_mark(line) if delimiter == SPACES else line, delimiter)
         if len(titles) < 2:
             continue
         width_below = len(split_line(below, delimiter))
@@ -184,7 +205,26 @@ def filled_lines(lines: Sequence[str], start: int = 0) -> Iterator[tuple[int, st
 
 
 def next_line(lines: Sequence[str], start: int) -> str:
-    return next(filled_lines(lines, start), (0, ""))[1]
+    """The first line from `start` on that is filled and no comment."""
+    return next(_plain_lines(lines, start), (0, ""))[1]
+
+
+def _plain_lines(lines: Sequence[str], start: int = 0) -> Iterator[tuple[int, str]]:
+    return ((index, line) for index, line in filled_lines(lines, start) if not is_comment(line))
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT_MARK.match(line.removeprefix('"')) is not None
+
+
+def _without_mark(line: str) -> str:
+    mark = _COMMENT_MARK.match(line)
+    return line[mark.end() :] if mark else line
+
+
+def _are_distinct(titles: Sequence[str]) -> bool:
+    """Unlike the cells of a row such as `nan,nan,nan`."""
+    return len(set(titles)) >= _filled_width(titles) > 1
 
 
 def _is_number(cell: str) -> bool:

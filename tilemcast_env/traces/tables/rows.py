@@ -4,7 +4,7 @@ import csv
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress, islice
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from tilemcast_env.kernels.arrays import Bools, Floats, Ints
 from tilemcast_env.traces.report import Report, file_error, quoted
 from tilemcast_env.traces.tables.columns import match_columns
 from tilemcast_env.traces.tables.json_records import read_records
-from tilemcast_env.traces.tables.layout import JSON, SPACES, Layout, split_line
+from tilemcast_env.traces.tables.layout import JSON, SPACES, Layout, is_comment, split_line
 from tilemcast_env.traces.tables.numbers import parse_number, parse_numbers
 
 _DIGITS = frozenset("0123456789")
@@ -27,6 +27,7 @@ class Rows:
     lines: Ints  # counted from 1
     cells: dict[str, list[str]]
     extra_cells: dict[str, list[str]]
+    unmeasured: dict[str, Ints] = field(default_factory=dict)  # lines, by the title of their flag
 
     @property
     def row_word(self) -> str:
@@ -83,7 +84,7 @@ def read_rows(
     for line, row in _split_rows(path, lines, layout):
         fits = len(row) in widths and not any(map(str.strip, row[layout.width :]))
         is_plainly_data = fits and row[number_index][:1] in _DIGITS
-        if not is_plainly_data and _holds_no_data(path, line, row, layout):
+        if not is_plainly_data and _holds_no_data(path, line, row, layout, is_first=not kept):
             continue
         if fits and line == len(lines) and len(row) - 1 in wanted.values():
             fits = not _is_cut_short(lines, layout, len(row))
@@ -120,7 +121,7 @@ def _json_rows(
 ) -> Rows:
     columns: dict[int, list[str]] = {index: [] for index in (*wanted.values(), *extra.values())}
     count = 0
-    for record in read_records(path, lines):
+    for record in read_records(path, lines, layout.titles):
         count += 1
         for index, column in columns.items():
             column.append(record.get(layout.titles[index], ""))
@@ -173,13 +174,16 @@ def _allowed_widths(path: Path, lines: Sequence[str], layout: Layout, last_wante
     return {width for width in widths if width > last_wanted}
 
 
-def _holds_no_data(path: Path, line: int, row: list[str], layout: Layout) -> bool:
+def _holds_no_data(
+    path: Path, line: int, row: list[str], layout: Layout, *, is_first: bool
+) -> bool:
     """Whether a row is empty, a comment, or the header again."""
     if not any(map(str.strip, row)):
         return True
     if layout.titles and [c.strip() for c in row] == [t.strip() for t in layout.titles]:
         return True
-    if row[0].startswith("#") and len(row) != layout.width:
+    # Among the rows, a comment as wide as they are could be one of them, or another table's header.
+    if is_comment(layout.delimiter.join(row)) and (is_first or len(row) != layout.width):
         return True
     if layout.titles and len(roles := match_columns(row)) > 1 and "time" in roles:
         raise file_error(path, "a second, different header; keep one table to a file", line)

@@ -1,0 +1,292 @@
+"""Made-up files in the layouts of public logs that invite a wrong reading, and their kin."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tilemcast_env.traces import TraceWarning, holds_channels, read_channel_traces, read_head_traces
+from traces.samples import HEADER, ROWS, STRICT, assert_known_motion, lines, table
+from traces.test_command import run
+
+pytestmark = STRICT
+K = np.arange(21)
+
+
+def parted_by(delimiter):
+    return lambda text: text if text.startswith("{") else re.sub(", ?|\t", delimiter, text)
+
+
+def with_decimal_commas(text):
+    if text.startswith("{"):
+        return text
+    return re.sub(r"(?<![\d.])(\d+)\.(\d+)(?![\d._])", r"\1,\2", parted_by(";")(text))
+
+
+WAYS = {
+    "as it is": str,
+    "utf-8 mark": lambda text: text.encode("utf-8-sig"),
+    "utf-16 tabs": lambda text: parted_by("\t")(text).replace("\n", "\r\n").encode("utf-16"),
+    "old mac commas": lambda text: parted_by(",")(text).replace("\n", "\r"),
+    "bars": parted_by("|"),
+    "decimal commas": lambda text: with_decimal_commas(text).encode("cp1252"),
+}
+
+
+@pytest.fixture(params=WAYS)
+def sample(request, write):
+    """A made-up file, perhaps changed, and saved in one of the ways."""
+
+    def sample(name, change=str):
+        text = (Path(__file__).parent / "made_up" / name).read_text(encoding="utf-8")
+        return write(WAYS[request.param](change(text)), name)
+
+    return sample
+
+
+def notes(traces):
+    return "\n".join(traces.notes)
+
+
+def refusal(path, *flags):
+    with pytest.raises(ValueError, match=re.escape(path.name)) as caught:
+        run(path, *flags)
+    return str(caught.value).replace(str(path), "")
+
+
+def test_a_log_of_the_uplink_alone_says_so(sample):
+    channels = read_channel_traces(sample("ns3_uplink_only.txt"))
+    assert "uplink rows" in notes(channels)
+    assert channels.recordings == ("cell 7 RNTI 1", "cell 7 RNTI 2")
+    assert_allclose(channels.level_db, np.column_stack([10 + K, -2 - K / 2])[:11])
+
+
+@pytest.mark.parametrize("word", ["ul", "Uplink", "UP_LINK", "U", "up", "DL"])
+def test_the_uplink_has_many_spellings(write, word):
+    text = table([(0, word, 1, 1, 5)], "Time,direction,cellId,rnti,SINR(dB)")
+    assert ("uplink" in notes(read_channel_traces(write(text)))) == (word != "DL")
+
+
+def test_any_table_keeps_the_directions_apart(write):
+    rows = [(t, *row) for t in (0, 0.1) for row in (("Downlink", 9), ("Uplink", -3))]
+    channels = read_channel_traces(write(table(rows, "time_s,link,snr_db")))
+    assert (channels.level_db.tolist(), channels.notes) == (
+        [[9], [9]],
+        ("only the downlink's rows are used",),
+    )
+    walk = table([(0, "up", 1), (0.1, "down", 2)], "time_s,direction,snr_db")
+    assert read_channel_traces(write(walk)).level_db.tolist() == [[1], [2]]
+    named = read_channel_traces(write("time_s,ulSinr\n0,1\n"), columns={"snr_db": "ulSinr"})
+    assert "uplink" in notes(named)
+
+
+def test_rows_of_an_unattached_phone_are_dropped(sample):
+    path, options = sample("unattached_zeros.csv"), {"columns": {"snr_db": "dl_snr"}}
+    channels = read_channel_traces(path, time_unit="ms", frame_s=0.25, **options)
+    assert channels.level_db[:, 0].tolist() == [12, 14, 16, 18, 14, 10, 6, 3, 0, 9, 15]
+    assert re.search(r"'is_attached' marks.*lines 2, 3, 4 and 3 more", notes(channels))
+    assert "columns not used: 'rsrp'\n" in notes(channels)
+    assert len(read_channel_traces(path, time_unit="ms", **options).level_db) == 26
+
+
+def flagged(title, on, off, filler=7):
+    rows = [(k / 10, *((filler, off) if 5 <= k < 8 else (10 + k, on))) for k in K]
+    return table(rows, f"time_s,snr_db,{title}")
+
+
+@pytest.mark.parametrize(
+    "flag",
+    [
+        ("valid", "TRUE", "FALSE"),
+        ("isConnected", "yes", "no"),
+        ("sinr_valid", 1, 0),
+        ("in_sync", 1, 0),
+        ("detached", 0, 1),
+        ("Status", "OK", "No service"),
+    ],
+    ids=str,
+)
+def test_other_flags_disown_rows_too(write, flag):
+    assert_allclose(read_channel_traces(write(flagged(*flag))).level_db[:, 0], 10 + K)
+
+
+def test_lost_tracking_is_dropped_without_shifting_counted_rows(write):
+    rows = [(y, p, "ok") for _, _, y, p in ROWS[:21]]
+    rows[3] = (0, 0, "NotTracked")
+    path = write(table(rows, "yaw_deg,pitch_deg,trackingState"))
+    assert_known_motion(read_head_traces(path, sample_rate_hz=10), (0,))
+
+
+@pytest.mark.parametrize("title", ["gps_valid", "left_eye_tracked", "status", "rsrp_valid"])
+def test_a_flag_about_something_else_changes_nothing(write, title):
+    text = table([(k / 10, 10 + k, k % 2) for k in K], f"time_s,snr_db,{title}")
+    assert_allclose(read_channel_traces(write(text)).level_db[:, 0], 10 + K)
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        (flagged("rsrp", -80, 0), "'rsrp' is 0 hold the same value"),
+        (flagged("rrc_connected", 1, 0), "'rrc_connected' is 0 hold the same value"),
+        (flagged("valid", 0, 0), "every row"),
+        (flagged("cqi", 1, 1, filler=0), "exactly 0, .*lines 7, 8, 9"),
+        (flagged("cqi", 1, 1, filler=99), "exactly 99"),
+        (table([(k, -140) for k in K], "time_s,rsrp_dbm"), "never changes from -140"),
+        (table([(k, u, k * u + 3) for k in K for u in (0, 1)], "time_s,ue,snr_db"), "from 3.*: 0$"),
+        (table([(k / 10, "a", 0, 0) for k in K]), "direction never changes"),
+        (table([(t, v, *((0, 0) if t < 0.3 else r)) for t, v, *r in ROWS]), "exactly 0, 0"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_a_likely_placeholder_warns(write, text, doubt):
+    with pytest.warns(TraceWarning, match=doubt):
+        (read_head_traces if "yaw" in text else read_channel_traces)(write(text))
+
+
+def test_static_channels_and_true_zeros_do_not_warn(write):
+    read_channel_traces(
+        write(table([(k, u, 9 * u) for k in K for u in (0, 1)], "time_s,ue,snr_db"))
+    )
+    read_channel_traces(write(table([(k, 1, 1, 9) for k in K], "Time,CellId,RNTI,SINR(dB)")))
+    read_channel_traces(write(table([(k, k % 5) for k in K], "time_s,snr_db")))
+
+
+def test_a_reading_that_never_changes_warns(sample):
+    path = sample("constant_snr.txt")
+    with pytest.warns(TraceWarning, match="'SNR' never changes from 0, so it may not have been"):
+        read_channel_traces(path)
+    channels = read_channel_traces(path, columns={"rsrp_dbm": "Level"}, frame_s=1)
+    assert_allclose(channels.level_db[:, 0], -100 + K)
+
+
+@pytest.mark.parametrize("change", [str, lambda text: text.replace("-", "")], ids=["-", "+"])
+def test_a_path_loss_is_offered_as_a_gain(sample, change):
+    path = sample("ns3_pathloss.txt", change)
+    assert '--column gain_db="pathLoss(dB)"' in refusal(path)
+    assert "yaw" not in refusal(path)
+    channels = read_channel_traces(path, columns={"gain_db": "pathLoss(dB)", "viewer": "IMSI"})
+    assert_allclose(channels.level_db, np.column_stack([-70 - K / 2, -95 + K])[:11])
+
+
+def test_readings_with_a_prefix_are_offered(sample):
+    path = sample("prefixed_rsrp.csv")
+    message = refusal(path)
+    assert re.search('no time or .*rsrp_dbm="5G_RSRP".*rsrp_dbm="4G_RSRP".*time_s=', message)
+    assert "yaw" not in message
+    channels = read_channel_traces(path, columns={"time": "td", "rsrp_dbm": "5G_RSRP"})
+    assert_allclose(channels.level_db[:, 0], -105 + K / 2)
+
+
+@pytest.mark.parametrize("title", ["nr_ssSinr", "RSSI", "RxPower(dBm)", "CQI", "snr_db"])
+def test_a_channel_file_gets_no_advice_about_heads(write, title):
+    path = write(f"stamp,elevation,{title}\n0,120,5\n")
+    assert holds_channels(path)
+    assert holds_channels(path.parent)
+    with pytest.raises(ValueError, match=r"channel log; give it as channel_traces=[^;]*$"):
+        read_head_traces(path)
+
+
+def test_a_head_log_that_also_has_a_signal_level_is_about_heads(write):
+    assert "yaw_deg" in refusal(write("stamp,yaw,pitch,wifi_rssi\n0,10,5,-60\n"))
+    assert "yaw_deg" in refusal(write("stamp,rotation_gain,a,b\n0,1.2,5,6\n"))
+
+
+def test_the_header_is_found_below_a_comment(sample):
+    heads = read_head_traces(sample("comment_above_header.csv"), axes="openxr")
+    assert_allclose(heads.yaw_deg[:, 0], 3 * K, atol=1e-3)
+    assert_allclose(heads.pitch_deg, 10, atol=1e-3)
+    message = refusal(sample("comment_above_header.csv", lambda text: text.replace("Orient", "O")))
+    assert re.match(r", line 2: .*'UnixTime\(ms\)', .*'OX'", message)
+
+
+@pytest.mark.parametrize("mark", ["#", "##", "%", "//", ";", "--", "!", "/*", "REM"])
+def test_a_comment_is_the_header_only_if_there_is_no_other(write, mark):
+    comment, body = f"{mark} time_s,viewer,pitch_deg,yaw_deg\n{mark} rate 10 10\n", lines(ROWS)
+    assert_known_motion(read_head_traces(write(comment + table())))
+    assert_known_motion(read_head_traces(write(f"{HEADER}\n{comment}{body}")))
+    assert re.match(", line 3: .*are 'a', 'b', 'c'", refusal(write(f"{comment}a,b,c,d\n{body}")))
+    assert_known_motion(read_head_traces(write(f"{mark} {table()}".replace(",", " "))))
+
+
+def test_a_sample_rate_outranks_the_time_of_day(write):
+    rows = [(round(30 * t), 1.7e12, *rest) for t, *rest in ROWS]
+    path = write(table(rows, "frame,UnixTime(ms),viewer,yaw_deg,pitch_deg"))
+    assert_known_motion(read_head_traces(path, sample_rate_hz=30))
+
+
+@pytest.mark.parametrize("start", ["63120000", "13300000"], ids=[".NET", "FILETIME"])
+def test_dates_in_ticks_are_read(sample, start):
+    path = sample("ticks_100ns.csv", lambda text: text.replace("63120000", start))
+    for options in ({}, {"time_unit": "100ns"}, {"sample_rate_hz": 1e7}):
+        heads = read_head_traces(path, axes="unity", **options)
+        assert_allclose(heads.yaw_deg[:, 0], 2 * K, atol=1e-3)
+        assert_allclose(heads.pitch_deg, -5, atol=1e-3)
+    heads = read_head_traces(path, axes="unity")
+    assert (heads.sample_rate_hz, "ticks of 100 ns" in notes(heads)) == (20, True)
+    for unit in ("us", "ns"):
+        with pytest.warns(TraceWarning, match="ticks; see time_unit=.100ns"):
+            read_head_traces(path, axes="unity", time_unit=unit)
+
+
+def timed(step, start=0, title="time"):
+    rows = [(start + round(10 * t) * step, *rest) for t, *rest in ROWS]
+    return table(rows, HEADER.replace("time_s", title))
+
+
+def test_ticks_from_zero_need_their_unit(write):
+    assert "--time-unit 100ns" in refusal(write(timed(10**6)))
+    assert_known_motion(read_head_traces(write(timed(10**6)), time_unit="100ns"))
+    assert_known_motion(read_head_traces(write(timed(10**6, title="time (100 ns)"))))
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        (timed(0.1), "ms"),
+        (timed(100, title="time_us"), None),
+        (timed(1), "ms"),
+        (timed(10, start=1_700_000_000_000), "s"),
+        (timed(100), "s"),
+    ],
+    ids=["fast", "fast by title", "brief", "dated", "slow"],
+)
+def test_an_absurd_sample_rate_questions_the_unit(write, text, unit):
+    with pytest.warns(TraceWarning, match="time unit.* right?"):
+        read_head_traces(write(text), time_unit=unit)
+
+
+def test_a_unit_that_is_given_twice_or_is_plausible_stands(write):
+    read_head_traces(write(timed(100, title="time_us")), time_unit="us")
+    assert_known_motion(read_head_traces(write(timed(10**5, start=2 * 10**9)), time_unit="us"))
+
+
+@pytest.mark.parametrize("indent", [None, 40])
+def test_nested_records_are_refused_by_name(sample, indent):
+    path = sample("nested_records.json", lambda text: json.dumps(json.loads(text), indent=indent))
+    assert re.search("'ID_Pitch_Yaw' are nested in other records.*flat table", refusal(path))
+
+
+SAMPLES = [{"t": k / 10, "snr_db": k} for k in range(2000)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        json.dumps({"ana": {"walk": SAMPLES[:9]}}),
+        json.dumps([{"user": "ana", "log": SAMPLES[:3]}]),
+        json.dumps([SAMPLES[:9]] * 2),
+        "\n".join([json.dumps({"user": "ana", "log": SAMPLES})] * 2),
+    ],
+    ids=["objects", "short", "lists", "long lines"],
+)
+def test_other_nestings_are_refused_alike(write, text):
+    assert re.search("nested in other records.*flat table", refusal(write(text, "log.json")))
+
+
+def test_an_omnet_file_is_named(sample):
+    path = sample("omnet_vectors.vec")
+    for message in (refusal(path), refusal(path.parent)):
+        assert re.search(r"OMNeT\+\+ vector.*for each user.*time_s,viewer,snr_db$", message)
