@@ -8,7 +8,7 @@ from typing import cast
 from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces.folders import recognise, walk
 from tilemcast_env.traces.formats import CHANNEL_FORMATS, HEAD_FORMATS
-from tilemcast_env.traces.formats.channel_table import CHANNEL_ROLES, explain
+from tilemcast_env.traces.formats.channel_table import CHANNEL_ROLES, refuse
 from tilemcast_env.traces.formats.head_table import HEAD_ROLES
 from tilemcast_env.traces.formats.refusals import is_about_radio
 from tilemcast_env.traces.load import load, new_request
@@ -25,7 +25,7 @@ from tilemcast_env.traces.options import (
 from tilemcast_env.traces.report import Report
 from tilemcast_env.traces.tables.columns import column_role
 from tilemcast_env.traces.tables.layout import find_layout
-from tilemcast_env.traces.tables.text import check_encoding, peek_lines
+from tilemcast_env.traces.tables.text import peek_lines
 
 _LONG_GAP_S = 5.0  # phones that log at 1 Hz routinely skip this long
 
@@ -76,20 +76,19 @@ def read_channel_traces(
 def load_channels(path: str | os.PathLike[str], options: Options) -> tuple[ChannelTraces, Report]:
     """As `read_channel_traces`, but the caller raises the report's warning."""
     request = new_request(path, options, CHANNEL_ROLES)
-    loaded = load(request, CHANNEL_FORMATS, explain, _LONG_GAP_S)
-    frames = loaded.frames
+    fmt, frames = load(request, CHANNEL_FORMATS, refuse, _LONG_GAP_S)
     level_db = frames.values[0] + 0.0
     level_db.flags.writeable = frames.recorded.flags.writeable = False
     channels = ChannelTraces(
         level_db=level_db,
         recorded=frames.recorded,
-        recordings=frames.names,
+        recordings=tuple(source.name for source in frames.sources),
         reading=cast("ChannelReading", request.reading),
-        format=cast("ChannelFormat", loaded.format),
+        format=cast("ChannelFormat", fmt.name),
         frame_s=float(options.frame_s),
         sample_rate_hz=frames.sample_rate_hz,
         notes=request.report.lines(),
-        fingerprints=loaded.fingerprints,
+        fingerprints=tuple(source.fingerprint() for source in frames.sources),
     )
     return channels, request.report
 
@@ -107,7 +106,6 @@ def holds_channels(
     columns: ColumnTitles | None = None,
 ) -> bool:
     """Whether the first trace file under a path holds channel readings and no head motion."""
-    check_encoding(encoding)
     for key in columns or {}:
         if len(column_kinds(key)) == 1:
             return column_kinds(key) == {"channel"}

@@ -4,13 +4,13 @@ import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import get_args
+from typing import NoReturn, get_args
 
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.formats.base import Format, Request
 from tilemcast_env.traces.options import HeadFormat, how_to_set
-from tilemcast_env.traces.report import file_error, listed
-from tilemcast_env.traces.tables.text import check_encoding, check_file, peek_lines
+from tilemcast_env.traces.report import check_limit, file_error, listed
+from tilemcast_env.traces.tables.text import check_file, peek_lines
 
 _JSON_SUFFIXES = {".json", ".jsonl", ".ndjson"}
 # Never read, but listed, so that errors can name them.
@@ -32,21 +32,19 @@ _DOCUMENT_NAME = re.compile(
     r"answers|demograph|metadata|participants|ssq",
     re.IGNORECASE,
 )
-Explain = Callable[[Path, Sequence[str], Request], ValueError]
+Refusal = Callable[[Path, Sequence[str], Request], NoReturn]
 
 
 def find_files(
-    request: Request, formats: Sequence[Format], explain: Explain
+    request: Request, formats: Sequence[Format], refuse: Refusal
 ) -> tuple[Format, list[Path]]:
-    """The format under `request.root`, and its files. `explain` says why a file has none."""
+    """The format under `request.root`, and its files. `refuse` says why a file has none."""
     root = request.root
-    check_encoding(request.options.encoding)
     forced = next((fmt for fmt in formats if fmt.name == request.options.format), None)
     if not root.is_dir():
         check_file(root)
-        if fmt := forced or recognise(root, formats, request):
-            return fmt, [root]
-        raise explain(root, request.lines(root), request)
+        fmt = forced or recognise(root, formats, request)
+        return fmt or refuse(root, request.lines(root), request), [root]
 
     paths = list(walk(root))
     found = _sort_by_format(paths, [forced] if forced else formats, request)
@@ -54,7 +52,7 @@ def find_files(
         texts = [path for path in _plausible(paths) if path.suffix.lower() not in _FOREIGN_SUFFIXES]
         found = {forced: [path for path in paths if forced.has_published_name(path)] or texts}
     if not any(found.values()):
-        raise _nothing_found(request, paths, explain)
+        _refuse_folder(request, paths, refuse)
     fmt = _main_format(request, found)
     files = _with_damaged_traces(paths, fmt, found)
     _report_skipped(request, fmt, files, paths)
@@ -72,10 +70,7 @@ def walk(root: Path) -> Iterator[Path]:
     entered = set()
     for folder, subfolders, names in os.walk(root, followlinks=True, onerror=_fail):
         entries += len(subfolders) + len(names)
-        if entries > limits.MAX_FOLDER_ENTRIES:
-            raise file_error(
-                root, f"over the limit of {limits.MAX_FOLDER_ENTRIES:,} files a folder"
-            )
+        check_limit(root, entries, limits.MAX_FOLDER_ENTRIES, "files a folder")
         if (real := Path(folder).resolve()) in entered:
             subfolders.clear()
             continue
@@ -182,20 +177,12 @@ def _first_width(path: Path, request: Request) -> int | None:
     return len(re.split(r"[\s,;|]+", lines[0]))
 
 
-def _nothing_found(request: Request, paths: Sequence[Path], explain: Explain) -> ValueError:
+def _refuse_folder(request: Request, paths: Sequence[Path], refuse: Refusal) -> NoReturn:
     problem = "no trace file can be read in this folder"
     plausible = _plausible(paths)
     if not plausible:
-        return file_error(request.root, f"{problem}; unpack archives, and save tables as CSV")
+        raise file_error(request.root, f"{problem}; unpack archives, and save tables as CSV")
     try:
-        reason = explain(plausible[0], request.lines(plausible[0]), request)
+        refuse(plausible[0], request.lines(plausible[0]), request)
     except ValueError as error:
-        reason = error
-    return file_error(request.root, f"{problem}. For one, {reason}")
-
-
-def check_total_size(root: Path, files: Sequence[Path]) -> None:
-    total = sum(map(check_file, files))
-    if total > limits.MAX_TOTAL_BYTES:
-        problem = f"{total:,} bytes of traces is over the limit of {limits.MAX_TOTAL_BYTES:,}"
-        raise file_error(root, problem)
+        raise file_error(request.root, f"{problem}. For one, {error}") from None

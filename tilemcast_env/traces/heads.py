@@ -7,7 +7,7 @@ from typing import cast
 from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces.angles import wrap_deg
 from tilemcast_env.traces.formats import HEAD_FORMATS
-from tilemcast_env.traces.formats.head_table import HEAD_ROLES, explain
+from tilemcast_env.traces.formats.head_table import HEAD_ROLES, refuse
 from tilemcast_env.traces.load import load, new_request
 from tilemcast_env.traces.options import (
     AngleUnit,
@@ -95,23 +95,23 @@ def read_head_traces(
 def load_heads(path: str | os.PathLike[str], options: Options) -> tuple[HeadTraces, Report]:
     """As `read_head_traces`, but the caller raises the report's warning."""
     request = new_request(path, options, HEAD_ROLES)
-    loaded = load(request, HEAD_FORMATS, explain, _LONG_GAP_S)
-    frames = loaded.frames
+    fmt, frames = load(request, HEAD_FORMATS, refuse, _LONG_GAP_S)
     # Adding 0 turns -0.0 into 0.0.
     yaw_deg, pitch_deg = wrap_deg(frames.values[0]) + 0.0, frames.values[1].clip(-90, 90) + 0.0
     for array in (yaw_deg, pitch_deg, frames.recorded):
         array.flags.writeable = False
+    videos = tuple(source.video for source in frames.sources)
     heads = HeadTraces(
         yaw_deg=yaw_deg,
         pitch_deg=pitch_deg,
         recorded=frames.recorded,
-        viewers=frames.names,
+        viewers=tuple(source.name for source in frames.sources),
         frame_s=float(options.frame_s),
-        format=cast("HeadFormat", loaded.format),
-        video=loaded.videos[0] if len(set(loaded.videos)) == 1 else None,
+        format=cast("HeadFormat", fmt.name),
+        video=videos[0] if len(set(videos)) == 1 else None,
         sample_rate_hz=frames.sample_rate_hz,
         notes=request.report.lines(),
-        videos=loaded.videos,
-        fingerprints=loaded.fingerprints,
+        videos=videos,
+        fingerprints=tuple(source.fingerprint() for source in frames.sources),
     )
     return heads, request.report

@@ -3,47 +3,38 @@
 import os
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.clock.resample import Frames, resample, side_by_side
-from tilemcast_env.traces.folders import Explain, check_total_size, find_files
-from tilemcast_env.traces.formats.base import Format, Request
+from tilemcast_env.traces.folders import Refusal, find_files
+from tilemcast_env.traces.formats.base import DIRECTION_OPTIONS, TABLE_OPTIONS, Format, Request
 from tilemcast_env.traces.formats.placeholders import doubt_placeholders
 from tilemcast_env.traces.options import Options
 from tilemcast_env.traces.recording import Recording, clean_name, name_order
-from tilemcast_env.traces.report import Report, file_error, listed, quoted
+from tilemcast_env.traces.report import Report, check_limit, file_error, listed, quoted
 from tilemcast_env.traces.tables.columns import named_columns
+from tilemcast_env.traces.tables.text import check_encoding, check_file
 
-_FORMAT_OPTIONS = ("angle_unit", "pitch_positive", "axes", "sample_rate_hz", "decimal", "columns")
 _ByVideo = dict[str | None, list[Recording]]
-
-
-@dataclass(frozen=True)
-class Loaded:
-    """`videos` and `fingerprints` have an entry for each of `frames.names`."""
-
-    format: str
-    frames: Frames
-    videos: tuple[str | None, ...]
-    fingerprints: tuple[str, ...]
 
 
 def new_request(path: str | os.PathLike[str], options: Options, roles: Collection[str]) -> Request:
     if not os.fspath(path):
         raise ValueError("the path of the traces is empty")
+    check_encoding(options.encoding)
     root = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib raises on "~name.csv")
     return Request(root, options, Report(root), named_columns(options.columns, roles))
 
 
 def load(
-    request: Request, formats: Sequence[Format], explain: Explain, long_gap_s: float
-) -> Loaded:
+    request: Request, formats: Sequence[Format], refuse: Refusal, long_gap_s: float
+) -> tuple[Format, Frames]:
     """Each video has its own clock, so that it gives the same frames as when it is read alone."""
-    fmt, files = find_files(request, formats, explain)
+    fmt, files = find_files(request, formats, refuse)
     by_video = _read_by_video(request, fmt, files)
     _note_overruled_options(request, fmt)
     by_video = {video: _with_distinct_names(request, found) for video, found in by_video.items()}
@@ -53,33 +44,29 @@ def load(
     if "viewer" in request.named and not request.named["viewer"].title:
         timing = replace(timing, untidy_times=True)  # the user says that all rows are one viewer's
 
-    parts, videos, fingerprints = [], [], []
+    parts = []
     for video, recordings in by_video.items():
-        if len(by_video) > 1:
-            recordings = [replace(r, name=f"{video}/{r.name}") for r in recordings]
-        usable = _usable(request, recordings)
+        prefix = f"{video}/" if len(by_video) > 1 else ""
+        usable = _usable(
+            request, [replace(r, name=prefix + r.name, video=video) for r in recordings]
+        )
         doubt_placeholders(usable, request.report)
         parts.append(resample(usable, timing, request.options.frame_s, request.report, long_gap_s))
-        kept = set(parts[-1].names)
-        videos += [video] * len(kept)
-        fingerprints += [recording.fingerprint() for recording in usable if recording.name in kept]
-    return Loaded(fmt.name, side_by_side(parts, request.report), tuple(videos), tuple(fingerprints))
+    return fmt, side_by_side(parts, request.report)
 
 
 def _read_by_video(request: Request, fmt: Format, files: Sequence[Path]) -> _ByVideo:
     """A format finds its videos in the files' names, or else while it reads them."""
     files_by_video = _files_by_video(request, fmt, files)
-    check_total_size(request.root, [path for paths in files_by_video.values() for path in paths])
+    total_bytes = sum(check_file(path) for paths in files_by_video.values() for path in paths)
+    check_limit(request.root, total_bytes, limits.MAX_TOTAL_BYTES, "bytes of traces")
     found: _ByVideo = {}
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):  # these become NaN
         for video, paths in files_by_video.items():
             for recording in fmt.read(paths, request):
                 whole = recording.without_damage(request.report)
                 found.setdefault(video or recording.video, []).append(whole)
-    count = sum(map(len, found.values()))
-    if count > limits.MAX_RECORDINGS:
-        problem = f"{count:,} recordings is over the limit of {limits.MAX_RECORDINGS:,}"
-        raise file_error(request.root, problem)
+    check_limit(request.root, sum(map(len, found.values())), limits.MAX_RECORDINGS, "recordings")
     videos = request.chosen_videos()
     of_any_video = found.get(None, [])
     if videos:
@@ -110,9 +97,10 @@ def _files_by_video(
 
 
 def _note_overruled_options(request: Request, fmt: Format) -> None:
-    for option, fixed_value in {**dict.fromkeys(_FORMAT_OPTIONS), "time_unit": "s"}.items():
+    for option in (*DIRECTION_OPTIONS, *TABLE_OPTIONS):
         if option not in fmt.options_used:
             given = getattr(request.options, option) or None
+            fixed_value = "s" if option == "time_unit" else None
             request.report.settle(option, given, fixed_value, f"{fmt.name} fixes it")
 
 

@@ -40,6 +40,11 @@ def file_error(path: Path, problem: str, line: int = 0, row_word: str = "line") 
     return ValueError(printable(f"{place}: {problem}"))
 
 
+def check_limit(path: Path, count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise file_error(path, f"{count:,} is over the limit of {limit:,} {what}")
+
+
 @dataclass
 class _Finding:
     is_warning: bool

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _ROUNDING = 1e-4  # of a frame: 0.30000000000000004 s and 0.29999998 s are both 
 class Frames:
     values: Floats  # (quantities, frames, recordings)
     recorded: Bools  # (frames, recordings)
-    names: tuple[str, ...]
+    sources: tuple[Recording, ...]  # as they were read
     sample_rate_hz: float
 
 
@@ -30,7 +31,7 @@ def resample(
     long_gap_s: float,
 ) -> Frames:
     """Interpolate linearly, but across a gap over `long_gap_s` hold the nearest sample."""
-    recordings = align(recordings, timing, frame_s, report)
+    sources, recordings = recordings, align(recordings, timing, frame_s, report)
     steps_s = [np.median(np.diff(r.time_s)) for r in recordings if len(r.time_s) > 1]
     step_s = float(np.median(steps_s)) if steps_s else frame_s
     if step_s > long_gap_s:
@@ -57,32 +58,31 @@ def resample(
             routine = missing_s <= slight_s or recording.time_s[-1] >= timing.routine_length * end_s
             _report_early_end(recording, end_s, routine, report)
 
-    used = recorded.any(axis=0)
+    used = np.asarray(recorded.any(axis=0))
     if not used.any():
         raise file_error(report.root, f"no recording spans a frame of {frame_s:g} s")
-    names = np.array([recording.name for recording in recordings], dtype=object)
     if not used.all():
-        report.warn("left out for spanning no frame", *names[~used])
+        report.warn("left out for spanning no frame", *(r.name for r in compress(sources, ~used)))
         values, recorded = values[:, :, used], recorded[:, used]
     frames = int(np.flatnonzero(recorded.any(axis=1))[-1]) + 1
     rate_hz = float(f"{1 / step_s:.6g}")
-    return Frames(values[:, :frames], recorded[:frames], tuple(names[used]), rate_hz)
+    return Frames(values[:, :frames], recorded[:frames], tuple(compress(sources, used)), rate_hz)
 
 
 def side_by_side(parts: Sequence[Frames], report: Report) -> Frames:
     """Several videos' frames as one table. A shorter video holds its last frame, unrecorded."""
     if len(parts) == 1:
         return parts[0]
-    names = tuple(name for part in parts for name in part.names)
+    sources = tuple(source for part in parts for source in part.sources)
     frames = max(len(part.recorded) for part in parts)
-    _check_size(frames, len(names), report)
+    _check_size(frames, len(sources), report)
     values, recorded = [], []
     for part in parts:
         missing = (0, frames - len(part.recorded))
         values.append(np.pad(part.values, [(0, 0), missing, (0, 0)], mode="edge"))
         recorded.append(np.pad(part.recorded, [missing, (0, 0)]))
     rate_hz = float(np.median([part.sample_rate_hz for part in parts]))
-    return Frames(np.concatenate(values, axis=2), np.hstack(recorded), names, rate_hz)
+    return Frames(np.concatenate(values, axis=2), np.hstack(recorded), sources, rate_hz)
 
 
 def _check_size(frames: int, recordings: int, report: Report) -> None:

@@ -120,12 +120,8 @@ def _without_repeats(recording: Recording, timing: Timing, report: Report) -> Re
     averaged = "different rows with the same time were averaged"
     if is_suspect:
         averaged += f" (if they are different viewers', see {how_to_name(viewer='TITLE')})"
-    for kind, rows, warn in (
-        ("repeated rows dropped", ~is_first & ~differs, False),
-        (averaged, differs, not timing.untidy_times),
-    ):
-        lines = recording.lines[rows].tolist()
-        report.note_rows(kind, recording.path, lines, warn=warn, row_word=recording.row_word)
+    recording.note(~is_first & ~differs, "repeated rows dropped", report, warn=False)
+    recording.note(differs, averaged, report, warn=not timing.untidy_times)
     means = np.add.reduceat(offsets, firsts) / np.bincount(group)[:, None]
     return replace(recording.take(firsts), values=recording.values[firsts] + means)
 

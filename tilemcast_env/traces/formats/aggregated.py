@@ -14,7 +14,7 @@ from tilemcast_env.traces import limits
 from tilemcast_env.traces.formats.base import Format, Request
 from tilemcast_env.traces.options import how_to_set
 from tilemcast_env.traces.recording import Recording, Timing
-from tilemcast_env.traces.report import file_error
+from tilemcast_env.traces.report import check_limit, file_error
 from tilemcast_env.traces.tables.layout import SPACES, filled_lines, next_line, split_line
 from tilemcast_env.traces.tables.numbers import parse_numbers
 from tilemcast_env.traces.tables.times import PER_SECOND, unit_of_dates
@@ -84,9 +84,7 @@ def _read_file(path: Path, request: Request) -> list[Recording]:
     if len(lines) < 3 or len(lines) % 2 == 0:
         problem = "expected a line of times, then a pitch line and a yaw line for each viewer"
         raise file_error(path, f"{problem}, but there are {len(lines)} lines")
-    if len(lines) // 2 > limits.MAX_RECORDINGS:
-        problem = f"{len(lines) // 2:,} viewers is over the limit of {limits.MAX_RECORDINGS:,}"
-        raise file_error(path, problem)
+    check_limit(path, len(lines) // 2, limits.MAX_RECORDINGS, "viewers")
     line, times = lines[0]
     if not _is_time_line(times):
         raise file_error(path, "the times do not rise in even steps", line)

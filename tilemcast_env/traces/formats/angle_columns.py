@@ -10,7 +10,6 @@ from tilemcast_env.traces.formats.base import Request
 from tilemcast_env.traces.options import how_to_set
 from tilemcast_env.traces.recording import Recording
 from tilemcast_env.traces.report import file_error, quoted
-from tilemcast_env.traces.tables.columns import Column
 from tilemcast_env.traces.tables.numbers import parse_numbers
 from tilemcast_env.traces.tables.rows import Rows
 
@@ -19,13 +18,13 @@ _TURN_RAD = 2 * np.pi + 0.01
 _STRAY_SHARE = 0.1  # up to this share of odd values is damage; more is another convention
 
 
-def read_angles(rows: Rows, columns: dict[str, Column], request: Request) -> tuple[Floats, bool]:
+def read_angles(rows: Rows, request: Request) -> tuple[Floats, bool]:
     """Yaw and pitch, in degrees if anything gives their unit; and whether anything does."""
     option = request.options.angle_unit
-    stated = columns["yaw"].unit or columns["pitch"].unit
+    stated = rows.columns["yaw"].unit or rows.columns["pitch"].unit
     angles = []
     for role in ("yaw", "pitch"):
-        column = columns[role]
+        column = rows.columns[role]
         if option and column.unit not in (None, option):
             problem = f"{quoted(column.title)} contradicts {how_to_set('angle_unit', option)}"
             raise file_error(rows.path, f"{problem}; change one of them", rows.layout.start)

@@ -8,9 +8,12 @@ from pathlib import Path
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.options import Options, how_to_set
 from tilemcast_env.traces.recording import Recording, Timing, name_order
-from tilemcast_env.traces.report import Report, file_error, listed
+from tilemcast_env.traces.report import Report, check_limit, file_error, listed
 from tilemcast_env.traces.tables.columns import NamedColumns
 from tilemcast_env.traces.tables.text import codec_family, read_text
+
+TABLE_OPTIONS = ("sample_rate_hz", "decimal", "columns", "time_unit")  # that any table follows
+DIRECTION_OPTIONS = ("angle_unit", "pitch_positive", "axes")
 
 
 @dataclass
@@ -30,8 +33,7 @@ class Request:
         self.report.settle("encoding", given, followed, f"a byte-order mark says {followed}")
         for note in decoded.notes:
             self.report.note(note, self.report.name(path))
-        if decoded.text.count("\n") > limits.MAX_LINES:
-            raise file_error(path, f"over the limit of {limits.MAX_LINES:,} lines a file")
+        check_limit(path, decoded.text.count("\n"), limits.MAX_LINES, "lines a file")
         return decoded.text.split("\n")
 
     def wants(self, video: str) -> bool:

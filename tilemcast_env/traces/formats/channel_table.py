@@ -4,13 +4,14 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Floats
-from tilemcast_env.traces.formats.base import Format, Request
+from tilemcast_env.traces.formats.base import TABLE_OPTIONS, Format, Request
 from tilemcast_env.traces.formats.placeholders import with_unmeasured
-from tilemcast_env.traces.formats.refusals import header_error, likeliest_layout, likely_readings
+from tilemcast_env.traces.formats.refusals import likeliest_layout, likely_readings, refuse_header
 from tilemcast_env.traces.formats.with_header import (
     file_names,
     has_time,
@@ -22,12 +23,7 @@ from tilemcast_env.traces.formats.with_header import (
 from tilemcast_env.traces.options import how_to_name, how_to_set
 from tilemcast_env.traces.recording import Recording, Timing
 from tilemcast_env.traces.report import Report, file_error, quoted
-from tilemcast_env.traces.tables.columns import (
-    LOSS_WORDS,
-    Column,
-    bare_title,
-    title_words,
-)
+from tilemcast_env.traces.tables.columns import LOSS_WORDS, Column, bare_title, title_words
 from tilemcast_env.traces.tables.layout import Layout, suitable_layout
 from tilemcast_env.traces.tables.rows import Rows
 from tilemcast_env.traces.tables.timestamps import timestamps_s
@@ -49,8 +45,8 @@ def find_channel_header(lines: Sequence[str], request: Request) -> Layout | None
     return suitable_layout(lines, request.named, is_wanted)
 
 
-def explain(path: Path, lines: Sequence[str], request: Request) -> ValueError:
-    """Why a file holds no channels."""
+def refuse(path: Path, lines: Sequence[str], request: Request) -> NoReturn:
+    """Say why a file holds no channels."""
     advice = (
         "A table of channels needs a header such as time_s,viewer,snr_db (or gain, gain_db, "
         "rsrp_dbm). Other columns are named by title, or by position from 1, as in "
@@ -60,7 +56,7 @@ def explain(path: Path, lines: Sequence[str], request: Request) -> ValueError:
     lacks_reading = layout and not layout.roles.keys() & _POSSIBLE_DB
     if layout and lacks_reading and (offers := likely_readings(layout.titles)):
         advice = f"The reading may be {' or '.join(offers[:8])}. {advice}"
-    return header_error(path, layout, request, ["gain/snr/rsrp"], advice)
+    refuse_header(path, layout, request, ["gain/snr/rsrp"], advice)
 
 
 def _is_ucc(path: Path, lines: Sequence[str], request: Request) -> bool:
@@ -71,11 +67,9 @@ def _is_ucc(path: Path, lines: Sequence[str], request: Request) -> bool:
     return {"timestamp", "networkmode", "rsrp", "snr"} <= titles
 
 
-def _open(path: Path, roles: Collection[str], request: Request) -> tuple[Rows, dict[str, Column]]:
+def _open(path: Path, roles: Collection[str], request: Request) -> Rows:
     lines = request.lines(path)
-    layout = find_channel_header(lines, request)
-    if layout is None:
-        raise explain(path, lines, request)
+    layout = find_channel_header(lines, request) or refuse(path, lines, request)
     reading = choose_reading(path, layout, request)
     return read_columns(path, lines, layout, (reading, *roles), request)
 
@@ -98,10 +92,10 @@ def choose_reading(path: Path, layout: Layout, request: Request) -> str:
     return request.reading
 
 
-def levels_db(rows: Rows, columns: dict[str, Column], request: Request) -> Floats:
+def levels_db(rows: Rows, request: Request) -> Floats:
     """The reading as (rows, 1), with NaN where it is missing or impossible."""
     reading = str(request.reading)
-    column, numbers = columns[reading], rows.numbers(reading)
+    column, numbers = rows.columns[reading], rows.numbers(reading)
     unit = column.unit or _default_unit(reading, column, numbers, rows, request.report)
     if unit in _LINEAR_OFFSET_DB:
         numbers = 10 * np.log10(numbers) + _LINEAR_OFFSET_DB[unit]
@@ -163,29 +157,29 @@ def _looks_linear(reading: str, values: Floats) -> bool:
 def _read_tables(files: Sequence[Path], request: Request) -> list[Recording]:
     recordings = []
     for path, name in zip(files, file_names(files), strict=True):
-        rows, columns = _open(path, ["viewer"], request)
+        rows = _open(path, ["viewer"], request)
         used = []
         for title in filter(is_link_direction, rows.extra_cells):
             if kept := one_direction(rows, rows.extra_cells[title], request.report):
                 rows, used = kept, [title]
         rows = with_unmeasured(rows, request.report)
-        note_unused_columns(rows, columns, request, used)
-        levels = levels_db(rows, columns, request)
-        recordings += split_recordings(rows, columns, levels, name, request)
+        note_unused_columns(rows, request, used)
+        levels = levels_db(rows, request)
+        recordings += split_recordings(rows, levels, name, request)
     return recordings
 
 
 def _read_ucc(files: Sequence[Path], request: Request) -> list[Recording]:
     recordings = []
     for path in files:
-        rows, columns = _open(path, [], request)
+        rows = _open(path, [], request)
         reading = str(request.reading)
-        column = columns[reading]
+        column = rows.columns[reading]
         if reading in _UCC_UNITS and column.unit is None:
             unit = _UCC_UNITS[reading]
             request.report.note(f"{quoted(column.title)} has no unit and was taken as {unit}")
-            columns[reading] = replace(column, unit=unit.lower())
-        levels = levels_db(rows, columns, request)
+            rows.columns[reading] = replace(column, unit=unit.lower())
+        levels = levels_db(rows, request)
         recording = Recording(
             path.stem, path, rows.lines, timestamps_s(rows), levels, titles=(column.title,)
         )
@@ -209,6 +203,6 @@ CHANNEL_TABLE = Format(
     "table",
     lambda path, lines, request: find_channel_header(lines, request) is not None,
     _read_tables,
-    options_used=("columns", "time_unit", "sample_rate_hz", "decimal"),
+    options_used=TABLE_OPTIONS,
     timing=Timing(any_order=True),
 )

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
+from typing import NoReturn, get_args
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from tilemcast_env.traces.formats.angle_columns import (
     in_our_convention,
     read_angles,
 )
-from tilemcast_env.traces.formats.base import Format, Request
+from tilemcast_env.traces.formats.base import DIRECTION_OPTIONS, TABLE_OPTIONS, Format, Request
 from tilemcast_env.traces.formats.placeholders import with_unmeasured
-from tilemcast_env.traces.formats.refusals import header_error, is_about_radio, likeliest_layout
+from tilemcast_env.traces.formats.refusals import is_about_radio, likeliest_layout, refuse_header
 from tilemcast_env.traces.formats.with_header import (
     file_names,
     has_time,
@@ -27,7 +27,7 @@ from tilemcast_env.traces.formats.with_header import (
 from tilemcast_env.traces.options import Axes, HeadFormat, how_to_name, how_to_set
 from tilemcast_env.traces.recording import Recording, Timing
 from tilemcast_env.traces.report import file_error, listed, quoted
-from tilemcast_env.traces.tables.columns import LABELS, QUATERNION, Column
+from tilemcast_env.traces.tables.columns import LABELS, QUATERNION
 from tilemcast_env.traces.tables.layout import Layout, suitable_layout
 from tilemcast_env.traces.tables.rows import Rows
 from tilemcast_env.traces.tables.text import peek_lines
@@ -56,12 +56,12 @@ def _find_header(lines: Sequence[str], request: Request) -> Layout | None:
     return suitable_layout(lines, request.named, is_wanted)
 
 
-def explain(path: Path, lines: Sequence[str], request: Request) -> ValueError:
-    """Why a file holds no head motion."""
+def refuse(path: Path, lines: Sequence[str], request: Request) -> NoReturn:
+    """Say why a file holds no head motion."""
     layout = likeliest_layout(path, lines, request)
     if request.named.keys() <= {"time", "frame", "viewer"} and is_about_radio(lines, layout):
         advice = "give it as channel_traces= (--channel-traces), or to read_channel_traces"
-        return file_error(path, f"the columns are those of a channel log; {advice}")
+        raise file_error(path, f"the columns are those of a channel log; {advice}")
     roles = layout.roles if layout else {}
     has_quaternion = all(role in roles for role in QUATERNION)
     if layout and has_quaternion and not _direction_roles(roles, request):
@@ -71,11 +71,11 @@ def explain(path: Path, lines: Sequence[str], request: Request) -> ValueError:
         )
         if "frame" in roles and not has_time(roles, request):
             problem += f". There are frame numbers and no time, so also {GIVE_RATE}"
-        return file_error(path, problem, layout.start)
+        raise file_error(path, problem, layout.start)
     four = _list_of_four(layout.titles) if layout and not request.named else None
     if four and not {"yaw", "pitch"} & set(roles):
         order = how_to_name(**{role: f"{four}[{i}]" for i, role in enumerate(QUATERNION)})
-        return file_error(
+        raise file_error(
             path,
             f"{quoted(four)} may be a quaternion, but a list does not say in which order; for x, "
             f"y, z, w say {order}, and {_GIVE_AXES}",
@@ -88,7 +88,7 @@ def explain(path: Path, lines: Sequence[str], request: Request) -> ValueError:
         f"quaternion are qx, qy, qz and qw. For a public data set, give format= (--format) one "
         f"of {public}"
     )
-    return header_error(path, layout, request, () if has_quaternion else _ANGLES, advice)
+    refuse_header(path, layout, request, () if has_quaternion else _ANGLES, advice)
 
 
 def _list_of_four(titles: Sequence[str]) -> str | None:
@@ -104,44 +104,41 @@ def _read(files: Sequence[Path], request: Request) -> list[Recording]:
     unitless: list[Recording] = []
     for video, paths in videos.items():
         for path, name in zip(paths, file_names(paths), strict=True):
-            rows, columns = _open(path, request)
-            if "yaw" in columns:
-                values, has_unit = read_angles(rows, columns, request)
+            rows = _open(path, request)
+            if "yaw" in rows.columns:
+                values, has_unit = read_angles(rows, request)
                 target = with_unit if has_unit else unitless
             else:
-                values, target = _read_quaternions(rows, columns, request), from_quaternions
-            _note_direction_options("yaw" in columns, request)
-            found = split_recordings(rows, columns, values, name, request)
+                values, target = _read_quaternions(rows, request), from_quaternions
+            _note_direction_options("yaw" in rows.columns, request)
+            found = split_recordings(rows, values, name, request)
             target += [replace(r, video=video or r.video) for r in found]
     request.chosen_videos()  # a missing choice is the first thing to tell
     check_evidently_degrees(unitless, request)
     return in_our_convention(with_unit + unitless, request) + from_quaternions
 
 
-def _open(path: Path, request: Request) -> tuple[Rows, dict[str, Column]]:
+def _open(path: Path, request: Request) -> Rows:
     lines = request.lines(path)
-    layout = _find_header(lines, request)
-    if layout is None:
-        raise explain(path, lines, request)
+    layout = _find_header(lines, request) or refuse(path, lines, request)
     roles = (*_direction_roles(layout.roles, request), *LABELS)
-    rows, columns = read_columns(path, lines, layout, roles, request)
+    rows = read_columns(path, lines, layout, roles, request)
     rows = with_unmeasured(rows, request.report)
-    note_unused_columns(rows, columns, request)
-    return rows, columns
+    note_unused_columns(rows, request)
+    return rows
 
 
 def _note_direction_options(has_angles: bool, request: Request) -> None:
     reason = "the table gives yaw and pitch" if has_angles else "the table gives quaternions"
-    applies = {"angle_unit": has_angles, "pitch_positive": has_angles, "axes": not has_angles}
-    for option, is_followed in applies.items():
-        given = getattr(request.options, option)
+    for option in DIRECTION_OPTIONS:
+        given, is_followed = getattr(request.options, option), has_angles != (option == "axes")
         request.report.settle(option, given, given if is_followed else None, reason)
 
 
-def _read_quaternions(rows: Rows, columns: dict[str, Column], request: Request) -> Floats:
+def _read_quaternions(rows: Rows, request: Request) -> Floats:
     assert request.options.axes is not None
     xyzw = np.column_stack([rows.numbers(role) for role in QUATERNION])
-    titles = listed([quoted(columns[role].title) for role in QUATERNION])
+    titles = listed([quoted(rows.columns[role].title) for role in QUATERNION])
     # A headset writes zeros while it has lost tracking.
     logged = xyzw[np.isfinite(xyzw).all(axis=1) & xyzw.any(axis=1)]
     if 2 * is_unit_length(logged).sum() < len(logged):
@@ -171,9 +168,6 @@ HEAD_TABLE = Format(
     "table",
     lambda path, lines, request: _find_header(lines, request) is not None,
     _read,
-    options_used=(
-        *("columns", "angle_unit", "pitch_positive", "axes"),
-        *("time_unit", "sample_rate_hz", "decimal"),
-    ),
+    options_used=(*DIRECTION_OPTIONS, *TABLE_OPTIONS),
     timing=Timing(any_order=True),
 )

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from tilemcast_env.traces.formats.base import Format, Request
+from tilemcast_env.traces.formats.base import TABLE_OPTIONS, Format, Request
 from tilemcast_env.traces.formats.channel_table import (
     choose_reading,
-    explain,
     find_channel_header,
     levels_db,
     one_direction,
+    refuse,
 )
 from tilemcast_env.traces.formats.with_header import (
     is_link_direction,
@@ -63,9 +63,7 @@ def _read(files: Sequence[Path], request: Request) -> list[Recording]:
     headers: dict[Path, list[str]] = {}
     for path in files:
         lines = request.lines(path)
-        layout = find_channel_header(lines, request)
-        if layout is None:
-            raise explain(path, lines, request)
+        layout = find_channel_header(lines, request) or refuse(path, lines, request)
         if headers.setdefault(path.parent, _titles(layout)) != _titles(layout):
             problem = "there are several kinds of ns-3 log, which would repeat the same users"
             raise file_error(path.parent, f"{problem}; name one file, such as {path.name}")
@@ -91,20 +89,20 @@ def _read_log(
         if is_link_direction(title) or (index, title) == (0, ""):  # older modules give it no title
             extra.setdefault("direction", index)
     reading = choose_reading(path, layout, request)
-    rows, columns = read_columns(path, lines, layout, (reading, "viewer"), request, extra)
+    rows = read_columns(path, lines, layout, (reading, "viewer"), request, extra)
     directions = rows.extra_cells.get("direction", [])
     directions = [_SHORT_DIRECTIONS.get(cell.strip().lower(), cell) for cell in directions]
     rows = one_direction(rows, directions, request.report) or rows
     if "viewer" not in request.named:
         rows = _with_users(rows, request.report)
-        columns["viewer"] = Column(extra["rnti"], "user", None, 0)
+        rows.columns["viewer"] = Column(extra["rnti"], "user", None, 0)
     rows = replace(_on_first_carrier(rows, request.report), extra_cells={})
-    if "time" in columns:
-        columns["time"] = replace(columns["time"], unit=columns["time"].unit or "s")
+    if "time" in rows.columns:
+        rows.columns["time"] = replace(rows.columns["time"], unit=rows.columns["time"].unit or "s")
     if _is_lte(layout):
-        columns[reading] = _with_lte_unit(columns[reading], rows, reading, request.report)
-    levels = levels_db(rows, columns, request)
-    recordings = split_recordings(rows, columns, levels, path.stem, request)
+        rows.columns[reading] = _with_lte_unit(rows.columns[reading], rows, reading, request.report)
+    levels = levels_db(rows, request)
+    recordings = split_recordings(rows, levels, path.stem, request)
     if sum(len(np.unique(r.time_s)) for r in recordings) < 0.75 * len(levels):
         request.report.guess("a user has several rows for many times, taken as one channel's")
     # A simulated user who stands still has a constant channel, so only zeros are doubted.
@@ -167,7 +165,7 @@ NS3 = Format(
     "ns3",
     _recognises,
     _read,
-    options_used=("columns", "time_unit", "sample_rate_hz", "decimal"),
+    options_used=TABLE_OPTIONS,
     # MIMO streams and packets share times.
     timing=Timing(any_order=True, untidy_times=True),
 )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
+from typing import NoReturn
 
 from tilemcast_env.traces.formats.base import Request
 from tilemcast_env.traces.formats.with_header import has_time
@@ -69,14 +70,14 @@ def likely_readings(titles: Sequence[str]) -> list[str]:
     ]
 
 
-def header_error(
+def refuse_header(
     path: Path, layout: Layout | None, request: Request, needed: Sequence[str], advice: str
-) -> ValueError:
-    """Why a layout is no table with a time and the `needed` roles. `a/b` is a or b."""
+) -> NoReturn:
+    """Say why a layout is no table with a time and the `needed` roles. `a/b` is a or b."""
     if layout is None:
-        return file_error(path, f"no header was found. {advice}")
+        raise file_error(path, f"no header was found. {advice}")
     if layout.delimiter == JSON and not layout.titles:
-        return file_error(path, f"this JSON holds no list of records. {advice}")
+        raise file_error(path, f"this JSON holds no list of records. {advice}")
     roles = layout.roles
     lacking = [need for need in needed if not any(role in roles for role in need.split("/"))]
     if not has_time(roles, request) and "frame" not in roles:
@@ -86,9 +87,9 @@ def header_error(
     elif lacking:
         problem = f"the header has no {' or '.join(lacking)} column"
     else:
-        return file_error(path, f"there are frame numbers and no time; {GIVE_RATE}", layout.start)
+        raise file_error(path, f"there are frame numbers and no time; {GIVE_RATE}", layout.start)
     titles = [quoted(title.strip()) for title in layout.titles]
     problem += f"; the columns are {listed(titles, 40) or f'1 to {layout.width}'}. {advice}"
     if lacking == ["time"]:
         problem += f". If each row is a frame, {GIVE_RATE}"
-    return file_error(path, problem, layout.start)
+    raise file_error(path, problem, layout.start)

@@ -48,7 +48,7 @@ def read_columns(
     roles: Collection[str],
     request: Request,
     extra: Mapping[str, int] | None = None,
-) -> tuple[Rows, dict[str, Column]]:
+) -> Rows:
     """The cells of the time, and of those `roles` that the header has."""
     found = layout.roles
     if request.options.sample_rate_hz and "time" in found and found["time"][0].rank >= WALL_CLOCK:
@@ -69,7 +69,8 @@ def read_columns(
             if index not in wanted.values()
             and (may_be_id(title) or may_be_flag(title) or is_link_direction(title))
         }
-    return read_rows(path, lines, layout, wanted, request.report, extra=extra), columns
+    rows = read_rows(path, lines, layout, wanted, request.report, extra=extra)
+    return replace(rows, columns=columns)
 
 
 def is_link_direction(title: str) -> bool:
@@ -77,26 +78,22 @@ def is_link_direction(title: str) -> bool:
     return _LINK_DIRECTION.fullmatch(bare_title(title[:80])) is not None
 
 
-def note_unused_columns(
-    rows: Rows, columns: dict[str, Column], request: Request, also_used: Collection[str] = ()
-) -> None:
-    used = {column.index for column in columns.values()}
+def note_unused_columns(rows: Rows, request: Request, also_used: Collection[str] = ()) -> None:
+    used = {column.index for column in rows.columns.values()}
     others = [title.strip() for i, title in enumerate(rows.layout.titles) if i not in used]
     titles = [quoted(title) for title in others if title not in ("", *also_used, *rows.unmeasured)]
     if titles:
         request.report.note(f"columns not used: {listed(titles, 10)}")
 
 
-def split_recordings(
-    rows: Rows, columns: dict[str, Column], values: Floats, name: str, request: Request
-) -> list[Recording]:
+def split_recordings(rows: Rows, values: Floats, name: str, request: Request) -> list[Recording]:
     """One recording for each viewer of each wanted video; `name` serves if no column gives one."""
-    times, is_dated = _times(rows, columns, request)
-    titles = tuple(c.title for role, c in columns.items() if role not in ("time", *LABELS))
+    times, is_dated = _times(rows, request)
+    titles = tuple(c.title for role, c in rows.columns.items() if role not in ("time", *LABELS))
     whole = Recording(name, rows.path, rows.lines, times, values, rows.row_word, titles=titles)
-    recordings = _split(whole, rows, columns, request) if len(times) else [whole]
+    recordings = _split(whole, rows, request) if len(times) else [whole]
     if len(times) and recordings and not is_dated:
-        recordings = _in_seconds(recordings, times, rows, columns, request)
+        recordings = _in_seconds(recordings, times, rows, request)
     for title, lines in rows.unmeasured.items():
         kind = f"rows dropped, as {quoted(title)} marks them as not measured"
         recordings = [
@@ -105,16 +102,16 @@ def split_recordings(
     return recordings
 
 
-def _times(rows: Rows, columns: dict[str, Column], request: Request) -> tuple[Floats, bool]:
+def _times(rows: Rows, request: Request) -> tuple[Floats, bool]:
     """Each row's time; and whether these are dates, which come in seconds."""
     options, report = request.options, request.report
-    if "time" not in columns:
+    if "time" not in rows.columns:
         return np.arange(len(rows.lines), dtype=np.float64), False
     if has_timestamps(rows):
         dates_s, unit = timestamps_s(rows), "s"
     else:
         numbers = rows.checked("time", time_numbers(rows, options, report))
-        from_ticks_s = tick_dates_s(columns["time"], numbers, rows, options, report)
+        from_ticks_s = tick_dates_s(numbers, rows, options, report)
         if from_ticks_s is None:
             return numbers, False
         dates_s, unit = from_ticks_s, "100ns"
@@ -124,33 +121,27 @@ def _times(rows: Rows, columns: dict[str, Column], request: Request) -> tuple[Fl
 
 
 def _in_seconds(
-    recordings: list[Recording],
-    times: Floats,
-    rows: Rows,
-    columns: dict[str, Column],
-    request: Request,
+    recordings: list[Recording], times: Floats, rows: Rows, request: Request
 ) -> list[Recording]:
     options, report = request.options, request.report
-    if "time" not in columns:
+    if "time" not in rows.columns:
         report.guess("there is no time or frame column, so each viewer's rows were counted")
         recordings = [replace(r, time_s=times[: len(r.time_s)]) for r in recordings]
-    column = columns.get("time", Column(0, "the order of rows", FRAMES, 0))
+    column = rows.columns.get("time", Column(0, "the order of rows", FRAMES, 0))
     is_whole, step = not (times % 1 > 0).any(), _usual_step(recordings)
     per_second = units_per_second(column, step, is_whole, rows, options, report)
     doubt_time_unit(column, times, step, request.reading is None, options, report)
     return [replace(r, time_s=r.time_s / per_second) for r in recordings]
 
 
-def _split(
-    whole: Recording, rows: Rows, columns: dict[str, Column], request: Request
-) -> list[Recording]:
+def _split(whole: Recording, rows: Rows, request: Request) -> list[Recording]:
     every_row = np.arange(len(whole.time_s))
     videos: dict[str | None, Ints] = {None: every_row}
-    if "video" in columns:
+    if "video" in rows.columns:
         groups = _group(rows, "video", every_row, request)
         videos = {video: indices for video, indices in groups.items() if request.wants(video)}
     is_named = "viewer" in request.named
-    has_viewers = "viewer" in columns and (is_named or not _numbers_the_rows(rows, columns))
+    has_viewers = "viewer" in rows.columns and (is_named or not _numbers_the_rows(rows))
     recordings = []
     for video, indices in videos.items():
         indices = np.sort(indices)
@@ -159,13 +150,13 @@ def _split(
         if len(viewers) == 1 and not is_named:
             check_single_viewer(rows, indices, whole.time_s[indices], request.report)
         if not has_viewers and not is_named:
-            _check_order(whole.time_s[indices], rows, columns, request)
+            _check_order(whole.time_s[indices], rows, request)
     return recordings
 
 
-def _numbers_the_rows(rows: Rows, columns: dict[str, Column]) -> bool:
+def _numbers_the_rows(rows: Rows) -> bool:
     cells = rows.cells["viewer"]
-    return columns["viewer"].title.lower() == "id" and len(set(cells)) == len(cells) > 1
+    return rows.columns["viewer"].title.lower() == "id" and len(set(cells)) == len(cells) > 1
 
 
 def _group(rows: Rows, role: str, chosen: Ints, request: Request) -> dict[str, Ints]:
@@ -187,10 +178,10 @@ def _group(rows: Rows, role: str, chosen: Ints, request: Request) -> dict[str, I
     return {name: np.array(indices, dtype=np.int64) for name, indices in by_name.items()}
 
 
-def _check_order(times: Floats, rows: Rows, columns: dict[str, Column], request: Request) -> None:
+def _check_order(times: Floats, rows: Rows, request: Request) -> None:
     """Times that start again beside an unused column suggest viewers under an unknown title."""
     steps = np.diff(times)
-    if rows.layout.width > len(columns) and (steps < 0).any() and (steps > 0).any():
+    if rows.layout.width > len(rows.columns) and (steps < 0).any() and (steps > 0).any():
         kind = (
             "rows out of order were all taken as one recording, as no column is named viewer; "
             f"see {how_to_name(viewer='TITLE')}"

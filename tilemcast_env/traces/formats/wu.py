@@ -51,7 +51,7 @@ def _read(files: Sequence[Path], request: Request) -> list[Recording]:
             raise file_error(
                 path, "expected the columns PlaybackTime and UnitQuaternion.x to .w", 1
             )
-        rows, _ = read_columns(path, lines, layout, QUATERNION, request, extra={})
+        rows = read_columns(path, lines, layout, QUATERNION, request, extra={})
         numbers = np.column_stack([rows.numbers(role) for role in _TITLES])
         angles_deg = quaternion_direction_deg(numbers[:, 1:], "unity")
         name = path.absolute().parent.name if _video_of(path) else path.stem

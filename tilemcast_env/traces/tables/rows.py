@@ -12,7 +12,7 @@ import numpy as np
 
 from tilemcast_env.kernels.arrays import Bools, Floats, Ints
 from tilemcast_env.traces.report import Report, file_error, quoted
-from tilemcast_env.traces.tables.columns import match_columns
+from tilemcast_env.traces.tables.columns import Column, match_columns
 from tilemcast_env.traces.tables.json_records import read_records
 from tilemcast_env.traces.tables.layout import JSON, SPACES, Layout, is_comment, split_line
 from tilemcast_env.traces.tables.numbers import parse_number, parse_numbers
@@ -27,6 +27,7 @@ class Rows:
     lines: Ints  # counted from 1
     cells: dict[str, list[str]]
     extra_cells: dict[str, list[str]]
+    columns: dict[str, Column] = field(default_factory=dict)  # by role, as `cells` are
     unmeasured: dict[str, Ints] = field(default_factory=dict)  # lines, by the title of their flag
 
     @property

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tilemcast_env.traces.limits import MAX_FILE_BYTES
 from tilemcast_env.traces.options import how_to_set
-from tilemcast_env.traces.report import file_error, printable
+from tilemcast_env.traces.report import check_limit, file_error, printable
 
 _PEEK_BYTES = 2**15
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
@@ -110,8 +110,7 @@ def check_file(path: Path, max_bytes: int = MAX_FILE_BYTES) -> int:
     if not path.is_file():
         raise file_error(path, "not an ordinary file")
     size = path.stat().st_size
-    if size > max_bytes:
-        raise file_error(path, f"{size:,} bytes is over the limit of {max_bytes:,} bytes a file")
+    check_limit(path, size, max_bytes, "bytes a file")
     return size
 
 

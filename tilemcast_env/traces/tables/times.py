@@ -43,10 +43,9 @@ def time_numbers(rows: Rows, options: Options, report: Report) -> Floats:
     return parse_grouped_numbers(cells, options.decimal or ".")
 
 
-def tick_dates_s(
-    column: Column, times: Floats, rows: Rows, options: Options, report: Report
-) -> Floats | None:
+def tick_dates_s(times: Floats, rows: Rows, options: Options, report: Report) -> Floats | None:
     """Seconds since 1970, if the times are dates in the ticks of .NET or Windows."""
+    column = rows.columns["time"]
     known, title = times[np.isfinite(times)], quoted(column.title)
     if not len(known) or column.unit == FRAMES or (options.sample_rate_hz and not column.unit):
         return None
