@@ -26,6 +26,7 @@ from tilemcast_env.scenarios.paper_figures import figure_2a, figure_2b
 from tilemcast_env.scenarios.settings import FIELD_NAMES
 from tilemcast_env.scenarios.world import World, make_world
 from tilemcast_env.source import source_digest
+from tilemcast_env.suites.drawing import naming
 from tilemcast_env.suites.loading import BUILT_IN_SUITES, SuiteLike, suite_worlds
 from tilemcast_env.tasks.features import EFFICIENCY_NATS, SNR_NATS, unsquashed
 from tilemcast_env.tasks.ladder import Ladder, make_ladder

@@ -63,6 +63,7 @@ class TaskProfile(ABC):
     figures: the titles of those that stand beside the score, by key.
     algorithms: the action modes that each family can learn, its default first.
     plays_oracle: False if `oracle` computes its rollouts without an env.
+    protocol_scenarios: those of the leaderboard, each with the changes `protocol_fields`.
     hidden: what a causal policy cannot read of its env, of a recording's `READS`.
     training_aids: the settings that reshape rewards, of which it can use these.
     """
@@ -74,6 +75,8 @@ class TaskProfile(ABC):
     figures: ClassVar[Mapping[str, str]]
     algorithms: ClassVar[Mapping[str, tuple[str, ...]]]
     plays_oracle: ClassVar[bool] = True
+    protocol_scenarios: ClassVar[tuple[str, ...]] = ("cell",)
+    protocol_fields: ClassVar[Mapping[str, int]] = {}
     hidden: ClassVar[tuple[str, ...]] = ("oracle", "copy")
     training_aids: ClassVar[tuple[str, ...]] = ()
     architecture: ClassVar[type[Architecture]]

@@ -30,6 +30,7 @@ class Energy(TaskProfile):
     figures: ClassVar = {measure.key: measure.title, "energy_ratio": "x optimum"}
     algorithms: ClassVar = dict.fromkeys(("ppo", "a2c", "sac", "td3"), ("viewer", "group"))
     plays_oracle = False
+    protocol_scenarios = ("cell", "paper")
     hidden = ()
     training_aids = ("twins", "log_reward")
     architecture = _Architecture

@@ -23,6 +23,7 @@ class MultiQuality(TaskProfile):
         "energy_j": "energy (J)",
     }
     algorithms: ClassVar = {"ppo": ("turn", "levels"), "dqn": ("turn",)}
+    protocol_fields: ClassVar = {"viewers": 16}
     hidden = ()
     training_aids = ("twins", "worst_regret")
     architecture = TurnArchitecture
