@@ -50,7 +50,7 @@ def test_a_lost_frame_and_the_budget_are_shown():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("env_id", dict(MODES))
 def test_gymnasiums_render_checks(env_id):
-    check_env(gym.make(env_id, frames=10).unwrapped)
+    check_env(gym.make(env_id, scenario={"base": "cell", "frames": 10}).unwrapped)
 
 
 def test_a_human_window_does_not_stop_a_pickle():
