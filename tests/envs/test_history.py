@@ -11,8 +11,8 @@ from gymnasium.utils.env_checker import data_equivalence
 from support import BUDGET, MODES, MULTI_QUALITY, close, oracle, play, total
 
 # Without a switching cost many plans tie, so a plan that was kept shows in the actions.
-FIELDS = {"scenario": "cell", "viewers": 4, "frames": 12, "segment_frames": 2, "switch_penalty": 0}
-FIELDS |= {"energy_limit_j": 0.004, "energy_budget_j": 0.03, "render_mode": "ansi"}
+FIELDS = {"base": "cell", "viewers": 4, "frames": 12, "segment_frames": 2, "switch_penalty": 0}
+FIELDS |= {"energy_limit_j": 0.004, "energy_budget_j": 0.03}
 FIELDS |= {"yaw_directions": 24, "pitch_directions": 9}  # quick to copy
 SUB_ENVS = 3
 
@@ -22,11 +22,11 @@ class Player:
 
     def __init__(self, env_id, action, autoreset_mode):
         self.is_vector = autoreset_mode is not None
+        options = {"scenario": FIELDS, "action": action, "render_mode": "ansi"}
         if self.is_vector:
-            modes = {"action": action, "autoreset_mode": autoreset_mode}
-            self.env = gym.make_vec(env_id, SUB_ENVS, **modes, **FIELDS).unwrapped
+            self.env = gym.make_vec(env_id, SUB_ENVS, autoreset_mode=autoreset_mode, **options)
         else:
-            self.env = gym.make(env_id, action=action, **FIELDS).unwrapped
+            self.env = gym.make(env_id, **options).unwrapped
         self.resets_itself = autoreset_mode in ("NextStep", "SameStep")
 
     def reset(self, rng, seeds=(0, 1, None), may_mask=False):
