@@ -9,6 +9,7 @@ import pytest
 
 import tilemcast_env as tm
 from support import BUDGET, DELAYED, MODES, MULTI_QUALITY, QUALITY, close, oracle, play, total
+from tilemcast_agents import benchmark
 from tilemcast_env.tasks.levels import causal_ceiling
 from tilemcast_env.toolkit import first_keys, make_world
 
@@ -176,3 +177,21 @@ def test_a_table_goes_through_files_and_the_command_line(cli, tmp_path):
     for way in (("--set", f"utility={CONVEX}"), ("--scenario", "own.toml")):
         answer = json.loads(cli("solve", *frame, *way).out)
         close(answer["reward"], np.mean([CONVEX[level] for level in answer["levels"]]))
+
+
+@pytest.mark.parametrize("task", ["quality", "budget", "multi_quality", "delayed"])
+def test_the_benchmark_measures_in_the_tables_units(task):
+    """Halving utilities and penalties is exact in floats, so every return must halve."""
+    small = {"base": "cell", "viewers": 3, "frames": 10, "energy_limit_j": 0.004}
+    small |= {"energy_budget_j": 0.04}
+    whole, half = (
+        benchmark([], task=task, episodes=8, scenario=small | fields)
+        for fields in (
+            {"utility": CONVEX, "outage_penalty": 3},
+            {"utility": [value / 2 for value in CONVEX], "outage_penalty": 1.5},
+        )
+    )
+    rows, halved = whole["policies"], half["policies"]
+    assert len(rows) > 3
+    for name, row in rows.items():
+        assert halved[name]["return"] == pytest.approx(row["return"] / 2, rel=1e-9), name
