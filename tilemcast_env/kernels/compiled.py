@@ -6,12 +6,12 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 
-from tilemcast_env.kernels.cache import KernelCache
+from tilemcast_env.kernels.cache import give_cache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # No fastmath: reordered sums would make a result depend on its place in a batch.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 Packed: TypeAlias = tuple[Any, ...]
@@ -21,11 +21,27 @@ Numba takes 1.5 microseconds longer to accept a named one. The kernel puts the n
 """
 
 
+def _if_known(**options: bool) -> dict[str, bool]:
+    """Those of these undocumented options that this Numba has. They only save time."""
+    with suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        return {name: on for name, on in options.items() if hasattr(CPUTargetOptions, name)}
+    return {}
+
+
+_KERNEL_OPTIONS = _OPTIONS | _if_known(no_cfunc_wrapper=True)
+_HELPER_OPTIONS = _KERNEL_OPTIONS | _if_known(forceinline=True, no_cpython_wrapper=True, _nrt=False)
+
+
 def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):  # where no folder can hold a cache, each process compiles anew
-        dispatcher._cache = KernelCache(function)
+    """Compile a function that Python calls.
+
+    It must not return a tuple of arrays or a named tuple. While it builds one, Numba turns a
+    Ctrl-C into a SystemError.
+    """
+    dispatcher = numba.njit(**_KERNEL_OPTIONS)(function)
+    give_cache(dispatcher)
     return cast(_Function, dispatcher)
 
 
@@ -35,5 +51,4 @@ def inlined(function: _Function) -> _Function:
     A helper cannot allocate. In return, passing it an array costs no reference counting.
     Python must never call one.
     """
-    only_inlined = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
-    return cast(_Function, numba.njit(**only_inlined, **_OPTIONS)(function))
+    return cast(_Function, numba.njit(**_HELPER_OPTIONS)(function))

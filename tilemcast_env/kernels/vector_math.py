@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from llvmlite.ir import FunctionType
+from llvmlite.ir import DoubleType, FunctionType, IntType
 from numba import types
 from numba.extending import intrinsic
 
@@ -29,27 +29,28 @@ _ATANH = tuple(2 / n for n in range(19, 0, -2))
 
 
 def _instruction(signature: Any, emit: Any) -> Any:
-    """One LLVM instruction that Numba has no spelling for."""
+    """One LLVM instruction that Numba has no spelling for. It uses only documented names."""
 
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return emit(builder, context.get_value_type(signature.return_type), *arguments)
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return emit(builder, *arguments)
 
     if len(signature.args) == 1:
         return intrinsic(lambda _context, value: (signature, generate))
     return intrinsic(lambda _context, first, second, third: (signature, generate))
 
 
-def _emit_call(name: str, builder: Any, double: Any, *operands: Any) -> Any:
+def _emit_call(name: str, builder: Any, *operands: Any) -> Any:
+    double = DoubleType()
     shape = FunctionType(double, [double] * len(operands))
     return builder.call(builder.module.declare_intrinsic(name, [double], shape), operands)
 
 
 _float, _int = types.float64, types.int64
-_to_bits = _instruction(_int(_float), lambda builder, to, value: builder.bitcast(value, to))
-_from_bits = _instruction(_float(_int), lambda builder, to, value: builder.bitcast(value, to))
+_to_bits = _instruction(_int(_float), lambda builder, value: builder.bitcast(value, IntType(64)))
+_from_bits = _instruction(_float(_int), lambda builder, value: builder.bitcast(value, DoubleType()))
 _multiply_add = _instruction(_float(_float, _float, _float), partial(_emit_call, "llvm.fmuladd"))
 square_root = _instruction(_float(_float), partial(_emit_call, "llvm.sqrt"))
-count_bits = _instruction(_int(types.uint64), lambda builder, _to, value: builder.ctpop(value))
+count_bits = _instruction(_int(types.uint64), lambda builder, value: builder.ctpop(value))
 
 
 @inlined
