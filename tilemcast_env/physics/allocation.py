@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
 from tilemcast_env.kernels.arrays import Floats, Ints
-from tilemcast_env.kernels.threads import run_in_parts
+from tilemcast_env.kernels.threads import pieces, run_in_parts
 from tilemcast_env.physics import power
 from tilemcast_env.physics.kkt import solve_states
 
@@ -179,7 +179,10 @@ def least_energy_by_rate(
     tiles: Floats, gains: Floats, nats: Floats, noise_w: float, frame_s: float
 ) -> Floats:
     """(states, rates): every state's least energy at each of `nats` (rates,) a tile."""
-    states, energy_j = np.arange(len(tiles)), np.empty((len(nats), len(tiles)))
-    for one, out in zip(nats, energy_j, strict=True):
-        write_least_energy(states, np.full(len(tiles), one), tiles, gains, noise_w, frame_s, out)
+    energy_j = np.empty((len(nats), len(tiles)))
+    for start, stop in pieces(0, len(tiles), tiles.shape[1]):
+        states = np.arange(start, stop)
+        for one, out in zip(nats, energy_j, strict=True):
+            each_nats = np.full(len(states), one)
+            write_least_energy(states, each_nats, tiles, gains, noise_w, frame_s, out)
     return energy_j.T

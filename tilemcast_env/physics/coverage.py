@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Ints, Words
+from tilemcast_env.kernels.threads import run_aside
 from tilemcast_env.physics.tiles import Geometry, tile_counts, tile_masks, unpack
 
 # The work is bounded by counts, so that no result depends on how busy the machine is.
@@ -28,7 +29,7 @@ class LargestUnion:
 @lru_cache(maxsize=64)
 def largest_union(geometry: Geometry, viewers: int, time_limit_s: float | None) -> LargestUnion:
     """A `time_limit_s` takes the place of the limit on the search's nodes."""
-    views, directions = np.unique(tile_masks(geometry), axis=0, return_index=True)
+    views, directions = _distinct_views(tile_masks(geometry))
     sizes = tile_counts(views)
     bound = int(min(viewers * sizes.max(), _covered(views)))
 
@@ -43,6 +44,13 @@ def largest_union(geometry: Geometry, viewers: int, time_limit_s: float | None) 
         bound = min(bound, proven)
     chosen = np.resize(directions[best], viewers)
     return LargestUnion(bound, _covered(views[best]) == bound, tuple(chosen.tolist()))
+
+
+def _distinct_views(masks: Words) -> tuple[Words, Ints]:
+    """Sorted, with the first direction of each. Dropping like neighbours keeps the sort short."""
+    changes = np.flatnonzero(np.append(True, (masks[1:] != masks[:-1]).any(axis=1)))
+    views, first = np.unique(masks[changes], axis=0, return_index=True)
+    return views, changes[first]
 
 
 def _covered(views: Words) -> int:
@@ -69,13 +77,15 @@ def _integer_program(
     is_view = np.repeat([1, 0], [len(views), len(class_sizes)])
     cover = sparse.hstack([-sparse.csr_array(seen_by, dtype=float), sparse.eye(len(class_sizes))])
     limit: Any = {"time_limit": time_limit_s} if time_limit_s else {"node_limit": _MOST_MILP_NODES}
-    result = milp(
+    search = partial(
+        milp,
         np.concatenate([np.zeros(len(views)), -class_sizes]),
         constraints=[LinearConstraint(cover, ub=0), LinearConstraint(is_view, ub=viewers)],
         integrality=np.ones_like(is_view),
         bounds=Bounds(0, 1),
         options=limit | {"mip_rel_gap": 0},
     )
+    result = run_aside(search)
     found = np.flatnonzero(result.x[: len(views)] > 0.5) if result.x is not None else np.arange(0)
     dual = result.mip_dual_bound
     return found, math.floor(1e-4 - dual) if dual is not None and math.isfinite(dual) else tiles

@@ -21,13 +21,14 @@ _BORDER_RAD = 1e-11
 @kernel
 def seen_pitch_range(
     centres_deg: Floats, column_deg: float, pitch_deg: Floats, width_deg: float, height_deg: float
-) -> tuple[Floats, Floats]:
-    """The lowest and highest pitch seen, each (pitches, columns); low > high where none is.
+) -> Floats:
+    """(2, pitches, columns): the lowest and the highest pitch seen; low > high where none is.
 
     `centres_deg` holds the yaw of each column's centre less the view's yaw.
     """
-    low = np.full((len(pitch_deg), len(centres_deg)), np.inf)
-    high = np.full((len(pitch_deg), len(centres_deg)), -np.inf)
+    seen = np.full((2, len(pitch_deg), len(centres_deg)), np.inf)
+    low, high = seen[0], seen[1]
+    high[:] = -np.inf
     view, half_cut, overlap = np.empty((3, 8, 3))
     half_rad = math.radians(column_deg / 2) - _BORDER_RAD
     for p in range(len(pitch_deg)):
@@ -45,7 +46,7 @@ def seen_pitch_range(
                         lowest, highest = _edge_range(overlap[i], overlap[(i + 1) % corners])
                         low[p, c] = min(low[p, c], lowest)
                         high[p, c] = max(high[p, c], highest)
-    return low, high
+    return seen
 
 
 @inlined

@@ -10,6 +10,7 @@ import numpy as np
 
 from tilemcast_env.kernels.arrays import Floats, Ints, Ints32, Words
 from tilemcast_env.kernels.compiled import inlined, kernel
+from tilemcast_env.kernels.threads import stop_if_abandoned
 from tilemcast_env.kernels.vector_math import count_bits
 from tilemcast_env.physics.allocation import write_least_energy
 from tilemcast_env.physics.tiles import tile_masks
@@ -53,8 +54,9 @@ def make_rules(scenario: Scenario) -> Rules:
 
 def in_turn_order(scenario: Scenario, directions: Ints32, gains: Floats) -> tuple[Frame, Ints]:
     """The frame, and the viewer of each turn."""
-    order = np.argsort(gains, kind="stable")
-    return Frame(tile_masks(scenario._geometry)[directions[order]], gains[order]), order
+    order = gains.argsort(kind="stable")
+    views = tile_masks(scenario._geometry).take(directions[order], axis=0)
+    return Frame(views, gains[order]), order
 
 
 @inlined
@@ -97,6 +99,7 @@ def plan_loads(frame: Frame, rules: Rules, plans: Ints) -> Floats:
 
 def plan_energies_j(frame: Frame, rules: Rules, plans: Ints) -> Floats:
     """Of `plans` (plans, turns), whether they fit or not."""
+    stop_if_abandoned()
     gains = frame.gains[None].repeat(len(plans), axis=0)
     return least_energies_j(plan_loads(frame, rules, plans), gains, rules)
 
@@ -104,7 +107,7 @@ def plan_energies_j(frame: Frame, rules: Rules, plans: Ints) -> Floats:
 def played(frame: Frame, rules: Rules, asked: Ints, first_turn: int = 0) -> Ints:
     """The plan that asking for these levels gives. Turns before `first_turn` stand as they are."""
     all_fit = plan_energies_j(frame, rules, asked[None])[0] <= rules.allowance_j
-    if all_fit and UNSERVED not in asked[first_turn:]:
+    if all_fit and UNSERVED not in asked[first_turn:].tolist():
         return asked
     levels = np.arange(len(rules.nats))
     options = np.full((len(levels), len(asked)), UNSERVED)

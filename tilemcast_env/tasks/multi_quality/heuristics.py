@@ -3,6 +3,7 @@
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Ints
+from tilemcast_env.kernels.threads import pieces
 from tilemcast_env.tasks.multi_quality.frame import Frame, Rules, plan_energies_j
 
 _PLANS_AT_ONCE = 64
@@ -47,16 +48,19 @@ def greedy(frame: Frame, rules: Rules) -> Ints:
 
 
 def _upgraded(frame: Frame, rules: Rules, plan: Ints) -> Ints:
+    """Raises the levels of `plan` in place."""
     energy_j = plan_energies_j(frame, rules, plan[None])[0]
     while True:
         turn, level = np.nonzero(plan[:, None] < np.arange(len(rules.nats)))
-        options = np.tile(plan, (len(turn), 1))
-        options[np.arange(len(turn)), turn] = level
-        options_j = plan_energies_j(frame, rules, options)
+        options_j = np.empty(len(turn))
+        for start, stop in pieces(0, len(turn), len(plan)):
+            options = np.tile(plan, (stop - start, 1))
+            options[np.arange(stop - start), turn[start:stop]] = level[start:stop]
+            options_j[start:stop] = plan_energies_j(frame, rules, options)
         fits = options_j <= rules.allowance_j
         if not fits.any():
             return plan
         # Joules for each unit of utility. A viewer that joins tiles on the air may even save some.
         price = (options_j - energy_j) / (rules.worth[level] - rules.worth[plan[turn]])
         best = np.where(fits, price, np.inf).argmin()
-        plan, energy_j = options[best], options_j[best]
+        plan[turn[best]], energy_j = level[best], options_j[best]
