@@ -65,7 +65,9 @@ def write_directions(costs: Costs, envs: Ints, yaw_deg: Floats, pitch_deg: Float
 def work_out_costs(envs: Ints, turns: Turns, rules: Rules, costs: Costs) -> None:
     _, viewers, words = turns.views.shape
     later_usage, weakest = np.empty(_PRICES), np.empty(64 * words, np.uint64)
-    taken_from = np.empty(viewers + 1)
+    # A payer is the weakest viewer of some tiles. There are few, in a list that is linked by turn.
+    held, taken_from = np.empty(viewers), np.zeros(viewers + 1)
+    next_payer = np.empty(viewers, np.int64)
     for env in envs:
         usage, fixed = costs.usage[env], costs.fixed[env]
         write_usage_per_nat(turns.gains[env], rules.log_snr_offset, usage)
@@ -77,7 +79,6 @@ def work_out_costs(envs: Ints, turns: Turns, rules: Rules, costs: Costs) -> None
             for price in range(_PRICES):
                 top_usage = later_usage[price] * rules.nats[-1]
                 costs.later_rate[env, turn, price] = 1.0 / max(top_usage, _LEAST_USAGE)
-            taken_from[turn:] = 0.0
             tiles = 0
             for word in range(words):
                 bits = turns.views[env, turn, word]
@@ -89,8 +90,15 @@ def work_out_costs(envs: Ints, turns: Turns, rules: Rules, costs: Costs) -> None
                     weakest[tile] = turn
                     bits &= below
             _add_usage(later_usage, tiles, usage[turn])
-            for later in range(turn + 1, viewers):
-                _add_usage(later_usage, -taken_from[later], usage[later])
+            held[turn], next_payer[turn] = tiles, turn + 1
+            before, payer = turn, turn + 1
+            while payer < viewers:
+                _add_usage(later_usage, -taken_from[payer], usage[payer])
+                held[payer] -= taken_from[payer]
+                taken_from[payer] = 0.0
+                if held[payer]:
+                    before = payer
+                payer = next_payer[before] = next_payer[payer]
 
 
 @kernel

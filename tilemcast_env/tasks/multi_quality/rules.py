@@ -71,7 +71,7 @@ class MultiQualityTask(Task):
         now.viewer[envs], now.gains[envs] = order, feed.gains[envs[:, None], order]
         now.views[envs] = self.world.masks[directions]
         now.turn[envs], now.plan[envs], now.loads[envs], now.sent[envs] = 0, UNSERVED, 0, 0
-        now.info[envs] = self.start_info()[:, 0]
+        now.sender_count[envs], now.info[envs] = 0, self.start_info()[:, 0]
         observation.write_directions(self._costs, envs, *self.world.geometry.angles_deg(directions))
         shared = (now, self._rules, self._costs)
         run_in_parts(observation.work_out_costs, (envs,), shared, self._work_per_env)

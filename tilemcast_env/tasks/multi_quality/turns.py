@@ -21,6 +21,7 @@ INFO_TYPES: dict[str, type] = {
     "unserved": int,
 }
 ENERGY, MEAN_RATE, LEVEL, UNSERVED_COUNT = range(4)
+_FEW_VIEWERS = 32
 
 
 class Turns(NamedTuple):
@@ -33,6 +34,7 @@ class Turns(NamedTuple):
         turn: the next one. It is the number of viewers once the episode has ended.
         plan: (turns,), the levels given, and `UNSERVED` where none is yet.
         loads: (turns,), in nats.
+        senders: (turns,), of which the first `sender_count` are the turns that have a load.
         sent: (levels, words), the tiles on the air.
         options_j: (levels,), the least energy if the next viewer took each level.
         info: (keys,), of the turns so far.
@@ -44,6 +46,8 @@ class Turns(NamedTuple):
     turn: Ints
     plan: Ints
     loads: Floats
+    senders: Ints
+    sender_count: Ints
     sent: Words
     options_j: Floats
     info: Floats
@@ -57,6 +61,8 @@ def make_turns(envs: int, viewers: int, levels: int, words: int) -> Turns:
         turn=np.full(envs, viewers),
         plan=np.full((envs, viewers), UNSERVED),
         loads=np.zeros((envs, viewers)),
+        senders=np.zeros((envs, viewers), np.int64),
+        sender_count=np.zeros(envs, np.int64),
         sent=np.zeros((envs, levels, words), np.uint64),
         options_j=np.zeros((envs, levels)),
         info=np.zeros((envs, len(INFO_TYPES))),
@@ -66,7 +72,9 @@ def make_turns(envs: int, viewers: int, levels: int, words: int) -> Turns:
 def weigh_options(envs: Ints, turns: Turns, rules: Rules) -> None:
     """Fill `options_j` for these envs, which must all have a turn left."""
     levels, viewers = len(rules.nats), turns.gains.shape[1]
-    loads, gains = np.empty((len(envs) * levels, viewers)), np.empty((len(envs) * levels, viewers))
+    # In a crowd most turns add no tile. Leaving them out keeps an episode's work linear.
+    columns = viewers if viewers <= _FEW_VIEWERS else int(turns.sender_count.max()) + 1
+    loads, gains = np.empty((len(envs) * levels, columns)), np.empty((len(envs) * levels, columns))
     _list_options(envs, turns, rules.nats, loads, gains)
     turns.options_j[envs] = least_energies_j(loads, gains, rules).reshape(-1, levels)
 
@@ -74,14 +82,17 @@ def weigh_options(envs: Ints, turns: Turns, rules: Rules) -> None:
 @kernel
 def _list_options(envs: Ints, turns: Turns, nats: Floats, loads: Floats, gains: Floats) -> None:
     for index, env in enumerate(envs):
-        turn = turns.turn[env]
+        turn, senders = turns.turn[env], turns.sender_count[env]
         for level in range(len(nats)):
             row = index * len(nats) + level
-            for each in range(loads.shape[1]):
-                loads[row, each], gains[row, each] = turns.loads[env, each], turns.gains[env, each]
-            loads[row, turn] = nats[level] * new_tiles(
-                turns.views[env, turn], turns.sent[env, level]
-            )
+            for column in range(loads.shape[1]):
+                loads[row, column], gains[row, column] = 0.0, turns.gains[env, turn]
+            for column in range(senders):
+                sender = np.uint64(turns.senders[env, column])
+                loads[row, column] = turns.loads[env, sender]
+                gains[row, column] = turns.gains[env, sender]
+            tiles = new_tiles(turns.views[env, turn], turns.sent[env, level])
+            loads[row, senders] = nats[level] * tiles
 
 
 @kernel
@@ -103,6 +114,8 @@ def take_turn(
         else:
             tiles = send(turns.views[env, turn], turns.sent[env, level])
             turns.loads[env, turn] = rules.nats[level] * tiles
+            turns.senders[env, turns.sender_count[env]] = turn
+            turns.sender_count[env] += tiles > 0
             info[ENERGY] = turns.options_j[env, level]
             info[MEAN_RATE] += rates_bps[level] / viewers
         turns.plan[env, turn], info[LEVEL] = level, level
