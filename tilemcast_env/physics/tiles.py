@@ -50,10 +50,11 @@ class Geometry:
 
     def snap(self, yaw_deg: ArrayLike, pitch_deg: ArrayLike) -> Ints32:
         """The indices of the nearest directions. Any yaw wraps; a pitch past a pole is an error."""
-        yaw = checks.within("yaw_deg", yaw_deg)
+        yaw = np.fmod(checks.within("yaw_deg", yaw_deg), 360)
         pitch = checks.within("pitch_deg", pitch_deg, -90, 90)
         try:
-            yaw, pitch = np.broadcast_arrays(np.fmod(yaw, 360), pitch)
+            if yaw.shape != pitch.shape:
+                yaw, pitch = np.broadcast_arrays(yaw, pitch)
         except ValueError:
             raise ValueError(
                 f"yaw_deg has shape {yaw.shape} and pitch_deg has shape {pitch.shape}"

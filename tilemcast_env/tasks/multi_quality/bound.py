@@ -18,6 +18,7 @@ import numpy as np
 
 from tilemcast_env.kernels.arrays import Bools, Floats, Ints
 from tilemcast_env.kernels.compiled import inlined, kernel
+from tilemcast_env.kernels.threads import pieces
 from tilemcast_env.kernels.vector_math import exp, log
 from tilemcast_env.physics.prices import write_usage_per_nat
 from tilemcast_env.physics.tiles import unpack
@@ -52,11 +53,18 @@ class Shares(NamedTuple):
 
 
 def make_groups(frame: Frame, rules: Rules) -> Groups:
-    return Groups(*_groups(unpack(frame.views, 64 * frame.views.shape[1]), frame.gains, rules))
+    needs = unpack(frame.views, 64 * frame.views.shape[1])
+    turns, tiles = needs.shape
+    sizes, needed = np.zeros(tiles), np.empty(turns * tiles + 1, np.int64)
+    starts, usage = np.zeros(turns + 1, np.int64), np.empty((turns, _PRICES))
+    count = _write_groups(needs, sizes, needed, starts)
+    write_usage_per_nat(frame.gains, rules.log_snr_offset, usage)
+    return Groups(sizes[:count], needed, starts, usage)
 
 
 @kernel
-def _groups(needs: Bools, gains: Floats, rules: Rules) -> tuple[Floats, Ints, Ints, Floats]:
+def _write_groups(needs: Bools, sizes: Floats, needed: Ints, starts: Ints) -> int:
+    """Returns the number of groups."""
     turns, tiles = needs.shape
     group, renamed = np.zeros(tiles, np.int64), np.empty(2 * tiles, np.int64)
     count = 1
@@ -67,24 +75,34 @@ def _groups(needs: Bools, gains: Floats, rules: Rules) -> tuple[Floats, Ints, In
             if renamed[part] < 0:
                 renamed[part], count = count, count + 1
             group[tile] = renamed[part]
-    sizes, one_tile = np.zeros(count), np.empty(count, np.int64)
+    one_tile = np.empty(count, np.int64)
     for tile in range(tiles):
         sizes[group[tile]] += 1
         one_tile[group[tile]] = tile
 
-    needed, starts = np.empty(turns * count + 1, np.int64), np.zeros(turns + 1, np.int64)
     for turn in range(turns):
         end = starts[turn]
         for index in range(count):
             needed[end] = index
             end += needs[turn, one_tile[index]]
         starts[turn + 1] = end
-    usage = np.empty((turns, _PRICES))
-    write_usage_per_nat(gains, rules.log_snr_offset, usage)
-    return sizes, needed, starts, usage
+    return count
 
 
-@kernel
+class _Fit(NamedTuple):
+    """What one round of `fit_shares` hands to the next.
+
+    Attributes:
+        table: as in `Shares`.
+        keenness: (levels, turns), each viewer's log chance of taking each level.
+        queue: (levels, waiting turns), in the order in which they pay.
+    """
+
+    table: Floats
+    keenness: Floats
+    queue: Ints
+
+
 def fit_shares(
     groups: Groups,
     rules: Rules,
@@ -93,21 +111,37 @@ def fit_shares(
     price: int,
     room: float,
     rounds: int,
-    table: Floats,
-) -> float:
-    """Fill `table` for the turns from `first_turn` on. Returns the multiplier that suits it.
+) -> Shares:
+    """Shares for the turns from `first_turn` on.
 
     `unsent` is (levels, groups), and `room` the share of the limit that earlier turns have left.
     """
     levels, turns = len(rules.nats), len(groups.usage)
-    owed, keenness = np.zeros((2, levels, turns))
-    queue = np.empty((levels, turns - first_turn), np.int64)
-    for place in range(turns - first_turn):
-        queue[:, place] = turns - 1 - place
-    paid = np.empty(len(groups.tiles))
+    queue = np.arange(turns - 1, first_turn - 1, -1)[None].repeat(levels, axis=0)
+    fit = _Fit(np.zeros((levels, len(groups.tiles), turns)), np.zeros((levels, turns)), queue)
     multiplier = 0.3 * (turns - first_turn) / max(room, 1e-9)
+    for some_rounds in pieces(0, rounds, fit.table.size / 8):
+        multiplier = _improve(fit, multiplier, groups, rules, unsent, price, room, some_rounds)
+    return Shares(fit.table, price, multiplier)
 
-    for done in range(rounds):
+
+@kernel
+def _improve(
+    fit: _Fit,
+    multiplier: float,
+    groups: Groups,
+    rules: Rules,
+    unsent: Bools,
+    price: int,
+    room: float,
+    rounds: tuple[int, int],
+) -> float:
+    """Run the rounds in this range. Returns the multiplier that then suits the table."""
+    table, keenness, queue = fit
+    levels, turns = keenness.shape
+    first_turn = turns - queue.shape[1]
+    owed, paid = np.zeros((levels, turns)), np.empty(len(groups.tiles))
+    for done in range(*rounds):
         step = 2.0 / (done + 2.0)
         for level in range(levels):
             # The viewers keenest on this level pay first, each for what the others have not.

@@ -22,6 +22,8 @@ from tilemcast_env.tasks.multi_quality.frame import (
 )
 
 MAX_NODES = 2_000_000
+# Time and memory grow with the square of the viewers.
+MOST_VIEWERS = 10_000
 BEAM_WIDTH = 16
 # Fitting the shares pays only for more turns than this, and the more the longer.
 _FEW_TURNS, _ROUNDS_A_TURN, _MOST_ROUNDS = 8, 4, 300
@@ -91,77 +93,59 @@ def best_plan(
     frame: Frame, rules: Rules, first_levels: Ints = _NO_TURNS, max_nodes: int = MAX_NODES
 ) -> Found:
     """The best plan that begins with `first_levels`."""
-    search = _Search(frame, rules, first_levels)
-    plan = search.completed(np.zeros(len(frame.gains), np.int64))
-    if search.is_large:
-        plan = max(plan, search.beam(BEAM_WIDTH), key=lambda each: mean_worth(rules, each))
-    nodes = search.nodes(len(frame.gains) + 1)
-    arguments = (
-        frame.gains[None].copy(),
-        plan_loads(frame, rules, plan[None]),
-        search.groups,
-        rules,
-        search.shares,
-    )
-    if tree.depth_first(nodes, len(first_levels), *arguments, plan, max_nodes) < max_nodes:
+    problem, turns = _problem(frame, rules, first_levels), len(frame.gains)
+    plan = _played(problem, np.zeros(turns, np.int64))
+    if turns - len(first_levels) > _FEW_TURNS:
+        problem = _with_shares(problem)
+        plan = max(plan, _beam(problem, BEAM_WIDTH), key=lambda each: mean_worth(rules, each))
+    if tree.depth_first(problem, plan, max_nodes):
         return Found(plan, True, mean_worth(rules, plan))
-    highest = tree.root_bound(nodes, len(first_levels), rules, search.shares) + tree.SAME_WORTH
-    return Found(plan, False, max(highest / len(plan), mean_worth(rules, plan)))
+    highest = tree.root_bound(problem, tree.make_nodes(problem, 1)) + tree.SAME_WORTH
+    return Found(plan, False, max(highest / turns, mean_worth(rules, plan)))
 
 
 def beam(frame: Frame, rules: Rules, width: int = BEAM_WIDTH) -> Ints:
     """Keep the `width` partial plans of highest bound from turn to turn, and never go back."""
-    return _Search(frame, rules, _NO_TURNS, always_fit=True).beam(width)
+    return _beam(_with_shares(_problem(frame, rules, _NO_TURNS)), width)
 
 
-class _Search:
-    """What the walks of one frame's tree share, below its first levels."""
-
-    def __init__(
-        self, frame: Frame, rules: Rules, first_levels: Ints, always_fit: bool = False
-    ) -> None:
-        turns, levels = len(frame.gains), len(rules.nats)
-        tiles = 64 * frame.views.shape[1]
-        checks.must_fit_in_memory(
-            f"the search over {turns:,} viewers' levels",
-            8 * levels * (turns + tiles) * max(turns, 2 * BEAM_WIDTH * levels) + 16 * turns * tiles,
+def _problem(frame: Frame, rules: Rules, first_levels: Ints) -> tree.Problem:
+    """With shares of 0, whose bound is that all who wait get the top level."""
+    turns, levels, tiles = len(frame.gains), len(rules.nats), 64 * frame.views.shape[1]
+    if turns > MOST_VIEWERS:
+        raise ValueError(
+            f"the level search takes at most {MOST_VIEWERS:,} viewers, not {turns:,}. "
+            "MultiQuality's oracle, benchmark and pictures need it; its steps do not"
         )
-        self._frame, self._rules, self._first_levels = frame, rules, first_levels
-        self.groups = bound.make_groups(frame, rules)
-        self.shares = bound.Shares(np.zeros((levels, len(self.groups.tiles), turns)), 0, 0.0)
-        turns_left = turns - len(first_levels)
-        self.is_large = turns_left > _FEW_TURNS
-        if self.is_large or always_fit:
-            self._fit_shares(min(_ROUNDS_A_TURN * max(turns_left - _FEW_TURNS, 4), _MOST_ROUNDS))
+    checks.must_fit_in_memory(
+        f"the search over {turns:,} viewers' levels",
+        8 * levels * (turns + tiles) * max(turns, 2 * BEAM_WIDTH * levels) + 16 * turns * tiles,
+    )
+    groups = bound.make_groups(frame, rules)
+    shares = bound.Shares(np.zeros((levels, len(groups.tiles), turns)), 0, 0.0)
+    return tree.Problem(frame, rules, first_levels, groups, shares)
 
-    def _fit_shares(self, rounds: int) -> None:
-        # The limit is taken at the price of time that binds a good plan most.
-        frame, rules, table = self._frame, self._rules, self.shares.table
-        good_loads = plan_loads(frame, rules, heuristics.two_levels(frame, rules)[None])[0]
-        price = int((good_loads @ self.groups.usage).argmax())
-        root = self.nodes(1)
-        start = (len(self._first_levels), root.unsent[0], price, 1 - root.usage[0, price])
-        multiplier = bound.fit_shares(self.groups, rules, *start, rounds, table)
-        self.shares = bound.Shares(table, price, multiplier)
 
-    def nodes(self, count: int) -> tree.Nodes:
-        """Room for `count` nodes, of which the first is where the first levels lead."""
-        nodes, table = tree.make_nodes(count, self.groups, self._rules), self.shares.table
-        if len(self._first_levels):
-            tree.follow(nodes, self._first_levels, self.groups, self._rules, table)
-        if self.shares.multiplier:
-            nodes.owed[0] = table.sum(axis=1)
-        return nodes
+def _with_shares(problem: tree.Problem) -> tree.Problem:
+    frame, rules, first_levels, groups, _ = problem
+    turns_left = len(frame.gains) - len(first_levels)
+    rounds = min(_ROUNDS_A_TURN * max(turns_left - _FEW_TURNS, 4), _MOST_ROUNDS)
+    # The limit is taken at the price of time that binds a good plan most.
+    good_loads = plan_loads(frame, rules, heuristics.two_levels(frame, rules)[None])[0]
+    price = int((good_loads @ groups.usage).argmax())
+    root = tree.make_nodes(problem, 1)
+    unsent, room = root.unsent[0], 1 - float(root.usage[0, price])
+    shares = bound.fit_shares(groups, rules, len(first_levels), unsent, price, room, rounds)
+    return problem._replace(shares=shares)
 
-    def beam(self, width: int) -> Ints:
-        nodes = self.nodes(2 * width * len(self._rules.nats))
-        plans = tree.beam_search(
-            nodes, len(self._first_levels), self.groups, self._rules, self.shares, width
-        )
-        fits = plan_energies_j(self._frame, self._rules, plans) <= self._rules.allowance_j
-        return self.completed(plans[fits.argmax()])
 
-    def completed(self, asked: Ints) -> Ints:
-        """What the env gives for the first levels, and then for the rest of `asked`."""
-        asked[: len(self._first_levels)] = self._first_levels
-        return played(self._frame, self._rules, asked, len(self._first_levels))
+def _beam(problem: tree.Problem, width: int) -> Ints:
+    plans = tree.beam_search(problem, width)
+    fits = plan_energies_j(problem.frame, problem.rules, plans) <= problem.rules.allowance_j
+    return _played(problem, plans[fits.argmax()])
+
+
+def _played(problem: tree.Problem, asked: Ints) -> Ints:
+    """What the env gives for the first levels, and then for the rest of `asked`."""
+    asked[: len(problem.first_levels)] = problem.first_levels
+    return played(problem.frame, problem.rules, asked, len(problem.first_levels))

@@ -1,32 +1,59 @@
-"""The tree of plans, with a node for each way to play the first few turns; and two walks of it."""
+"""The tree of plans, and two walks of it: depth first, which finds the best, and a beam.
 
+A *node* is one way to play the first few turns. Its children each add a level for the next turn,
+and a leaf is a whole plan. A walk drops a node that breaks one of the linear limits on energy
+(`physics/prices.py`), or whose bound (`bound.py`) shows that no leaf below it is good enough.
+
+A viewer's *worth* is what it earns. Precondition: `rules.worth` rises with the level, and is lowest
+for `UNSERVED`. Otherwise the walks drop good plans, and still claim to have found the best.
+
+Kernels cannot recurse cheaply or be interrupted. So a walk's state is a record of arrays, which a
+kernel advances a piece at a time.
+"""
+
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Bools, Floats, Ints
 from tilemcast_env.kernels.compiled import inlined, kernel
+from tilemcast_env.kernels.threads import pieces
 from tilemcast_env.physics.kkt import solve_states
 from tilemcast_env.tasks.multi_quality.bound import Groups, Shares
-from tilemcast_env.tasks.multi_quality.frame import UNSERVED, Rules
+from tilemcast_env.tasks.multi_quality.frame import UNSERVED, Frame, Rules, plan_loads
 
 # Sums of worth closer than this are the same sum in another order.
 SAME_WORTH = 1e-11
 # The best multiplier changes from node to node. With 0, all who are left get the top level.
 _MULTIPLIER_FACTORS = (1.0, 0.7, 1.5, 0.35, 3.0, 0.0)
+_ALL_TRIED = UNSERVED - 1
+
+
+class Problem(NamedTuple):
+    """What no walk changes. The root is the node of `first_levels`, which must fit the limit."""
+
+    frame: Frame
+    rules: Rules
+    first_levels: Ints
+    groups: Groups
+    shares: Shares
 
 
 class Nodes(NamedTuple):
-    """Room for some nodes. Each array has a leading axis of them.
+    """Room for some nodes. Each array has a leading axis of them, and a node is an index into it.
 
     Attributes:
+        turn: the next one.
         plan: (turns,), with `UNSERVED` for the turns that are still to come.
         worth: what the turns so far have earned.
         usage: (prices,), the share of the limit that they take.
-        unsent: (levels, groups).
+        unsent: (levels, groups), whether a group is not yet on the air at a level.
         owed: (levels, turns), each viewer's shares of its unsent groups.
     """
 
+    turn: Ints
     plan: Ints
     worth: Floats
     usage: Floats
@@ -34,36 +61,173 @@ class Nodes(NamedTuple):
     owed: Floats
 
 
-def make_nodes(count: int, groups: Groups, rules: Rules) -> Nodes:
+class _Path(NamedTuple):
+    """A depth-first walk. It leads from the root through nodes 1, 2, ..., each a child of the last.
+
+    Attributes:
+        next_level: (nodes,), of the child to try next: from the top to `UNSERVED`, then none.
+        least_load: (nodes,), of the children so far that serve their viewer, or infinity.
+        loads: (turns,), in nats, of the turns on the path.
+        best_plan: (turns,), the best leaf so far.
+    """
+
+    next_level: Ints
+    least_load: Floats
+    loads: Floats
+    best_plan: Ints
+
+
+def make_nodes(problem: Problem, count: int) -> Nodes:
     """Node 0 is the root."""
-    (turns, prices), levels = groups.usage.shape, len(rules.nats)
-    return Nodes(
-        np.full((count, turns), UNSERVED),
-        np.zeros(count),
-        np.zeros((count, prices)),
-        np.ones((count, levels, len(groups.tiles)), bool),
-        np.zeros((count, levels, turns)),
+    levels, groups, turns = problem.shares.table.shape
+    nodes = Nodes(
+        turn=np.zeros(count, np.int64),
+        plan=np.full((count, turns), UNSERVED),
+        worth=np.zeros(count),
+        usage=np.zeros((count, problem.groups.usage.shape[1])),
+        unsent=np.ones((count, levels, groups), bool),
+        owed=np.zeros((count, levels, turns)),
     )
+    if len(problem.first_levels):
+        _play_first_levels(problem, nodes)
+    if problem.shares.multiplier:  # else no shares were fitted, and nobody owes anything
+        nodes.owed[0] = problem.shares.table.sum(axis=1)
+    return nodes
+
+
+def depth_first(problem: Problem, plan: Ints, max_nodes: int) -> bool:
+    """Improve `plan`, a leaf that fits, in place. Returns whether it is now proven the best."""
+    rules, count = problem.rules, len(plan) + 1
+    nodes, [loads] = make_nodes(problem, count), plan_loads(problem.frame, rules, plan[None])
+    path = _Path(np.full(count, len(rules.nats) - 1), np.full(count, np.inf), loads, plan)
+    node, to_beat = 0, reduce(add, rules.worth[plan].tolist(), SAME_WORTH)  # in a node's order
+    for start, stop in pieces(0, max_nodes, _work_per_node(problem)):
+        node, to_beat = _walk(problem, nodes, path, node, to_beat, stop - start)
+        if node < 0:
+            return True
+    return False
+
+
+def beam_search(problem: Problem, width: int) -> Ints:
+    """(plans, turns), best first. After each turn it keeps the `width` nodes of highest bound.
+
+    Only the linear limits are tested, so a plan may miss the true limit by a hair.
+    """
+    most_children = width * len(problem.rules.nats)
+    nodes, kept = make_nodes(problem, 2 * most_children), np.zeros(1, np.int64)
+    turns_left = len(problem.frame.gains) - len(problem.first_levels)
+    for start, stop in pieces(0, turns_left, most_children * _work_per_node(problem)):
+        kept = _advance_beam(problem, nodes, kept, width, stop - start)
+    plans: Ints = nodes.plan[kept]
+    return plans
+
+
+def _work_per_node(problem: Problem) -> float:
+    """In the unit of `pieces`."""
+    return len(problem.rules.nats) * (len(problem.groups.tiles) + len(problem.frame.gains)) / 8
+
+
+@kernel
+def root_bound(problem: Problem, nodes: Nodes) -> float:
+    return _bound(problem, nodes, 0, -np.inf, np.empty(len(problem.frame.gains)))
+
+
+@kernel
+def _play_first_levels(problem: Problem, nodes: Nodes) -> None:
+    for level in problem.first_levels:
+        _extend(problem, nodes, 0, 0, level)
+
+
+@kernel
+def _walk(
+    problem: Problem, nodes: Nodes, path: _Path, node: int, to_beat: float, visits: int
+) -> tuple[int, float]:
+    """Go on from `node`, the path's end, for so many visits. A leaf must earn over `to_beat`.
+
+    Returns both as they then stand. The node is -1 once the whole tree has been seen.
+    """
+    worth, turns, top = problem.rules.worth, len(path.loads), len(problem.rules.nats) - 1
+    earned = np.empty(turns)
+    while node >= 0 and visits:
+        turn, level, child = nodes.turn[node], path.next_level[node], node + 1
+        if (
+            level == _ALL_TRIED
+            # Not even with the top level for all who follow. Nor, then, will a lower level do.
+            or nodes.worth[node] + worth[level] + (turns - turn - 1) * worth[top] <= to_beat
+        ):
+            node -= 1
+            continue
+        path.next_level[node] -= 1
+        load = _extend(problem, nodes, node, child, level)
+        if load == np.inf:
+            continue
+        visits -= 1
+        if level != UNSERVED:
+            path.least_load[node] = min(path.least_load[node], load)
+        if _bound(problem, nodes, child, to_beat, earned) <= to_beat:
+            continue
+        if level == UNSERVED and path.least_load[node] < np.inf:
+            path.loads[turn] = path.least_load[node]
+            if _fits(path.loads[: turn + 1], problem.frame.gains, problem.rules):
+                continue  # the env leaves no viewer unserved for whom some level fits
+        path.loads[turn] = load
+        if turn + 1 < turns:
+            node, path.next_level[child], path.least_load[child] = child, top, np.inf
+        elif _fits(path.loads, problem.frame.gains, problem.rules):
+            to_beat = nodes.worth[child] + SAME_WORTH
+            _copy(nodes.plan[child], path.best_plan)
+    return node, to_beat
+
+
+@kernel
+def _fits(loads: Floats, gains: Floats, rules: Rules) -> bool:
+    """By Lemma 2, for the first turns. The linear limits let a little through that does not fit."""
+    state, nats, energy_j = np.zeros(1, np.int64), np.ones(1), np.empty(1)
+    link = (rules.noise_w, rules.frame_s)
+    solve_states(state, nats, loads[None], gains[None], *link, energy_j, None, None, None)
+    return bool(energy_j[0] <= rules.allowance_j)
+
+
+@kernel
+def _advance_beam(problem: Problem, nodes: Nodes, kept: Ints, width: int, turns: int) -> Ints:
+    """The nodes that are kept so many turns after these, highest bound first."""
+    half, earned = len(nodes.turn) // 2, np.empty(len(problem.frame.gains))
+    for _ in range(turns):
+        children, bounds = np.empty(width, np.int64), np.full(width, -np.inf)
+        count, child = 0, half if kept[0] < half else 0  # in the half that holds no parent
+        for parent in kept:
+            first_child = child
+            for level in range(len(problem.rules.nats) - 1, _ALL_TRIED, -1):
+                if level == UNSERVED and child > first_child:
+                    break  # some level fits, so the viewer is served
+                if _extend(problem, nodes, parent, child, level) == np.inf:
+                    continue
+                bound = _bound(problem, nodes, child, bounds[-1], earned)
+                if bound > bounds[-1]:
+                    _insert(child, bound, children, bounds)
+                    count = min(count + 1, width)
+                child += 1
+        kept = children[:count]
+    return kept
 
 
 @inlined
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]
+def _insert(node: int, bound: float, ranked: Ints, bounds: Floats) -> None:
+    """Keep `bounds` falling, and drop the last."""
+    place = len(bounds) - 1
+    while place and bounds[place - 1] < bound:
+        ranked[place], bounds[place] = ranked[place - 1], bounds[place - 1]
+        place -= 1
+    ranked[place], bounds[place] = node, bound
 
 
 @inlined
-def _extend(
-    nodes: Nodes,
-    parent: int,
-    child: int,
-    turn: int,
-    level: int,
-    groups: Groups,
-    rules: Rules,
-    table: Floats,
-) -> float:
-    """Make `child` from `parent` by one turn. Returns its load, or infinity if that cannot fit."""
+def _extend(problem: Problem, nodes: Nodes, parent: int, child: int, level: int) -> float:
+    """Make `child` from `parent`, which it may replace, by giving the next turn this level.
+
+    Returns that turn's load in nats; or infinity, and no child, if it breaks a linear limit.
+    """
+    groups, rules, turn = problem.groups, problem.rules, nodes.turn[parent]
     needed = groups.needed[groups.starts[turn] : groups.starts[turn + 1]]
     load = 0.0
     if level != UNSERVED:
@@ -77,164 +241,52 @@ def _extend(
     if not may_fit:
         return np.inf
 
-    nodes.worth[child] = nodes.worth[parent] + rules.worth[level]
+    nodes.turn[child], nodes.worth[child] = turn + 1, nodes.worth[parent] + rules.worth[level]
     _copy(nodes.plan[parent], nodes.plan[child])
     nodes.plan[child, turn] = level
     for other in range(len(rules.nats)):
         _copy(nodes.unsent[parent, other], nodes.unsent[child, other])
         _copy(nodes.owed[parent, other], nodes.owed[child, other])
-    if load > 0:
+    if load > 0:  # what is now on the air, no later viewer owes
         unsent, owed = nodes.unsent[child, level], nodes.owed[child, level]
         for group in needed:
             if unsent[np.uint64(group)]:
                 unsent[np.uint64(group)] = False
-                shares = table[level, np.uint64(group)]
-                for later in range(len(owed)):
-                    owed[later] -= shares[later]
+                shares = problem.shares.table[level, np.uint64(group)]
+                for viewer in range(len(owed)):
+                    owed[viewer] -= shares[viewer]
     return load
 
 
 @inlined
-def _bound(
-    nodes: Nodes, node: int, turn: int, rules: Rules, shares: Shares, enough: float, earned: Floats
-) -> float:
-    """On the worth of every plan below a node whose next turn is `turn`. `earned` is scratch.
+def _bound(problem: Problem, nodes: Nodes, node: int, enough: float, earned: Floats) -> float:
+    """No leaf below `node` earns more than this. For any multiplier m >= 0:
 
-    It stops looking for a lower bound once it has one below `enough`.
+        earned = max over levels of (the level's worth - m x owed)              (turns,)
+        bound = the node's worth + m x (1 - usage) + sum of earned by those who wait
+
+    It tries a few m for the least bound, and stops at one that is at most `enough`.
+    `earned` is only room to work in.
     """
+    worth, shares = problem.rules.worth, problem.shares
     room, least = 1.0 - nodes.usage[node, shares.price], np.inf
     for factor in _MULTIPLIER_FACTORS:
         multiplier = factor * shares.multiplier
-        earned[:] = rules.worth[UNSERVED]
-        for level in range(len(rules.nats)):
+        earned[:] = worth[UNSERVED]
+        for level in range(len(problem.rules.nats)):
             owed = nodes.owed[node, level]
-            for later in range(len(owed)):
-                earned[later] = max(earned[later], rules.worth[level] - multiplier * owed[later])
+            for viewer in range(len(owed)):
+                earned[viewer] = max(earned[viewer], worth[level] - multiplier * owed[viewer])
         total = nodes.worth[node] + multiplier * room
-        for later in range(turn, len(earned)):
-            total += earned[np.uint64(later)]
+        for waiting in range(nodes.turn[node], len(earned)):
+            total += earned[np.uint64(waiting)]
         least = min(least, total)
         if least <= enough:
             break
     return least
 
 
-@kernel
-def follow(nodes: Nodes, first_levels: Ints, groups: Groups, rules: Rules, table: Floats) -> None:
-    """Move node 0 down these levels, which must fit."""
-    for turn in range(len(first_levels)):
-        _extend(nodes, 0, 0, turn, first_levels[turn], groups, rules, table)
-
-
-@kernel
-def root_bound(nodes: Nodes, turn: int, rules: Rules, shares: Shares) -> float:
-    return _bound(nodes, 0, turn, rules, shares, -np.inf, np.empty(nodes.plan.shape[1]))
-
-
-@kernel
-def depth_first(
-    nodes: Nodes,
-    first_turn: int,
-    gains: Floats,
-    loads: Floats,
-    groups: Groups,
-    rules: Rules,
-    shares: Shares,
-    best_plan: Ints,
-    most_nodes: int,
-) -> int:
-    """Improve `best_plan` from the plans below node 0. Returns the nodes visited.
-
-    It has seen them all unless that count is `most_nodes`. Node d holds the path's turn d.
-    `gains` and `loads` are (1, turns), and the loads of the turns before `first_turn` are given.
-    """
-    turns, top = len(best_plan), len(rules.nats) - 1
-    best = SAME_WORTH
-    for level in best_plan:
-        best += rules.worth[level]
-    untried, least_load, scratch = (
-        np.empty(turns + 1, np.int64),
-        np.empty(turns + 1),
-        np.empty(turns),
-    )
-    only_state, one, energy_j = np.zeros(1, np.int64), np.ones(1), np.empty(1)
-
-    def fits(turn: int, load: float) -> bool:
-        """By Lemma 2, since the linear limits let a little through that does not."""
-        loads[0, turn] = load
-        for later in range(turn + 1, turns):
-            loads[0, later] = 0.0
-        noise_w, frame_s = rules.noise_w, rules.frame_s
-        solve_states(only_state, one, loads, gains, noise_w, frame_s, energy_j, None, None, None)
-        return bool(energy_j[0] <= rules.allowance_j)
-
-    depth, visited = 0, 0
-    untried[0], least_load[0] = top, np.inf
-    while depth >= 0 and visited < most_nodes:
-        turn, level = first_turn + depth, untried[depth]
-        if level < UNSERVED:
-            depth -= 1
-            continue
-        untried[depth] -= 1
-        if nodes.worth[depth] + rules.worth[level] + (turns - turn - 1) * rules.worth[top] <= best:
-            untried[depth] = UNSERVED - 1  # nor will any lower level do
-            continue
-        load = _extend(nodes, depth, depth + 1, turn, level, groups, rules, shares.table)
-        if load == np.inf:
-            continue
-        visited += 1
-        if level != UNSERVED:
-            least_load[depth] = min(least_load[depth], load)
-        if _bound(nodes, depth + 1, turn + 1, rules, shares, best, scratch) <= best:
-            continue
-        if level == UNSERVED and least_load[depth] < np.inf and fits(turn, least_load[depth]):
-            continue  # the env leaves no viewer unserved for whom some level fits
-        if turn + 1 < turns:
-            loads[0, turn] = load
-            depth += 1
-            untried[depth], least_load[depth] = top, np.inf
-        elif fits(turn, load):
-            best = nodes.worth[depth + 1] + SAME_WORTH
-            _copy(nodes.plan[depth + 1], best_plan)
-    return visited
-
-
-@kernel
-def beam_search(
-    nodes: Nodes, first_turn: int, groups: Groups, rules: Rules, shares: Shares, width: int
-) -> Ints:
-    """(plans, turns), best first. After each turn it keeps the `width` nodes of highest bound.
-
-    `nodes` needs room for 2 x `width` x levels. A plan may miss the limit by a hair.
-    """
-    turns, levels = nodes.plan.shape[1], len(rules.nats)
-    kept, kept_bounds = np.zeros(width, np.int64), np.empty(width)
-    parents, scratch, count = np.zeros(width, np.int64), np.empty(turns), 1
-    for turn in range(first_turn, turns):
-        _copy(kept, parents)
-        child = width * levels * ((turn - first_turn + 1) % 2)  # in the half that is free
-        parent_count, count = count, 0
-        for parent in parents[:parent_count]:
-            first_child = child
-            for level in range(levels - 1, UNSERVED - 1, -1):
-                if level == UNSERVED and child > first_child:
-                    break
-                if (
-                    _extend(nodes, parent, child, turn, level, groups, rules, shares.table)
-                    == np.inf
-                ):
-                    continue
-                enough = kept_bounds[width - 1] if count == width else -np.inf
-                bound = _bound(nodes, child, turn + 1, rules, shares, enough, scratch)
-                if count < width or bound > enough:
-                    count = min(count + 1, width)
-                    place = count - 1
-                    while place and kept_bounds[place - 1] < bound:
-                        kept[place], kept_bounds[place] = kept[place - 1], kept_bounds[place - 1]
-                        place -= 1
-                    kept[place], kept_bounds[place] = child, bound
-                child += 1
-    plans = np.empty((count, turns), np.int64)
-    for index in range(count):
-        _copy(nodes.plan[kept[index]], plans[index])
-    return plans
+@inlined
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
