@@ -148,16 +148,8 @@ def allocate(
     """`solve` with no checks, for (states, groups) arrays and `nats` (states,) a tile."""
     count, groups = tiles.shape
     best = Allocation(np.empty(tiles.shape), np.empty(tiles.shape), *np.empty((2, count)))
-    shared = (
-        tiles,
-        gains,
-        noise_w,
-        frame_s,
-        best.energy_j,
-        best.multiplier,
-        best.time_s,
-        best.power_w,
-    )
+    results = (best.energy_j, best.multiplier, best.time_s, best.power_w)
+    shared = (tiles, gains, noise_w, frame_s, *results)
     run_in_parts(solve_states, (np.arange(count), nats[:count]), shared, groups)
     return best
 

@@ -1,18 +1,24 @@
 """Lemma 2: the times that minimise a frame's energy.
 
-With the notation of `power`, the optimum has one price of time, lambda, for all groups:
+Group i has a load c_i (its tiles x the nats of a tile), a cost a_i = noise / its weakest gain, and
+an efficiency x_i in nats per second per hertz. In a frame of length T it gets
 
-    (n0 / h_i) ((x_i - 1) e^x_i + 1) = lambda,    sum_i S_i c / x_i = 1.
+    time t_i = T c_i / x_i,    power p_i = a_i (e^x_i - 1)                    each (groups,)
 
-The paper inverts the left side with Lambert's W, which loses all precision at light load. This
-solver works on x itself. It starts at equal time per tile. Each round takes the logarithm of
-every group's price, moves each x towards the weighted mean of those (a Newton step with a
-second-order term), and rescales so that the times fill the frame.
+and one more second would save it its *price* in joules. At the optimum all prices are one lambda:
 
-States are solved `_LANES` at a time, with the state as the innermost axis, which is what lets the
-compiler use vector instructions. A lane stops changing once it has converged, so a result never
-depends on its neighbours.
+    price_i = a_i ((x_i - 1) e^x_i + 1) = lambda,    sum_i c_i / x_i = 1.     lambda is ()
+
+The paper inverts the price with Lambert's W, which loses all precision at light load. This solver
+works on x itself. It starts at equal time per tile, x_i = sum c, and repeats `_price` and `_move`.
+
+A *state* is one frame to solve. States are solved in blocks, each in a *lane*. Every inner loop
+runs over lanes, which lets the compiler use vector instructions. A lane stops changing once it has
+converged, so a result never depends on its neighbours. A state's groups with tiles fill its first
+*slots*; an empty slot has a load of 0, and adds exactly 0 to every sum.
 """
+
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -21,15 +27,28 @@ from tilemcast_env.kernels.compiled import inlined, kernel
 from tilemcast_env.kernels.vector_math import exp, exp_remainder, log
 from tilemcast_env.physics.power import MAX_ENERGY_J, least_power_w
 
-_LANES, _VECTOR = 64, 8
+_LANES, _LANES_A_VECTOR = 64, 8
 _STATES_SORTED = 1024
 _MOST_ROUNDS = 200
 # After a step, the times are off by about a twentieth of its square, and the energy by the square
 # of that again. These leave both well within 1e-10.
 _LAST_STEP_FOR_TIMES, _LAST_STEP_FOR_ENERGY = 1e-5, 1e-3
-# The rows of a block's tables. `slots` is (5, groups, lanes), and `lanes` is (7, lanes).
-_DEMAND, _COST, _X, _PRICE, _GIVE = range(5)
-_LEVEL, _WEIGHT, _WEIGHTED, _SUM, _STEP, _LIVE, _ENERGY = range(7)
+
+
+def _record(*fields: str) -> np.dtype[np.void]:
+    """Each field is (lanes,). Unlike separate arrays, the compiler knows that none overlap."""
+    return np.dtype([(name, float, _LANES) for name in fields], align=True)
+
+
+# `slots` is an array of these. The remainder is e^-x - 1 + x, so that price = a e^x remainder.
+# The elasticity is d ln x / d ln price = remainder / x^2.
+_SLOT = _record(
+    "load", "gain", "cost_w", "x", "remainder", "log_price", "elasticity", "time_s", "power_w"
+)
+# `block` is one of these: what each state has once. `moving` is 1 until it converges, and then 0.
+_ROUND_TOTALS = ("weight", "weighted_log_price", "frames_filled", "longest_step")
+_BLOCK = _record("total_load", "moving", "log_lambda", "multiplier", "energy_j", *_ROUND_TOTALS)
+_Records: TypeAlias = Any
 
 
 @kernel
@@ -47,38 +66,46 @@ def solve_states(
 ) -> None:
     """Solve the rows `states` (n,) of `tiles` and `gains` (any, groups), at `nats` (n,) a tile.
 
-    Results go to the same rows of the last four arrays. What is None is not even compiled.
+    Results go to the same rows of `energy_j` and lambda's `multiplier` (any,), and of `time_s` and
+    `power_w` (any, groups), which come both or neither. What is None is not even compiled.
+
+    Nothing is checked. Gains and noise must be within the ranges in `power.py`, and the load of a
+    group with tiles at least its `MIN_NATS`.
     """
-    slots = np.empty((5, tiles.shape[1] + 1, _LANES))
-    lanes = np.empty((7, _LANES))
-    order, block = np.empty(_STATES_SORTED, np.int64), np.empty(_LANES, np.int64)
-    sizes, starts = np.empty(_STATES_SORTED, np.int64), np.empty(_LANES + 2, np.int64)
+    all_slots, blocks = np.empty(tiles.shape[1] + 1, _SLOT), np.empty(1, _BLOCK)
+    order, sizes = np.empty(_STATES_SORTED, np.int64), np.empty(_STATES_SORTED, np.int64)
+    lane_rows, starts = np.empty(_LANES, np.int64), np.empty(_LANES + 2, np.int64)
     last_step = _LAST_STEP_FOR_ENERGY if time_s is None else _LAST_STEP_FOR_TIMES
     for first in range(0, len(states), _STATES_SORTED):
         some = states[first : first + _STATES_SORTED]
         _sort_by_size(some, tiles, sizes, starts, order)
         for start in range(0, len(some), _LANES):
-            count = min(len(some) - start, _LANES)
-            for lane in range(count):
-                block[lane] = some[order[start + lane]]
-                lanes[_SUM, lane] = nats[first + order[start + lane]]
-            used = _gather(block[:count], tiles, gains, slots, lanes)
-            width = _pad(slots, lanes, used, count)
-            _converge(slots, lanes, used, width, noise_w, last_step)
-            _settle(slots, lanes, used, width, frame_s)
-            for lane in range(count):
-                energy_j[np.uint64(block[lane])] = min(lanes[_ENERGY, lane], MAX_ENERGY_J)
+            block, rows, slots_used = blocks[0], lane_rows[: len(some) - start], 0
+            for lane in range(len(rows)):
+                index = first + order[start + lane]
+                rows[lane] = row = states[index]
+                filled = _fill_lane(all_slots, block, lane, tiles[row], gains[row], nats[index])
+                slots_used = max(slots_used, filled)
+            slots = all_slots[:slots_used]
+            lanes = _start(slots, block, len(rows), noise_w)
+            for _ in range(_MOST_ROUNDS):
+                _price(slots, block, lanes)
+                if _move(slots, block, lanes, last_step) == 0:
+                    break
+            else:
+                raise ArithmeticError("the KKT solver did not converge")
+            _settle(slots, block, lanes, frame_s)
+            for lane in range(len(rows)):
+                energy_j[np.uint64(rows[lane])] = min(block.energy_j[lane], MAX_ENERGY_J)
             if multiplier is not None:
-                _write_multipliers(block[:count], lanes, multiplier)
-            if time_s is not None:
-                _scatter(block[:count], tiles, slots[_DEMAND], time_s)
-            if power_w is not None:
-                _scatter(block[:count], tiles, slots[_COST], power_w)
+                _write_multipliers(block, rows, multiplier)
+            if time_s is not None and power_w is not None:
+                _write_schedules(slots, rows, tiles, time_s, power_w)
 
 
 @inlined
 def _sort_by_size(states: Ints, tiles: Floats, sizes: Ints, starts: Ints, order: Ints) -> None:
-    """A block works on as many groups as its fullest state has, so like should lie with like."""
+    """Write `order` by a counting sort: a block takes as long as its fullest state."""
     if tiles.shape[1] <= 4 or len(states) <= _LANES:
         for index in range(len(states)):
             order[index] = index
@@ -99,142 +126,123 @@ def _sort_by_size(states: Ints, tiles: Floats, sizes: Ints, starts: Ints, order:
 
 
 @inlined
-def _gather(block: Ints, tiles: Floats, gains: Floats, slots: Floats, lanes: Floats) -> int:
-    """Pack each state's groups with tiles into the first slots. Returns the slots in use.
+def _fill_lane(
+    slots: _Records, block: _Records, lane: int, tiles: Floats, gains: Floats, nats: float
+) -> int:
+    """Pack one state's groups with tiles, and end them with a load of 0. Returns their number."""
+    filled, total_load = np.uint64(0), 0.0
+    for group in range(len(tiles)):  # with no branch: the next group overwrites an empty one
+        load = tiles[group] * nats
+        slots[filled].load[lane], slots[filled].gain[lane] = load, gains[group]
+        filled += np.uint64(load > 0)
+        total_load += load
+    slots[filled].load[lane], block.total_load[lane] = 0.0, total_load
+    return int(np.int64(filled))
 
-    `lanes[_SUM]` holds the load of one tile before, and of all tiles after.
+
+@inlined
+def _start(slots: _Records, block: _Records, states: int, noise_w: float) -> int:
+    """Set equal time per tile. Returns the lanes to work on, padded to whole vectors."""
+    lanes = (states + _LANES_A_VECTOR - 1) // _LANES_A_VECTOR * _LANES_A_VECTOR
+    for lane in range(states, lanes):
+        block.total_load[lane] = 0.0
+    for lane in range(lanes):
+        block.moving[lane], block.log_lambda[lane] = block.total_load[lane] > 0, 0.0
+    load_before = block.total_load
+    for slot in slots:
+        for lane in range(lanes):
+            filled = (load_before[lane] > 0) & (slot.load[lane] > 0)  # leftovers follow the first 0
+            slot.load[lane] = slot.load[lane] if filled else 0.0
+            slot.cost_w[lane] = noise_w / slot.gain[lane] if filled else 1.0
+            slot.x[lane] = block.total_load[lane] if filled else 1.0
+        load_before = slot.load
+    return lanes
+
+
+@inlined
+def _price(slots: _Records, block: _Records, lanes: int) -> None:
+    """Each group's price, and the lambda that keeps the total time if all move to it:
+
+    ln lambda = sum w_i ln price_i / sum w_i,    w_i = elasticity_i c_i / x_i.
     """
-    used = np.uint64(0)
-    for lane in range(len(block)):
-        state, nats = np.uint64(block[lane]), lanes[_SUM, lane]
-        slot, total = np.uint64(0), 0.0
-        for group in range(tiles.shape[1]):
-            demand = tiles[state, group] * nats
-            slots[_DEMAND, slot, lane] = demand
-            slots[_COST, slot, lane] = gains[state, group]
-            slot += np.uint64(demand > 0)
-            total += demand
-        slots[_DEMAND, slot, lane] = 0.0
-        lanes[_SUM, lane] = total
-        used = max(used, slot)
-    return int(used)
+    for lane in range(lanes):
+        block.weight[lane] = block.weighted_log_price[lane] = 0.0
+    for slot in slots:  # three short loops run faster than one long one
+        for lane in range(lanes):
+            slot.remainder[lane] = exp_remainder(-slot.x[lane])
+        for lane in range(lanes):
+            slot.log_price[lane] = slot.x[lane] + log(slot.remainder[lane] * slot.cost_w[lane])
+        for lane in range(lanes):
+            inverse = 1.0 / slot.x[lane]
+            slot.elasticity[lane] = elasticity = slot.remainder[lane] * inverse * inverse
+            weight = slot.load[lane] * inverse * elasticity
+            block.weight[lane] += weight
+            block.weighted_log_price[lane] += weight * slot.log_price[lane]
+    for lane in range(lanes):
+        mean = block.weighted_log_price[lane] / block.weight[lane]
+        block.log_lambda[lane] = mean if block.moving[lane] > 0 else block.log_lambda[lane]
 
 
 @inlined
-def _pad(slots: Floats, lanes: Floats, used: int, count: int) -> int:
-    """Fill up to whole vectors with empty states. Returns the lanes to work on."""
-    width = (count + _VECTOR - 1) // _VECTOR * _VECTOR
-    for lane in range(count, width):
-        slots[_DEMAND, 0, lane] = lanes[_SUM, lane] = 0.0
-    # A slot is empty from a lane's first zero on; empty slots add exactly 0 to every sum.
-    for later in range(1, used):
-        before, demands = slots[_DEMAND, later - 1], slots[_DEMAND, later]
-        for lane in range(width):
-            demands[lane] = demands[lane] if before[lane] > 0 else 0.0
-    return width
+def _move(slots: _Records, block: _Records, lanes: int, last_step: float) -> int:
+    """Step each x towards lambda, and scale all to fill the frame. Returns the lanes that move on.
 
-
-@inlined
-def _converge(
-    slots: Floats, lanes: Floats, used: int, count: int, noise_w: float, last_step: float
-) -> None:
-    for lane in range(count):
-        lanes[_LIVE, lane], lanes[_LEVEL, lane] = 1.0 if lanes[_SUM, lane] > 0 else 0.0, 0.0
-    for slot in range(used):
-        for lane in range(count):
-            filled = slots[_DEMAND, slot, lane] > 0
-            slots[_COST, slot, lane] = noise_w / slots[_COST, slot, lane] if filled else 1.0
-            slots[_X, slot, lane] = lanes[_SUM, lane] if filled else 1.0
-    for _ in range(_MOST_ROUNDS):
-        _price(slots, lanes, used, count)
-        if _move(slots, lanes, used, count, last_step) == 0:
-            return
-    raise ArithmeticError("the KKT solver did not converge")
-
-
-@inlined
-def _price(slots: Floats, lanes: Floats, used: int, count: int) -> None:
-    """Each group's log price, and the level at which moving to it keeps the total time."""
-    for lane in range(count):
-        lanes[_WEIGHT, lane] = lanes[_WEIGHTED, lane] = 0.0
-    for slot in range(used):
-        for lane in range(count):
-            slots[_GIVE, slot, lane] = exp_remainder(-slots[_X, slot, lane])
-        for lane in range(count):
-            x, remainder = slots[_X, slot, lane], slots[_GIVE, slot, lane]
-            slots[_PRICE, slot, lane] = x + log(remainder * slots[_COST, slot, lane])
-        for lane in range(count):
-            inverse = 1.0 / slots[_X, slot, lane]
-            give = slots[_GIVE, slot, lane] * inverse * inverse  # d log x / d log price
-            weight = slots[_DEMAND, slot, lane] * inverse * give
-            slots[_GIVE, slot, lane] = give
-            lanes[_WEIGHT, lane] += weight
-            lanes[_WEIGHTED, lane] += weight * slots[_PRICE, slot, lane]
-    for lane in range(count):
-        level = lanes[_WEIGHTED, lane] / lanes[_WEIGHT, lane]
-        lanes[_LEVEL, lane] = level if lanes[_LIVE, lane] > 0 else lanes[_LEVEL, lane]
-
-
-@inlined
-def _move(slots: Floats, lanes: Floats, used: int, count: int, last_step: float) -> int:
-    """Step every x towards the level and refill the frame. Returns the lanes still moving."""
-    for lane in range(count):
-        lanes[_SUM, lane] = lanes[_STEP, lane] = 0.0
-    for slot in range(used):
-        for lane in range(count):
-            x, give = slots[_X, slot, lane], slots[_GIVE, slot, lane]
-            demand = slots[_DEMAND, slot, lane]
-            step = (lanes[_LEVEL, lane] - slots[_PRICE, slot, lane]) * give
-            step = step if (demand > 0) & (lanes[_LIVE, lane] > 0) else 0.0
+    Newton's step in ln x is elasticity (ln lambda - ln price). A second-order term bends it.
+    """
+    for lane in range(lanes):
+        block.frames_filled[lane] = block.longest_step[lane] = 0.0
+    for slot in slots:
+        for lane in range(lanes):
+            x, load, elasticity = slot.x[lane], slot.load[lane], slot.elasticity[lane]
+            step = (block.log_lambda[lane] - slot.log_price[lane]) * elasticity
+            step = step if (load > 0) & (block.moving[lane] > 0) else 0.0
             # x grows like e^step at light load (bend 1/2) and like 1 + step at heavy load (0).
-            bend = 0.5 * (1.0 / give - x - 1.0)
-            size = abs(step)
-            factor = 1.0 + size * (1.0 + size * (bend if step > 0 else 1.0 - bend))
-            x = x * factor if step > 0 else x / factor
-            slots[_X, slot, lane] = x
-            lanes[_SUM, lane] += demand / x
-            lanes[_STEP, lane] = max(lanes[_STEP, lane], size)
-    for slot in range(used):
-        for lane in range(count):
-            moved = (slots[_DEMAND, slot, lane] > 0) & (lanes[_LIVE, lane] > 0)
-            slots[_X, slot, lane] *= lanes[_SUM, lane] if moved else 1.0
-    moving = 0
-    for lane in range(count):
-        live = lanes[_STEP, lane] > last_step
-        lanes[_LIVE, lane] = 1.0 if live else 0.0
-        moving += live
-    return moving
+            bend = 0.5 * (1.0 / elasticity - x - 1.0)
+            length = abs(step)
+            factor = 1.0 + length * (1.0 + length * (bend if step > 0 else 1.0 - bend))
+            slot.x[lane] = x = x * factor if step > 0 else x / factor
+            block.frames_filled[lane] += load / x
+            block.longest_step[lane] = max(block.longest_step[lane], length)
+    for slot in slots:
+        for lane in range(lanes):
+            moved = (slot.load[lane] > 0) & (block.moving[lane] > 0)
+            slot.x[lane] *= block.frames_filled[lane] if moved else 1.0
+    still_moving = 0
+    for lane in range(lanes):
+        block.moving[lane] = moving = block.longest_step[lane] > last_step
+        still_moving += moving
+    return still_moving
 
 
 @inlined
-def _settle(slots: Floats, lanes: Floats, used: int, count: int, frame_s: float) -> None:
-    """Turn demands into times and costs into powers, and sum the energy."""
-    for lane in range(count):
-        lanes[_ENERGY, lane] = 0.0
-    for slot in range(used):
-        for lane in range(count):
-            x = slots[_X, slot, lane]
-            time_s = frame_s * (slots[_DEMAND, slot, lane] / x)
-            power_w = least_power_w(slots[_COST, slot, lane], x)
-            slots[_DEMAND, slot, lane], slots[_COST, slot, lane] = time_s, power_w
-            lanes[_ENERGY, lane] += time_s * power_w
+def _settle(slots: _Records, block: _Records, lanes: int, frame_s: float) -> None:
+    for lane in range(lanes):
+        block.energy_j[lane] = 0.0
+    for slot in slots:
+        for lane in range(lanes):
+            slot.time_s[lane] = frame_s * (slot.load[lane] / slot.x[lane])
+            slot.power_w[lane] = least_power_w(slot.cost_w[lane], slot.x[lane])
+            block.energy_j[lane] += slot.time_s[lane] * slot.power_w[lane]
 
 
 @inlined
-def _write_multipliers(block: Ints, lanes: Floats, multiplier: Floats) -> None:
-    for lane in range(len(block)):
-        level = lanes[_LEVEL, lane]
-        price = exp(level) if level < 700 else np.inf
-        lanes[_LEVEL, lane] = price if lanes[_SUM, lane] > 0 else 0.0
-    for lane in range(len(block)):
-        multiplier[np.uint64(block[lane])] = lanes[_LEVEL, lane]
+def _write_multipliers(block: _Records, rows: Ints, multiplier: Floats) -> None:
+    for lane in range(len(rows)):
+        price = exp(block.log_lambda[lane]) if block.log_lambda[lane] < 700 else np.inf
+        block.multiplier[lane] = price if block.total_load[lane] > 0 else 0.0
+    for lane in range(len(rows)):  # apart, so that the loop above vectorises
+        multiplier[np.uint64(rows[lane])] = block.multiplier[lane]
 
 
 @inlined
-def _scatter(block: Ints, tiles: Floats, by_slot: Floats, by_group: Floats) -> None:
-    for lane in range(len(block)):
-        state, slot = np.uint64(block[lane]), np.uint64(0)
+def _write_schedules(
+    slots: _Records, rows: Ints, tiles: Floats, time_s: Floats, power_w: Floats
+) -> None:
+    """From slots back to groups."""
+    for lane in range(len(rows)):
+        row, slot = np.uint64(rows[lane]), np.uint64(0)
         for group in range(tiles.shape[1]):
-            filled = tiles[state, group] > 0
-            by_group[state, group] = by_slot[slot, lane] if filled else 0.0
+            filled = tiles[row, group] > 0
+            time_s[row, group] = slots[slot].time_s[lane] if filled else 0.0
+            power_w[row, group] = slots[slot].power_w[lane] if filled else 0.0
             slot += np.uint64(filled)
