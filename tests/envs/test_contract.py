@@ -23,7 +23,7 @@ from support import (
     run_python,
 )
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.* changes nothing in the task")
 
 
 @pytest.fixture(params=MATRIX, ids=lambda case: "-".join(case))

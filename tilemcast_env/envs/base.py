@@ -4,7 +4,7 @@ import copy
 import inspect
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, Generic, Self, TypeVar, cast
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import VectorEnv
@@ -15,6 +15,7 @@ from tilemcast_env.envs.seeding import EpisodeKeys
 from tilemcast_env.envs.source import Source
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.task import Snapshot, Task
+from tilemcast_env.envs.unread import Reading
 from tilemcast_env.envs.watching import IdleEnvError, Listener, present_evaluation
 from tilemcast_env.kernels.arrays import Floats32, Ints, Words
 from tilemcast_env.render.scene import Scene
@@ -37,6 +38,7 @@ class BaseEnv(Generic[TaskType]):
     render_mode: str | None
     listener: Listener | None = None
     _spec: Any = None
+    _reading: ClassVar[Reading] = Reading()
 
     def __init__(self, task: TaskType, render_mode: str | None) -> None:
         if render_mode is not None:
@@ -81,7 +83,11 @@ class BaseEnv(Generic[TaskType]):
                 checks.one_of("argument", name, (*named, *FIELD_NAMES))
         is_vector = issubclass(cls, VectorEnv)
         envs = checks.whole_number("num_envs", num_envs, 1) if is_vector else None
-        return cast(TaskType, source.task(kind, envs, fields, options))
+        task = source.task(kind, envs, fields, options)
+        worlds = task.worlds.values() if isinstance(task, SuiteTask) else [task.world]
+        for problem in cls._reading.unread_keywords(kind.rules, worlds, fields).values():
+            warnings.warn(problem, stacklevel=4)
+        return cast(TaskType, task)
 
     def _around(self, task: TaskType) -> Self:
         """A plain env of this kind, which only its suite's env steps."""

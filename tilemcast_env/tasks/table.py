@@ -1,5 +1,6 @@
 """The table of tasks, and their registration with Gymnasium."""
 
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -7,6 +8,7 @@ import gymnasium as gym
 from tilemcast_env.envs import single, vector
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.task import Task
+from tilemcast_env.scenarios.world import World
 from tilemcast_env.tasks import delayed, energy, levels, multi_quality
 from tilemcast_env.tasks.delayed.env import DelayedSuite
 from tilemcast_env.tasks.energy.env import EnergySuite
@@ -35,9 +37,15 @@ TASKS = {
 
 
 def unread_fields(task: str) -> set[str]:
-    """The scenario fields that change nothing in this task."""
-    of_any_task = {field for spec in TASKS.values() for field in spec.rules.scenario_fields}
-    return of_any_task - set(TASKS[task].rules.scenario_fields)
+    """The scenario fields that change nothing in this task's env, with the built-in models."""
+    return TASKS[task].single._reading.unread_fields(TASKS[task].rules)
+
+
+def unread_keywords(
+    task: str, worlds: Collection[World], keywords: Mapping[str, Any]
+) -> dict[str, str]:
+    """What `gym.make` would warn of, by field, if these keywords had made these worlds."""
+    return TASKS[task].single._reading.unread_keywords(TASKS[task].rules, worlds, keywords)
 
 
 def register() -> None:

@@ -10,6 +10,7 @@ from tilemcast_env.envs.base import BaseEnv
 from tilemcast_env.envs.single import SingleEnv
 from tilemcast_env.envs.source import CELL, Source
 from tilemcast_env.envs.suite_task import SuiteTask
+from tilemcast_env.envs.unread import Reading
 from tilemcast_env.envs.vector import NativeVectorEnv
 from tilemcast_env.kernels.arrays import Floats32
 from tilemcast_env.scenarios.loading import ScenarioLike
@@ -38,6 +39,8 @@ class DelayedSuite(SuiteTask):
 
 
 class _WithReports(BaseEnv[DelayedTask]):
+    _reading = Reading(margin=False)  # the action sets the margins
+
     @property
     def reports(self) -> Reports:
         """What the station knows. `state` is the truth, for analysis and not for policies."""

@@ -7,6 +7,7 @@ from gymnasium.vector import AutoresetMode
 from tilemcast_env.envs.single import SingleEnv
 from tilemcast_env.envs.source import CELL, Source
 from tilemcast_env.envs.suite_task import SuiteTask
+from tilemcast_env.envs.unread import Reading
 from tilemcast_env.envs.vector import NativeVectorEnv
 from tilemcast_env.kernels.arrays import Bools, Floats, Ints
 from tilemcast_env.scenarios.loading import ScenarioLike
@@ -49,6 +50,8 @@ class MultiQualityEnv(SingleEnv[MultiQualityTask]):
         render_mode: `rgb_array`, `ansi` or `human`.
         **fields: fields of the scenario to replace, such as `viewers`.
     """
+
+    _reading = Reading(later_frames=False)
 
     def __init__(
         self,
@@ -95,6 +98,8 @@ class MultiQualityVectorEnv(NativeVectorEnv[MultiQualityTask]):
 
     In a suite, each scenario gets neighbouring sub-envs, in multiples of `suite_block`.
     """
+
+    _reading = Reading(later_frames=False)
 
     def __init__(
         self,
