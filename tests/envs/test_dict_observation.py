@@ -29,9 +29,20 @@ def test_the_arrays_hold_the_features_and_the_overlaps_of_what_is_observed(env_i
     known = core.state.yaw_deg, core.state.pitch_deg
     if env_id == DELAYED:
         known = core.reports.yaw_deg[-1], core.reports.pitch_deg[-1]
-    needs = tm.needed_tiles(env, *known)
+    needs = tm.needed_tiles(tm.load_scenario(env, margin_deg=15 * (env_id != DELAYED)), *known)
     expected = [[(one & other).sum() / one.sum() for other in needs] for one in needs]
     np.testing.assert_allclose(observation["overlaps"], expected, 1e-6)
+
+
+@pytest.mark.parametrize("env_id", [ENERGY, DELAYED])
+def test_overlaps_and_loads_count_the_same_tiles(env_id):
+    """The stronger of two viewers carries just the tiles that the weaker does not need."""
+    env = tm.DictObservation(gym.make(env_id, scenario="cell", viewers=2), overlaps=True)
+    frame = {"yaw_deg": [0, 70], "pitch_deg": [0, 10], "gains": [1e-11, 1e-10]}
+    observation, _ = env.reset(options=frame)
+    load = observation["viewers"][:, env.unwrapped.observation_layout.viewer_features.index("load")]
+    shared = observation["overlaps"]
+    np.testing.assert_allclose(load[1] / load[0], shared[0, 1] * (1 / shared[1, 0] - 1), 1e-5)
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)

@@ -1,5 +1,6 @@
 """The observation as a Dict of arrays, for graph and attention networks."""
 
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -11,6 +12,7 @@ from tilemcast_env import checks
 from tilemcast_env.envs.base import BaseEnv
 from tilemcast_env.envs.task import Task
 from tilemcast_env.kernels.arrays import Floats32
+from tilemcast_env.physics.tiles import Geometry
 
 
 class _Splitter:
@@ -34,6 +36,14 @@ class _Splitter:
         viewers = flat[..., :end].reshape(*flat.shape[:-1], self._layout.viewers, -1)
         return {"viewers": viewers.copy(), "frame": flat[..., end:].copy()}
 
+    def _geometry(self, task: Task) -> Geometry:
+        """That of the observation's loads."""
+        world = task.world
+        if self._core._reading.margin:
+            return world.geometry
+        bare = world.scenario.fov_width_deg, world.scenario.fov_height_deg
+        return replace(world.geometry, width_deg=bare[0], height_deg=bare[1])
+
     def __call__(self, flat: Floats32, env: int | None = None) -> dict[str, Floats32]:
         """`flat` is what the env has just given, or the last observation of sub-env `env`."""
         arrays = self._arrays(flat)
@@ -44,13 +54,13 @@ class _Splitter:
                 if env is None or rows.start <= env < rows.stop:
                     present = slice(task.layout.viewers)
                     own = (rows if env is None else slice(1), present)
-                    overlaps[*own, present] = _overlaps(task, seen["yaw"][own], seen["pitch"][own])
+                    angles = seen["yaw"][own], seen["pitch"][own]
+                    overlaps[*own, present] = _overlaps(self._geometry(task), *angles)
             arrays["overlaps"] = overlaps.reshape(*flat.shape[:-1], most, most)
         return arrays
 
 
-def _overlaps(task: Task, yaw: Floats32, pitch: Floats32) -> Floats32:
-    geometry = task.world.geometry
+def _overlaps(geometry: Geometry, yaw: Floats32, pitch: Floats32) -> Floats32:
     directions = geometry.snap(360.0 * yaw, 180.0 * pitch)
     needs = geometry.needs(directions).reshape(*directions.shape, -1).astype(np.float32)
     shares: Floats32 = needs @ needs.swapaxes(-1, -2) / needs.sum(axis=-1, keepdims=True)
@@ -61,7 +71,8 @@ class DictObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCon
     """Gives `viewers` (viewers, features) and `frame` (features,), in the layout's order.
 
     With `overlaps`, also `overlaps` (viewers, viewers): entry (i, j) is the share of viewer i's
-    tiles that viewer j needs too, for the directions that the observation shows.
+    tiles that viewer j needs too, for the directions that the observation shows. They are the
+    tiles that the task's loads count: with the margin, but in Delayed without it.
     """
 
     def __init__(self, env: gym.Env[Any, Any], overlaps: bool = False) -> None:
