@@ -40,7 +40,7 @@ class SingleEnv(BaseEnv[TaskType], gym.Env[Floats32, Any]):
         return self._read("state").state(0)
 
     def oracle_action(self) -> Any:
-        """The best next action."""
+        """The oracle's next action. In Delayed it serves all viewers, which may not be best."""
         return self._read("oracle").oracle_action()[0]
 
     def reset(

@@ -139,7 +139,7 @@ class Task(ABC):
 
     @abstractmethod
     def oracle_action(self) -> Any:
-        """The best action of each env."""
+        """The oracle's action in each env."""
 
     @abstractmethod
     def scene(self, env: int, snapshot: Snapshot) -> Scene:

@@ -56,7 +56,7 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
         return self._read("state").state(slice(None))
 
     def oracle_action(self) -> Any:
-        """The best next action of each env."""
+        """The oracle's next action in each env, as the single env explains."""
         return self._read("oracle").oracle_action()
 
     def reset(
