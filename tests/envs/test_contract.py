@@ -3,6 +3,7 @@
 import copy
 import pickle
 import random
+import re
 
 import gymnasium as gym
 import numpy as np
@@ -15,6 +16,8 @@ from support import (
     ENERGY,
     MATRIX,
     MODES,
+    MULTI_QUALITY,
+    ROOT,
     FixedGains,
     needs_agents,
     oracle,
@@ -191,6 +194,18 @@ def test_actions_outside_the_box_are_clipped(env_id, action):
 def test_bad_arguments_are_named(env_id, arguments, message):
     with pytest.raises(ValueError, match=message):
         gym.make(env_id, **arguments)
+
+
+@pytest.mark.parametrize("action", ["turn", "levels"])
+@pytest.mark.parametrize("make", [gym.make, lambda *a, **k: gym.make_vec(*a, 3, **k)])
+def test_the_manuals_recipe_samples_just_the_levels_that_a_mask_allows(action, make):
+    manual = (ROOT / "docs" / "environments.md").read_text(encoding="utf-8")
+    exec(re.search(r"def nested(?s:.*?)(?=```)", manual)[0], names := {"gym": gym})
+    env = make(MULTI_QUALITY, action=action, energy_limit_j=1e-4)
+    mask, space = env.reset(seed=0)[1]["action_mask"], env.action_space
+    drawn = [np.eye(6)[names["sample_allowed"](space, mask)] for _ in range(200)]
+    assert 0 < mask.mean() < 1
+    np.testing.assert_array_equal(np.max(drawn, axis=0).reshape(mask.shape), mask)
 
 
 WORKERS = """
