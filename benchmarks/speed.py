@@ -27,7 +27,7 @@ FIRST_STEP = (
 # Linux's VmHWM, since getrusage would report this parent's peak if that is the higher.
 PEAK_MEMORY = """
 import pathlib, re, sys, gymnasium as gym, tilemcast_env
-envs = gym.make_vec(sys.argv[1], 1024, scenario="stadium")
+envs = gym.make_vec(sys.argv[1], 1024, **{sys.argv[2]: sys.argv[3]})
 envs.reset(seed=0)
 status = pathlib.Path("/proc/self/status")
 for steps in (200, 1800):
@@ -297,14 +297,22 @@ def oracle_times():
 
 
 def memory():
-    table("1,024 envs of `stadium`, peak", "after 200 steps (MB)", "after 2,000 (MB)")
+    table("1,024 envs, peak", "after 200 steps (MB)", "after 2,000 (MB)")
     for env_id in (ENERGY, BUDGET):
-        row(env_id, *python("-c", PEAK_MEMORY, env_id).split())
+        for keyword, name in (("scenario", "stadium"), ("suite", "varied")):
+            row(f"{env_id}, `{name}`", *python("-c", PEAK_MEMORY, env_id, keyword, name).split())
+
+
+def suites():
+    table("1,024 envs", "`varied` (1/s)", "`cell` (1/s)", "ratio")
+    for env_id in IDS:
+        *rates, ratio = compare(vector(env_id, suite="varied"), vector(env_id, scenario="cell"), 9)
+        row(env_id, *(f"{rate:,.0f}" for rate in rates), f"{ratio:.2f}")
 
 
 if __name__ == "__main__":
     print(platform.machine(), f"{os.cpu_count()} cores, Python {platform.python_version()}")
     every = (memory, against_others, against_energy, waits, every_task, kernels, curves)
-    parts = {part.__name__: part for part in (*every, oracle_times, level_search)}
+    parts = {part.__name__: part for part in (*every, suites, oracle_times, level_search)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -1,4 +1,4 @@
-"""What Gymnasium and its users expect, for every id, action mode and scenario."""
+"""What Gymnasium and its users expect, for every id, action mode, scenario and suite."""
 
 import copy
 import pickle
@@ -15,8 +15,10 @@ from support import (
     DELAYED,
     ENERGY,
     MATRIX,
+    MIXED_SUITE,
     MODES,
     MULTI_QUALITY,
+    PADDED_MODES,
     ROOT,
     FixedGains,
     needs_agents,
@@ -29,10 +31,12 @@ from support import (
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.* changes nothing in the task")
 
 
-@pytest.fixture(params=MATRIX, ids=lambda case: "-".join(case))
+@pytest.fixture(params=MATRIX + [(*mode, "suite") for mode in PADDED_MODES], ids="-".join)
 def env(request):
     env_id, action, scenario = request.param
-    made = gym.make(env_id, action=action, frames=12, **quick(env_id, scenario))
+    is_suite = scenario == "suite"
+    source = {"suite": MIXED_SUITE, "max_viewers": 7} if is_suite else quick(env_id, scenario)
+    made = gym.make(env_id, action=action, frames=12, **source)
     made.action_space.seed(0)
     return made
 
@@ -111,6 +115,10 @@ def test_corner_actions_give_sound_steps(env):
 )
 def test_extreme_scenarios_give_sound_steps(env_id, action, extreme):
     assert_sound(gym.make(env_id, action=action, **{"scenario": "paper", "frames": 7} | extreme))
+    if action != "group":
+        assert_sound(
+            gym.make(env_id, action=action, suite=[{"frames": 7}], max_viewers=4, **extreme)
+        )
 
 
 def test_an_episode_ends_by_truncation_or_with_the_time_observed(env):
@@ -131,7 +139,7 @@ def test_nothing_handed_out_is_shared_or_changed(env):
         [kept[0], vars(kept[1]), kept[2]], [before[0], vars(before[1]), before[2]]
     )
     env.unwrapped.state.gains[:] = -1
-    assert (env.unwrapped.state.gains > 0).all()
+    assert (env.unwrapped.state.gains[: env.unwrapped.scenario.viewers] > 0).all()
 
 
 def test_the_spec_survives_json(env):
@@ -214,6 +222,7 @@ import gymnasium as gym
 
 if __name__ == "__main__":
     makers = [functools.partial(gym.make, "tilemcast_env:" + env_id) for env_id in sys.argv[2:]]
+    makers.append(functools.partial(makers[0], suite="unseen"))
     for make in makers:
         envs = gym.vector.AsyncVectorEnv([make], context=sys.argv[1])
         assert (envs.reset(seed=3)[0][0] == make().reset(seed=3)[0]).all()
