@@ -8,10 +8,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from tilemcast_env import checks
 from tilemcast_env.envs.observation import ObservationLayout
 from tilemcast_env.kernels.arrays import Floats32
-from tilemcast_env.scenarios.settings import MOST_DELAY_FRAMES, MOST_VIEWERS, Scenario
+from tilemcast_env.scenarios.settings import MOST_DELAY_FRAMES, Scenario
 
 
 class KnownFeature(NamedTuple):
@@ -56,11 +55,12 @@ class Padding:
     ) -> None:
         """`action_entries` counts those for all viewers, which come first, and those for each."""
         self.viewers = viewers = layout.viewers
-        most = checks.whole_number("max_viewers", max_viewers, 1, MOST_VIEWERS)
-        if viewers > most:
-            raise ValueError(f"viewers is {viewers}, which is more than max_viewers={most}")
+        if viewers > max_viewers:
+            raise ValueError(f"viewers is {viewers}, which is more than max_viewers={max_viewers}")
         self.layout = ObservationLayout(
-            most, (*layout.viewer_features, "present"), (*layout.frame_features, *known_features)
+            max_viewers,
+            (*layout.viewer_features, "present"),
+            (*layout.frame_features, *known_features),
         )
         self.blank = np.zeros(self.layout.size, np.float32)
         features = self.layout.split(self.blank)
@@ -70,12 +70,14 @@ class Padding:
             features[name][...] = np.clip(feature.of(scenario), *feature.bounds)
         stride = len(self.layout.viewer_features)
         by_viewer = np.arange(viewers * stride).reshape(viewers, stride)[:, :-1]
-        self.places = np.append(by_viewer, most * stride + np.arange(len(layout.frame_features)))
+        self.places = np.append(
+            by_viewer, max_viewers * stride + np.arange(len(layout.frame_features))
+        )
         self.action_size = self.padded_action_size = None
         if action_entries is not None:
             shared, each = action_entries
             self.action_size = shared + each * viewers
-            self.padded_action_size = shared + each * most
+            self.padded_action_size = shared + each * max_viewers
 
     def observations(self, plain: ArrayLike) -> Floats32:
         plain = np.asarray(plain)

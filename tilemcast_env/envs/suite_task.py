@@ -17,10 +17,11 @@ from tilemcast_env.envs.watching import Listener
 from tilemcast_env.kernels.arrays import Floats, Floats32, Ints, Words
 from tilemcast_env.render.scene import Scene
 from tilemcast_env.scenarios.given import OPTION_KEYS, GivenFrames
-from tilemcast_env.scenarios.settings import Scenario
+from tilemcast_env.scenarios.settings import MOST_VIEWERS, Scenario
 from tilemcast_env.scenarios.world import World
 from tilemcast_env.suites.drawing import naming
 
+_BYTES_A_PART = 5e5
 _Record = TypeVar("_Record")
 
 
@@ -113,18 +114,16 @@ class SuiteTask(Task):
         """`envs` is None for a single env. `options` are the plain task's, such as `action`."""
         self.worlds, self.action_mode = dict(worlds), options["action"]
         self._entries(self.action_mode)
-        most_viewers = max(world.scenario.viewers for world in worlds.values())
-        paddings = self._try_each(most_viewers if max_viewers is None else max_viewers, options)
+        if max_viewers is None:
+            max_viewers = max(world.scenario.viewers for world in worlds.values())
+        max_viewers = checks.whole_number("max_viewers", max_viewers, 1, MOST_VIEWERS)
+        paddings = self._try_each(envs or 1, max_viewers, options)
         if self.action_scale is not None:
             options = options | {"action_scale": self.action_scale}
-        checks.must_fit_in_memory(
-            f"{envs or 1:,} envs of {self.layout.viewers:,} viewers in {len(worlds):,} scenarios",
-            (envs or len(worlds)) * 80 * self.layout.size + 5e5 * len(worlds),
-        )
         self.parts = []
         for index, (name, rows) in enumerate(zip(worlds, self._rows(envs, block), strict=True)):
             if rows.stop > rows.start:
-                task = self._plain(worlds[name], rows.stop - rows.start, options)
+                task = self.rules(worlds[name], rows.stop - rows.start, **options)
                 self.parts.append(Part(index, name, rows, task, paddings[index]))
         sides = [self.parts] if envs else [[part] for part in self.parts]
         self._batches = [_Batch(parts) for parts in sides]
@@ -134,25 +133,31 @@ class SuiteTask(Task):
         self.world, first = self.parts[0].task.world, self.parts[0].task
         self.has_default_reward, self.frames_a_step = first.has_default_reward, first.frames_a_step
 
-    def _plain(self, world: World, envs: int, options: dict[str, Any]) -> Task:
-        return self.rules(world, envs, **options)
-
-    def _try_each(self, max_viewers: int, options: dict[str, Any]) -> list[Padding]:
+    def _try_each(self, envs: int, max_viewers: int, options: dict[str, Any]) -> list[Padding]:
         """Find the spaces and the action scale, and refuse a scenario that does not fit."""
         paddings: list[Padding] = []
         for name, world in self.worlds.items():
             with naming(f"scenario {name!r}"):
-                task = self._plain(world, 1, options)
+                task = self.rules(world, 1, **options)
                 padding = self.padding(self.action_mode, task.layout, world.scenario, max_viewers)
             spaces = padding.layout, padding.action_space(task.action_space)
             if not paddings:
                 self.layout, self.action_space = spaces
+                self._must_fit_in_memory(envs)
             elif spaces != (self.layout, self.action_space):
                 raise ValueError(self._misfit(next(iter(self.worlds)), name))
             if task.action_scale is not None:
                 self.action_scale = max(task.action_scale, self.action_scale or 0)
             paddings.append(padding)
         return paddings
+
+    def _must_fit_in_memory(self, envs: int) -> None:
+        """Each plain task checks only its own share."""
+        size, count = self.layout.size, len(self.worlds)
+        checks.must_fit_in_memory(
+            f"{envs:,} envs of {self.layout.viewers:,} viewers in {count:,} scenarios",
+            envs * 80 * size + count * (8 * size + _BYTES_A_PART),
+        )
 
     def _misfit(self, *names: str) -> str:
         differences = []
