@@ -44,7 +44,7 @@ class BaseEnv(Generic[TaskType]):
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, self.metadata["render_modes"])
         self._task = task
-        self._suite = task if isinstance(task, SuiteTask) else None
+        self._suite: SuiteTask | None = task if isinstance(task, SuiteTask) else None
         # A model keeps its action space, and with it this record of what its actions mean.
         vars(task.action_space)["tilemcast"] = {
             "task": task.name,

@@ -104,6 +104,6 @@ class VectorDictObservation(gym.vector.VectorWrapper):
 
     def step(self, actions: Any) -> Any:
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
-        for env in np.flatnonzero(infos.get("_final_obs", False)):
+        for env in np.flatnonzero(infos.get("_final_obs", False)).tolist():
             infos["final_obs"][env] = self._split(infos["final_obs"][env], env)
         return self._split(observations), rewards, terminated, truncated, infos

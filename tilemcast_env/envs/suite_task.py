@@ -326,7 +326,8 @@ class SuiteTask(Task):
         return [padded[part.rows, : part.padding.viewers] for part in self.playing]
 
     def state(self, which: int | slice) -> State:
-        return self._joined_record(lambda task: task.state(slice(None)), which)
+        state: State = self._joined_record(lambda task: task.state(slice(None)), which)
+        return state
 
     def oracle_action(self) -> Any:
         return self._joined(lambda part: part.padding.actions(part.task.oracle_action()))
