@@ -25,8 +25,7 @@ from support import (
     oracle,
     play,
 )
-from tilemcast_env.suites.loading import suite_worlds
-from tilemcast_env.toolkit import TASKS
+from tilemcast_env.toolkit import TASKS, suite_worlds
 
 pytestmark = pytest.mark.filterwarnings("error")
 every_mode = pytest.mark.parametrize(("env_id", "action"), PADDED_MODES)

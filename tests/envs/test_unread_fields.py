@@ -20,7 +20,10 @@ from tilemcast_agents import benchmark
 from tilemcast_env.toolkit import TASKS, unread_fields
 
 # So tight that frames are lost and viewers go unserved, which the penalties need.
-BASE = tm.load_scenario("cell", viewers=4, frames=12, energy_limit_j=1e-4, energy_budget_j=0.05)
+TIGHT = {"energy_limit_j": 1e-4, "energy_budget_j": 0.05}
+BASE = tm.load_scenario(
+    "cell", viewers=4, frames=12, yaw_directions=36, pitch_directions=30, **TIGHT
+)
 OTHER_VALUES = {
     "viewport": "sphere",
     "ladder_bps": [2 * rate for rate in BASE.ladder_bps],

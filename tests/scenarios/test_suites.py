@@ -9,7 +9,7 @@ from scipy import stats
 
 import tilemcast_env as tm
 from support import FixedGains, write_nasrabadi_set
-from tilemcast_env.suites.loading import suite_worlds
+from tilemcast_env.toolkit import suite_worlds
 
 RANGES = {
     "viewers": (2, 24),
