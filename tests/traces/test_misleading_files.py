@@ -113,6 +113,16 @@ def test_other_flags_disown_rows_too(write, flag):
     assert_allclose(read_channel_traces(write(flagged(*flag))).level_db[:, 0], 10 + K)
 
 
+def test_a_flag_in_json_is_a_boolean(write):
+    records = [{"t": k / 10, "snr_db": k if k != 3 else 0, "attached": k != 3} for k in range(21)]
+    assert_allclose(read_channel_traces(write(json.dumps(records))).level_db[:, 0], K)
+
+
+def test_a_name_that_starts_like_a_comment_is_a_name(write):
+    path = write("viewer,yaw_deg,pitch_deg\n#1,-9,0\n#1,-8,0\n")
+    assert read_head_traces(path, sample_rate_hz=10).yaw_deg.tolist() == [[-9], [-8]]
+
+
 def test_lost_tracking_is_dropped_without_shifting_counted_rows(write):
     rows = [(y, p, "ok") for _, _, y, p in ROWS[:21]]
     rows[3] = (0, 0, "NotTracked")
@@ -129,8 +139,10 @@ def test_a_flag_about_something_else_changes_nothing(write, title):
 @pytest.mark.parametrize(
     ("text", "doubt"),
     [
-        (flagged("rsrp", -80, 0), "'rsrp' is 0 hold the same value"),
-        (flagged("rrc_connected", 1, 0), "'rrc_connected' is 0 hold the same value"),
+        (flagged("rsrp", -80, 0), "'rsrp' is off or missing hold the same value"),
+        (flagged("rsrp", -80, -200), "'rsrp' is off"),
+        (flagged("rrc_connected", 1, 0), "'rrc_connected' is off"),
+        (flagged("state", "CONNECTED", "IDLE"), "'state' is off"),
         (flagged("valid", 0, 0), "every row"),
         (flagged("cqi", 1, 1, filler=0), "exactly 0, .*lines 7, 8, 9"),
         (flagged("cqi", 1, 1, filler=99), "exactly 99"),
@@ -247,11 +259,12 @@ def test_ticks_from_zero_need_their_unit(write):
     [
         (timed(0.1), "ms"),
         (timed(100, title="time_us"), None),
+        (timed(1e-4), "s"),
         (timed(1), "ms"),
         (timed(10, start=1_700_000_000_000), "s"),
         (timed(100), "s"),
     ],
-    ids=["fast", "fast by title", "brief", "dated", "slow"],
+    ids=["fast", "fast by title", "fast in s", "brief", "dated", "slow"],
 )
 def test_an_absurd_sample_rate_questions_the_unit(write, text, unit):
     with pytest.warns(TraceWarning, match="time unit.* right?"):
@@ -284,6 +297,11 @@ SAMPLES = [{"t": k / 10, "snr_db": k} for k in range(2000)]
 )
 def test_other_nestings_are_refused_alike(write, text):
     assert re.search("nested in other records.*flat table", refusal(write(text, "log.json")))
+
+
+def test_a_sample_that_holds_a_short_list_is_not_called_nested(write):
+    text = json.dumps([{"stamp": 0, "yaw": 9, "pitch": 1, "hands": [{"open": 1}]}])
+    assert "no time column" in refusal(write(text))
 
 
 def test_an_omnet_file_is_named(sample):

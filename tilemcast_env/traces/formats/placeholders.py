@@ -13,7 +13,7 @@ from tilemcast_env.traces.report import Report, quoted
 from tilemcast_env.traces.tables.columns import LABELS, bare_title
 from tilemcast_env.traces.tables.rows import Rows
 
-# These patterns are for titles and cells as `bare_title` gives them, in which 1.0 is 10.
+# These patterns are for titles and cells in lower case, without spaces, dashes or underscores.
 _GOOD = (
     "(attach(ed)?|connected|registered|valid(ity)?|track(ed|ing)|synced|"
     "(in|has)(service|sync|signal|coverage)|link(up|ok))"
@@ -26,9 +26,11 @@ _WHOSE = "(is|has|ue|cell|network|head|hmd|pose|orientation|rotation|data|sample
 # A flag that is about the sample itself, unlike `gps_valid` or `left_eye_tracked`.
 _OWN_FLAG = re.compile(f"{_WHOSE}({_GOOD}|{_BAD})(flag)?")
 _OWN_STATE = re.compile(f"{_WHOSE}({_GOOD}|connection|service)?(state|status)")
-# A radio without a signal also reports a received power of 0.
+# A radio without a signal also reports no received power.
 _ANY_FLAG = re.compile(f"{_GOOD}|{_BAD}|connect|state|status|rsrp|rssi")
-_NO, _YES = re.compile(f"0+|false|no|n|f|off|{_BAD}"), re.compile("10*|true|yes|y|t|on")
+_NO, _YES = f"0([.,]0*)?|false|no?|f|off|{_BAD}", "1([.,]0*)?|true|yes|y|t|on"
+_NOTHING = f"{_NO}||idle|none|nan?|(200|9{{3,}}|2147483647)([.,]0*)?"
+_SPACING = str.maketrans("", "", " \t-_")
 _FEWEST_REPEATS, _FEWEST_SAMPLES = 3, 5  # that can show a pattern
 _STILL_S = 10.0  # no head or channel stays exactly the same for this long
 _STILL_LEVELS = 20  # nor a channel for more readings than this
@@ -43,33 +45,36 @@ def may_be_flag(title: str) -> bool:
 def with_unmeasured(rows: Rows, report: Report) -> Rows:
     """Mark the rows that a flag disowns. They stay for now, as their count may give the time."""
     readings = {role: cells for role, cells in rows.cells.items() if role not in ("time", *LABELS)}
-    unmeasured, doubts = {}, []
+    unmeasured, suspects = {}, []
     for title in filter(may_be_flag, rows.extra_cells):
-        cells, bare = rows.extra_cells[title], bare_title(title)
-        off = _YES if re.search(_BAD, bare) else _NO
-        short = (cell for cell in set(cells) if not re.search("[2-9]", cell))
-        off_cells = {cell for cell in short if off.fullmatch(bare_title(cell))}
-        if not off_cells:
-            continue
-        is_off = np.array([cell in off_cells for cell in cells], dtype=np.bool_)
-        if not _disowns(bare, off_cells, readings):
-            if _hold_one_filler(is_off, readings.values()):
-                doubts.append(f"all rows in which {quoted(title)} is {min(off_cells).strip()}")
-        elif is_off.all():
-            report.warn(f"{quoted(title)} marks every row as not measured, but all were kept")
-        else:
-            unmeasured[title] = rows.lines[is_off]
-    if doubts and not unmeasured:
-        report.warn(f"{doubts[0]} hold the same value; {_IF_PLACEHOLDER}", report.name(rows.path))
+        cells, disowning = rows.extra_cells[title], _disowning_cells(bare_title(title), readings)
+        if disowning and (is_off := _matches(cells, disowning)).any():
+            if is_off.all():
+                report.warn(f"{quoted(title)} marks every row as not measured, but all were kept")
+            else:
+                unmeasured[title] = rows.lines[is_off]
+        elif _hold_one_filler(_matches(cells, _NOTHING), readings.values()):
+            suspects.append(quoted(title))
+    if suspects and not unmeasured:
+        kind = f"all rows in which {suspects[0]} is off or missing hold the same value"
+        report.warn(f"{kind}; {_IF_PLACEHOLDER}", report.name(rows.path))
     return replace(rows, unmeasured=unmeasured)
 
 
-def _disowns(bare: str, off_cells: Collection[str], roles: Collection[str]) -> bool:
-    """Whether a column plainly says of some rows that they are no measurement."""
-    if _OWN_STATE.fullmatch(bare):  # its numbers are codes, and 0 may mean that all is well
-        return all(re.fullmatch(_BAD, bare_title(cell)) for cell in off_cells)
-    without_role = re.sub("|".join(roles), "", bare.replace("sinr", "snr"))  # as in `snr_valid`
-    return _OWN_FLAG.fullmatch(without_role) is not None
+def _disowning_cells(title: str, roles: Collection[str]) -> str | None:
+    """The pattern of the cells by which a column plainly says that a row is no measurement."""
+    if _OWN_STATE.fullmatch(title):
+        return _BAD  # its numbers are codes, and 0 may mean that all is well
+    without_role = re.sub("|".join(roles), "", title.replace("sinr", "snr"))  # as in `snr_valid`
+    if not _OWN_FLAG.fullmatch(without_role):
+        return None
+    return _YES if re.search(_BAD, title) else _NO
+
+
+def _matches(cells: Sequence[str], pattern: str) -> Bools:
+    fullmatch = re.compile(pattern).fullmatch
+    matching = {cell for cell in set(cells) if fullmatch(cell.translate(_SPACING).lower())}
+    return np.array([cell in matching for cell in cells], dtype=np.bool_)
 
 
 def _hold_one_filler(chosen: Bools, columns: Collection[list[str]]) -> bool:

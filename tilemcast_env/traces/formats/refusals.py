@@ -10,7 +10,7 @@ from tilemcast_env.traces.formats.base import Request
 from tilemcast_env.traces.formats.with_header import has_time
 from tilemcast_env.traces.options import how_to_name
 from tilemcast_env.traces.report import file_error, listed, quoted
-from tilemcast_env.traces.tables.columns import LOSS_WORDS, stated_unit, title_words
+from tilemcast_env.traces.tables.columns import LABELS, LOSS_WORDS, stated_unit, title_words
 from tilemcast_env.traces.tables.json_records import parse_json, refuse_nested_records
 from tilemcast_env.traces.tables.layout import JSON, Layout, filled_lines, find_layout
 from tilemcast_env.traces.tables.times import GIVE_RATE
@@ -43,7 +43,8 @@ def likeliest_layout(path: Path, lines: Sequence[str], request: Request) -> Layo
         )
     layout = find_layout(lines, request.named)
     if layout and layout.delimiter == JSON:
-        refuse_nested_records(path, parse_json(path, lines), has_times="time" in layout.roles)
+        has_samples = not layout.roles.keys() <= set(LABELS)
+        refuse_nested_records(path, parse_json(path, lines), has_samples=has_samples)
     return layout
 
 

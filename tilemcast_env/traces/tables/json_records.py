@@ -54,10 +54,10 @@ def read_records(
     return (dict(_cells(record)) for record in records)
 
 
-def refuse_nested_records(path: Path, values: list[Any], *, has_times: bool = False) -> None:
-    """Refuse samples that lie deeper than a table's. A timed record may hold a short list."""
+def refuse_nested_records(path: Path, values: list[Any], *, has_samples: bool = False) -> None:
+    """Refuse samples that lie deeper than a table's. A sample itself may hold a short list."""
     length, key = max(_inner_lists(values[0] if len(values) == 1 else values), default=(0, ""))
-    if length > (_LONGEST_LIST if has_times else 0):
+    if length > (_LONGEST_LIST if has_samples else 0):
         place = repr(key[:200]) if key else "this JSON"
         raise file_error(
             path,
@@ -119,5 +119,7 @@ def _cells(value: Any, title: str = "", depth: int = 0) -> Iterator[tuple[str, s
     elif isinstance(value, list) and depth < _DEEPEST and len(value) <= _LONGEST_LIST:
         for index, inner in enumerate(value):
             yield from _cells(inner, f"{title}[{index}]", depth + 1)
+    elif isinstance(value, bool):
+        yield title, str(value)
     else:
         yield title, value if isinstance(value, str) else ""

@@ -183,8 +183,9 @@ def _holds_no_data(
         return True
     if layout.titles and [c.strip() for c in row] == [t.strip() for t in layout.titles]:
         return True
-    # Among the rows, a comment as wide as they are could be one of them, or another table's header.
-    if is_comment(layout.delimiter.join(row)) and (is_first or len(row) != layout.width):
+    # A comment as wide as the rows could be one of them, or the header of a second table.
+    explains_header = is_first and np.isnan(parse_numbers(row)).all()
+    if is_comment(layout.delimiter.join(row)) and (explains_header or len(row) != layout.width):
         return True
     if layout.titles and len(roles := match_columns(row)) > 1 and "time" in roles:
         raise file_error(path, "a second, different header; keep one table to a file", line)

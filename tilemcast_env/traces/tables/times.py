@@ -87,11 +87,14 @@ def doubt_time_unit(
     times = np.sort(times[np.isfinite(times)])
     rate_hz, span_s = PER_SECOND[unit] / step, (times[-1] - times[0]) / PER_SECOND[unit]
     fastest_hz = _FASTEST_HEAD_HZ if is_head else _FASTEST_CHANNEL_HZ
+    is_fast = rate_hz > fastest_hz
     is_brief = len(times) >= 10 and span_s < min(options.frame_s, 0.1)
     # A clock that counts from power-on passes through the range of dates too, but in wide steps.
     dated = unit_of_dates(times) or unit
     is_dated_otherwise = dated != unit and 0.5 < PER_SECOND[dated] / step < fastest_hz
-    if is_dated_otherwise or (unit != "s" and (rate_hz > fastest_hz or is_brief)):
+    # No unit is coarser than seconds, and a simulator may log a channel for every symbol.
+    is_absurd = (is_fast and (is_head or is_brief)) if unit == "s" else (is_fast or is_brief)
+    if is_absurd or is_dated_otherwise:
         dates = f", and look like dates in {dated}" if is_dated_otherwise else ""
         report.warn(
             f"in {unit}, the times of {quoted(column.title)} give {rate_hz:.6g} samples a second "
