@@ -33,7 +33,7 @@ JSON = "{}"  # in place of a delimiter
 DELIMITERS = ("\t", ";", ",", "|", SPACES)  # of two with equal merit, the earlier wins
 _SEARCHED_LINES = 100
 _LONGEST_HEADER = 20_000
-_LETTER = re.compile(r"[^\W\d_eE]")  # but for the e of 1e-3
+_LETTER = re.compile(r"[^\W\d_eE]")  # any but e, which numbers such as 1e-3 have too
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[]\S*[)\]])?)')  # `Yaw (deg)` is one cell
 # A spreadsheet's #N/A or #DIV/0! starts no comment, nor does the ; after an empty cell.
 _COMMENT_MARK = re.compile(
@@ -88,6 +88,7 @@ def find_layout(
 def suitable_layout(
     lines: Sequence[str], named: NamedColumns, has_roles: RolesTest
 ) -> Layout | None:
+    """As `find_layout`, but None unless the layout suits the reader."""
     layout = find_layout(lines, named, has_roles)
     return layout if layout and layout.suits(has_roles) else None
 
@@ -125,30 +126,40 @@ def _extended_upwards(layout: Layout, lines: Sequence[str]) -> Layout:
 def _layout_by_header(
     lines: Sequence[str], named: NamedColumns, has_roles: RolesTest
 ) -> Layout | None:
-    candidates: list[tuple[_Merit, Layout]] = []
-    is_found = False
+    candidates = list(_candidates(lines, named, has_roles))
+    plain_headers = [
+        merit.line_index
+        for merit, layout in candidates
+        if merit.is_plain and merit.fits_rows and _are_distinct(layout.titles)
+    ]
+    # A comment is out if a plain header lies among what would be its rows.
+    lowest = max(plain_headers, default=-1)
+    left = [
+        (merit, layout) for merit, layout in candidates if merit.is_plain or layout.start > lowest
+    ]
+    return max(left, key=lambda candidate: candidate[0])[1] if left else None
+
+
+def _candidates(
+    lines: Sequence[str], named: NamedColumns, has_roles: RolesTest
+) -> Iterator[tuple[_Merit, Layout]]:
+    """The possible headers, from the top down to the first row under one that suits the reader."""
+    any_suits = False
     for index, line in filled_lines(lines):
-        if is_found and _is_row(line) and not is_comment(line):
-            break
+        if any_suits and _is_row(line) and not is_comment(line):
+            return
         for layout in _as_headers(lines, index, named):
             suits = layout.suits(has_roles)
+            any_suits |= suits
             if not suits and any(map(_is_number, layout.titles)):
-                continue
-            is_found |= suits
+                continue  # it is a row
             layout = _with_unit_row(layout, lines)
             below = split_line(next_line(lines, layout.start), layout.delimiter)
             has_rows = any(map(_is_number, below))
-            merit = _Merit(
-                known_titles=math.inf if suits else _count_known(layout.roles.keys()),
-                fits_rows=has_rows and _filled_width(below) == _filled_width(layout.titles),
-                is_plain=not is_comment(line),
-                line_index=index,
-            )
-            if merit.known_titles or (has_rows and len(below) >= layout.width):
-                if merit.is_plain and merit.fits_rows and _are_distinct(layout.titles):
-                    candidates = [(m, c) for m, c in candidates if m.is_plain or c.start > index]
-                candidates.append((merit, layout))
-    return max(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
+            known_titles = math.inf if suits else _count_known(layout.roles.keys())
+            fits_rows = has_rows and _filled_width(below) == _filled_width(layout.titles)
+            if known_titles or (has_rows and len(below) >= layout.width):
+                yield _Merit(known_titles, fits_rows, not is_comment(line), index), layout
 
 
 def _count_known(roles: Set[str]) -> int:
