@@ -29,5 +29,5 @@ from tilemcast_env.source import source_digest
 from tilemcast_env.suites.drawing import naming
 from tilemcast_env.suites.loading import BUILT_IN_SUITES, SuiteLike, suite_worlds
 from tilemcast_env.tasks.features import EFFICIENCY_NATS, SNR_NATS, unsquashed
-from tilemcast_env.tasks.ladder import Ladder, make_ladder
+from tilemcast_env.tasks.ladder import Ladder, Utility, make_ladder
 from tilemcast_env.tasks.table import TASKS, unread_fields, unread_keywords

@@ -41,6 +41,8 @@ class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
     seed: int
     steps: int
     scenario: dict[str, Any]
+    # What each scenario of a suite changes in `scenario`, which is then the first of them.
+    suite: dict[str, dict[str, Any]] | None = None
     plugins: dict[str, str] = Field(default_factory=dict)  # class names, for the record only
     # Of the recordings that it trained on. None in the runs of the first release.
     fingerprints: dict[str, list[str]] | None = None
@@ -50,6 +52,10 @@ class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
     levels: int
     layers: Annotated[list[dict[str, Any]], Field(min_length=1)]
     curve: list[tuple[int, float | None]]
+
+    def suite_fields(self) -> dict[str, dict[str, Any]]:
+        """Each scenario of its suite, by name; none for a run on one scenario."""
+        return {name: self.scenario | changes for name, changes in (self.suite or {}).items()}
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -121,8 +127,8 @@ def versioned_json(path: Path, content: bytes, newest: int) -> dict[str, Any]:
 
 
 def record_text(record: RunRecord, archive_name: str = "") -> str:
-    fields = {"format_version": FORMAT_VERSION, **record.model_dump(), "weights": archive_name}
-    return json_text(fields)
+    fields = record.model_dump(exclude=None if record.suite else {"suite"})
+    return json_text({"format_version": FORMAT_VERSION, **fields, "weights": archive_name})
 
 
 def save_run(run: Run, folder: Path) -> None:

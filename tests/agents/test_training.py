@@ -62,10 +62,10 @@ def test_the_same_seed_gives_the_same_weights(train, tmp_path):
 def test_a_saved_actor_acts_as_the_model_that_learned(algo, task, action, tmp_path):
     import torch
 
-    from tilemcast_agents.networks.actor import Actor
-    from tilemcast_agents.policies.trained import NETWORK_TYPES, TrainedPolicy
+    from tilemcast_agents.policies.acting import TrainedPolicy
     from tilemcast_agents.training import checkpoints
-    from tilemcast_agents.training.models import actor_of, make_model
+    from tilemcast_agents.training.learning import run_of
+    from tilemcast_agents.training.models import make_model
 
     quick = {"n_steps": 6} if algo[-3:] in ("ppo", "a2c") else {"learning_starts": 8}
     quick |= {"envs": 8} | ({"batch_size": 48} if "a2c" not in algo else {})
@@ -79,7 +79,7 @@ def test_a_saved_actor_acts_as_the_model_that_learned(algo, task, action, tmp_pa
     envs = job.setup.vector(50)
     observations = envs.reset(seed=0)[0]
     expected = model.predict(observations, deterministic=True)[0]
-    policy = TrainedPolicy(Actor(*actor_of(model), NETWORK_TYPES), envs, job.setup.action_scale)
+    policy = TrainedPolicy(run_of(job, model, []), envs)
     np.testing.assert_allclose(policy(observations), expected, atol=1e-6)
 
     state = checkpoints.Checkpoint({}, 48, [], checkpoints.parameters_of(model))
@@ -255,7 +255,7 @@ def test_a_stopped_run_resumes_and_an_old_one_stays_until_replaced(train, tmp_pa
         ({"settings": {"envs": 6}}, "multiple of twins"),
         (
             {"task": "budget", "settings": {"twins": 4}},
-            "twins is for the energy or multi_quality or delayed task",
+            "twins is for the energy or quality or multi_quality or delayed task",
         ),
     ],
 )

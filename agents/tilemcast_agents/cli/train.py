@@ -17,7 +17,7 @@ from tilemcast_agents.policies.trained import SHIPPED
 from tilemcast_agents.progress import showing_progress
 from tilemcast_agents.runs import load_run
 from tilemcast_agents.tasks.table import PROFILES
-from tilemcast_env.toolkit import BUILT_IN
+from tilemcast_env.toolkit import BUILT_IN, BUILT_IN_SUITES
 
 _CURVE_FILE = "learning_curve.png"
 _ALGO_HELP = (
@@ -33,6 +33,7 @@ def train(
         str | None,
         typer.Option(help=options.SCENARIO_HELP, show_default="cell", rich_help_panel="Scenario"),
     ] = None,
+    suite: options.Suite = None,
     algo: Annotated[str | None, typer.Option(help=_ALGO_HELP, show_default="ppo")] = None,
     steps: Annotated[
         int | None, typer.Option(help="Env steps.", show_default="the preset's")
@@ -62,6 +63,7 @@ def train(
                 out,
                 task=task,
                 scenario=scenario,
+                suite=suite,
                 algo=algo,
                 steps=steps,
                 seed=seed,
@@ -83,7 +85,21 @@ def train(
     write_figure(folder / _CURVE_FILE, learning_curve_plot(record))
     show(f"Saved {folder}. Its score on tuning seeds is {score_text(record.curve[-1][1])}.")
     # A bare name such as `cell` or `oracle` would be taken for the built-in one.
-    built_in = {*BUILT_IN, "oracle", "random", *SHIPPED, *PROFILES[record.task].references}
+    built_in = {
+        *BUILT_IN,
+        *BUILT_IN_SUITES,
+        "oracle",
+        "random",
+        *SHIPPED,
+        *PROFILES[record.task].references,
+    }
     path = f"./{folder}" if str(folder) in built_in else str(folder)
-    command = ["tilemcast", "benchmark", "--policy", path, "--scenario", path]
+    command = [
+        "tilemcast",
+        "benchmark",
+        "--policy",
+        path,
+        "--suite" if record.suite else "--scenario",
+        path,
+    ]
     show(f"Next: {shlex.join(command)}")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tilemcast_agents.networks.network import Dense, Network
-from tilemcast_env.toolkit import Floats32
+from tilemcast_env.toolkit import Floats32, Ints
 
 _ACTIVATIONS: dict[str, Callable[[Floats32], Floats32]] = {
     "tanh": np.tanh,
@@ -33,11 +33,11 @@ class Actor:
                 if kind in _ACTIVATIONS:
                     self._steps.append(_ACTIVATIONS[kind])
                 elif kind == "linear":
-                    net.take({"": Dense(layer["in_features"], layer["out_features"])}, {})
+                    net.adopt({"": Dense(layer["in_features"], layer["out_features"])}, {})
                     self._steps.append(partial(net.dense, ""))
                 else:
                     network = network_types[kind](**arguments)
-                    net.take(network.layers(), network.constants())
+                    net.adopt(network.layers(), network.constants())
                     self._steps.append(partial(network.forward, net))
             if unused:
                 raise ValueError(f"no layer uses {min(unused)}")
@@ -57,7 +57,7 @@ class _NumPyBackend:
         self._layers: dict[str, tuple[Floats32, Floats32 | None]] = {}
         self._constants: dict[str, Floats32] = {}
 
-    def take(self, layers: Mapping[str, Dense], constants: Mapping[str, Floats32]) -> None:
+    def adopt(self, layers: Mapping[str, Dense], constants: Mapping[str, Floats32]) -> None:
         """Move the arrays of these layers and constants out of those that are still unused."""
         for name, layer in layers.items():
             stem = f"{name}." if name else ""
@@ -77,7 +77,7 @@ class _NumPyBackend:
         outputs: Floats32 = np.dot(inputs.reshape(-1, len(weight)), weight)
         if bias is not None:
             outputs += bias
-        return outputs.reshape(*inputs.shape[:-1], -1)
+        return outputs.reshape(*inputs.shape[:-1], weight.shape[1])
 
     def constant(self, name: str) -> Floats32:
         return self._constants[name]
@@ -99,3 +99,15 @@ class _NumPyBackend:
         low = np.minimum.reduce(inputs, axis=1, keepdims=True, where=counted, initial=np.inf)
         middle: Floats32 = (high + low) / 2
         return middle
+
+    def places(self, mask: np.ndarray) -> Ints:
+        return np.flatnonzero(mask)
+
+    def take(self, inputs: Floats32, rows: Ints) -> Floats32:
+        return inputs.take(rows, axis=0)
+
+    def add_up(self, inputs: Floats32, rows: Ints, count: int) -> Floats32:
+        sums = np.zeros((count, inputs.shape[1]), np.float32)
+        firsts = np.flatnonzero(np.diff(rows, prepend=-1))
+        sums[rows[firsts]] = inputs if len(firsts) == len(rows) else np.add.reduceat(inputs, firsts)
+        return sums

@@ -1,23 +1,30 @@
 """The networks with which a task is learned."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from gymnasium import spaces
 
+from tilemcast_agents.networks.briefing import Briefing
 from tilemcast_agents.networks.network import Network
-from tilemcast_env import ObservationLayout
+from tilemcast_env import ObservationLayout, Scenario
 
 
 @dataclass(frozen=True)
 class Architecture(ABC):
-    """No weight's shape may depend on the number of viewers. `hidden` is the width for one."""
+    """No weight's shape may depend on the number of viewers. `hidden` is the width for one.
+
+    `briefing_type` is what the setting `briefed` puts between the env and an `ItemNetwork`.
+    """
 
     network_type: ClassVar[type[Network]]
+    briefing_type: ClassVar[type[Briefing]]
     layout: ObservationLayout
     action_space: "spaces.Space[Any]"
     hidden: int
+    scenarios: Sequence[Scenario] = ()
 
     @staticmethod
     @abstractmethod

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
+from tilemcast_env import Scenario
 from tilemcast_env.toolkit import Floats32
 
 Tensor: TypeAlias = Any
@@ -17,6 +18,11 @@ class Dense(NamedTuple):
     outputs: int
     has_bias: bool = True
     quiet: bool = False
+
+
+def without_absent(values: Tensor, present: Tensor | None) -> Tensor:
+    """For `largest`: a suite's absent viewers get values that never are."""
+    return values if present is None else values - 1e4 * (1 - present)
 
 
 class Backend(Protocol):
@@ -37,12 +43,25 @@ class Backend(Protocol):
     def midrange(self, inputs: Tensor, counted: Tensor) -> Tensor:
         """(batch, 1): halfway between the least and the largest of the entries that count."""
 
+    def places(self, mask: Tensor) -> Tensor:
+        """Where a mask with one axis is true."""
+
+    def take(self, inputs: Tensor, rows: Tensor) -> Tensor: ...
+
+    def add_up(self, inputs: Tensor, rows: Tensor, count: int) -> Tensor:
+        """`count` rows, each the sum of the inputs that name it. `rows` is sorted."""
+
 
 class Network(ABC):
     """Holds no weights. A saved run holds its `kind` and its `arguments`, which make it again."""
 
     kind: ClassVar[str]
     arguments: dict[str, Any]
+
+    @staticmethod
+    def arguments_for(scenarios: Sequence[Scenario]) -> dict[str, Any]:
+        """Those that belong to the scenarios being played, whatever it was trained on."""
+        return {}
 
     @abstractmethod
     def layers(self) -> dict[str, Dense]:

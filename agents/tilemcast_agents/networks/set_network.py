@@ -7,12 +7,12 @@ import numpy as np
 from gymnasium import spaces
 
 from tilemcast_agents.networks.architecture import Architecture
-from tilemcast_agents.networks.network import Backend, Dense, Network, Tensor
+from tilemcast_agents.networks.network import Backend, Dense, Network, Tensor, without_absent
 from tilemcast_env.toolkit import Floats32
 
 # Loads already say what directions mean for a frame, and without directions a policy cannot
 # depend on how its training viewers moved.
-_UNUSED = ("yaw", "pitch")
+_UNUSED = ("yaw", "pitch", "present")
 _CONTEXT = 64
 # The choice of a level turns on small changes in the frame's logarithms.
 _MAGNIFIED, _MAGNIFICATION = ("efficiency", "snr"), 4.0
@@ -55,6 +55,7 @@ class SetNetwork(Network):
         self._stride, self._frame_size = len(viewer_features), len(frame_features)
         self._used = [i for i, name in enumerate(viewer_features) if name not in _UNUSED]
         self._load = viewer_features.index("load")
+        self._is_padded = viewer_features[-1] == "present"
         # Energy does not look ahead: there, idle viewers and the overall SNR change no decision.
         self._looks_ahead = "time_left" in frame_features
         self._frame_used = self._frame_size if self._looks_ahead else 1
@@ -101,7 +102,8 @@ class SetNetwork(Network):
         encoded = net.silu(net.dense("encode.1", encoded))
         pools = [(viewers[..., self._load, None] * encoded).sum(axis=1)]
         if self._looks_ahead:
-            pools.append(net.largest(encoded))
+            present = viewers[..., -1:] if self._is_padded else None
+            pools.append(net.largest(without_absent(encoded, present)))
         context = net.silu(net.dense("context.0", net.join([*pools, frame])))
 
         outputs = []

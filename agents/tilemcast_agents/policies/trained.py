@@ -5,48 +5,17 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from gymnasium.spaces import Box
-
-from tilemcast_agents.networks.actor import Actor
-from tilemcast_agents.playing.driver import Driver
+from tilemcast_agents.playing.rollouts import Policy
 from tilemcast_agents.playing.setup import CoreEnv, Setup
+from tilemcast_agents.policies.acting import NETWORK_TYPES, SuitePolicy, TrainedPolicy, make_actor
 from tilemcast_agents.policies.spec import PolicySpec
 from tilemcast_agents.runs import Run, RunRecord, load_run
-from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import Scenario, load_scenario
 from tilemcast_env.toolkit import TASKS, World, make_world, unread_fields
 
-NETWORK_TYPES = {
-    profile.architecture.network_type.kind: profile.architecture.network_type
-    for profile in PROFILES.values()
-}
-_ENTRIES_BEFORE_TILTS = {"joint": 1}  # by action mode: the level
 SHIPPED = ("pretrained", "generalist")
 """The names of the agents that ship with each task."""
-
-
-class TrainedPolicy:
-    """Acts deterministically. `trained_scale` is the `action_scale` that it learned with."""
-
-    def __init__(self, actor: Actor, env: CoreEnv, trained_scale: float | None) -> None:
-        self._actor, self._space = actor, Driver(env).action_space
-        self._rescale = (trained_scale or 1.0) / (env.action_scale or 1.0)
-        self._first_tilt = _ENTRIES_BEFORE_TILTS.get(env.action_mode, 0)
-
-    def __call__(self, observation: Any) -> Any:
-        observations = np.asarray(observation, np.float32)
-        outputs = self._actor(observations if observations.ndim == 2 else observations[None])
-        if isinstance(self._space, Box):
-            actions = outputs.clip(-1, 1)
-            if self._rescale != 1:
-                tilts = actions[:, self._first_tilt :]
-                tilts[:] = (tilts * self._rescale).clip(-1, 1)
-        else:
-            actions = outputs.reshape(len(outputs), *self._space.shape or (), -1).argmax(axis=-1)
-        return actions if observations.ndim == 2 else actions[0]
 
 
 def find_run(name: str, task: str) -> Run:
@@ -61,41 +30,55 @@ def run_spec(name: str, run: Run, setup: Setup) -> PolicySpec:
     record = run.record
     _must_fit(name, record, setup)
     try:
-        actor = Actor(record.layers, run.weights, NETWORK_TYPES)
+        make_actor(run, setup.world.scenario)
     except ValueError as error:
         raise ValueError(f"{name} is damaged: {error}") from None
     _warn_if_not_held_out(name, record, setup.world)
     return PolicySpec(
         replace(setup, action=record.action, action_scale=record.action_scale),
-        partial(_bound, name, record, actor),
+        partial(_bound, name, run),
         notes=_scenario_notes(name, record, setup.world),
     )
 
 
-def _bound(name: str, record: RunRecord, actor: Actor, env: CoreEnv) -> TrainedPolicy:
-    _must_fit(name, record, Setup.of(env))
-    if env.action_mode != record.action:
+def _bound(name: str, run: Run, env: CoreEnv) -> Policy:
+    for plain in env.plain_envs:
+        _must_fit(name, run.record, Setup.of(plain))
+    if env.action_mode != run.record.action:
         raise ValueError(
-            f"{name} was trained with action={record.action!r}, not {env.action_mode!r}"
+            f"{name} was trained with action={run.record.action!r}, not {env.action_mode!r}"
         )
-    return TrainedPolicy(actor, env, record.action_scale)
+    return TrainedPolicy(run, env) if env.max_viewers is None else SuitePolicy(run, env)
 
 
 def _must_fit(name: str, record: RunRecord, setup: Setup) -> None:
     is_for_any_crowd = record.layers[0].get("kind") in NETWORK_TYPES
-    must_serve(name, record.task, load_scenario(record.scenario), is_for_any_crowd, setup)
+    trained_on, max_viewers = (
+        load_scenario(record.scenario),
+        record.viewers if record.suite else None,
+    )
+    must_serve(name, record.task, trained_on, is_for_any_crowd, setup, max_viewers)
 
 
 def must_serve(
-    name: str, task: str, trained_on: Scenario, is_for_any_crowd: bool, setup: Setup
+    name: str,
+    task: str,
+    trained_on: Scenario,
+    is_for_any_crowd: bool,
+    setup: Setup,
+    max_viewers: int | None = None,
 ) -> None:
-    """Refuse a network that cannot play this task and scenario."""
+    """Refuse a network that cannot play this task and scenario. `max_viewers` is a suite's."""
     scenario = setup.world.scenario
     if task != setup.task:
         raise ValueError(f"{name} was trained for the task {task!r}, not {setup.task!r}")
-    if not is_for_any_crowd and trained_on.viewers != scenario.viewers:
+    fits = (
+        scenario.viewers <= max_viewers if max_viewers else scenario.viewers == trained_on.viewers
+    )
+    if not is_for_any_crowd and not fits:
+        crowd = f"up to {max_viewers}" if max_viewers else trained_on.viewers
         raise ValueError(
-            f"{name} has a network of fixed shape for {trained_on.viewers} viewers, "
+            f"{name} has a network of fixed shape for {crowd} viewers, "
             f"and the scenario has {scenario.viewers}"
         )
     for field in TASKS[task].rules.shaping_fields:
@@ -109,7 +92,8 @@ def must_serve(
 
 
 def _warn_if_not_held_out(name: str, record: RunRecord, world: World) -> None:
-    present = {k: v for k, v in world.fingerprints().items() if record.scenario.get(k)}
+    scenarios = (record.scenario, *(record.suite or {}).values())
+    present = {k: v for k, v in world.fingerprints().items() if any(s.get(k) for s in scenarios)}
     seen = _trained_fingerprints(record) if present else {}
     for field, fingerprints in present.items():
         if seen is None:
@@ -132,24 +116,43 @@ def _trained_fingerprints(record: RunRecord) -> dict[str, list[str]] | None:
     return record.fingerprints
 
 
+def was_trained_on(record: RunRecord, world: World) -> bool:
+    """Whether this is its scenario or one of its suite, in all that its task reads."""
+    scenarios = record.suite_fields().values() or [record.scenario]
+    return any(not _differences(record, load_scenario(fields), world) for fields in scenarios)
+
+
 def _scenario_notes(name: str, record: RunRecord, world: World) -> tuple[str, ...]:
-    trained_on, ignored = load_scenario(record.scenario), unread_fields(record.task)
+    if record.suite:
+        return (f"{name} trained on this scenario",) if was_trained_on(record, world) else ()
+    differences = _differences(record, load_scenario(record.scenario), world)
+    if not differences:
+        return ()
+    note = f"{name} is scored on another scenario than it trained on: {'; '.join(differences)}"
+    advice = ". The agent generalist is trained for many scenarios" if name == "pretrained" else ""
+    return (note + advice,)
+
+
+def _differences(record: RunRecord, trained_on: Scenario, world: World) -> list[str]:
+    ignored, differences = set(unread_fields(record.task)), []
     # Traces are the same if their content is, wherever they lie.
-    present, seen = world.fingerprints(), record.fingerprints or {}
-    ignored |= {field for field in present if present[field] == seen.get(field)}
-    differences = [
+    for field, present in world.fingerprints().items():
+        seen = (record.fingerprints or {}).get(field)
+        if seen and getattr(trained_on, field):
+            if set(present) <= set(seen) if record.suite else present == seen:
+                ignored.add(field)
+            elif getattr(trained_on, field) == getattr(world.scenario, field):
+                differences.append(f"{field} holds other recordings")
+    differences += [
         _difference(field, getattr(trained_on, field), getattr(world.scenario, field))
         for field in Scenario.model_fields
         if field not in ignored and getattr(trained_on, field) != getattr(world.scenario, field)
     ]
-    differences += [
+    return differences + [
         _difference(keyword, record.plugins.get(keyword), world.plugins.get(keyword))
         for keyword in record.plugins | world.plugins
         if record.plugins.get(keyword) != world.plugins.get(keyword)
     ]
-    if not differences:
-        return ()
-    return (f"{name} is scored on another scenario than it trained on: {'; '.join(differences)}",)
 
 
 def _difference(field: str, was: object, now: object) -> str:

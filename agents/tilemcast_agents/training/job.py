@@ -14,6 +14,7 @@ from tilemcast_agents.seeds import MOST_SEED
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.settings import checked_settings
 from tilemcast_env import Scenario, checks
+from tilemcast_env.toolkit import NativeVectorEnv, SingleEnv, World
 
 _TUNED = ("ppo", "a2c", "sac", "td3", "dqn")
 # `stock-NAME` is Stable-Baselines3's own MlpPolicy and defaults, on one env.
@@ -24,17 +25,51 @@ _PRESETS = Path(__file__).with_name("presets.toml")
 
 @dataclass(frozen=True)
 class Job:
-    """`setup` states its action mode and scale, so that no default is left open."""
+    """`setup` states its action mode and scale, so that no default is left open.
+
+    With a `suite`, it holds the suite's first world.
+    """
 
     setup: Setup
     algo: str
     steps: int
     seed: int
     settings: dict[str, Any]
+    suite: dict[str, World] | None = None
+
+    @property
+    def worlds(self) -> list[World]:
+        return list(self.suite.values()) if self.suite else [self.setup.world]
+
+    @property
+    def viewers(self) -> int:
+        """The most, to which a suite is padded."""
+        return max(world.scenario.viewers for world in self.worlds)
+
+    def single(self) -> SingleEnv[Any]:
+        return self.setup.single(**_suite_options(self.suite))
+
+    def vector(self, envs: int, twins: int = 1, **options: Any) -> NativeVectorEnv[Any]:
+        blocks = {"suite_block": twins} if self.suite else {}
+        return self.setup.vector(envs, **_suite_options(self.suite), **blocks, **options)
+
+    def fingerprints(self) -> dict[str, list[str]]:
+        if not self.suite:
+            return self.setup.world.fingerprints()
+        joined: dict[str, list[str]] = {}
+        for world in self.worlds:
+            for field, digests in world.fingerprints().items():
+                joined[field] = sorted({*joined.get(field, ()), *digests})
+        return joined
 
     def description(self) -> dict[str, Any]:
         """As JSON values. Equal descriptions train to equal weights."""
-        plugins = self.setup.world.plugins
+        plugins = {key: name for world in self.worlds for key, name in world.plugins.items()}
+        first = portable(self.setup.world.scenario)
+        suite = {
+            name: {k: v for k, v in portable(world.scenario).items() if v != first[k]}
+            for name, world in (self.suite or {}).items()
+        }
         return ({"plugins": plugins} if plugins else {}) | {
             "task": self.setup.task,
             "algo": self.algo,
@@ -42,9 +77,14 @@ class Job:
             "action_scale": self.setup.action_scale,
             "seed": self.seed,
             "steps": self.steps,
-            "scenario": portable(self.setup.world.scenario),
+            "scenario": first,
             "settings": self.settings,
+            **({"suite": suite} if suite else {}),
         }
+
+
+def _suite_options(suite: dict[str, World] | None) -> dict[str, Any]:
+    return {"scenario": None, "suite": suite} if suite else {}
 
 
 def portable(scenario: Scenario) -> dict[str, Any]:
@@ -62,12 +102,16 @@ def action_modes(algo: str, task: str) -> tuple[str, ...]:
 
 
 def make_job(
-    setup: Setup,
+    setup: Setup | Mapping[str, Setup],
     algo: str = "ppo",
     steps: int | None = None,
     seed: int = 0,
     settings: Mapping[str, Any] | None = None,
 ) -> Job:
+    """A suite is its scenarios' setups by name, which differ only in their worlds."""
+    suite = None
+    if not isinstance(setup, Setup):
+        suite, setup = {name: each.world for name, each in setup.items()}, _shared(setup)
     modes = action_modes(algo, setup.task)
     if not modes:
         kind = "discrete" if algo.endswith("dqn") else "continuous"
@@ -78,19 +122,27 @@ def make_job(
         raise ValueError(
             f"{algo} on {setup.task} takes action {' or '.join(modes)}, not {action!r}"
         )
-    explicit = replace(setup, action=action).explicit()
+    env = replace(setup, action=action).single(**_suite_options(suite))
+    explicit = replace(setup, action=action, action_scale=env.action_scale)
 
-    chosen = _preset(algo, action, setup.task)
+    chosen = _preset(algo, action, setup.task, on_suite=bool(suite))
     if settings:
         chosen |= checked_settings(algo.removeprefix("stock-"), settings)
     for aid, off in {"twins": 1, "log_reward": False, "worst_regret": None}.items():
         if chosen.get(aid, off) != off and aid not in PROFILES[setup.task].training_aids:
             tasks = " or ".join(task for task, p in PROFILES.items() if aid in p.training_aids)
             raise ValueError(f"the setting {aid} is for the {tasks} task")
+    can_be_briefed = algo in ("ppo", "a2c") and action == modes[0] and "hidden" in chosen
+    if chosen.get("briefed") and not can_be_briefed:
+        raise ValueError("the setting briefed is for ppo and a2c, in a task's default action mode")
+    if suite:
+        _share_envs(chosen, len(suite), settings or {})
     if "worst_regret" in chosen:
-        _use_whole_episodes(chosen, int(PROFILES[setup.task].steps_an_episode(explicit)), settings)
+        setups = [replace(explicit, world=w) for w in (suite.values() if suite else [setup.world])]
+        longest = max(map(PROFILES[setup.task].steps_an_episode, setups))
+        _use_whole_episodes(chosen, int(longest), settings)
     idle = {"verbose", "stats_window_size"}  # runs log through TensorBoard alone
-    idle |= set() if isinstance(explicit.single().action_space, Box) else {"log_std"}
+    idle |= set() if isinstance(env.action_space, Box) else {"log_std"}
     for name in sorted(idle & set(settings or ())):
         warnings.warn(f"the setting {name} changes nothing with action={action!r}", stacklevel=2)
     default_steps = chosen.pop("steps")
@@ -100,7 +152,31 @@ def make_job(
         checks.whole_number("steps", default_steps if steps is None else steps, 1),
         checks.whole_number("seed", seed, 0, MOST_SEED),
         chosen,
+        suite,
     )
+
+
+def _shared(setups: Mapping[str, Setup]) -> Setup:
+    """The first, if all have its task and actions. The largest action scale serves them all."""
+    if len({(setup.task, setup.action) for setup in setups.values()}) != 1:
+        raise ValueError("a suite needs one or more scenarios, all with one task and action mode")
+    scales = [setup.action_scale for setup in setups.values() if setup.action_scale is not None]
+    return replace(next(iter(setups.values())), action_scale=max(scales, default=None))
+
+
+def _share_envs(chosen: dict[str, Any], scenarios: int, stated: Mapping[str, Any]) -> None:
+    """Each sub-env keeps one scenario, so every scenario needs as many groups of twins."""
+    envs, unit = chosen.get("envs", 1), scenarios * chosen.get("twins", 1)
+    if envs == 1 and unit == scenarios and not chosen.get("briefed"):
+        return  # a single env
+    if "envs" in stated and envs % unit:
+        raise ValueError(
+            f"the setting envs must be a multiple of {unit}, so that each of the suite's "
+            f"{scenarios} scenarios is played as often, with its twins; not {envs}"
+        )
+    chosen["envs"] = -(-envs // unit) * unit
+    if "buffer_size" in chosen and chosen["envs"] >= 2 * envs:  # as many updates for each step
+        chosen.setdefault("gradient_steps", chosen["envs"] // envs)
 
 
 def _use_whole_episodes(
@@ -114,16 +190,18 @@ def _use_whole_episodes(
     chosen["n_steps"] = -(-chosen["n_steps"] // episode_steps) * episode_steps
 
 
-def _preset(algo: str, action: str, task: str) -> dict[str, Any]:
+def _preset(algo: str, action: str, task: str, on_suite: bool) -> dict[str, Any]:
     if algo not in _TUNED:
         return {"steps": _STOCK_STEPS}
     tables = tomllib.loads(_PRESETS.read_text())[algo]
     mode = tables.get(action, {})
+    is_default_mode = action == action_modes(algo, task)[0]
     parts = (
         tables.get("all", {}),
         tables.get(mode.pop("like", None), {}),
         mode,
         tables.get(task, {}),
+        tables.get("suite", {}).get(task, {}) if on_suite and is_default_mode else {},
     )
     preset = {key: value for part in parts for key, value in part.items()}
     return {key: value for key, value in preset.items() if value != "unset"}

@@ -1,7 +1,9 @@
 """The training loop: learn, score against the oracle on tuning seeds, and keep checkpoints."""
 
+import statistics
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -14,9 +16,8 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from tilemcast_agents.evaluation.evaluator import Evaluator
 from tilemcast_agents.evaluation.tables import score_text
 from tilemcast_agents.files import must_be_writable, write_error
-from tilemcast_agents.networks.actor import Actor
 from tilemcast_agents.playing.rollouts import play_copies
-from tilemcast_agents.policies.trained import NETWORK_TYPES, TrainedPolicy
+from tilemcast_agents.policies.acting import TrainedPolicy
 from tilemcast_agents.progress import Stage
 from tilemcast_agents.runs import RUN_FILE, Run, RunRecord, library_versions, record_text
 from tilemcast_agents.seeds import tuning_seeds
@@ -35,7 +36,7 @@ from tilemcast_env.toolkit import TASKS
 Progress = Callable[[int, int, float | None], None]
 """Takes the steps done, the steps in all, and the latest score."""
 
-_CURVE_POINTS = 20
+_CURVE_POINTS, _SUITE_CURVE_POINTS, _SUITE_CURVE_SCENARIOS = 20, 10, 3
 _CURVE_VIEWER_STEPS = 40_000
 _CHECKPOINT_EVERY_S = 30.0
 
@@ -66,7 +67,7 @@ def _learn(
     if checkpoint:
         restore(model, checkpoint)
     # A run that could not be saved fails now, and not after its training.
-    record_text(_run(job, model, []).record)
+    record_text(run_of(job, model, []).record)
     if folder:
         must_be_writable(folder / RUN_FILE)
     callback = _ScoreAndSave(job, folder, checkpoint, progress)
@@ -81,21 +82,20 @@ def _learn(
         raise
     finally:
         model.logger.close()
-    return _run(job, model, callback.curve)
+    return run_of(job, model, callback.curve)
 
 
-def _run(job: Job, model: BaseAlgorithm, curve: list[tuple[int, float | None]]) -> Run:
+def run_of(job: Job, model: BaseAlgorithm, curve: list[tuple[int, float | None]]) -> Run:
     layers, weights = actor_of(model)
     if not all(np.isfinite(array).all() for array in weights.values()):
         raise ValueError("training diverged: the weights are no longer finite")
-    scenario = job.setup.world.scenario
     record = RunRecord(
         **job.description(),
         env_id=TASKS[job.setup.task].env_id,
-        fingerprints=job.setup.world.fingerprints(),
+        fingerprints=job.fingerprints(),
         versions=library_versions(),
-        viewers=scenario.viewers,
-        levels=len(scenario.ladder_bps),
+        viewers=job.viewers,
+        levels=len(job.setup.world.scenario.ladder_bps),
         layers=layers,
         curve=curve,
     )
@@ -110,6 +110,17 @@ def _tensorboard(folder: Path, is_fresh: bool) -> TensorBoardOutputFormat:
     return TensorBoardOutputFormat(str(logs))
 
 
+def _curve_evaluators(job: Job) -> list[Evaluator]:
+    """For its scenario, or for a few from all along its suite."""
+    count, evaluators = min(len(job.worlds), _SUITE_CURVE_SCENARIOS), []
+    for index in range(count):
+        setup = replace(job.setup, world=job.worlds[index * len(job.worlds) // count])
+        steps = PROFILES[setup.task].steps_an_episode(setup)
+        episodes = int(_CURVE_VIEWER_STEPS / (setup.world.scenario.viewers * steps))
+        evaluators.append(Evaluator(setup, tuning_seeds(max(min(episodes, 128) // count, 4))))
+    return evaluators
+
+
 class _ScoreAndSave(BaseCallback):
     def __init__(
         self,
@@ -121,9 +132,8 @@ class _ScoreAndSave(BaseCallback):
         super().__init__()
         self._job, self._folder, self._progress = job, folder, progress
         self.curve = list(checkpoint.curve) if checkpoint else []
-        steps = PROFILES[job.setup.task].steps_an_episode(job.setup)
-        episodes = int(_CURVE_VIEWER_STEPS / (job.setup.world.scenario.viewers * steps))
-        self._evaluator = Evaluator(job.setup, tuning_seeds(min(max(episodes, 4), 128)))
+        self._evaluators = _curve_evaluators(job)
+        self._points = _SUITE_CURVE_POINTS if job.suite else _CURVE_POINTS
         self._kept_at_s = time.monotonic()
         self._reported = checkpoint.steps_done if checkpoint else 0
         self.stage = Stage("training", job.steps, self._reported)
@@ -133,7 +143,7 @@ class _ScoreAndSave(BaseCallback):
 
     def on_rollout_start(self) -> None:
         done = self.model.num_timesteps
-        if not self.curve or done - self.curve[-1][0] >= self._job.steps / _CURVE_POINTS:
+        if not self.curve or done - self.curve[-1][0] >= self._job.steps / self._points:
             self.record_score()
             self.keep_checkpoint()
         elif time.monotonic() - self._kept_at_s > _CHECKPOINT_EVERY_S:
@@ -148,10 +158,11 @@ class _ScoreAndSave(BaseCallback):
             self._progress(done, self._job.steps, score)
 
     def record_score(self) -> None:
-        setup, done = self._job.setup, self.model.num_timesteps
-        actor = Actor(*actor_of(self.model), NETWORK_TYPES)
-        bind = partial(TrainedPolicy, actor, trained_scale=setup.action_scale)
-        score = self._evaluator.score(play_copies(setup, bind, self._evaluator.seeds))
+        done = self.model.num_timesteps
+        bind = partial(TrainedPolicy, run_of(self._job, self.model, []))
+        scores = (one.score(play_copies(one.setup, bind, one.seeds)) for one in self._evaluators)
+        defined = [score for score in scores if score is not None]
+        score = statistics.median(defined) if defined else None
         self.curve.append((done, score))
         if score is not None:
             self.logger.record("eval/score", max(score, -1e30))  # TensorBoard keeps 32 bits

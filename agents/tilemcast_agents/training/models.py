@@ -9,12 +9,13 @@ import torch
 from gymnasium.spaces import Box
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 from torch import nn
 
 from tilemcast_agents.seeds import first_training_seed
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training import set_policies
+from tilemcast_agents.training.briefed_env import BriefedEnv
 from tilemcast_agents.training.job import Job
 from tilemcast_agents.training.rewards import ScaledReward
 from tilemcast_agents.training.settings import OWN_SETTINGS
@@ -43,8 +44,12 @@ def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
 
     policy_kwargs = {}
     layout = env.get_attr("observation_layout", 0)[0]
+    if settings.get("briefed"):
+        env = BriefedEnv(env, PROFILES[job.setup.task].architecture.briefing_type)
+        layout, policy = env.briefing.layout, set_policies.BriefedPolicy
     if "hidden" in settings:
-        policy_kwargs = {"layout": layout, "hidden": settings["hidden"]}
+        scenarios = [world.scenario for world in job.worlds]
+        policy_kwargs = {"layout": layout, "hidden": settings["hidden"], "scenarios": scenarios}
     if "log_std" in settings and algorithm is sb3.TD3:
         architecture = PROFILES[job.setup.task].architecture(layout, env.action_space, 0)
         starts, places = architecture.log_stds(settings["log_std"])
@@ -65,24 +70,30 @@ def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
         **arguments,
     )
     env.seed(first_seed)  # in place of the small seed that the algorithm gave it
-    sample = torch.tensor(job.setup.vector(_SAMPLE_ENVS).reset(seed=first_seed)[0])
-    frame_means = sample[:, -len(layout.frame_features) :].mean(dim=0).numpy()
-    for module in model.policy.modules():
-        if isinstance(module, TorchNetwork):
-            module.fit_constants(frame_means)
+    networks = [module for module in model.policy.modules() if isinstance(module, TorchNetwork)]
+    if any(module.network.constants() for module in networks):
+        envs = job.vector(-(-_SAMPLE_ENVS // len(job.worlds)) * len(job.worlds))
+        sample = torch.tensor(envs.reset(seed=first_seed)[0])
+        for module in networks:
+            module.fit_constants(sample[:, -len(layout.frame_features) :].mean(dim=0).numpy())
     return model
 
 
 def _training_env(job: Job) -> VecEnv:
     settings = job.settings
-    env: VecEnv = SB3VecEnv(job.setup.vector(settings.get("envs", 1), autoreset_mode="SameStep"))
+    envs, twins = settings.get("envs", 1), settings.get("twins", 1)
+    env: VecEnv
+    if job.suite and envs == 1:  # it meets the scenarios in turn
+        env = DummyVecEnv([job.single])
+    else:
+        env = SB3VecEnv(job.vector(envs, twins, autoreset_mode="SameStep"))
     env = ScaledReward(env, settings.get("reward_scale", 1.0), settings.get("log_reward", False))
-    if settings.get("twins", 1) == 1:
+    if twins == 1:
         return env
     if "worst_regret" in settings:
         worst_regret = settings["worst_regret"] * settings.get("reward_scale", 1.0)
-        return EpisodeTwins(env, settings["twins"], worst_regret)
-    return Twins(env, settings["twins"])
+        return EpisodeTwins(env, twins, worst_regret)
+    return Twins(env, twins)
 
 
 def actor_of(model: Any) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:

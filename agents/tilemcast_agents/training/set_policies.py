@@ -1,9 +1,11 @@
 """Stable-Baselines3 policies built on a task's own networks, one for each family of algorithms.
 
 Each takes `policy_kwargs={"layout": env.observation_layout}`, and optionally `hidden`. No weight's
-shape depends on the number of viewers.
+shape depends on the number of viewers. For MultiQuality under a table of utilities, also pass the
+env's `scenarios`, as a list.
 """
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, cast
 
 import stable_baselines3
@@ -18,10 +20,12 @@ from stable_baselines3.td3.policies import TD3Policy
 from torch import nn
 
 from tilemcast_agents.extras import MissingExtraError
+from tilemcast_agents.networks.architecture import Architecture
+from tilemcast_agents.networks.item_network import ItemArchitecture
 from tilemcast_agents.networks.network import Network
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.torch_networks import TorchNetwork
-from tilemcast_env import ObservationLayout
+from tilemcast_env import ObservationLayout, Scenario
 from tilemcast_env.toolkit import TASKS
 
 # Options that describe an MLP, and the values that leave it as it comes.
@@ -39,13 +43,16 @@ _PLAIN_ENV = "SetPolicy reads the env's own features, so leave out wrappers that
 class _LogStd(nn.Module):
     """Maps means to log standard deviations, of which all viewers share theirs."""
 
-    def __init__(self, starts: list[float], places: list[int]) -> None:
+    def __init__(self, starts: list[float], places: list[int], is_padded: bool) -> None:
         super().__init__()
         self.values = nn.Parameter(torch.tensor(starts, dtype=torch.float32))
-        self._places = places
+        self._places, self._is_padded = places, is_padded
 
     def forward(self, means: torch.Tensor) -> torch.Tensor:
-        return self.values[self._places].expand_as(means)
+        log_stds = self.values[self._places].expand_as(means)
+        # An entry that does nothing has a mean of exactly 0. With a fixed spread too, its noise
+        # reaches no gradient.
+        return log_stds * (means != 0) if self._is_padded else log_stds
 
 
 def _unsupported(problem: str) -> ImportError:
@@ -68,22 +75,17 @@ class _WithSetNetworks(BasePolicy):
         *args: Any,
         layout: ObservationLayout,
         hidden: int = 32,
+        scenarios: Sequence[Scenario] = (),
         **kwargs: Any,
     ) -> None:
         for name, idle_values in _IDLE_OPTIONS.items():
             if name in kwargs and kwargs[name] not in idle_values:
                 raise ValueError(f"SetPolicy cannot honour {name}={kwargs[name]!r}")
-        profile = next((p for p in PROFILES.values() if p.architecture.reads(layout)), None)
-        rules = TASKS[profile.name].rules if profile else None
-        if not profile or not rules or observation_space != rules.observation_space(layout):
-            raise ValueError(
-                f"the env's observations, of shape {observation_space.shape}, are not those of "
-                f"this layout, of size {layout.size}. Pass that env's layout. {_PLAIN_ENV}"
-            )
+        architecture = self._architecture_type(observation_space, layout)
         is_box = isinstance(action_space, spaces.Box)
         if is_box and action_space != spaces.Box(-1, 1, action_space.shape):
             raise ValueError(f"SetPolicy acts in Box(-1, 1), and the env in {action_space}")
-        self._architecture = profile.architecture(layout, action_space, hidden)
+        self._architecture = architecture(layout, action_space, hidden, tuple(scenarios))
         for name in self._private_names:
             if not hasattr(self._stock_policy, name):
                 raise _unsupported(f"its {self._stock_policy.__name__} has no {name}")
@@ -92,9 +94,27 @@ class _WithSetNetworks(BasePolicy):
         if {weight for part in own for weight in part.parameters()} != set(self.parameters()):
             raise _unsupported("it built networks of its own in place of the set networks")
 
+    @staticmethod
+    def _architecture_type(
+        space: "spaces.Space[Any]", layout: ObservationLayout
+    ) -> type[Architecture]:
+        profile = next((p for p in PROFILES.values() if p.architecture.reads(layout)), None)
+        if not profile or space != TASKS[profile.name].rules.observation_space(layout):
+            raise ValueError(
+                f"the env's observations, of shape {space.shape}, are not those of "
+                f"this layout, of size {layout.size}. Pass that env's layout. {_PLAIN_ENV}"
+            )
+        return profile.architecture
+
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        own = {"layout": self._architecture.layout, "hidden": self._architecture.hidden}
+        own = {
+            name: getattr(self._architecture, name) for name in ("layout", "hidden", "scenarios")
+        }
         return super()._get_constructor_parameters() | own
+
+    def _log_std(self, start: float) -> _LogStd:
+        is_padded = "present" in self._architecture.layout.viewer_features
+        return _LogStd(*self._architecture.log_stds(start), is_padded)
 
     def _module(self, network: Network) -> TorchNetwork:
         return TorchNetwork(network).to(self.device)
@@ -124,7 +144,7 @@ class SetPolicy(_WithSetNetworks, ActorCriticPolicy):
         self.mlp_extractor.value_net = nn.Sequential(self._module(self._architecture.state_value()))
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
         if isinstance(self.action_space, spaces.Box):
-            self.spread = _LogStd(*self._architecture.log_stds(self.log_std_init))
+            self.spread = self._log_std(self.log_std_init)
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
@@ -144,12 +164,22 @@ class SetPolicy(_WithSetNetworks, ActorCriticPolicy):
         return super()._get_action_dist_from_latent(latent_pi)
 
 
+class BriefedPolicy(SetPolicy):
+    """`layout` is that of a `BriefedEnv`."""
+
+    @staticmethod
+    def _architecture_type(
+        space: "spaces.Space[Any]", layout: ObservationLayout
+    ) -> type[Architecture]:
+        return ItemArchitecture
+
+
 class SetSacPolicy(_WithSetNetworks, SACPolicy):
     def make_actor(self, features_extractor: Any = None) -> Any:
         actor: Any = super().make_actor(features_extractor)
         actor.latent_pi, actor.mu = self._actor(), nn.Identity()
         start = cast(float, self.actor_kwargs["log_std_init"])
-        actor.log_std = _LogStd(*self._architecture.log_stds(start))
+        actor.log_std = self._log_std(start)
         return actor
 
     def make_critic(self, features_extractor: Any = None) -> ContinuousCritic:

@@ -61,6 +61,15 @@ class TorchNetwork(nn.Module):
         low = inputs.masked_fill(~counted, 1e9).amin(dim=1, keepdim=True)
         return (high + low) / 2
 
+    def places(self, mask: torch.Tensor) -> torch.Tensor:
+        return mask.nonzero()[:, 0]
+
+    def take(self, inputs: torch.Tensor, rows: torch.Tensor) -> torch.Tensor:
+        return inputs.index_select(0, rows)
+
+    def add_up(self, inputs: torch.Tensor, rows: torch.Tensor, count: int) -> torch.Tensor:
+        return inputs.new_zeros(count, inputs.shape[1]).index_add(0, rows, inputs)
+
 
 def to_plain(*modules: nn.Module) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
     """A chain of modules as the layers and arrays that `Actor` takes."""

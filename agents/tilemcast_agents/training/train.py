@@ -1,6 +1,7 @@
 """Training into a run's folder, without ever replacing another run unasked."""
 
 import os
+import reprlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -8,14 +9,14 @@ from typing import Any
 
 from tilemcast_agents.files import locked
 from tilemcast_agents.playing.layers import is_env
-from tilemcast_agents.playing.setup import Setup, make_setup
-from tilemcast_agents.playing.user_env import ACTIONS, EPISODES, OBSERVATIONS, REWARDS, UserEnv
+from tilemcast_agents.playing.setup import CoreEnv, Setup, make_setup, suite_setups
+from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.runs import RUN_FILE, save_run
 from tilemcast_agents.training.checkpoints import CHECKPOINT_FILE, Checkpoint, load_checkpoint
 from tilemcast_agents.training.job import Job, make_job, portable
 from tilemcast_agents.training.learning import Progress, learn
 from tilemcast_env import load_scenario
-from tilemcast_env.toolkit import ScenarioLike
+from tilemcast_env.toolkit import ScenarioLike, SuiteLike
 
 
 def train(
@@ -23,6 +24,7 @@ def train(
     *,
     task: str | None = None,
     scenario: "ScenarioLike | None" = None,
+    suite: "SuiteLike | None" = None,
     algo: str | None = None,
     steps: int | None = None,
     seed: int | None = None,
@@ -41,6 +43,7 @@ def train(
         task: as on the command line; by default `energy`.
         scenario: anything that `benchmark` takes; by default `cell`. A run is always trained on a
             plain env with the default reward, so an env that differs from that is refused.
+        suite: in place of a scenario, anything that `load_suite` takes, or a run's folder.
         algo: `ppo` (the default), `a2c`, `sac`, `td3` or `dqn`, tuned and with the set network; or
             `stock-ppo` and so on, with Stable-Baselines3's defaults.
         steps: env steps; by default the preset's.
@@ -53,10 +56,13 @@ def train(
         progress: called with the steps done, the steps in all and the latest score.
         **overrides: fields of the scenario, `view_model` or `channel_model`.
     """
+    if scenario is not None and suite is not None:
+        raise ValueError("give either scenario or suite, not both")
     folder = Path(out).expanduser()
     stated: dict[str, Any] = {
         "task": task,
-        "scenario": _plain_setup(UserEnv(scenario)) if is_env(scenario) else scenario,
+        "scenario": scenario,
+        "suite": suite,
         "algo": algo,
         "steps": steps,
         "seed": seed,
@@ -64,6 +70,10 @@ def train(
         "action_scale": action_scale,
         "settings": settings,
     }
+    if is_env(source := scenario if suite is None else suite):
+        core = _plain_core(UserEnv(source))
+        is_plain = suite is None and core.suite is None
+        stated |= {"scenario": Setup.of(core)} if is_plain else {"scenario": None, "suite": core}
     given = {name: value for name, value in stated.items() if value is not None}
     with locked(folder):
         checkpoint = _claim(folder, resume, overwrite)
@@ -73,16 +83,19 @@ def train(
     return folder
 
 
-def _plain_setup(given: UserEnv) -> Setup:
-    change = given.changes(ACTIONS, OBSERVATIONS, EPISODES, REWARDS)
+def _plain_core(given: UserEnv) -> CoreEnv:
+    change = given.changes()
     if not given.core.has_default_reward:
         change = "the env's reward is not the default one"
+    suite, max_viewers = given.core.suite, given.core.max_viewers
+    if suite and max_viewers != max(scenario.viewers for scenario in suite.values()):
+        change = f"the env has max_viewers={max_viewers}, and not its suite's most"
     if change:
         raise ValueError(
             f"{change}, which train cannot honour. Train on that env with Stable-Baselines3 "
             "itself, and pass the model and the env to benchmark"
         )
-    return given.setup
+    return given.core
 
 
 def _job(
@@ -91,12 +104,19 @@ def _job(
     checkpoint: Checkpoint | None,
     folder: Path,
 ) -> Job:
-    wanted: dict[str, Any] = {"scenario": "cell", **(checkpoint.job if checkpoint else {}), **given}
+    stored = dict(checkpoint.job) if checkpoint else {}
+    if (suite := stored.pop("suite", None)) and "scenario" not in given:
+        stored["suite"] = {name: stored["scenario"] | own for name, own in suite.items()}
+    wanted: dict[str, Any] = {"scenario": "cell", **stored, **given}
     changes = given.get("settings", {})
     if checkpoint:
         wanted["settings"] = {**checkpoint.job["settings"], **changes}
     modes = (wanted.get("action"), wanted.get("action_scale"))
-    setup = make_setup(wanted.get("task"), wanted["scenario"], *modes, overrides)
+    setup: Setup | dict[str, Setup]
+    if "suite" in wanted:
+        setup = suite_setups(wanted.get("task"), wanted["suite"], *modes, overrides)
+    else:
+        setup = make_setup(wanted.get("task"), wanted["scenario"], *modes, overrides)
     how = {name: wanted[name] for name in ("algo", "steps", "seed", "settings") if name in wanted}
     job = make_job(setup, **how)
     if not checkpoint:
@@ -121,13 +141,18 @@ def _claim(folder: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
 
 def _must_match(job: Job, checkpoint: Checkpoint, stated: Mapping[str, Any], folder: Path) -> None:
     def flat(description: dict[str, Any]) -> dict[str, Any]:
-        rest = {k: v for k, v in description.items() if k not in ("scenario", "settings")}
-        fields = portable(load_scenario(description["scenario"]))  # with those added since
-        return {**rest, **fields, **description["settings"]}
+        rest = {k: v for k, v in description.items() if k not in ("scenario", "suite", "settings")}
+        rest["suite"] = list(description.get("suite", ())) or None
+        for name, changes in description.get("suite", {"": {}}).items():
+            fields = portable(load_scenario(description["scenario"] | changes))  # with newer ones
+            rest |= {f"{name and name + '.'}{field}": value for field, value in fields.items()}
+        return {"suite": None, **rest, **description["settings"]}
 
     before, now = flat(checkpoint.job), flat(job.description())
     for name in (*before, *stated, "plugins"):
         if now.get(name) != before.get(name):
-            raise ValueError(
-                f"the run in {folder} has {name}={before.get(name)!r}, not {now.get(name)!r}"
+            was, wanted = (
+                reprlib.repr(values.get(name)) if name == "suite" else repr(values.get(name))
+                for values in (before, now)
             )
+            raise ValueError(f"the run in {folder} has {name}={was}, not {wanted}")

@@ -16,7 +16,7 @@ from tilemcast_agents.training.vec_env import SB3VecEnv
 
 
 class Twins(VecEnvWrapper):
-    """Groups of `size` envs play each episode. Their episodes must end together."""
+    """Groups of `size` envs play each episode. A group's episodes must end together."""
 
     def __init__(self, venv: VecEnv, size: int) -> None:
         super().__init__(venv)
@@ -62,9 +62,8 @@ class EpisodeTwins(Twins):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
         self._returns += rewards.reshape(self._returns.shape)
-        if not dones.any():
-            return observations, np.zeros_like(rewards), dones, infos
+        ended = dones.reshape(self._returns.shape)  # in a suite, group by group
         least = self._returns.max(axis=1, keepdims=True) - self._worst_regret
-        rewards = self._less_the_others(np.maximum(self._returns, least))
-        self._returns[:] = 0
+        rewards = self._less_the_others(np.maximum(self._returns, least) * ended)
+        self._returns[ended] = 0
         return observations, rewards, dones, infos

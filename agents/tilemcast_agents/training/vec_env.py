@@ -127,6 +127,8 @@ def _for_all(by_env: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
 
 
 def _part_of(value: Any, index: int) -> Any:
+    if isinstance(value, tuple):  # a suite's scenarios
+        return value[index]
     if isinstance(value, np.ndarray):
         return value[index] if value.ndim > 1 else value.item(index)
     if not is_dataclass(value) or isinstance(value, type):

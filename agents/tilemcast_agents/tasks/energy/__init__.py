@@ -6,6 +6,7 @@ import numpy as np
 
 from tilemcast_agents.networks.set_network import SetArchitecture
 from tilemcast_agents.playing.recording import Rollouts
+from tilemcast_agents.tasks.energy.briefing import EnergyBriefing
 from tilemcast_agents.tasks.energy.references import REFERENCES, scheme_rollouts
 from tilemcast_agents.tasks.profile import Measure, Result, TaskProfile
 from tilemcast_env import ObservationLayout
@@ -16,6 +17,7 @@ _RATIO_PERCENTILES = (1, 5, 25, 50, 75, 95, 99, 100)
 
 class _Architecture(SetArchitecture):
     frame_log_stds = ()
+    briefing_type = EnergyBriefing
 
     @staticmethod
     def reads(layout: ObservationLayout) -> bool:

@@ -10,6 +10,7 @@ from tilemcast_agents.playing.rollouts import keys_of
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.progress import Stage
 from tilemcast_agents.tasks.levels import heuristics
+from tilemcast_agents.tasks.levels.briefing import LevelBriefing
 from tilemcast_agents.tasks.levels.references import references_of
 from tilemcast_agents.tasks.profile import Result, TaskProfile
 from tilemcast_env import ObservationLayout
@@ -22,6 +23,7 @@ _CEILINGS_AT_ONCE = 96
 class _Architecture(SetArchitecture):
     # A joint action's first entry must explore whole levels, where a time share needs only a nudge.
     frame_log_stds = (-1.2,)
+    briefing_type = LevelBriefing
 
     @staticmethod
     def reads(layout: ObservationLayout) -> bool:
@@ -64,6 +66,7 @@ class _Levels(TaskProfile):
 
 class Quality(_Levels):
     name = "quality"
+    training_aids = ("twins",)
     references = references_of(QualityRehearsal, greedy=heuristics.QualityGreedy)
 
     def causal_ceiling(self, world: World, seeds: range) -> Floats | None:

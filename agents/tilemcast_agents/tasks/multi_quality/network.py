@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from gymnasium import spaces
 
 from tilemcast_agents.networks.architecture import Architecture
 from tilemcast_agents.networks.network import Backend, Dense, Network, Tensor
-from tilemcast_env import ObservationLayout
+from tilemcast_agents.tasks.multi_quality.briefing import TurnBriefing
+from tilemcast_env import ObservationLayout, Scenario
 from tilemcast_env.tasks.multi_quality import LEVEL_FEATURES
 from tilemcast_env.toolkit import unsquashed
 
@@ -34,21 +36,40 @@ class TurnNetwork(Network):
     kind = "turns"
 
     def __init__(
-        self, viewer_features: Sequence[str], hidden: int, is_actor: bool, has_prior: bool
+        self,
+        viewer_features: Sequence[str],
+        hidden: int,
+        is_actor: bool,
+        has_prior: bool,
+        log_rates: Sequence[float] | None = None,
     ) -> None:
+        """`log_rates` are the levels', over the top's. Only a table of utilities hides them."""
         self.arguments = {
             "viewer_features": list(viewer_features),
             "hidden": hidden,
             "is_actor": is_actor,
             "has_prior": has_prior,
-        }
+        } | ({"log_rates": log_rates} if log_rates else {})
+        self._log_rates = log_rates
         self._hidden, self._is_actor, self._has_prior = hidden, is_actor, has_prior
         self._waiting, self._later, self._spare = map(
             viewer_features.index, ("waiting", "later", "spare_0")
         )
         self._stride = len(viewer_features)
-        self._levels = self._stride - self._spare
+        self._levels = sum(name.startswith("spare_") for name in viewer_features)
         self._frame_size = 1 + self._levels * len(LEVEL_FEATURES)
+
+    @staticmethod
+    def arguments_for(scenarios: Sequence[Scenario]) -> dict[str, Any]:
+        if all(scenario.utility is None for scenario in scenarios):
+            return {"log_rates": None}
+        ladder_bps, *others = {scenario.ladder_bps for scenario in scenarios}
+        if others:
+            raise ValueError(
+                "with a table of utilities, this set network needs one ladder_bps for the whole "
+                "suite. ppo with the setting briefed does not"
+            )
+        return {"log_rates": [math.log(rate_bps / ladder_bps[-1]) for rate_bps in ladder_bps]}
 
     def layers(self) -> dict[str, Dense]:
         hidden = self._hidden
@@ -93,9 +114,11 @@ class TurnNetwork(Network):
 
     def _gain_from_raising_later(self, net: Backend, viewers: Tensor, worth: Tensor) -> Tensor:
         """(batch, levels), in units of the return."""
-        # Worth is linear in the log of the rate, so it tells how far each level is below the top.
-        log_rate = (worth - 1) * (math.log(2) / worth[:, :1].clip(1e-9, 1))
-        log_spare = unsquashed(viewers[..., self._spare :])
+        if self._log_rates:
+            log_rate = net.join([0 * worth[:, :1] + value for value in self._log_rates])
+        else:  # worth is linear in the log of the rate
+            log_rate = (worth - 1) * (math.log(2) / worth[:, :1].clip(1e-9, 1))
+        log_spare = unsquashed(viewers[..., self._spare : self._spare + self._levels])
         affordable = log_spare[:, None] >= log_rate[:, :, None, None]
         later_worth = net.largest(affordable * worth[:, :, None, None])
         later_share = viewers[..., self._later] * viewers[..., self._waiting]
@@ -104,6 +127,7 @@ class TurnNetwork(Network):
 
 class TurnArchitecture(Architecture):
     network_type = TurnNetwork
+    briefing_type = TurnBriefing
 
     @staticmethod
     def reads(layout: ObservationLayout) -> bool:
@@ -112,7 +136,10 @@ class TurnArchitecture(Architecture):
     def actor(self, for_policy_gradient: bool) -> Network:
         if not isinstance(self.action_space, spaces.Discrete):
             raise ValueError("the set policy plays MultiQuality with action='turn'")
-        return TurnNetwork(self.layout.viewer_features, self.hidden, True, for_policy_gradient)
+        rates = TurnNetwork.arguments_for(self.scenarios)
+        return TurnNetwork(
+            self.layout.viewer_features, self.hidden, True, for_policy_gradient, **rates
+        )
 
     def state_value(self) -> Network:
         return TurnNetwork(self.layout.viewer_features, self.hidden, False, False)

@@ -1,0 +1,109 @@
+"""Briefings: what an agent for many scenarios is told in place of the observation.
+
+A briefing is worked out from the episode's observations so far and from what a station knows of its
+own link. It puts them in units that mean the same in any scenario, and holds no weights.
+"""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from tilemcast_env import ObservationLayout, Scenario
+from tilemcast_env.toolkit import Bools, Floats32, Ints
+
+Features = Mapping[str, Any]
+ROLES = ("present", "weight", "reach", "prior")
+"""An item's first features: whether it exists, its weight in pools, and its outputs' factor and
+offset."""
+
+
+class Briefing(ABC):
+    """Serves one env, with the scenario of each of its sub-envs, or one for all.
+
+    It describes *items*, which are viewers or levels, and then the frame. Runs depend on every
+    feature's formula, so none may change.
+    """
+
+    item_features: ClassVar[tuple[str, ...]]
+    frame_features: ClassVar[tuple[str, ...]]
+
+    def __init__(self, layout: ObservationLayout, scenarios: Sequence[Scenario]) -> None:
+        self._source, self._scenarios = layout, scenarios
+        self.layout = ObservationLayout(
+            self._items(), (*ROLES, *self.item_features), self.frame_features
+        )
+        self._memory: dict[str, Any] = {}
+        self._is_first: Bools = np.empty((0, 1), bool)
+
+    def __call__(self, observations: Floats32) -> Floats32:
+        """From (envs, observation) to (envs, `layout.size`). Call it once for each step."""
+        rows = len(observations)
+        seen = {k: v.reshape(rows, -1) for k, v in self._source.split(observations).items()}
+        seen.setdefault("present", np.ones((rows, self._source.viewers), np.float32))
+        if rows != len(self._is_first):
+            self._memory = {}
+        self._is_first = self._begins(seen) | (not self._memory)
+        features = {"present": 1, "reach": 1, "prior": 0, **self._features(seen)}
+        briefings = np.empty((rows, self.layout.size), np.float32)
+        for name, place in self.layout.split(briefings).items():
+            place.reshape(rows, -1)[:] = features[name]
+        return briefings
+
+    def branch(self) -> Self:
+        """A copy that goes on from here, and leaves this one as it is."""
+        other = copy.copy(self)
+        other._memory = copy.deepcopy(self._memory)
+        return other
+
+    def _items(self) -> int:
+        return self._source.viewers
+
+    def _begins(self, seen: Features) -> Any:
+        """(envs, 1): which observations are their episodes' first."""
+        return np.ones((len(seen["present"]), 1), bool)
+
+    @abstractmethod
+    def _features(self, seen: Features) -> Features:
+        """All of `layout`'s. Each array, in and out, has two axes or broadcasts to them."""
+
+    def _known(self, of: Callable[[Scenario], Any]) -> Floats32:
+        """(envs or 1, values)"""
+        return np.array(list(map(of, self._scenarios)), np.float32).reshape(
+            len(self._scenarios), -1
+        )
+
+    def _alike(self, key: Callable[[Scenario], Hashable]) -> list[tuple[Scenario, Ints | slice]]:
+        """A scenario for each value of `key`, with the sub-envs that have that value."""
+        rows: dict[Hashable, list[int]] = {}
+        for row, scenario in enumerate(self._scenarios):
+            rows.setdefault(key(scenario), []).append(row)
+        if len(rows) == 1:
+            return [(self._scenarios[0], slice(None))]
+        return [(self._scenarios[own[0]], np.array(own)) for own in rows.values()]
+
+    def _before(self, name: str, now: Any) -> Any:
+        """What `now` was a step ago, or itself at an episode's start."""
+        before = np.where(self._is_first, now, self._memory.get(name, now))
+        self._memory[name] = now.copy()
+        return before
+
+    def _total(self, name: str, now: Any, add: np.ufunc = np.add) -> Any:
+        """The sum of `now` over the episode so far."""
+        self._memory[name] = np.where(self._is_first, now, add(self._memory.get(name, now), now))
+        return self._memory[name]
+
+
+def over_viewers(values: Any) -> Any:
+    return values.sum(axis=1, keepdims=True)
+
+
+def least(values: Any, counted: Any) -> Any:
+    return np.where(counted > 0, values, np.inf).min(axis=1, keepdims=True)
+
+
+def softened(values: Any, knee: float) -> Any:
+    """`values` / `knee` near 0, and within 3 of it however large they are."""
+    return 3 * values / (3 * knee + np.abs(values))

@@ -1,0 +1,91 @@
+"""The network that reads a briefing: one small network for every item, with pooled context."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from gymnasium import spaces
+
+from tilemcast_agents.networks.architecture import Architecture
+from tilemcast_agents.networks.briefing import ROLES
+from tilemcast_agents.networks.network import Backend, Dense, Network, Tensor
+from tilemcast_env import ObservationLayout
+
+_PRESENT, _WEIGHT, _REACH, _PRIOR = range(len(ROLES))
+_VALUE_WIDTH = 64
+
+
+class ItemNetwork(Network):
+    """Gives `outputs` numbers for each item, and zeros for one that is absent, at no cost.
+
+    With no `outputs` it is a critic, which values the frame's features alone.
+    """
+
+    kind = "items"
+
+    def __init__(self, item_size: int, frame_size: int, hidden: int, outputs: int) -> None:
+        self._stride, self._frame_size = item_size, frame_size
+        self._hidden, self._outputs = hidden, outputs
+        sizes = {"item_size": item_size, "frame_size": frame_size}
+        self.arguments = sizes | {"hidden": hidden, "outputs": outputs}
+
+    def layers(self) -> dict[str, Dense]:
+        hidden = self._hidden
+        if not self._outputs:
+            return {
+                "frame": Dense(self._frame_size, _VALUE_WIDTH),
+                "middle": Dense(_VALUE_WIDTH, _VALUE_WIDTH),
+                "value": Dense(_VALUE_WIDTH, 1, quiet=True),
+            }
+        return {
+            "item_in": Dense(self._stride - len(ROLES), hidden),
+            "frame_in": Dense(self._frame_size, hidden, has_bias=False),
+            "context": Dense(hidden + self._frame_size, hidden),
+            "context_to_item": Dense(hidden, hidden, has_bias=False),
+            "item": Dense(hidden, hidden),
+            "item_out": Dense(hidden, self._outputs, quiet=True),
+        }
+
+    def forward(self, net: Backend, inputs: Tensor) -> Tensor:
+        frame = inputs[:, -self._frame_size :]
+        if not self._outputs:
+            encoded = net.silu(net.dense("middle", net.silu(net.dense("frame", frame))))
+            return net.dense("value", encoded)
+
+        every_item = inputs[:, : -self._frame_size].reshape(-1, self._stride)
+        places = net.places(every_item[:, _PRESENT] > 0)
+        items, rows = net.take(every_item, places), places // (len(every_item) // len(inputs))
+        own = net.dense("item_in", items[:, len(ROLES) :])
+        encoded = net.silu(own + net.take(net.dense("frame_in", frame), rows))
+        pool = net.add_up(items[:, _WEIGHT, None] * encoded, rows, len(inputs))
+        context = net.silu(net.dense("context", net.join([pool, frame])))
+        context = net.take(net.dense("context_to_item", context), rows)
+        informed = net.silu(net.dense("item", encoded) + context)
+        outputs = net.dense("item_out", informed) * items[:, _REACH, None] + items[:, _PRIOR, None]
+        return net.add_up(outputs, places, len(every_item)).reshape(len(inputs), -1)
+
+
+@dataclass(frozen=True)
+class ItemArchitecture(Architecture):
+    """`layout` is a briefing's. An item has an equal part of the action: entries, or a merit."""
+
+    network_type: ClassVar = ItemNetwork
+
+    @staticmethod
+    def reads(layout: ObservationLayout) -> bool:
+        return layout.viewer_features[: len(ROLES)] == ROLES
+
+    def _network(self, outputs: int) -> ItemNetwork:
+        sizes = (len(self.layout.viewer_features), len(self.layout.frame_features))
+        return ItemNetwork(*sizes, self.hidden, outputs)
+
+    def _outputs(self) -> int:
+        return spaces.flatdim(self.action_space) // self.layout.viewers
+
+    def actor(self, for_policy_gradient: bool) -> Network:
+        return self._network(self._outputs())
+
+    def state_value(self) -> Network:
+        return self._network(0)
+
+    def log_stds(self, start: float) -> tuple[list[float], list[int]]:
+        return [start] * self._outputs(), list(range(self._outputs())) * self.layout.viewers

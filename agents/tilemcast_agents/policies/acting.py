@@ -1,0 +1,91 @@
+"""A run's actor at work in an env: plain or a suite's, whichever it was trained on."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from tilemcast_agents.networks.actor import Actor
+from tilemcast_agents.networks.item_network import ItemNetwork
+from tilemcast_agents.playing.driver import Driver
+from tilemcast_agents.playing.setup import CoreEnv
+from tilemcast_agents.runs import Run
+from tilemcast_agents.tasks.table import PROFILES
+from tilemcast_env import Scenario
+from tilemcast_env.toolkit import TASKS, Floats32, Padding, SingleEnv
+
+NETWORK_TYPES = {
+    network.kind: network
+    for network in (ItemNetwork, *(task.architecture.network_type for task in PROFILES.values()))
+}
+_ENTRIES_BEFORE_TILTS = {"joint": 1}  # by action mode: the level
+
+
+def make_actor(run: Run, scenario: Scenario) -> Actor:
+    first, *rest = run.record.layers
+    if network := NETWORK_TYPES.get(first.get("kind", "")):
+        first = first | network.arguments_for([scenario])
+    return Actor([first, *rest], run.weights, NETWORK_TYPES)
+
+
+def _padding(env: CoreEnv, max_viewers: int) -> Padding:
+    suite = TASKS[env.task_name].suite
+    return suite.padding(env.action_mode, env.observation_layout, env.scenario, max_viewers)
+
+
+class TrainedPolicy:
+    """Acts deterministically in a plain env."""
+
+    def __init__(self, run: Run, env: CoreEnv) -> None:
+        record, kind = run.record, run.record.layers[0].get("kind")
+        self._actor, self._space = make_actor(run, env.scenario), Driver(env).action_space
+        self._rescale = (record.action_scale or 1.0) / (env.action_scale or 1.0)
+        self._first_tilt = _ENTRIES_BEFORE_TILTS.get(env.action_mode, 0)
+        self._outputs = spaces.flatdim(self._space)  # a padded actor has more
+        self._inputs: Callable[[Floats32], Floats32] = np.asarray
+        if kind == ItemNetwork.kind:
+            briefing = PROFILES[record.task].architecture.briefing_type
+            self._inputs = briefing(env.observation_layout, [env.scenario])
+        elif record.suite:
+            viewers = env.scenario.viewers if kind in NETWORK_TYPES else record.viewers
+            self._inputs = _padding(env, viewers).observations
+
+    def __call__(self, observation: Any) -> Any:
+        observations = np.asarray(observation, np.float32)
+        inputs = self._inputs(observations if observations.ndim == 2 else observations[None])
+        outputs = self._actor(inputs)[:, : self._outputs]
+        if isinstance(self._space, spaces.Box):
+            actions = outputs.clip(-1, 1)
+            if self._rescale != 1:
+                tilts = actions[:, self._first_tilt :]
+                tilts[:] = (tilts * self._rescale).clip(-1, 1)
+        else:
+            actions = outputs.reshape(len(outputs), *self._space.shape or (), -1).argmax(axis=-1)
+        return actions if observations.ndim == 2 else actions[0]
+
+
+class SuitePolicy:
+    """Plays each scenario of a suite's env as it would that scenario's plain env."""
+
+    def __init__(self, run: Run, env: CoreEnv) -> None:
+        self._env, viewers = env, env.observation_layout.viewers
+        self._parts: list[tuple[Any, Padding, TrainedPolicy]] = [
+            (plain, _padding(plain, viewers), TrainedPolicy(run, plain)) for plain in env.plain_envs
+        ]
+
+    def __call__(self, observation: Any) -> Any:
+        observations = np.asarray(observation, np.float32)
+        if observations.shape != self._env.observation_space.shape:
+            raise ValueError(
+                f"this policy takes its own env's observations, of shape "
+                f"{self._env.observation_space.shape}, and not {observations.shape}"
+            )
+        actions, start = [], 0
+        for plain, padding, policy in self._parts:
+            if not isinstance(plain, SingleEnv):
+                own = observations[start : (start := start + plain.num_envs), padding.places]
+                actions.append(padding.actions(policy(own)))
+            elif plain.world is self._env.world:
+                return padding.actions(policy(observations[padding.places]))
+        return np.concatenate(actions)
