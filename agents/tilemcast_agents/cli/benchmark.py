@@ -1,5 +1,6 @@
 """`tilemcast benchmark`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,10 +17,19 @@ from tilemcast_agents.tasks.table import PROFILES
 @options.with_scenario_fields
 def benchmark(
     policy: Annotated[
-        list[str] | None, typer.Option(help=f"{options.POLICY_HELP} Repeatable.")
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]POLICY",
+            help=f"{options.POLICY_HELP} Repeatable. Several under one name, as in ppo=runs/a,"
+            "runs/b or ppo=runs/seed*, are one learner's training seeds.",
+        ),
     ] = None,
     task: options.Task = None,
-    scenario: options.Scenario = "cell",
+    scenario: options.OptionalScenario = None,
+    suite: options.Suite = None,
+    max_viewers: Annotated[
+        int | None, typer.Option(help="With --suite: pad your own functions' envs to this many.")
+    ] = None,
     episodes: Annotated[
         int, typer.Option(help="Episodes that every policy plays.")
     ] = DEFAULT_EPISODES,
@@ -51,9 +61,11 @@ def benchmark(
     from tilemcast_agents.evaluation.paired import benchmark as run_benchmark
 
     result = run_benchmark(
-        policy or (),
+        options.parsed_policies(policy or ()),
         task=task,
         scenario=scenario,
+        suite=suite,
+        max_viewers=max_viewers,
         episodes=episodes,
         seed=seed,
         action=action,
@@ -64,8 +76,11 @@ def benchmark(
         per_step=per_step,
         **overrides,
     )
+    scenario = scenario or "cell"
     if as_json:
         print(json_text(result), end="")
+    elif suite is not None:
+        show_suite(result)
     elif vary:
         for value, report in zip(result["values"], result["reports"], strict=True):
             _show_report(report, f"{scenario}, {result['field']} = {tables.value_text(value)}")
@@ -74,7 +89,20 @@ def benchmark(
         _show_report(result, scenario)
     if out is not None:
         files = f"{stem_of(result)}.json, .csv, .tex, .png and .pdf"
-        tell(f"Wrote {'steps.csv and ' if per_step else ''}{files} to {out}")
+        tell(f"Wrote {'steps.csv, ' * per_step}{'summary.csv, ' * bool(suite)}{files} to {out}")
+
+
+def show_suite(result: Mapping[str, Any]) -> None:
+    first = next(iter(result["reports"].values()))
+    show(f"{first['env_id']} on the suite {result['suite']}")
+    show(f"{len(result['reports'])} scenarios, {first['episodes']} episodes of each\n")
+    show_table(*tables.scores_by_scenario(result))
+    show("")
+    show_table(*tables.summary_table(result))
+    show(f"\nA score of 0 is {PROFILES[result['task']].baseline}, and 1 is the oracle.")
+    show(tables.SUMMARY_NOTE)
+    if any(row["heavy_tailed"] for row in result["summary"].values()):
+        show(tables.HEAVY_TAIL_NOTE)
 
 
 def _show_report(report: dict[str, Any], scenario: str) -> None:

@@ -1,10 +1,13 @@
 """Options that several commands share."""
 
 import functools
+import glob
 import inspect
+import os
 import tomllib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
@@ -36,6 +39,9 @@ Task = Annotated[
     ),
 ]
 Scenario = Annotated[str, _scenario(SCENARIO_HELP, metavar="NAME|PATH")]
+OptionalScenario = Annotated[
+    str | None, _scenario(SCENARIO_HELP, metavar="NAME|PATH", show_default="cell")
+]
 Suite = Annotated[
     str | None,
     _scenario(
@@ -104,6 +110,26 @@ def parsed_changes(changes: list[str] | None) -> dict[str, Any]:
             warnings.warn(f"{name} is set twice, and the last value counts", stacklevel=1)
         inner[key] = _value(text)
     return fields
+
+
+def parsed_policies(given: Iterable[str]) -> dict[str, str | list[str]]:
+    """`a` names itself, `a=b` names b, and `a=b,c`, `a=b*` or a repeated `a=` make a list."""
+    named: dict[str, list[str]] = {}
+    for text in given:
+        name, equals, listed = text.partition("=")
+        if not (name and equals) or _is_path(text):
+            named[text] = [text] if named.get(text, [text]) == [text] else [*named[text], text]
+            continue
+        for one in [listed] if _is_path(listed) else listed.split(","):
+            if not one:
+                raise ValueError(f"expected NAME=POLICY or NAME=A,B,C, not {text!r}")
+            matches = [] if _is_path(one) else glob.glob(str(Path(one).expanduser()))  # noqa: PTH207
+            named.setdefault(name, []).extend(sorted(matches) or [one])
+    return {name: ones if len(ones) > 1 else ones[0] for name, ones in named.items()}
+
+
+def _is_path(text: str) -> bool:
+    return bool(text) and os.path.exists(os.path.expanduser(text))  # noqa: PTH110, PTH111
 
 
 def parsed_axis(given: list[str]) -> dict[str, list[Any]]:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from tilemcast_agents.cli.output import show, show_table, tell
-from tilemcast_agents.evaluation.tables import HEAVY_TAIL_NOTE, report_table
+from tilemcast_agents.evaluation.tables import HEAVY_TAIL_NOTE
 from tilemcast_agents.extras import require_extra
 from tilemcast_agents.files import locked
 from tilemcast_agents.sweeps.executors import WORKER_WAIT_S
@@ -35,6 +35,7 @@ def sweep(
     """Train and score every combination in a file. A second run does only what is missing."""
     from tilemcast_agents.sweeps import executors, plan, report, runner, summary
     from tilemcast_agents.sweeps.cell import SweepCell
+    from tilemcast_agents.training.job import Job
 
     folder = out or Path("results", file.stem)
     processes = thread_count() if workers is None else checks.whole_number("workers", workers, 1)
@@ -55,17 +56,17 @@ def sweep(
         missing, failed = runner.missing_cells(cells, folder), []
         count = len({cell.name for cell in cells})
         tell(f"{count} cells: {count - len(missing)} kept, {len(missing)} to run")
-        if scheduler is None and any(cell.job for cell in missing):
+        if scheduler is None and any(isinstance(cell.job, Job) for cell in missing):
             require_extra("agents", "tilemcast sweep")
         if missing:
             with executors.open_executor(scheduler, processes, wait_s) as executor:
                 failed = runner.run_cells(missing, folder, executor, announce)
         boards = summary.leaderboards(runner.finished_results(cells, folder))
         report.write_report(boards, folder)
-    for board in boards:
-        show(f"\n{board.report['task']} on {board.title}")
-        show_table(*report_table(board.report))
-        for note in board.report["notes"]:
+    for title, table, notes in report.sections(boards):
+        show(f"\n{title}")
+        show_table(*table)
+        for note in notes:
             show(f"note: {note}")
     if any(row["heavy_tailed"] for board in boards for row in board.report["policies"].values()):
         show(f"\n{HEAVY_TAIL_NOTE}")

@@ -142,6 +142,8 @@ class Evaluator:
             row |= {"action": explicit.action, "action_scale": explicit.action_scale}
         if spec.tune:
             row["parameters"] = spec.parameters
+        if spec is self._oracle and not np.array_equal(by_episode, self.ends_of_scale[1]):
+            row["bound_by_episode"] = self.ends_of_scale[1].tolist()
         return row | {"by_episode": by_episode.tolist()}
 
     def causal_ceiling(self) -> dict[str, Any] | None:

@@ -30,7 +30,7 @@ def checked_folder(out: str | os.PathLike[str] | None, per_step: bool) -> Path |
 
 def stem_of(result: Mapping[str, Any]) -> str:
     """The name of the files, but for their endings."""
-    return "curve" if "reports" in result else "benchmark"
+    return "suite" if "summary" in result else "curve" if "reports" in result else "benchmark"
 
 
 def write_outputs(folder: Path, result: Mapping[str, Any], steps: Steps | None) -> None:
@@ -38,7 +38,10 @@ def write_outputs(folder: Path, result: Mapping[str, Any], steps: Steps | None) 
 
     stem = folder / stem_of(result)
     write_atomically(stem.with_suffix(".json"), json_text(result))
-    if "reports" in result:
+    if "summary" in result:
+        text, table, figure = tables.suite_csv(result), tables.summary_table(result), None
+        write_atomically(folder / "summary.csv", tables.summary_csv(result))
+    elif "reports" in result:
         text, table = tables.curve_csv(result), tables.curve_table(result)
         figure = curves.curve_plot(result)
     else:
@@ -46,17 +49,21 @@ def write_outputs(folder: Path, result: Mapping[str, Any], steps: Steps | None) 
         figure = plots.score_plot(result)
     write_atomically(stem.with_suffix(".csv"), text)
     write_atomically(stem.with_suffix(".tex"), booktabs(*table))
-    write_figure(stem.with_suffix(".png"), figure)
-    write_figure(stem.with_suffix(".pdf"), figure)
+    if figure is not None:
+        write_figure(stem.with_suffix(".png"), figure)
+        write_figure(stem.with_suffix(".pdf"), figure)
     if steps is not None:
         write_atomically(folder / "steps.csv", _steps_csv(result, steps))
 
 
 def _steps_csv(result: Mapping[str, Any], steps: Steps) -> str:
     """A scheme that needs no env has no reward, and few of the infos."""
-    task = result.get("reports", [result])[0]["task"]
+    task = result.get("task") or result["reports"][0]["task"]
     types = {"reward": float} | TASKS[task].rules.info_types
     places = [[tables.value_cell(value)] for value in result.get("values", ())] or [[]]
+    field = [result["field"]] if "field" in result else []
+    if "summary" in result:
+        places, field = [[name] for name in result["reports"]], ["scenario"]
 
     def rows() -> Iterator[list[object]]:
         for place, by_policy in zip(places, steps, strict=True):
@@ -71,5 +78,4 @@ def _steps_csv(result: Mapping[str, Any], steps: Steps) -> str:
                 for row in zip(*(column.tolist() for column in (*played, *columns)), strict=True):
                     yield [*place, name, *row]
 
-    field = [result["field"]] if "field" in result else []
     return csv_text([*field, "policy", "episode", "step", *types], rows())

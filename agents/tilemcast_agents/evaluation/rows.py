@@ -10,6 +10,7 @@ import numpy as np
 
 from tilemcast_agents.evaluation import statistics
 from tilemcast_agents.tasks.table import PROFILES
+from tilemcast_env.toolkit import Floats
 
 Row: TypeAlias = Mapping[str, Any]
 Report: TypeAlias = Mapping[str, Any]
@@ -24,6 +25,48 @@ def rows_of(report: Report) -> dict[str, Row]:
     if ceiling := report.get("causal_ceiling"):
         rows.insert(1, (CEILING_NAME, {"heavy_tailed": False} | ceiling))
     return dict(rows)
+
+
+def moved_name(reference: str) -> str:
+    """Of a reference whose own name a user's policy has."""
+    return f"{reference} (reference)"
+
+
+def ends_of_scale(report: Report) -> tuple[Floats, Floats] | None:
+    """Each episode's measures that score 0 and 1. None where there is no score."""
+    rows = report["policies"]
+    baseline = rows.get(PROFILES[report["task"]].baseline)
+    if baseline is None or baseline["score"] is None:
+        return None
+    top = rows["oracle"].get("bound_by_episode", rows["oracle"]["by_episode"])
+    return np.array(baseline["by_episode"]), np.array(top)
+
+
+def differences(report: Report, row: Row, other: Row) -> dict[str, Any]:
+    """One row less another, paired by episode: in the task's measure, and in score.
+
+    A learner's spread over its training seeds widens the intervals.
+    """
+    key, ends = PROFILES[report["task"]].measure.key, ends_of_scale(report)
+    found = dict.fromkeys(f"{kind}difference{x}" for kind in ("", "score_") for x in ("", "_ci95"))
+    if row[key] is None or other[key] is None:
+        return found
+    gap = np.subtract(row["by_episode"], other["by_episode"])
+    learners = [one for one in (row, other) if "by_seed" in one and row is not other]
+
+    def put(name: str, value: float | None, interval: list[float] | None, spread: str) -> None:
+        if value is not None and interval is not None:
+            over_seeds = [one[spread] for one in learners if one[spread]]
+            interval = statistics.widened(value, interval, over_seeds)
+        found.update({name: value, f"{name}_ci95": interval})
+
+    put("difference", float(gap.mean()), statistics.bootstrap_interval(gap), f"{key}_ci95")
+    if ends is not None:
+        # The score is linear, so the baseline moved by the gap scores the difference of scores.
+        moved = (ends[0] + gap, *ends)
+        in_score = statistics.score(*moved), statistics.score_interval(*moved)
+        put("score_difference", *in_score, "score_ci95")
+    return found
 
 
 def with_measure_interval(task: str, row: Row) -> Row:

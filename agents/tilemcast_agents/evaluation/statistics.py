@@ -1,10 +1,12 @@
 """Scores and their 95% intervals."""
 
+import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from tilemcast_env.toolkit import Floats
@@ -61,6 +63,10 @@ def _bootstrap(statistic: Callable[..., Any], *samples: Floats) -> list[float] |
             method="percentile",
             rng=np.random.default_rng(0),
         ).bootstrap_distribution
+    return _percentile_interval(values)
+
+
+def _percentile_interval(values: Floats) -> list[float] | None:
     values = values[np.isfinite(values)]  # a resample may hold only episodes with no gap
     return (np.percentile(values, [2.5, 97.5]) + 0.0).tolist() if len(values) else None
 
@@ -85,3 +91,37 @@ def mean_interval(values: Floats) -> list[float] | None:
         return None
     half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
     return [float(values.mean() - half), float(values.mean() + half)]
+
+
+def widened(middle: float, interval: list[float], others: Iterable[list[float]]) -> list[float]:
+    """`interval`, with the independent errors that the half widths of `others` stand for."""
+    further = math.hypot(*((high - low) / 2 for low, high in others))
+    if not further:
+        return interval
+    low, high = (math.hypot(end - middle, further) for end in interval)
+    return [middle - low, middle + high]
+
+
+def interquartile_mean(scores: ArrayLike) -> Any:
+    """Of the last axis: the mean without the lowest and the highest quarter."""
+    return stats.trim_mean(np.asarray(scores, float), 0.25, axis=-1)
+
+
+def suite_interval(policy: Floats, baseline: Floats, oracle: Floats) -> list[float] | None:
+    """Of the interquartile mean of scores, by percentile bootstrap over episodes and seeds.
+
+    `policy` is (scenarios, training seeds, episodes), and the others are (scenarios, episodes).
+    Scenarios share their episodes' seeds and a learner's runs, so one resample serves them all.
+    """
+    _, seeds, episodes = policy.shape
+    if episodes < 2:
+        return None
+    rng, scores = np.random.default_rng(0), []
+    gains, gaps = baseline[:, None] - policy, baseline - oracle
+    with np.errstate(all="ignore"):
+        for _ in range(_RESAMPLES):
+            of_seed, of_episode = (
+                np.bincount(rng.integers(n, size=n), minlength=n) / n for n in (seeds, episodes)
+            )
+            scores.append(gains @ of_episode @ of_seed / (gaps @ of_episode))
+        return _percentile_interval(interquartile_mean(scores))

@@ -1,7 +1,7 @@
 """Rows as tables: in full for CSV, and rounded for people."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from tilemcast_agents.evaluation.rows import (
@@ -22,6 +22,13 @@ HEAVY_TAIL_NOTE = "(!) A few episodes dominate this mean, so the interval is too
 CEILING_NOTE = f"{CEILING_NAME} is a bound: no policy that cannot see the future scores more."
 # Shown where some row has them.
 _FURTHER_FIGURES = {"frame_ratio_p99": "p99 E/E*", "seeds": "seeds", "steps": "steps"}
+_SUMMARY_FIGURES = {"worst_score": "worst", "worst_scenario": "where"}
+_SUMMARY_FIGURES |= {"lead": "mean lead", "worst_lead": "worst lead"}
+_SUMMARY_FIGURES |= {key: key.replace("_", " ") for key in ("ahead", "level", "behind", "left_out")}
+SUMMARY_NOTE = (
+    "The score is the interquartile mean over scenarios. A lead is the score less that of a "
+    "scenario's best reference, and ahead, level and behind count scenarios by its paired interval."
+)
 
 
 def with_interval(*keys: str) -> list[str]:
@@ -40,10 +47,35 @@ def rows_csv(columns: Sequence[str], rows: Iterable[Row]) -> str:
     return csv_text(columns, ([cell(row, column) for column in columns] for row in rows))
 
 
-def report_csv(report: Report) -> str:
+def _columns(report: Report) -> list[str]:
     columns = ["policy", *with_interval("score"), *PROFILES[report["task"]].figures, "heavy_tailed"]
     columns += with_interval("difference", "score_difference") if report.get("versus") else []
-    return rows_csv(columns, ({"policy": name, **row} for name, row in report["policies"].items()))
+    return columns + _further_figures(report["policies"].values())
+
+
+def _further_figures(rows: Iterable[Row]) -> list[str]:
+    present = {key for row in rows for key in row}
+    return [key for key in _FURTHER_FIGURES if key in present]
+
+
+def report_csv(report: Report) -> str:
+    rows = ({"policy": name, **row} for name, row in report["policies"].items())
+    return rows_csv(_columns(report), rows)
+
+
+def suite_csv(suite: Mapping[str, Any]) -> str:
+    rows = (
+        {"scenario": scenario, "policy": name, **row}
+        for scenario, report in suite["reports"].items()
+        for name, row in report["policies"].items()
+    )
+    return rows_csv(["scenario", *_columns(next(iter(suite["reports"].values())))], rows)
+
+
+def summary_csv(suite: Mapping[str, Any]) -> str:
+    columns = ["policy", *with_interval("score"), *_SUMMARY_FIGURES, "heavy_tailed"]
+    rows = [{"policy": name, **row} for name, row in suite["summary"].items()]
+    return rows_csv(columns + _further_figures(rows), rows)
 
 
 def curve_csv(curve: Mapping[str, Any]) -> str:
@@ -65,23 +97,44 @@ def curve_csv(curve: Mapping[str, Any]) -> str:
 
 def report_table(report: Report) -> Table:
     profile, rows = PROFILES[report["task"]], rows_of(report)
-    present = {key for row in rows.values() for key in row}
-    titles = {**profile.figures, **{k: v for k, v in _FURTHER_FIGURES.items() if k in present}}
-    shown = [
-        ("score", [score_text(row["score"]) for row in rows.values()]),
-        (
-            "95% interval",
-            [interval_text(r["score_ci95"], r["heavy_tailed"]) for r in rows.values()],
-        ),
-        *((titles[key], [number_text(row.get(key)) for row in rows.values()]) for key in titles),
-    ]
+    shown = _figure_columns(rows, profile.figures)
     if versus := report.get("versus"):
         shown += _with_interval(f"{profile.measure.key} - {versus}", rows.values(), "difference")
-    if "decision_s" in present:
+    if any("decision_s" in row for row in rows.values()):
         times_us = (row.get("decision_s") and 1e6 * row["decision_s"] for row in rows.values())
         shown.append(("decision (us)", [number_text(time_us, 2) for time_us in times_us]))
-    header, texts = zip(("policy", list(rows)), *shown, strict=True)
+    return _table(shown)
+
+
+def summary_table(suite: Mapping[str, Any]) -> Table:
+    return _table(_figure_columns(suite["summary"], _SUMMARY_FIGURES))
+
+
+def scores_by_scenario(suite: Mapping[str, Any]) -> Table:
+    return _side_by_side("score on", suite["reports"], lambda row: score_text(row.get("score")))
+
+
+def _table(columns: Sequence[tuple[str, list[str]]]) -> Table:
+    header, texts = zip(*columns, strict=True)
     return list(header), list(map(list, zip(*texts, strict=True)))
+
+
+def _figure_columns(
+    rows: Mapping[str, Row], titles: Mapping[str, str]
+) -> list[tuple[str, list[str]]]:
+    def text(key: str, row: Row) -> str:
+        if isinstance(value := row.get(key), str):
+            return value
+        return score_text(value) if key.endswith(("score", "lead")) else number_text(value)
+
+    titles = {**titles, **{key: _FURTHER_FIGURES[key] for key in _further_figures(rows.values())}}
+    intervals = [interval_text(row["score_ci95"], row["heavy_tailed"]) for row in rows.values()]
+    return [
+        ("policy", list(rows)),
+        ("score", [text("score", row) for row in rows.values()]),
+        ("95% interval", intervals),
+        *((titles[key], [text(key, row) for row in rows.values()]) for key in titles),
+    ]
 
 
 def _with_interval(title: str, rows: Iterable[Row], key: str) -> list[tuple[str, list[str]]]:
@@ -94,14 +147,19 @@ def _with_interval(title: str, rows: Iterable[Row], key: str) -> list[tuple[str,
 
 def curve_table(curve: Mapping[str, Any]) -> Table:
     """The measure, with a row for each policy and a column for each value."""
-    measure, by_value = PROFILES[curve["reports"][0]["task"]].measure.key, curve["reports"]
+    measure = PROFILES[curve["reports"][0]["task"]].measure.key
+    reports = dict(zip(map(value_text, curve["values"]), curve["reports"], strict=True))
+    return _side_by_side(curve["field"], reports, lambda row: number_text(row.get(measure)))
 
-    def text(row: Row) -> str:
-        return marked(number_text(row.get(measure)), row.get("heavy_tailed", False))
 
-    names = dict.fromkeys(name for report in by_value for name in rows_of(report))
-    rows = [[name, *(text(rows_of(report).get(name, {})) for report in by_value)] for name in names]
-    return [curve["field"], *map(value_text, curve["values"])], rows
+def _side_by_side(title: str, reports: Mapping[str, Report], text: Callable[[Row], str]) -> Table:
+    """One figure, with a row for each policy and a column for each report."""
+    by_report = list(map(rows_of, reports.values()))
+    lines = []
+    for name in dict.fromkeys(name for rows in by_report for name in rows):
+        own = [rows.get(name, {}) for rows in by_report]
+        lines.append([name, *(marked(text(row), row.get("heavy_tailed", False)) for row in own)])
+    return [title, *reports], lines
 
 
 def value_text(value: Any) -> str:

@@ -18,10 +18,22 @@ AnyEnv: TypeAlias = Any
 
 # They only hold envs, or are what `gym.make` adds unasked.
 _PLUMBING = {"OrderEnforcing", "PassiveEnvChecker", "SyncVectorEnv", "DummyVecEnv", "SB3VecEnv"}
+_PLUMBING |= {"OneScenario"}
 # They pass everything on unchanged, and keep a record that a trial episode would spoil.
 _RECORDERS = {"Monitor", "VecMonitor", "RecordEpisodeStatistics", "RecordVideo", "VecVideoRecorder"}
 _RECORDERS |= {"RenderCollection", "HumanRendering", "VecCheckNan"}
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "tilemcast_agents.")
+
+
+class OneScenario(gym.Wrapper[Any, Any, Any, Any]):
+    """Keeps a suite's single env to the scenario of this name."""
+
+    def __init__(self, env: gym.Env[Any, Any], name: str) -> None:
+        super().__init__(env)
+        self._name = name
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        return self.env.reset(seed=seed, options={**(options or {}), "scenario": self._name})
 
 
 def is_from_sb3(value: object, name: str | None = None) -> bool:

@@ -112,6 +112,7 @@ class Recording:
     def rollouts(self) -> Rollouts:
         keys = ("played", "reward", *TASKS[self._driver.cores[0].task_name].rules.info_types)
         tables = (np.stack(recorder.steps, axis=-1) for recorder in self._recorders)
-        every_env = joined([dict(zip(keys, table, strict=True)) for table in tables])
+        # A suite's env has one more info, its scenario, which is left out.
+        every_env = joined([dict(zip(keys, table, strict=False)) for table in tables])
         every_env |= {key: np.full((len(self.keys), 1), float(key in self.reads)) for key in READS}
         return {key: values[: len(self._seeds)] for key, values in every_env.items()}

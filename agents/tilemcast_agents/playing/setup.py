@@ -20,13 +20,14 @@ from tilemcast_env.toolkit import (
     World,
     make_world,
     suite_worlds,
-    unread_fields,
+    unread_keywords,
 )
 
 CoreEnv: TypeAlias = SingleEnv[Any] | NativeVectorEnv[Any]
 """One of this project's envs, with no wrapper around it."""
 
 DEFAULT_TASK = next(iter(TASKS))
+_BUT_FOR_A_REFERENCE = {"margin_deg": ", but for what the reference trusting sends"}
 
 
 @dataclass(frozen=True)
@@ -50,13 +51,14 @@ class Setup:
         return cls(env.task_name, env.world, env.action_mode, env.action_scale, env.max_viewers)
 
     def single(self, **options: Any) -> SingleEnv[Any]:
-        return TASKS[self.task].single(**self._options() | options)
+        return TASKS[self.task].single(**self.options() | options)
 
     def vector(self, envs: int, **options: Any) -> NativeVectorEnv[Any]:
         options["num_envs"] = envs
-        return TASKS[self.task].vector(**self._options() | options)
+        return TASKS[self.task].vector(**self.options() | options)
 
-    def _options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
+        """The arguments of its env."""
         options: dict[str, Any] = {"scenario": self.world}
         if self.max_viewers is not None:
             options = {"suite": {"scored": self.world}, "max_viewers": self.max_viewers}
@@ -82,7 +84,8 @@ class Setup:
         ours, theirs = self.world, other.world
         same_views = ours.view_model is theirs.view_model
         same_channel = ours.channel_model is theirs.channel_model
-        return ours.scenario == theirs.scenario and same_views and same_channel
+        same_settings = (ours.scenario, self.max_viewers) == (theirs.scenario, other.max_viewers)
+        return same_settings and same_views and same_channel
 
 
 def make_setup(
@@ -98,6 +101,8 @@ def make_setup(
     if isinstance(scenario, Setup):
         source, world = scenario, make_world(scenario.world, **overrides)
     elif (source := run_named_by(scenario)) is not None:
+        if source.suite:
+            raise ValueError(f"{scenario} was trained on a suite, so give it as suite (--suite)")
         _must_have_its_models(scenario, source, overrides)
         world = make_world(source.scenario, **overrides)
     else:
@@ -118,7 +123,7 @@ def suite_setups(
     source: Setup | RunRecord | None = run_named_by(suite, BUILT_IN_SUITES)
     if isinstance(source, RunRecord):
         _must_have_its_models(suite, source, overrides)
-        if not source.suite_fields():
+        if not source.suite:
             raise ValueError(f"{suite} was trained on one scenario, so give it as the scenario")
         suite = source.suite_fields()
     elif isinstance(core := getattr(suite, "unwrapped", None), SingleEnv | NativeVectorEnv):
@@ -126,6 +131,13 @@ def suite_setups(
     worlds = suite_worlds(suite, **overrides)
     setups = _setups(list(worlds.values()), task, action, action_scale, source, overrides)
     return dict(zip(worlds, setups, strict=True))
+
+
+def padded(setups: Mapping[str, Setup], max_viewers: int) -> dict[str, Setup]:
+    """Each as the env of their suite plays it: padded, and with the suite's one action scale."""
+    worlds = {name: setup.world for name, setup in setups.items()}
+    env = next(iter(setups.values())).single(scenario=None, suite=worlds, max_viewers=max_viewers)
+    return {name: replace(Setup.of(env), world=world) for name, world in worlds.items()}
 
 
 def _setups(
@@ -143,12 +155,18 @@ def _setups(
             action_scale = source.action_scale
         task, action = source.task, action or source.action
     setups = [Setup(task or DEFAULT_TASK, world, action, action_scale) for world in worlds]
-    for field in sorted(unread_fields(setups[0].task) & set(overrides)):
-        problem = f"{field} changes nothing in the task {setups[0].task!r}"
-        if field == varied:
-            raise ValueError(f"{problem}, so there is no curve")
-        warnings.warn(problem, stacklevel=4)
+    must_be_read(setups[0].task, worlds, overrides, varied)
     return setups
+
+
+def must_be_read(
+    task: str, worlds: Sequence[World], overrides: Mapping[str, Any], varied: str | None
+) -> None:
+    """Warn of a field that changes nothing. Refuse a curve along one that is another task's."""
+    for field, problem in unread_keywords(task, worlds, overrides).items():
+        if field == varied and any(field in spec.rules.scenario_fields for spec in TASKS.values()):
+            raise ValueError(f"{problem}, so there is no curve")
+        warnings.warn(problem + _BUT_FOR_A_REFERENCE.get(field, ""), stacklevel=5)
 
 
 def _must_have_its_models(folder: object, run: RunRecord, overrides: Mapping[str, Any]) -> None:

@@ -13,7 +13,6 @@ from tilemcast_agents.playing.driver import Driver
 from tilemcast_agents.playing.layers import AnyEnv, action_masks
 from tilemcast_agents.playing.recording import READS, OtherEpisodesError
 from tilemcast_agents.playing.rollouts import play
-from tilemcast_agents.playing.setup import Setup
 
 OBSERVATIONS, ACTIONS, REWARDS, EPISODES = "observations", "actions", "rewards", "episodes"
 MASKS = "action masks"
@@ -27,10 +26,9 @@ class Trial(NamedTuple):
     error: Exception | None = None
 
 
-def try_out(wrapped: AnyEnv, setup: Setup) -> Trial:
-    """`wrapped` is a copy that may be spoilt, and `setup` that of the envs at its bottom."""
-    driver = Driver(wrapped)
-    plain = Driver(setup.vector(driver.size) if driver.is_batch else setup.single())
+def try_out(wrapped: AnyEnv, bare: AnyEnv) -> Trial:
+    """Both are copies that may be spoilt: of an env, and of the same without its wrappers."""
+    driver, plain = Driver(wrapped), Driver(bare)
     changed, seed, steps = set(), 0, 0
     while steps < _LEAST_STEPS:
         ours = _RandomEpisode(plain, plain, seed)

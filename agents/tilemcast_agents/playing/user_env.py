@@ -7,7 +7,11 @@ changes. All *other wrappers* may change anything, so they are tried out in a co
 import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import gymnasium as gym
 
 from tilemcast_agents.playing import layers
 from tilemcast_agents.playing.driver import Driver
@@ -23,19 +27,26 @@ _RUNNING_STATISTICS = ("obs_rms", "ret_rms", "return_rms")
 class UserEnv:
     """Attributes:
     core: the first of the envs at the bottom. All of them must have one setup.
+    mixes_scenarios: whether it plays several of a suite, so that none can be scored in it.
     is_bare: whether a plain copy would do exactly the same, records and pictures included.
     normaliser: its `VecNormalize`, if it has one.
     wrapper_names: of its other wrappers, from the outside in.
     """
 
-    def __init__(self, env: layers.AnyEnv) -> None:
-        self.env, self.driver = env, Driver(env)
-        self.core = self.driver.cores[0]
-        self.setup = Setup.of(self.core)
-        for other in map(Setup.of, self.driver.cores):
-            same_scenario = other.world.scenario == self.setup.world.scenario
-            if not (same_scenario and other.has_actions_of(self.setup)):
+    def __init__(self, env: layers.AnyEnv, scenario_name: str | None = None) -> None:
+        """A suite's single env can be kept to one of its scenarios, by `scenario_name`."""
+        cores = layers.cores_of(env)
+        self.core, self.setup = cores[0], Setup.of(cores[0])
+        for other in cores:
+            is_alike = (other.suite or other.scenario) == (self.core.suite or self.core.scenario)
+            if not (is_alike and Setup.of(other).has_actions_of(self.setup)):
                 raise ValueError("the sub-envs differ in their task, actions or scenario")
+        worlds = self.core.worlds or {}
+        self.mixes_scenarios = len(worlds) > 1
+        if scenario_name is not None and isinstance(env, gym.Env):
+            env, self.mixes_scenarios = layers.OneScenario(env, scenario_name), False
+            self.setup = replace(self.setup, world=worlds[scenario_name])
+        self.env, self.driver = env, Driver(env)
 
         ours = (TASKS[self.setup.task].single, TASKS[self.setup.task].vector)
         added = [
@@ -53,8 +64,17 @@ class UserEnv:
         """What the other wrappers change."""
         if not self.wrapper_names:
             return Trial(set())
-        shared = {id(core.world): core.world for core in self.driver.cores}
-        return try_out(layers.stand_in(self.env, shared), self.setup)
+        worlds = (plain.world for core in self.driver.cores for plain in core.plain_envs)
+        shared = {id(world): world for world in worlds}
+        return try_out(layers.stand_in(self.env, dict(shared)), self._without_wrappers(shared))
+
+    def _without_wrappers(self, shared: dict[int, Any]) -> layers.AnyEnv:
+        driver = self.driver
+        if not self.mixes_scenarios:
+            return self.setup.vector(driver.size) if driver.is_batch else self.setup.single()
+        copies: list[Any] = [partial(copy.deepcopy, core, dict(shared)) for core in driver.cores]
+        is_container = driver.is_batch and isinstance(self.core, gym.Env)
+        return gym.vector.SyncVectorEnv(copies) if is_container else copies[0]()
 
     def changes(self, *aspects: str) -> str:
         """Words for the first aspect, of these or else of all, that a layer changes; or ""."""

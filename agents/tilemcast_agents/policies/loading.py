@@ -47,6 +47,8 @@ def load_policy(name: str | os.PathLike[str], env: AnyEnv) -> Policy:
     spec = find_policy(name, given.setup, given)
     if not is_built_in(name):
         return spec.bind(env)
+    if given.core.suite is not None and os.fspath(name) in PROFILES[given.setup.task].references:
+        raise ValueError(f"{name!r} is made for one scenario, so load it for a plain env")
     if change := given.changes(ACTIONS, *([OBSERVATIONS] if spec.reads_observations else [])):
         raise ValueError(f"{change}, and {os.fspath(name)!r} knows only the plain env's")
     return LoadedPolicy(replace(spec, setup=given.setup, compute=None), given.core)
@@ -86,13 +88,14 @@ def find_policy(
 ) -> PolicySpec:
     """Fails now, before time is spent, if it cannot play. `given` is the env of `scenario=`."""
     if isinstance(policy, Run):
-        return run_spec(name, policy, setup)
+        return _run_spec(name, policy, setup)
     if isinstance(policy, LoadedPolicy):
         if (task := policy.spec.setup.task) != setup.task:
             raise ValueError(f"the policy was loaded for the task {task!r}, not {setup.task!r}")
-        return replace(policy.spec, setup=replace(policy.spec.setup, world=setup.world), notes=())
+        moved = replace(policy.spec.setup, world=setup.world, max_viewers=None)
+        return replace(policy.spec, setup=moved, notes=())
     if is_built_in(policy):
-        return _named(os.fspath(policy), setup)
+        return _named(os.fspath(policy), replace(setup, max_viewers=None))
     if isinstance(policy, str | os.PathLike):
         own = imported(os.fspath(policy))
         if isinstance(own, str | os.PathLike):
@@ -114,7 +117,7 @@ def _named(name: str, setup: Setup) -> PolicySpec:
     if path.is_file() and path.suffix.lower() == ".zip":
         raise ValueError(_ZIP_ADVICE.format(path=name))
     if name in SHIPPED or path.exists():
-        return run_spec(name, find_run(name, setup.task), setup)
+        return _run_spec(name, find_run(name, setup.task), setup)
     if len(path.parts) > 1:
         raise FileNotFoundError(f"there is no run at {name}")
     if tasks := [task for task, profile in PROFILES.items() if name in profile.references]:
@@ -125,6 +128,10 @@ def _named(name: str, setup: Setup) -> PolicySpec:
         f"unknown policy {name!r}: it is no built-in name, run's folder or module:callable. "
         + checks.suggestion(name, ("oracle", *references, "random", *SHIPPED))
     )
+
+
+def _run_spec(name: str, run: Run, setup: Setup) -> PolicySpec:
+    return replace(run_spec(name, run, replace(setup, max_viewers=None)), steps=run.record.steps)
 
 
 def _reference_spec(name: str, reference: Reference, setup: Setup) -> PolicySpec:

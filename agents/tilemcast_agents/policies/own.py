@@ -63,9 +63,15 @@ def env_to_play(setup: Setup, given: UserEnv | None, *further_needs: str) -> Use
     """The user's env; or None where other arguments change it, and a plain copy does as well."""
     if given is None:
         return None
-    if setup.has_frames_of(given.setup) and setup.explicit().has_actions_of(given.setup):
+    is_same = setup.has_frames_of(given.setup) and setup.explicit().has_actions_of(given.setup)
+    if is_same and not given.mixes_scenarios:
         return given
     if change := given.changes(ACTIONS, OBSERVATIONS, EPISODES, *further_needs):
+        if given.mixes_scenarios:
+            raise ValueError(
+                f"{change}, and a vector env cannot be kept to one scenario of its suite. Pass a "
+                "single env with those wrappers; a model that holds its VecNormalize needs none"
+            )
         raise ValueError(
             f"{change}, so your policy must play that very env, and no argument beside it can "
             "change its task, actions or scenario. Make the env with those settings"

@@ -20,12 +20,13 @@ from tilemcast_agents.playing.trial import ACTIONS, MASKS, OBSERVATIONS
 from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.own import env_to_play
 from tilemcast_agents.policies.spec import PolicySpec
+from tilemcast_env import ObservationLayout
 
 _PASS_THE_ENV = "Pass an env with the wrappers and settings of its training as scenario="
 
 
 def model_spec(name: str, model: Any, setup: Setup, given: UserEnv | None) -> PolicySpec:
-    held, masks = _held_env(model), [MASKS] if _takes_masks(model) else []
+    held, masks = held_env(model), [MASKS] if _takes_masks(model) else []
     setup = _with_trained_actions(setup, model, held)
     given = env_to_play(setup, given, *masks)
     if held is not None and held.trial.changed & {OBSERVATIONS, ACTIONS, *masks}:
@@ -39,12 +40,18 @@ def model_spec(name: str, model: Any, setup: Setup, given: UserEnv | None) -> Po
     )
     if not has_learned_there and normaliser is None:
         _must_have_seen_plain_observations(model, given)
-    _must_fit(model, given.driver if given else Driver(setup.single()), held is not None)
+    env = given.driver if given else Driver(setup.single())
+    actor = _for_crowd_of(env, model) if _layout_of(model) else model
+    _must_fit(actor, env, held is not None)
+    notes = [] if has_learned_there else [_assumptions(name, setup, given, normaliser)]
+    if held is not None and setup.world.scenario in (held.core.suite or {}).values():
+        notes.append(f"{name} trained on this scenario")
     return PolicySpec(
         setup,
-        partial(_Predicting, model, normaliser),
+        partial(_Predicting, actor, normaliser),
         user_env=None if given is None or given.is_bare else given,
-        notes=() if has_learned_there else (_assumptions(name, setup, given, normaliser),),
+        notes=tuple(notes),
+        steps=getattr(model, "num_timesteps", None),
     )
 
 
@@ -72,6 +79,28 @@ class _Predicting:
         return action
 
 
+def _layout_of(model: Any) -> ObservationLayout | None:
+    """Of a model with `SetPolicy`, whose weights serve any number of viewers."""
+    layout = getattr(model, "policy_kwargs", {}).get("layout")
+    return layout if isinstance(layout, ObservationLayout) else None
+
+
+def _for_crowd_of(env: Driver, model: Any) -> Any:
+    """The model; or where only the viewers differ, its weights in a `SetPolicy` for this env."""
+    import torch
+
+    layout, trained = env.cores[0].observation_layout, _layout_of(model)
+    if not trained or layout == trained or replace(layout, viewers=trained.viewers) != trained:
+        return model
+    options = model.policy_kwargs | {"layout": layout}
+    with torch.random.fork_rng([]):  # new weights are drawn, which must not move a user's seed
+        policy = type(model.policy)(
+            env.observation_space, env.action_space, model.lr_schedule, **options
+        )
+    policy.load_state_dict(model.policy.state_dict())
+    return policy
+
+
 def _takes_masks(model: Any) -> bool:
     return "action_masks" in inspect.signature(model.predict).parameters
 
@@ -81,7 +110,7 @@ def _last_observations(model: Any) -> Any:
     return getattr(model, "_last_obs", None)
 
 
-def _held_env(model: Any) -> UserEnv | None:
+def held_env(model: Any) -> UserEnv | None:
     """None for a model with no env, or whose envs are in other processes or differ."""
     try:
         return None if getattr(model, "env", None) is None else UserEnv(model.env)
@@ -99,7 +128,10 @@ def _with_trained_actions(setup: Setup, model: Any, held: UserEnv | None) -> Set
     task, action, scale = record["task"], record["action"], record["action_scale"]
     if task != setup.task:
         raise ValueError(f"the model was trained for the task {task!r}, not {setup.task!r}")
-    trained = replace(setup, action=action, action_scale=scale)
+    max_viewers = record["max_viewers"]
+    if max_viewers is not None and _layout_of(model):
+        max_viewers = max(setup.max_viewers or max_viewers, setup.world.scenario.viewers)
+    trained = replace(setup, action=action, action_scale=scale, max_viewers=max_viewers)
     if setup.action not in (None, action) or setup.action_scale not in (None, scale):
         raise ValueError(
             f"the model was trained with {trained.actions_text()}, and would play with "

@@ -24,6 +24,7 @@ class PolicySpec:
     reads_observations: False if it acts the same whatever it is shown.
     user_env: the env that it must play, in place of a plain one.
     notes: what a reader of its score must know.
+    steps: the env steps of its training, if those are known.
     """
 
     setup: Setup
@@ -34,6 +35,7 @@ class PolicySpec:
     reads_observations: bool = True
     user_env: UserEnv | None = None
     notes: tuple[str, ...] = ()
+    steps: int | None = None
 
     @cached_property
     def parameters(self) -> dict[str, float]:

@@ -1,40 +1,18 @@
-"""A sweep cell: one policy, or all the references, on one task and scenario."""
+"""A sweep cell: one policy, or all the references, on one task and scenario or suite."""
 
 import hashlib
 import json
 import re
-import sys
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from tilemcast_agents.playing.setup import Setup
-from tilemcast_agents.policies.own import imported
 from tilemcast_agents.runs import Run
+from tilemcast_agents.sweeps.own_code import OwnCode, OwnJob
 from tilemcast_agents.training.job import Job
 from tilemcast_env.toolkit import TASKS, World
-
-
-class OwnCode(NamedTuple):
-    """A `module:callable` policy. `digest` is of its module's file, so that an edit is noticed."""
-
-    name: str
-    folder: str
-    digest: str = ""
-
-    @classmethod
-    def found(cls, name: str, folder: Path) -> Self:
-        code = cls(name, str(folder.absolute()))
-        code.load()
-        file = getattr(sys.modules[name.partition(":")[0]], "__file__", None)
-        source = Path(file).read_bytes() if file else b""
-        return code._replace(digest=hashlib.sha256(source).hexdigest())
-
-    def load(self) -> Any:
-        if self.folder not in sys.path:
-            sys.path.append(self.folder)
-        return imported(self.name)
 
 
 @dataclass(frozen=True)
@@ -45,6 +23,7 @@ class SweepCell:
 
     Attributes:
         point: the field that the sweep varies, and its value here.
+        suite: the scenarios that score it, of which `setup` is then the first.
         trained_on: the name of the job's scenario, where that is not the one that scores it.
         searched: the job's settings for which the sweep lists several values.
     """
@@ -55,7 +34,8 @@ class SweepCell:
     episodes: int
     evaluation_seed: int
     point: tuple[str, Any] | None = None
-    job: Job | None = None
+    suite: dict[str, Setup] | None = None
+    job: Job | OwnJob | None = None
     run: Run | None = None
     code: OwnCode | None = None
     trained_on: str | None = None
@@ -77,14 +57,14 @@ class SweepCell:
 
         Cells of one name, such as two copies of a run, share their result but each has its row.
         """
-        worlds = [
-            self.setup.world,
-            *([self.job.setup.world] if self.job and self.trained_on else []),
-        ]
+        worlds = [setup.world for setup in (self.suite or {"": self.setup}).values()]
+        worlds += self.job.worlds if self.job and self.trained_on else []
         facts = [TASKS[self.setup.task].env_id, self.episodes, self.evaluation_seed]
-        facts += map(_stated_fields, worlds)
+        facts += [*map(_stated_fields, worlds), *([list(self.suite)] if self.suite else [])]
         if self.job:
-            facts += [{k: v for k, v in self.job.description().items() if k != "scenario"}]
+            described = self.job.description()
+            facts += [{k: v for k, v in described.items() if k not in ("scenario", "suite")}]
+            facts += [len(self.job.worlds)] if self.job.suite else []
         if self.code:
             facts += [self.code.name, self.code.digest]
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())

@@ -1,7 +1,10 @@
 """A sweep file, and the cells that it asks for."""
 
+import inspect
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,23 +13,33 @@ from pydantic import Field, ValidationError
 
 from tilemcast_agents.evaluation.axis import Axis
 from tilemcast_agents.evaluation.rows import CEILING_NAME
-from tilemcast_agents.playing.setup import DEFAULT_TASK, Setup, make_setup
+from tilemcast_agents.playing.setup import (
+    DEFAULT_TASK,
+    Setup,
+    make_setup,
+    must_be_read,
+    padded,
+    run_named_by,
+    suite_setups,
+)
 from tilemcast_agents.policies.loading import find_policy, is_built_in
 from tilemcast_agents.policies.trained import SHIPPED, find_run, must_serve
-from tilemcast_agents.seeds import DEFAULT_EPISODES, evaluation_seeds
-from tilemcast_agents.sweeps.cell import OwnCode, SweepCell
+from tilemcast_agents.seeds import DEFAULT_EPISODES, MOST_SEED, evaluation_seeds
+from tilemcast_agents.sweeps.cell import SweepCell
+from tilemcast_agents.sweeps.own_code import OwnCode, OwnJob
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.job import ALGORITHMS, Job, action_modes, make_job
 from tilemcast_env import checks
 from tilemcast_env.toolkit import (
     BUILT_IN,
+    BUILT_IN_SUITES,
     TASKS,
     Count,
     Settings,
     World,
+    naming,
     plain_message,
     read_toml,
-    unread_fields,
 )
 
 
@@ -36,6 +49,7 @@ class SweepFile(Settings):
     tasks: Annotated[tuple[str, ...], Field(min_length=1)] = (DEFAULT_TASK,)
     algorithms: tuple[str, ...] = ("ppo",)
     scenarios: Annotated[tuple[str, ...], Field(min_length=1)] = ("cell",)
+    suites: tuple[str, ...] = ()
     train_on: tuple[str, ...] = ()
     vary: dict[str, Any] | None = None
     seeds: Annotated[tuple[int, ...], Field(min_length=1)] = (0, 1, 2, 3, 4)
@@ -65,71 +79,145 @@ def _checked(sweep: SweepFile) -> SweepFile:
         checks.one_of("task", task, TASKS)
     for algo in sweep.settings:
         checks.one_of("algorithm in settings", algo, sweep.algorithms)
-    for algo in sweep.algorithms:
+    for algo in filter(is_built_in, sweep.algorithms):
         checks.one_of("algorithm", algo, ALGORITHMS)
         if not any(action_modes(algo, task) for task in sweep.tasks):
             raise ValueError(f"{algo} can learn none of the tasks {list(sweep.tasks)}")
     references = (name for task in sweep.tasks for name in PROFILES[task].references)
-    learners = (f"{algo} trained on {name}" for algo in ALGORITHMS for name in sweep.train_on)
-    taken = {"oracle", "random", CEILING_NAME, *ALGORITHMS, *learners, *references}
+    learners = (f"{algo} trained on {name}" for algo in sweep.algorithms for name in sweep.train_on)
+    taken = {
+        "oracle",
+        "random",
+        CEILING_NAME,
+        *ALGORITHMS,
+        *sweep.algorithms,
+        *learners,
+        *references,
+    }
     for name in set(sweep.policies) & taken:
         raise ValueError(f"policies: {name!r} is a built-in name; write a folder as './{name}'")
     for name in sorted(sweep.model_fields_set & {"train_on", "seeds", "steps"}):
         if not sweep.algorithms:
             warnings.warn(f"{name} changes nothing in a sweep with no algorithms", stacklevel=3)
+    if sweep.suites and sweep.vary is not None:
+        raise ValueError("vary applies to scenarios, so give the suites a sweep of their own")
+    if sweep.suites and "scenarios" not in sweep.model_fields_set:
+        return sweep.model_copy(update={"scenarios": ()})
     return sweep
+
+
+_Place = World | dict[str, World]
+"""A scenario, or the scenarios of a suite by name."""
 
 
 class _Planner:
     def __init__(self, sweep: SweepFile, folder: Path) -> None:
         self._sweep, self._folder = sweep, folder
         self._axis = None if sweep.vary is None else Axis.of(sweep.vary)
-        for task in sweep.tasks:
-            if self._axis and self._axis.top_field in unread_fields(task):
-                raise ValueError(f"{self._axis.field} changes nothing in the task {task!r}")
 
-    def _world(self, name: str, fields: Mapping[str, Any]) -> World:
+    def _place(self, name: str, fields: Mapping[str, Any], is_suite: bool) -> _Place:
+        path, task = self._folder / name, self._sweep.tasks[0]
+        built_in = BUILT_IN_SUITES if is_suite else BUILT_IN
+        source = name if name in built_in or not (path.suffix or path.exists()) else path
+        if is_suite:
+            setups = suite_setups(task, source, None, None, fields)
+            return {scenario: setup.world for scenario, setup in setups.items()}
+        varied = self._axis.top_field if self._axis else None
+        setup = make_setup(task, source, None, None, fields, varied)
+        for other in self._sweep.tasks[1:]:
+            must_be_read(other, [setup.world], fields, varied)
+        return setup.world
+
+    def _is_suite(self, name: str) -> bool:
         path = self._folder / name
-        is_name = name in BUILT_IN or not (path.suffix or path.exists())
-        return make_setup(self._sweep.tasks[0], name if is_name else path, None, None, fields).world
+        if name in BUILT_IN or name in BUILT_IN_SUITES or not path.exists():
+            return name in BUILT_IN_SUITES
+        run = run_named_by(path)
+        return bool(run.suite if run else {"scenarios", "ranges"} & set(read_toml(path)))
 
     def cells(self) -> Iterator[SweepCell]:
         sweep, axis = self._sweep, self._axis
-        for name, fields in product(sweep.scenarios, axis.points({}) if axis else [{}]):
-            world = self._world(name, fields)
-            training = {other: self._world(other, fields) for other in sweep.train_on}
-            stated = world.scenario.model_dump(mode="json")
-            point = (axis.field, axis.value_in(stated)) if axis else None
+        places = [*product(sweep.scenarios, [False]), *product(sweep.suites, [True])]
+        for (name, is_suite), fields in product(places, axis.points({}) if axis else [{}]):
+            place = self._place(name, fields, is_suite)
+            training = {k: self._place(k, fields, self._is_suite(k)) for k in sweep.train_on}
             for task in sweep.tasks:
+                setup, suite = _setups(task, place)
+                stated = setup.world.scenario.model_dump(mode="json")
+                point = (axis.field, axis.value_in(stated)) if axis else None
                 protocol = (sweep.episodes, sweep.evaluation_seed)
-                references = SweepCell(Setup(task, world), name, "references", *protocol, point)
+                references = SweepCell(setup, name, "references", *protocol, point, suite)
                 yield references
                 yield from self._given_policies(references)
-                yield from self._learners(references, training or {None: world})
+                yield from self._learners(references, training or {None: place})
 
     def _given_policies(self, base: SweepCell) -> Iterator[SweepCell]:
         for name in self._sweep.policies:
             if not is_built_in(name) and not (self._folder / name).exists():
                 code = OwnCode.found(name, self._folder)
-                find_policy(code.load(), base.setup)  # fails now if it is no policy
+                _for_each_scenario(base, partial(find_policy, code.load(), name=name))
                 yield base.but(entry=name, code=code)
                 continue
             path = name if name in SHIPPED else str(self._folder / name)
             run = find_run(path, base.setup.task)
             if run.record.task == base.setup.task or run.record.task not in self._sweep.tasks:
-                find_policy(run, base.setup)  # fails now if it does not fit
+                _for_each_scenario(base, partial(find_policy, run, name=name))
                 yield base.but(entry=name, run=run)
 
-    def _learners(self, base: SweepCell, worlds: Mapping[Any, World]) -> Iterator[SweepCell]:
+    def _learners(self, base: SweepCell, places: Mapping[Any, _Place]) -> Iterator[SweepCell]:
         sweep, task = self._sweep, base.setup.task
-        for algo, (trained_on, world) in product(sweep.algorithms, worlds.items()):
-            if not action_modes(algo, task):
+        for algo, (trained_on, place) in product(sweep.algorithms, places.items()):
+            if is_built_in(algo) and not action_modes(algo, task):
                 continue
-            settings = sweep.settings.get(algo, {})
+            settings, (setup, suite) = sweep.settings.get(algo, {}), _setups(task, place)
             for searched, seed in product(_combinations(algo, settings), sweep.seeds):
-                job = make_job(Setup(task, world), algo, sweep.steps, seed, settings | searched)
-                _must_transfer(job, base.setup, trained_on)
+                job: Job | OwnJob
+                if is_built_in(algo):
+                    job = make_job(suite or setup, algo, sweep.steps, seed, settings | searched)
+                    _must_transfer(job, base, trained_on)
+                else:
+                    job = self._own_job(algo, base, place, seed, settings | searched)
                 yield base.but(entry=algo, job=job, trained_on=trained_on, searched=searched)
+
+    def _own_job(
+        self, name: str, base: SweepCell, place: _Place, seed: int, settings: dict[str, Any]
+    ) -> OwnJob:
+        code, (setup, suite) = OwnCode.found(name, self._folder), _setups(base.setup.task, place)
+        modes = {key: settings.pop(key, None) for key in ("action", "action_scale")}
+        setup = replace(setup, **modes)
+        if suite:  # padded so that the same network can play all that scores it
+            everywhere = [*suite.values(), *(base.suite or {"": base.setup}).values()]
+            most = max(one.world.scenario.viewers for one in everywhere)
+            suite = {key: replace(one, **modes) for key, one in suite.items()}
+            setup = next(iter(padded(suite, most).values()))
+        if self._sweep.steps is not None:
+            if callable(function := code.load()) and _takes(function, "steps"):
+                settings.setdefault("steps", self._sweep.steps)
+            else:
+                warnings.warn(f"steps changes nothing in {name}, which takes none", stacklevel=1)
+        worlds = {key: one.world for key, one in suite.items()} if suite else None
+        seed = checks.whole_number("seed", seed, 0, MOST_SEED)
+        return OwnJob(code, setup if suite else setup.explicit(), worlds, seed, settings)
+
+
+def _takes(function: Callable[..., Any], keyword: str) -> bool:
+    parameters = inspect.signature(function).parameters.values()
+    return any(one.name == keyword or one.kind is one.VAR_KEYWORD for one in parameters)
+
+
+def _setups(task: str, place: _Place) -> tuple[Setup, dict[str, Setup] | None]:
+    """The first, and those of a suite by name."""
+    if isinstance(place, World):
+        return Setup(task, place), None
+    suite = {name: Setup(task, world) for name, world in place.items()}
+    return next(iter(suite.values())), suite
+
+
+def _for_each_scenario(cell: SweepCell, check: Callable[[Setup], object]) -> None:
+    """A check that fails now, before time is spent."""
+    for name, setup in (cell.suite or {cell.scenario_name: cell.setup}).items():
+        with naming(f"scenario {name!r}"):
+            check(setup)
 
 
 def _combinations(algo: str, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -140,7 +228,9 @@ def _combinations(algo: str, settings: Mapping[str, Any]) -> list[dict[str, Any]
     return [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
 
 
-def _must_transfer(job: Job, scored: Setup, trained_on: str | None) -> None:
+def _must_transfer(job: Job, scored: SweepCell, trained_on: str | None) -> None:
     if trained_on is not None:
         name, is_for_any_crowd = f"{job.algo} on {trained_on}", "hidden" in job.settings
-        must_serve(name, job.setup.task, job.setup.world.scenario, is_for_any_crowd, scored)
+        network = (name, job.setup.task, job.setup.world.scenario, is_for_any_crowd)
+        max_viewers = job.viewers if job.suite else None
+        _for_each_scenario(scored, partial(must_serve, *network, max_viewers=max_viewers))

@@ -1,6 +1,7 @@
 """A sweep's plots: a panel for each task and scenario."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,6 +21,12 @@ def _rows_with(board: Leaderboard, key: str) -> dict[str, Row]:
     return {name: row for name, row in board.report["policies"].items() if row.get(key)}
 
 
+def _with_curves(board: Leaderboard) -> dict[str, Row]:
+    """A user's own learner has no curve."""
+    learners = _rows_with(board, "by_seed")
+    return {name: row for name, row in learners.items() if len(row["by_seed"][0]["curve"]) > 1}
+
+
 def _panels(boards: Sequence[Leaderboard]) -> tuple[Figure, list[Axes]]:
     columns = min(len(boards), 3)
     rows = -(-len(boards) // columns)
@@ -33,14 +40,17 @@ def _panels(boards: Sequence[Leaderboard]) -> tuple[Figure, list[Axes]]:
 
 def learning_curves(boards: Sequence[Leaderboard]) -> Figure | None:
     """The mean score on tuning seeds, in a band from the worst training seed to the best."""
-    boards = [board for board in boards if _rows_with(board, "by_seed")]
+    by_place = {(b.report["task"], b.place, repr(b.point)): b for b in boards if _with_curves(b)}
+    boards = [
+        replace(board, member=None) for board in by_place.values()
+    ]  # a suite has one training
     if not boards:
         return None
-    names = sorted({name for board in boards for name in _rows_with(board, "by_seed")})
+    names = sorted({name for board in boards for name in _with_curves(board)})
     figure, panels = _panels(boards)
     lines = {}
     for axes, board in zip(panels, boards, strict=True):
-        for name, row in _rows_with(board, "by_seed").items():
+        for name, row in _with_curves(board).items():
             curves = [np.array(training["curve"], float) for training in row["by_seed"]]
             steps = curves[0][1:, 0]
             scores = np.array([np.interp(steps, *curve.T) for curve in curves])

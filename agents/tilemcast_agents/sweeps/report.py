@@ -1,19 +1,20 @@
 """A sweep's report. Scores repeat exactly and times do not, so each has its own CSV file."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from tilemcast_agents.evaluation import curves, tables
-from tilemcast_agents.files import csv_text, write_atomically, write_figure
+from tilemcast_agents.files import csv_text, json_text, write_atomically, write_figure
 from tilemcast_agents.sweeps import plots
-from tilemcast_agents.sweeps.summary import Leaderboard
+from tilemcast_agents.sweeps.summary import Leaderboard, benchmarks
 from tilemcast_agents.tasks.table import PROFILES
 
 # Every scores.csv has these columns. A task with other figures adds them at the end.
 _FIGURES = ["energy_j", "energy_ratio", "frame_ratio_p99", "return"]
 _FIGURES += ["mean_rate_bps", "lost_frames", "switches"]
+_Results = Mapping[tuple[str, str], Mapping[str, Any]]
 
 
 def write_report(boards: Sequence[Leaderboard], folder: Path) -> None:
@@ -34,17 +35,17 @@ def write_report(boards: Sequence[Leaderboard], folder: Path) -> None:
     lines = ["# Sweep report", ""]
     lines += ["Intervals are 95%: over training seeds for a learner, else over episodes."]
     lines += [tables.HEAVY_TAIL_NOTE, ""]
-    for board in boards:
-        header, table = tables.report_table(board.report)
-        lines += [f"## {board.report['task']} on {_literal(board.title)}", ""]
-        for texts in (header, ["---"] + ["--:"] * (len(header) - 1), *table):
-            lines.append(f"| {' | '.join([_literal(texts[0]), *texts[1:]])} |")
-        lines += ["", *(f"Note: {note}.\n" for note in map(_literal, board.report["notes"]))]
+    lines += [line for section in sections(boards) for line in _section(*section)]
+    results = benchmarks(boards)
+    titled = {f"{task} on {place}": result for (task, place), result in results.items()}
+    write_atomically(folder / "sweep.json", json_text({"format_version": 1, "results": titled}))
+    for name, suite in _by_file_name("summary", results, "summary").items():
+        write_atomically(folder / f"{name}.csv", tables.summary_csv(suite))
     figures_by_name = {
         "learning_curves": plots.learning_curves(boards),
         "energy_ratio": plots.energy_ratios(boards),
     }
-    for name, curve in _curves(boards).items():
+    for name, curve in _by_file_name("curve", results, "field").items():
         write_atomically(folder / f"{name}.csv", tables.curve_csv(curve))
         figures_by_name[name] = figure = curves.curve_plot(curve)
         write_figure(folder / f"{name}.pdf", figure)
@@ -58,22 +59,34 @@ def write_report(boards: Sequence[Leaderboard], folder: Path) -> None:
         write_atomically(folder / "search.csv", csv_text(header, tried))
 
 
-def _curves(boards: Sequence[Leaderboard]) -> dict[str, dict[str, Any]]:
-    """One for each task and scenario of a sweep that varies a field, by the name of its files."""
-    found: dict[tuple[str, str], dict[str, Any]] = {}
-    for board in boards:
-        if board.point is not None:
-            empty = {"field": board.point[0], "values": [], "reports": []}
-            curve = found.setdefault((board.report["task"], board.scenario), empty)
-            curve["values"].append(board.point[1])
-            curve["reports"].append(board.report)
-    if len(found) == 1:
-        return {"curve": next(iter(found.values()))}
-    named: dict[str, dict[str, Any]] = {}
-    for (task, scenario), curve in found.items():
-        name = re.sub(r"[^\w-]", "_", f"curve-{task}-{scenario.removesuffix('.toml')}")
-        named[f"{name}.{len(named) + 1}" if name in named else name] = curve
+def _by_file_name(kind: str, results: _Results, has_key: str) -> dict[str, Mapping[str, Any]]:
+    """The results of one kind. Where there are several, a name also says which it is."""
+    found = {key: result for key, result in results.items() if has_key in result}
+    named: dict[str, Mapping[str, Any]] = {}
+    for (task, place), result in found.items():
+        name = re.sub(r"[^\w-]", "_", f"{kind}-{task}-{place.removesuffix('.toml')}")
+        name = kind if len(found) == 1 else f"{name}.{len(named) + 1}" if name in named else name
+        named[name] = result
     return named
+
+
+def _section(title: str, table: tables.Table, notes: Sequence[str]) -> list[str]:
+    header, rows = table
+    lines = [f"## {_literal(title)}", ""]
+    for texts in (header, ["---"] + ["--:"] * (len(header) - 1), *rows):
+        cells = (text if text == "p99 E/E*" else _literal(text) for text in texts)
+        lines.append(f"| {' | '.join(cells)} |")
+    return [*lines, "", *(f"Note: {note}.\n" for note in map(_literal, notes))]
+
+
+def sections(boards: Sequence[Leaderboard]) -> Iterator[tuple[str, tables.Table, list[str]]]:
+    """Each table with its title and notes: first those of the scenarios, then suites' summaries."""
+    for board in boards:
+        title = f"{board.report['task']} on {board.title}"
+        yield title, tables.report_table(board.report), board.report["notes"]
+    for (task, place), result in benchmarks(boards).items():
+        if "summary" in result:
+            yield f"{task} on {place}", tables.summary_table(result), [tables.SUMMARY_NOTE[:-1]]
 
 
 def _literal(text: str) -> str:

@@ -26,7 +26,11 @@ def stored_result(folder: Path, cell: SweepCell) -> dict[str, Any] | None:
         raise
     except (FileNotFoundError, ValueError):
         return None
-    return result if {"task", "scenario", "policies"} <= set(result) else None
+    return (
+        result
+        if {"task", "scenario", "reports" if cell.suite else "policies"} <= set(result)
+        else None
+    )
 
 
 def missing_cells(cells: Sequence[SweepCell], folder: Path) -> list[SweepCell]:

@@ -4,53 +4,86 @@ import threading
 import time
 from typing import Any
 
+import numpy as np
+
+from tilemcast_agents.evaluation.comparison import Comparison
 from tilemcast_agents.evaluation.evaluator import Evaluator
 from tilemcast_agents.evaluation.timing import decision_s
 from tilemcast_agents.extras import require_extra
+from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.runs import Run, library_versions
-from tilemcast_agents.seeds import evaluation_seeds
+from tilemcast_agents.seeds import evaluation_seeds, tuning_seeds
 from tilemcast_agents.sweeps.cell import SweepCell
+from tilemcast_agents.sweeps.own_code import OwnJob
 
 FORMAT_VERSION = 1
+_SEARCH_EPISODES = 128
 # Stable-Baselines3 draws from global generators, so two cells in one process would mix theirs.
 _ONE_AT_A_TIME = threading.Lock()
 
 
 def work_on(cell: SweepCell) -> tuple[dict[str, Any], Run | None]:
-    """The cell's result, and the run if it trained one."""
-    with _ONE_AT_A_TIME:
-        trained, started_s = None, time.process_time()
-        if cell.job:
-            require_extra("agents", "a sweep's worker")
-            from tilemcast_agents.training.learning import learn
-
-            trained = learn(cell.job)
-        training_s = time.process_time() - started_s
-
-        own = trained or cell.run or (cell.code.load() if cell.code else None)
-        evaluator = Evaluator(cell.setup, evaluation_seeds(cell.evaluation_seed, cell.episodes))
-        references = {name: name for name in evaluator.reference_names()}
-        policies = references if own is None else {cell.entry: own}
-        rows, notes = {}, evaluator.notes()
-        for name, policy in policies.items():
-            spec = evaluator.find(name, policy)
-            rollouts = evaluator.play(spec)
-            notes += evaluator.notes_on(name, spec, rollouts)
-            reference = evaluator.profile.references.get(name) if own is None else None
-            is_scheme = reference is not None and reference.bind is None
-            time_s = None if is_scheme else decision_s(spec, evaluator.seeds)
-            rows[name] = evaluator.row(rollouts, spec) | {"decision_s": time_s}
-        ceiling = None if own is not None else evaluator.causal_ceiling()
-    result = {
+    """The cell's result, and the run if it trained one. A suite's has a part for each scenario."""
+    result: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "task": cell.setup.task,
         "scenario": cell.scenario_name,
         "versions": library_versions(),
-        "notes": notes,
-        "causal_ceiling": ceiling,
-        "policies": rows,
     }
-    if trained:
-        record = trained.record.model_dump(include={"seed", "steps", "curve"})
-        result |= record | {"training_cpu_s": training_s}
-    return result, trained
+    with _ONE_AT_A_TIME:
+        policy, training = _trained(cell) if cell.job else (cell.run or _loaded(cell), {})
+        if cell.suite:
+            result["reports"] = {k: _scored(cell, policy, one) for k, one in cell.suite.items()}
+        else:
+            result |= _scored(cell, policy, cell.setup)
+    return result | training, policy if training and isinstance(policy, Run) else None
+
+
+def _loaded(cell: SweepCell) -> Any:
+    return cell.code.load() if cell.code else None
+
+
+def _trained(cell: SweepCell) -> tuple[Any, dict[str, Any]]:
+    """The policy, and the facts of its training."""
+    job, started_s = cell.job, time.process_time()
+    if isinstance(job, OwnJob):
+        policy = job.learn()
+        facts = {"seed": job.seed, "training_cpu_s": time.process_time() - started_s}
+        facts["steps"] = getattr(policy, "num_timesteps", job.settings.get("steps"))
+        score = _tuning_score(job, policy) if cell.searched else None
+        return policy, facts | {"curve": [[facts["steps"], score]]}
+    require_extra("agents", "a sweep's worker")
+    from tilemcast_agents.training.learning import learn
+
+    assert job is not None
+    run = learn(job)
+    record = run.record.model_dump(include={"seed", "steps", "curve"})
+    return run, record | {"training_cpu_s": time.process_time() - started_s}
+
+
+def _tuning_score(job: OwnJob, policy: Any) -> float | None:
+    seeds, scores = tuning_seeds(max(_SEARCH_EPISODES // len(job.worlds), 4)), []
+    for world in job.worlds:
+        setup, given = job.place_for(policy, Setup(job.setup.task, world))
+        evaluator = Evaluator(setup, seeds, given)
+        if evaluator.has_scale:
+            scores.append(evaluator.score(evaluator.play(evaluator.find(job.code.name, policy))))
+    return float(np.mean(np.array(scores))) if scores and None not in scores else None
+
+
+def _scored(cell: SweepCell, policy: Any, setup: Setup) -> dict[str, Any]:
+    """Without a policy, the references are scored."""
+    given = None
+    if isinstance(cell.job, OwnJob):
+        setup, given = cell.job.place_for(policy, setup)
+    evaluator = Evaluator(setup, evaluation_seeds(cell.evaluation_seed, cell.episodes), given)
+    own = {} if policy is None else {cell.entry: policy}
+    comparison = Comparison(evaluator, own, has_references=not own)
+    report = comparison.report(cell.evaluation_seed)
+    for name, row in report["policies"].items():
+        reference = None if own else evaluator.profile.references.get(name)
+        spec = comparison.specs[name]
+        is_scheme = reference is not None and reference.bind is None
+        is_timed = not is_scheme and spec.user_env is None
+        row["decision_s"] = decision_s(spec, evaluator.seeds) if is_timed else None
+    return {key: report[key] for key in ("notes", "causal_ceiling", "policies")}

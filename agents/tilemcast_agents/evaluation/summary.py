@@ -1,0 +1,75 @@
+"""The summary of a suite: each policy over all scenarios, and beside each one's best reference."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tilemcast_agents.evaluation import statistics
+from tilemcast_agents.evaluation.evaluator import REPORT_FORMAT_VERSION
+from tilemcast_agents.evaluation.rows import Report, Row, differences, ends_of_scale, moved_name
+from tilemcast_agents.tasks.table import PROFILES
+
+
+def suite_result(name: str | None, reports: Mapping[str, Report]) -> dict[str, Any]:
+    """From the reports of its scenarios, by name."""
+    first = next(iter(reports.values()))
+    scored = {place: report for place, report in reports.items() if ends_of_scale(report)}
+    policies = dict.fromkeys(policy for report in reports.values() for policy in report["policies"])
+    return {
+        "format_version": REPORT_FORMAT_VERSION,
+        "task": first["task"],
+        "suite": name,
+        "best_references": {place: _best_reference(report) for place, report in scored.items()},
+        "summary": {policy: _summary(policy, scored, len(reports)) for policy in policies},
+        "reports": dict(reports),
+    }
+
+
+def _best_reference(report: Report) -> str:
+    rows, references = report["policies"], PROFILES[report["task"]].references
+    names = (moved_name(name) if moved_name(name) in rows else name for name in references)
+    return max((name for name in names if name in rows), key=lambda name: _score(rows[name]))
+
+
+def _score(row: Row) -> float:
+    """In a scenario that has scores, only an energy that overflows has none. It is the worst."""
+    return -np.inf if row["score"] is None else float(row["score"])
+
+
+def _summary(policy: str, scored: Mapping[str, Report], scenarios: int) -> dict[str, Any]:
+    reports = {place: report for place, report in scored.items() if policy in report["policies"]}
+    rows = {place: report["policies"][policy] for place, report in reports.items()}
+    scores = {place: _score(row) for place, row in rows.items()}
+    leads, standings = [], Counter[str]()
+    for place, report in reports.items():
+        rival = report["policies"][_best_reference(report)]
+        leads.append(scores[place] - _score(rival))
+        low, high = differences(report, rows[place], rival)["score_difference_ci95"] or (0, 0)
+        is_behind = high < 0 or rows[place]["score"] is None
+        standings["behind" if is_behind else "ahead" if low > 0 else "level"] += 1
+    values = {
+        "score": statistics.interquartile_mean(list(scores.values())) if rows else np.nan,
+        "worst_score": min(scores.values(), default=np.nan),
+        "lead": np.mean(leads) if rows else np.nan,
+        "worst_lead": min(leads, default=np.nan),
+    }
+    figures = {key: float(value) if np.isfinite(value) else None for key, value in values.items()}
+    return figures | {
+        "score_ci95": None if figures["score"] is None else _interval(policy, reports),
+        "heavy_tailed": any(row["heavy_tailed"] for row in rows.values()),
+        "worst_scenario": min(scores, key=scores.__getitem__, default=None),
+        **{standing: standings[standing] for standing in ("ahead", "level", "behind")},
+        "left_out": scenarios - len(rows),
+        **{key: row[key] for row in rows.values() for key in ("seeds", "steps") if key in row},
+    }
+
+
+def _interval(policy: str, reports: Mapping[str, Report]) -> list[float] | None:
+    by_seed = [
+        [one["by_episode"] for one in row.get("by_seed", [row])]
+        for row in (report["policies"][policy] for report in reports.values())
+    ]
+    baseline, oracle = np.swapaxes([ends_of_scale(report) for report in reports.values()], 0, 1)
+    return statistics.suite_interval(np.array(by_seed), baseline, oracle)

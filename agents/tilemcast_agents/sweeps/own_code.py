@@ -1,0 +1,95 @@
+"""A user's code in a sweep: a `module:callable` that is a policy, or that trains one."""
+
+import hashlib
+import inspect
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import gymnasium as gym
+
+from tilemcast_agents.playing.layers import inner_layers, is_from_sb3, is_plumbing
+from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.playing.trial import ACTIONS, MASKS, OBSERVATIONS
+from tilemcast_agents.playing.user_env import UserEnv
+from tilemcast_agents.policies.own import imported, own_code
+from tilemcast_agents.policies.sb3_models import held_env
+from tilemcast_env.toolkit import TASKS, World
+
+
+class OwnCode(NamedTuple):
+    """`digest` is of its module's file, so that an edit is noticed."""
+
+    name: str
+    folder: str
+    digest: str = ""
+
+    @classmethod
+    def found(cls, name: str, folder: Path) -> Self:
+        code = cls(name, str(folder.absolute()))
+        code.load()
+        file = getattr(sys.modules[name.partition(":")[0]], "__file__", None)
+        source = Path(file).read_bytes() if file else b""
+        return code._replace(digest=hashlib.sha256(source).hexdigest())
+
+    def load(self) -> Any:
+        if self.folder not in sys.path:
+            sys.path.append(self.folder)
+        return imported(self.name)
+
+
+@dataclass(frozen=True)
+class OwnJob:
+    """One call of a user's `function(env, seed, **settings)`, which returns a policy.
+
+    `setup` states the env's actions and padding. With a `suite`, it holds the first world.
+    """
+
+    code: OwnCode
+    setup: Setup
+    suite: dict[str, World] | None
+    seed: int
+    settings: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        try:
+            inspect.signature(self.code.load()).bind(None, self.seed, **self.settings)
+        except TypeError as error:
+            arguments = ", ".join(["env", "seed", *(f"{name}=..." for name in self.settings)])
+            raise ValueError(f"{self.code.name} must take ({arguments}): {error}") from None
+
+    @property
+    def worlds(self) -> list[World]:
+        return list(self.suite.values()) if self.suite else [self.setup.world]
+
+    def description(self) -> dict[str, Any]:
+        """All that the training depends on, but for its worlds."""
+        env = {key: value for key, value in vars(self.setup).items() if key != "world"}
+        code = {"algo": self.code.name, "digest": self.code.digest}
+        return env | code | {"seed": self.seed, "settings": self.settings}
+
+    def learn(self) -> Any:
+        options = self.setup.options() | ({"suite": self.suite} if self.suite else {})
+        env = gym.make(f"tilemcast_env:{TASKS[self.setup.task].env_id}", **options)
+        with own_code(self.code.name):
+            policy = self.code.load()(env, self.seed, **self.settings)
+        if policy is None or isinstance(policy, list | tuple):
+            raise ValueError(f"{self.code.name} must return a policy, not {policy!r:.80}")
+        return policy
+
+    def place_for(self, policy: Any, scored: Setup) -> tuple[Setup, UserEnv | None]:
+        """A function plays envs like the one that it was given. A model brings its own settings,
+        and plays its own env if that has wrappers that it needs."""
+        if not is_from_sb3(policy):
+            return replace(self.setup, world=scored.world), None
+        held = held_env(policy)
+        if held is None or not held.trial.changed & {OBSERVATIONS, ACTIONS, MASKS}:
+            return scored, None
+        worlds = (self.suite or {}).items()
+        name = next(
+            (name for name, world in worlds if world.scenario == scored.world.scenario), None
+        )
+        if name is not None and is_plumbing(held.env):  # a single env can be kept to one scenario
+            return scored, UserEnv(inner_layers(held.env)[0], name)
+        return scored, held
