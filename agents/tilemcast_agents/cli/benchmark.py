@@ -42,6 +42,10 @@ def benchmark(
         str | None,
         typer.Option(metavar="NAME", help="Show each one's paired difference from this."),
     ] = None,
+    measure: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=module:function", help="Your own, of one episode. Repeatable."),
+    ] = None,
     vary: Annotated[
         list[str] | None,
         typer.Option(metavar="FIELD=A,B,C", help="A curve: repeat all at each value of a field."),
@@ -71,6 +75,7 @@ def benchmark(
         action=action,
         action_scale=action_scale,
         versus=versus,
+        measures=options.parsed_measures(measure or ()),
         vary=options.parsed_axis(vary) if vary else None,
         out=out,
         per_step=per_step,
@@ -87,6 +92,8 @@ def benchmark(
             show("")
     else:
         _show_report(result, scenario)
+    if measure and not as_json:
+        show(tables.MEASURES_NOTE)
     if out is not None:
         files = f"{stem_of(result)}.json, .csv, .tex, .png and .pdf"
         tell(f"Wrote {'steps.csv, ' * per_step}{'summary.csv, ' * bool(suite)}{files} to {out}")

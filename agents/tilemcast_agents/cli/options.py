@@ -128,6 +128,16 @@ def parsed_policies(given: Iterable[str]) -> dict[str, str | list[str]]:
     return {name: ones if len(ones) > 1 else ones[0] for name, ones in named.items()}
 
 
+def parsed_measures(given: Iterable[str]) -> dict[str, str]:
+    measures: dict[str, str] = {}
+    for text in given:
+        name, _, function = text.rpartition("=")
+        if not name or name in measures:
+            raise ValueError(f"expected NAME=module:function, with each name once, not {text!r}")
+        measures[name] = function
+    return measures
+
+
 def _is_path(text: str) -> bool:
     return bool(text) and os.path.exists(os.path.expanduser(text))  # noqa: PTH110, PTH111
 

@@ -4,8 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from tilemcast_agents.evaluation.evaluator import Evaluator, report_heading
-from tilemcast_agents.evaluation.rows import CEILING_NAME, differences, learner_row, moved_name
-from tilemcast_agents.playing.recording import Rollouts
+from tilemcast_agents.evaluation.measures import OwnMeasure, measured
+from tilemcast_agents.evaluation.rows import (
+    CEILING_NAME,
+    add_measure_differences,
+    differences,
+    learner_row,
+    moved_name,
+)
+from tilemcast_agents.playing.recording import Rollouts, recording_viewers
 from tilemcast_agents.playing.trial import ACTIONS, EPISODES, OBSERVATIONS, REWARDS
 from tilemcast_agents.policies.loading import is_built_in
 from tilemcast_agents.progress import Stage
@@ -38,11 +45,16 @@ class Comparison:
         evaluator: Evaluator,
         policies: Mapping[str, Any],
         versus: str | None = None,
+        measures: Mapping[str, OwnMeasure] | None = None,
         has_references: bool = True,
     ) -> None:
         evaluator.setup.explicit()  # refuses a bad action mode
         references = _references(evaluator, policies) if has_references else {}
-        self._evaluator, self._versus = evaluator, versus
+        self._evaluator, self._versus, self._measures = evaluator, versus, measures or {}
+        if measures:
+            setup = evaluator.setup
+            entries = setup.world.scenario.viewers * evaluator.profile.steps_an_episode(setup)
+            checks.must_fit_in_memory("outcomes by viewer", 200 * len(evaluator.seeds) * entries)
         self._names = list({**references, **policies})
         if versus is not None:
             checks.one_of("policy for versus", versus, self._names)
@@ -64,12 +76,18 @@ class Comparison:
     def report(self, seed: int, steps: dict[str, Rollouts] | None = None) -> dict[str, Any]:
         """Plays everything. Each policy's rollouts go into `steps`, if that is given."""
         evaluator, rows, notes = self._evaluator, {}, []
-        with Stage("policies", len(self.specs)) as stage:
+        with Stage("policies", len(self.specs)) as stage, recording_viewers(bool(self._measures)):
             for name, spec in self.specs.items():
                 stage.advance(0, f"playing {name}")
                 rollouts = evaluator.play(spec)
                 rows[name] = evaluator.row(rollouts, spec)
                 notes += evaluator.notes_on(name, spec, rollouts)
+                if self._measures:
+                    rows[name]["measures"] = self._measured(
+                        name, evaluator.outcomes(spec, rollouts)
+                    )
+                    lacking = [key for key, one in rows[name]["measures"].items() if one is None]
+                    notes += [f"{name} is played in no env, so it has no {key}" for key in lacking]
                 if steps is not None:
                     steps[name] = rollouts
                 stage.advance()
@@ -87,8 +105,13 @@ class Comparison:
         if self._versus is not None:
             for name in self._names:
                 rows[name] |= differences(report, rows[name], rows[self._versus])
+                add_measure_differences(rows[name], rows[self._versus])
         evaluator.forget()
         return report
+
+    def _measured(self, policy: str, outcomes: Rollouts) -> dict[str, Any]:
+        task, measures = self._evaluator.setup.task, self._measures.items()
+        return {name: measured(name, one, task, outcomes, policy) for name, one in measures}
 
     def _wrapper_notes(self) -> list[str]:
         given, notes = self._evaluator.given, []

@@ -1,5 +1,6 @@
 """Scoring policies on one fixed set of episodes."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -66,6 +67,12 @@ class Evaluator:
         if spec is self._oracle:
             return self.oracle_rollouts
         return self._baseline_rollouts if spec is self._baseline else spec.play(self.seeds)
+
+    def outcomes(self, spec: PolicySpec, rollouts: Rollouts) -> Rollouts:
+        """`rollouts`; or if they were computed without an env, all that playing would add."""
+        if "reward" in rollouts or not spec.can_play:
+            return rollouts
+        return replace(spec, compute=None).play(self.seeds) | rollouts
 
     @cached_property
     def oracle_rollouts(self) -> Rollouts:

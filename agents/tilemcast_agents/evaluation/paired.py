@@ -10,6 +10,7 @@ from tilemcast_agents.evaluation import outputs, protocol
 from tilemcast_agents.evaluation.axis import Axis
 from tilemcast_agents.evaluation.comparison import Comparison
 from tilemcast_agents.evaluation.evaluator import REPORT_FORMAT_VERSION, Evaluator
+from tilemcast_agents.evaluation.measures import checked_measures
 from tilemcast_agents.evaluation.summary import suite_result
 from tilemcast_agents.playing.layers import cores_of, is_env
 from tilemcast_agents.playing.recording import Rollouts
@@ -36,6 +37,7 @@ def benchmark(
     action: str | None = None,
     action_scale: float | None = None,
     versus: str | None = None,
+    measures: Mapping[str, Any] | None = None,
     vary: Mapping[str, Sequence[Any]] | None = None,
     out: str | os.PathLike[str] | None = None,
     per_step: bool = False,
@@ -60,6 +62,8 @@ def benchmark(
         action: the action mode for your own policies and `random`. A run or a model brings its own.
         action_scale: likewise.
         versus: a policy's name. Each row then has its paired difference from that one.
+        measures: your own, by name: functions from one episode's record to a number. Each row then
+            has their means, with intervals. They are not scored.
         vary: one scenario field and its values, as in `{"viewers": [2, 4, 8]}`. The result then
             holds `field`, `values`, and under `reports` the benchmark at each value.
         out: a folder for the tables and figures.
@@ -68,6 +72,7 @@ def benchmark(
     """
     folder = outputs.checked_folder(out, per_step)
     axis, named = None if vary is None else Axis.of(vary), _named(policies)
+    own = checked_measures(measures)
     seeds, modes = evaluation_seeds(seed, episodes), (action, action_scale)
     if suite is None and is_env(scenario) and cores_of(scenario)[0].suite is not None:
         scenario, suite = None, scenario
@@ -84,7 +89,7 @@ def benchmark(
     comparisons, reports = {}, {}
     for name, (setup, given) in places.items():
         with nullcontext() if suite is None else naming(f"scenario {name!r}"):
-            comparisons[name] = Comparison(Evaluator(setup, seeds, given), named, versus)
+            comparisons[name] = Comparison(Evaluator(setup, seeds, given), named, versus, own)
     steps: dict[str, dict[str, Rollouts]] = {name: {} for name in places}
     with showing_progress(), Stage("scenarios", len(places)) as stage:
         for name, comparison in comparisons.items():

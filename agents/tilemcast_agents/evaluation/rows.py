@@ -52,21 +52,35 @@ def differences(report: Report, row: Row, other: Row) -> dict[str, Any]:
     if row[key] is None or other[key] is None:
         return found
     gap = np.subtract(row["by_episode"], other["by_episode"])
-    learners = [one for one in (row, other) if "by_seed" in one and row is not other]
-
-    def put(name: str, value: float | None, interval: list[float] | None, spread: str) -> None:
-        if value is not None and interval is not None:
-            over_seeds = [one[spread] for one in learners if one[spread]]
-            interval = statistics.widened(value, interval, over_seeds)
-        found.update({name: value, f"{name}_ci95": interval})
-
-    put("difference", float(gap.mean()), statistics.bootstrap_interval(gap), f"{key}_ci95")
+    found["difference"] = float(gap.mean())
+    found["difference_ci95"] = statistics.bootstrap_interval(gap)
     if ends is not None:
         # The score is linear, so the baseline moved by the gap scores the difference of scores.
         moved = (ends[0] + gap, *ends)
-        in_score = statistics.score(*moved), statistics.score_interval(*moved)
-        put("score_difference", *in_score, "score_ci95")
+        found["score_difference"] = statistics.score(*moved)
+        found["score_difference_ci95"] = statistics.score_interval(*moved)
+    for name, figure in (("difference", key), ("score_difference", "score")):
+        spreads = (learner[f"{figure}_ci95"] for learner in _learners(row, other))
+        found[f"{name}_ci95"] = statistics.widened(found[name], found[f"{name}_ci95"], spreads)
     return found
+
+
+def add_measure_differences(row: Row, other: Row) -> None:
+    """As `differences`, in each of the user's own measures."""
+    for name, own in row.get("measures", {}).items():
+        if own is None:
+            continue
+        own["difference"] = own["difference_ci95"] = None
+        if (theirs := other["measures"][name]) is not None:
+            gap = np.subtract(own["by_episode"], theirs["by_episode"])
+            own["difference"], interval = float(gap.mean()), statistics.bootstrap_interval(gap)
+            spreads = (learner["measures"][name]["ci95"] for learner in _learners(row, other))
+            own["difference_ci95"] = statistics.widened(own["difference"], interval, spreads)
+
+
+def _learners(row: Row, other: Row) -> list[Row]:
+    """Those whose training seeds add to the error of their difference."""
+    return [one for one in (row, other) if "by_seed" in one and row is not other]
 
 
 def with_measure_interval(task: str, row: Row) -> Row:
@@ -80,6 +94,10 @@ def with_measure_interval(task: str, row: Row) -> Row:
 def learner_row(task: str, by_seed: Sequence[Row]) -> dict[str, Any]:
     """The means over a learner's training seeds, with Student's intervals over them."""
     row = _pooled(by_seed, ("score", PROFILES[task].measure.key))
+    for name, own in row.get("measures", {}).items():
+        if own is not None:
+            means = [one["measures"][name]["mean"] for one in by_seed]
+            own["ci95"] = statistics.mean_interval(np.array(means))
     return row | {"heavy_tailed": False, "seeds": len(by_seed), "by_seed": list(by_seed)}
 
 

@@ -93,10 +93,12 @@ def mean_interval(values: Floats) -> list[float] | None:
     return [float(values.mean() - half), float(values.mean() + half)]
 
 
-def widened(middle: float, interval: list[float], others: Iterable[list[float]]) -> list[float]:
+def widened(
+    middle: float | None, interval: list[float] | None, others: Iterable[list[float] | None]
+) -> list[float] | None:
     """`interval`, with the independent errors that the half widths of `others` stand for."""
-    further = math.hypot(*((high - low) / 2 for low, high in others))
-    if not further:
+    further = math.hypot(*((high - low) / 2 for low, high in filter(None, others)))
+    if middle is None or interval is None or not further:
         return interval
     low, high = (math.hypot(end - middle, further) for end in interval)
     return [middle - low, middle + high]

@@ -1,7 +1,7 @@
 """The summary of a suite: each policy over all scenarios, and beside each one's best reference."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,10 @@ def suite_result(name: str | None, reports: Mapping[str, Report]) -> dict[str, A
         "task": first["task"],
         "suite": name,
         "best_references": {place: _best_reference(report) for place, report in scored.items()},
-        "summary": {policy: _summary(policy, scored, len(reports)) for policy in policies},
+        "summary": {
+            policy: _summary(policy, scored, len(reports)) | _own_measures(policy, reports)
+            for policy in policies
+        },
         "reports": dict(reports),
     }
 
@@ -66,10 +69,32 @@ def _summary(policy: str, scored: Mapping[str, Report], scenarios: int) -> dict[
     }
 
 
-def _interval(policy: str, reports: Mapping[str, Report]) -> list[float] | None:
-    by_seed = [
-        [one["by_episode"] for one in row.get("by_seed", [row])]
-        for row in (report["policies"][policy] for report in reports.values())
+def _own_measures(policy: str, reports: Mapping[str, Report]) -> dict[str, Any]:
+    """Each one's plain mean over the scenarios, those without a score too."""
+    rows = [
+        report["policies"][policy] for report in reports.values() if policy in report["policies"]
     ]
+    means: dict[str, Any] = dict.fromkeys(rows[0].get("measures", ()))
+    for name in means:
+        if all(row["measures"][name] for row in rows):
+            values = [[one["measures"][name]["by_episode"] for one in _seeds(row)] for row in rows]
+            by_seed = np.mean(values, axis=0)
+            interval = (
+                statistics.mean_interval(by_seed.mean(axis=1))
+                if "by_seed" in rows[0]
+                else statistics.bootstrap_interval(by_seed[0])
+            )
+            means[name] = {"mean": float(by_seed.mean()), "ci95": interval}
+    return {"measures": means} if means else {}
+
+
+def _seeds(row: Row) -> Sequence[Row]:
+    by_seed: Sequence[Row] = row.get("by_seed", [row])
+    return by_seed
+
+
+def _interval(policy: str, reports: Mapping[str, Report]) -> list[float] | None:
+    rows = (report["policies"][policy] for report in reports.values())
+    by_seed = [[one["by_episode"] for one in _seeds(row)] for row in rows]
     baseline, oracle = np.swapaxes([ends_of_scale(report) for report in reports.values()], 0, 1)
     return statistics.suite_interval(np.array(by_seed), baseline, oracle)

@@ -20,6 +20,7 @@ Table = tuple[list[str], list[list[str]]]
 
 HEAVY_TAIL_NOTE = "(!) A few episodes dominate this mean, so the interval is too narrow."
 CEILING_NOTE = f"{CEILING_NAME} is a bound: no policy that cannot see the future scores more."
+MEASURES_NOTE = "Your own measures are not scored, since no oracle optimises them."
 # Shown where some row has them.
 _FURTHER_FIGURES = {"frame_ratio_p99": "p99 E/E*", "seeds": "seeds", "steps": "steps"}
 _SUMMARY_FIGURES = {"worst_score": "worst", "worst_scenario": "where"}
@@ -36,8 +37,10 @@ def with_interval(*keys: str) -> list[str]:
     return [key + ending for key in keys for ending in ("", "_ci95_low", "_ci95_high")]
 
 
-def rows_csv(columns: Sequence[str], rows: Iterable[Row]) -> str:
-    """A figure that a row lacks is left empty."""
+def rows_csv(columns: Sequence[str], rows: Iterable[Row], has_measures: bool = True) -> str:
+    """A figure that a row lacks is left empty. The user's own measures follow `columns`."""
+    rows = list(map(_flat, rows))
+    columns = [*columns, *with_interval(*_own_figures(rows))] if has_measures else columns
 
     def cell(row: Row, column: str) -> object:
         key, _, end = column.rpartition("_ci95_")
@@ -45,6 +48,25 @@ def rows_csv(columns: Sequence[str], rows: Iterable[Row]) -> str:
         return interval[end == "high"] if key and interval else row.get(column)
 
     return csv_text(columns, ([cell(row, column) for column in columns] for row in rows))
+
+
+def _flat(row: Row) -> Row:
+    """With the user's own measures as figures like the others."""
+    flat = dict(row)
+    for name, own in (row.get("measures") or {}).items():
+        for key, value in (own or {}).items():
+            flat[f"measure_{name}" + ("" if key == "mean" else f"_{key}")] = value
+    return flat
+
+
+def _own_figures(rows: Iterable[Row]) -> dict[str, str]:
+    """The keys that `_flat` gives them, each with its title."""
+    titles = {}
+    for name, own in (item for row in rows for item in (row.get("measures") or {}).items()):
+        titles[f"measure_{name}"] = f"{name} (not scored)"
+        if "difference" in (own or {}):
+            titles[f"measure_{name}_difference"] = f"{name}, difference"
+    return titles
 
 
 def _columns(report: Report) -> list[str]:
@@ -100,6 +122,7 @@ def report_table(report: Report) -> Table:
     shown = _figure_columns(rows, profile.figures)
     if versus := report.get("versus"):
         shown += _with_interval(f"{profile.measure.key} - {versus}", rows.values(), "difference")
+    shown += _own_columns(rows)
     if any("decision_s" in row for row in rows.values()):
         times_us = (row.get("decision_s") and 1e6 * row["decision_s"] for row in rows.values())
         shown.append(("decision (us)", [number_text(time_us, 2) for time_us in times_us]))
@@ -107,7 +130,9 @@ def report_table(report: Report) -> Table:
 
 
 def summary_table(suite: Mapping[str, Any]) -> Table:
-    return _table(_figure_columns(suite["summary"], _SUMMARY_FIGURES))
+    return _table(
+        _figure_columns(suite["summary"], _SUMMARY_FIGURES) + _own_columns(suite["summary"])
+    )
 
 
 def scores_by_scenario(suite: Mapping[str, Any]) -> Table:
@@ -135,6 +160,11 @@ def _figure_columns(
         ("95% interval", intervals),
         *((titles[key], [text(key, row) for row in rows.values()]) for key in titles),
     ]
+
+
+def _own_columns(rows: Mapping[str, Row]) -> list[tuple[str, list[str]]]:
+    flat, titles = list(map(_flat, rows.values())), _own_figures(rows.values())
+    return [column for key in titles for column in _with_interval(titles[key], flat, key)]
 
 
 def _with_interval(title: str, rows: Iterable[Row], key: str) -> list[tuple[str, list[str]]]:

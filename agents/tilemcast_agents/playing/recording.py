@@ -1,6 +1,8 @@
 """What the envs beneath any wrappers really did. Scores come from this alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -11,10 +13,12 @@ from tilemcast_env.toolkit import TASKS, Bools, Floats, Ints, Outcome, Words, fi
 Rollouts: TypeAlias = dict[str, Floats]
 """`played`, `reward` and each info, as (episodes, steps). All are 0 after an episode's end.
 
-Each of `READS` is (episodes, 1), and 1 where the policy or a wrapper took that from the env.
+Each of `READS` is (episodes, 1), and 1 where the policy or a wrapper took that from the env. Within
+`recording_viewers`, each outcome by viewer is (episodes, steps, viewers).
 """
 
 READS = ("state", "oracle", "copy")
+_wants_viewers: ContextVar[bool] = ContextVar("wants_viewers", default=False)
 
 _ENDED_EARLY = (
     "the env ended or was reset before its episode was over, so there is no score. "
@@ -30,10 +34,20 @@ class OtherEpisodesError(ValueError):
     """A wrapper keeps the env from playing the whole episodes of their seeds."""
 
 
+@contextmanager
+def recording_viewers(is_wanted: bool) -> Iterator[None]:
+    """In here, any env's outcomes by viewer are recorded, whatever its `info` holds."""
+    token = _wants_viewers.set(is_wanted)
+    try:
+        yield
+    finally:
+        _wants_viewers.reset(token)
+
+
 def joined(parts: Sequence[Rollouts]) -> Rollouts:
     episodes = np.cumsum([0, *(len(part["played"]) for part in parts)])
     shape = (episodes[-1], max(part["played"].shape[1] for part in parts))
-    rollouts = {key: np.zeros(shape) for key in parts[0]}
+    rollouts = {key: np.zeros(shape + values.shape[2:]) for key, values in parts[0].items()}
     for first, part in zip(episodes, parts, strict=False):
         for key, values in part.items():
             rollouts[key][first : first + len(values), : values.shape[1]] = values
@@ -46,12 +60,15 @@ class _Recorder:
     def __init__(self, whole: "Recording", part: slice) -> None:
         self._whole, self._keys, self._playing = whole, whole.keys[part], whole.playing[part]
         self.steps: list[Floats] = []
+        self.wants_viewers = _wants_viewers.get()
+        self.by_viewer: dict[str, list[Floats]] = {}
 
     def on_restart(self, envs: Ints, keys: Words, has_given_frames: bool) -> None:
         if self._whole.is_resetting:
             self._keys[envs], self._playing[envs] = keys, True
             self._whole.has_given_frames = has_given_frames
             self.steps.clear()
+            self.by_viewer.clear()
         elif self._playing[envs].any():
             raise OtherEpisodesError(_ENDED_EARLY)
 
@@ -61,6 +78,10 @@ class _Recorder:
         table[:, ~self._playing] = 0
         self.steps.append(table)
         self._playing &= ~outcome.ended
+
+    def on_viewers(self, outcomes: Mapping[str, Floats]) -> None:
+        for key, values in outcomes.items():
+            self.by_viewer.setdefault(key, []).append(self.steps[-1][0, :, None] * values)
 
     def on_read(self, what: str) -> None:
         self._whole.reads.add(what)
@@ -110,9 +131,13 @@ class Recording:
         return bool(self.playing[: len(self._seeds)].any())
 
     def rollouts(self) -> Rollouts:
-        keys = ("played", "reward", *TASKS[self._driver.cores[0].task_name].rules.info_types)
-        tables = (np.stack(recorder.steps, axis=-1) for recorder in self._recorders)
-        # A suite's env has one more info, its scenario, which is left out.
-        every_env = joined([dict(zip(keys, table, strict=False)) for table in tables])
+        core, parts = self._driver.cores[0], []
+        keys = ("played", "reward", *TASKS[core.task_name].rules.info_types)
+        for recorder in self._recorders:
+            # A suite's env has one more info, its scenario, and may have absent viewers.
+            parts.append(part := dict(zip(keys, np.stack(recorder.steps, axis=-1), strict=False)))
+            for key, steps in recorder.by_viewer.items():
+                part[key] = np.stack(steps, axis=1)[..., : core.world.scenario.viewers]
+        every_env = joined(parts)
         every_env |= {key: np.full((len(self.keys), 1), float(key in self.reads)) for key in READS}
         return {key: values[: len(self._seeds)] for key, values in every_env.items()}

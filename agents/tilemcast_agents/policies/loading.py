@@ -1,7 +1,6 @@
 """A policy from a name, a run's folder, `module:callable`, a function or a model."""
 
 import os
-import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,7 +11,7 @@ from tilemcast_agents.playing.rollouts import Policy, restart, setup_in_play
 from tilemcast_agents.playing.setup import CoreEnv, Setup
 from tilemcast_agents.playing.trial import ACTIONS, OBSERVATIONS
 from tilemcast_agents.playing.user_env import UserEnv
-from tilemcast_agents.policies.own import imported, own_spec
+from tilemcast_agents.policies.own import IMPORT_PATH, imported, own_spec
 from tilemcast_agents.policies.sb3_models import model_spec
 from tilemcast_agents.policies.spec import PolicySpec
 from tilemcast_agents.policies.trained import SHIPPED, find_run, run_spec
@@ -23,7 +22,6 @@ from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import checks
 from tilemcast_env.toolkit import TASKS, IdleEnvError
 
-_IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 _ZIP_ADVICE = """{path} is a Stable-Baselines3 zip. Loading one can run code, so it is never opened.
 If you trust it, write these lines to my_model.py, and pass my_model:model as the policy:
     from stable_baselines3 import PPO  # or the class that saved it
@@ -79,7 +77,7 @@ def is_built_in(policy: object) -> bool:
     """Whether it is one of this project's policies or runs, and not a user's code."""
     if isinstance(policy, str | os.PathLike):
         name = os.fspath(policy)
-        return not _IMPORT_PATH.fullmatch(name) or Path(name).exists()
+        return not IMPORT_PATH.fullmatch(name) or Path(name).exists()
     return isinstance(policy, Run | LoadedPolicy)
 
 
@@ -141,6 +139,7 @@ def _reference_spec(name: str, reference: Reference, setup: Setup) -> PolicySpec
         partial(_bound_reference, name, reference, modes),
         partial(reference.tune, setup.world) if reference.tune else None,
         reference.compute,
+        can_play=reference.bind is not None,
         reads_observations=reference.reads_observations,
     )
 

@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.spec import PolicySpec
 from tilemcast_env.toolkit import IdleEnvError
 
+IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 _USE_A_FACTORY = "A policy that is made from its env goes in a tilemcast_agents.PolicyFactory"
 
 
@@ -79,15 +81,17 @@ def env_to_play(setup: Setup, given: UserEnv | None, *further_needs: str) -> Use
     return None
 
 
-def imported(name: str) -> Any:
+def imported(name: str, role: str = "the policy") -> Any:
     """What `module:callable` names."""
+    if not IMPORT_PATH.fullmatch(name):
+        raise ValueError(f"{role} must be named as module:function, not {name!r}")
     module, attribute = name.split(":")
     if "" not in sys.path:  # an installed command does not look in the working folder by itself
         sys.path.append("")
     try:
         return reduce(getattr, attribute.split("."), importlib.import_module(module))
     except (ImportError, AttributeError) as error:
-        raise ValueError(f"cannot load the policy {name!r}: {error}") from None
+        raise ValueError(f"cannot load {role} {name!r}: {error}") from None
 
 
 @contextmanager

@@ -20,6 +20,7 @@ class PolicySpec:
     make: `make(env, **parameters)` gives the policy for an env.
     tune: gives those parameters, when they are first needed.
     compute: gives its rollouts for some seeds without an env.
+    can_play: False for a scheme that no action plays.
     batched: whether it can take many episodes' observations at once.
     reads_observations: False if it acts the same whatever it is shown.
     user_env: the env that it must play, in place of a plain one.
@@ -31,6 +32,7 @@ class PolicySpec:
     make: Callable[..., Policy]
     tune: Callable[[], Mapping[str, float]] | None = None
     compute: Callable[[World, range], Rollouts] | None = None
+    can_play: bool = True
     batched: bool = True
     reads_observations: bool = True
     user_env: UserEnv | None = None

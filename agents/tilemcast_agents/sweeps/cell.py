@@ -40,6 +40,7 @@ class SweepCell:
     code: OwnCode | None = None
     trained_on: str | None = None
     searched: dict[str, Any] = field(default_factory=dict)
+    measures: dict[str, OwnCode] = field(default_factory=dict)
 
     def but(self, **changes: Any) -> Self:
         return replace(self, **changes)
@@ -67,6 +68,7 @@ class SweepCell:
             facts += [len(self.job.worlds)] if self.job.suite else []
         if self.code:
             facts += [self.code.name, self.code.digest]
+        facts += [[name, code.name, code.digest] for name, code in self.measures.items()]
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
         recordings = [array for world in worlds for array in world.recordings()]
         for array in [*recordings, *(self.run.weights.values() if self.run else ())]:

@@ -1,4 +1,4 @@
-"""A user's code in a sweep: a `module:callable` that is a policy, or that trains one."""
+"""A user's `module:callable` in a sweep: a policy, a measure or a training function."""
 
 import hashlib
 import inspect
@@ -26,17 +26,17 @@ class OwnCode(NamedTuple):
     digest: str = ""
 
     @classmethod
-    def found(cls, name: str, folder: Path) -> Self:
+    def found(cls, name: str, folder: Path, role: str = "the policy") -> Self:
         code = cls(name, str(folder.absolute()))
-        code.load()
+        code.load(role)
         file = getattr(sys.modules[name.partition(":")[0]], "__file__", None)
         source = Path(file).read_bytes() if file else b""
         return code._replace(digest=hashlib.sha256(source).hexdigest())
 
-    def load(self) -> Any:
+    def load(self, role: str = "the policy") -> Any:
         if self.folder not in sys.path:
             sys.path.append(self.folder)
-        return imported(self.name)
+        return imported(self.name, role)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 from pydantic import Field, ValidationError
 
 from tilemcast_agents.evaluation.axis import Axis
+from tilemcast_agents.evaluation.measures import checked_measures
 from tilemcast_agents.evaluation.rows import CEILING_NAME
 from tilemcast_agents.playing.setup import (
     DEFAULT_TASK,
@@ -56,6 +57,7 @@ class SweepFile(Settings):
     steps: Count | None = None
     settings: dict[str, dict[str, Any]] = Field(default_factory=dict)
     policies: tuple[str, ...] = ()
+    measures: dict[str, str] = Field(default_factory=dict)
     episodes: Count = DEFAULT_EPISODES
     evaluation_seed: int = 0
 
@@ -114,6 +116,11 @@ class _Planner:
     def __init__(self, sweep: SweepFile, folder: Path) -> None:
         self._sweep, self._folder = sweep, folder
         self._axis = None if sweep.vary is None else Axis.of(sweep.vary)
+        self._measures = {
+            name: OwnCode.found(path, folder, f"the measure {name}")
+            for name, path in sweep.measures.items()
+        }
+        checked_measures(sweep.measures)
 
     def _place(self, name: str, fields: Mapping[str, Any], is_suite: bool) -> _Place:
         path, task = self._folder / name, self._sweep.tasks[0]
@@ -147,6 +154,7 @@ class _Planner:
                 point = (axis.field, axis.value_in(stated)) if axis else None
                 protocol = (sweep.episodes, sweep.evaluation_seed)
                 references = SweepCell(setup, name, "references", *protocol, point, suite)
+                references = references.but(measures=self._measures)
                 yield references
                 yield from self._given_policies(references)
                 yield from self._learners(references, training or {None: place})
@@ -182,7 +190,8 @@ class _Planner:
     def _own_job(
         self, name: str, base: SweepCell, place: _Place, seed: int, settings: dict[str, Any]
     ) -> OwnJob:
-        code, (setup, suite) = OwnCode.found(name, self._folder), _setups(base.setup.task, place)
+        code = OwnCode.found(name, self._folder, "the learner")
+        setup, suite = _setups(base.setup.task, place)
         modes = {key: settings.pop(key, None) for key in ("action", "action_scale")}
         setup = replace(setup, **modes)
         if suite:  # padded so that the same network can play all that scores it

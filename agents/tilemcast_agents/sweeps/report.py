@@ -30,7 +30,7 @@ def write_report(boards: Sequence[Leaderboard], folder: Path) -> None:
     scores = [*names, "seeds", "steps", *tables.with_interval("score"), *figures]
     write_atomically(folder / "scores.csv", tables.rows_csv(scores, rows))
     times = [*names, "decision_s", "training_cpu_s"]
-    write_atomically(folder / "times.csv", tables.rows_csv(times, rows))
+    write_atomically(folder / "times.csv", tables.rows_csv(times, rows, has_measures=False))
 
     lines = ["# Sweep report", ""]
     lines += ["Intervals are 95%: over training seeds for a learner, else over episodes."]

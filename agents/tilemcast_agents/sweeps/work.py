@@ -78,12 +78,11 @@ def _scored(cell: SweepCell, policy: Any, setup: Setup) -> dict[str, Any]:
         setup, given = cell.job.place_for(policy, setup)
     evaluator = Evaluator(setup, evaluation_seeds(cell.evaluation_seed, cell.episodes), given)
     own = {} if policy is None else {cell.entry: policy}
-    comparison = Comparison(evaluator, own, has_references=not own)
+    measures = {name: code.load() for name, code in cell.measures.items()}
+    comparison = Comparison(evaluator, own, measures=measures, has_references=not own)
     report = comparison.report(cell.evaluation_seed)
     for name, row in report["policies"].items():
-        reference = None if own else evaluator.profile.references.get(name)
         spec = comparison.specs[name]
-        is_scheme = reference is not None and reference.bind is None
-        is_timed = not is_scheme and spec.user_env is None
+        is_timed = spec.can_play and spec.user_env is None
         row["decision_s"] = decision_s(spec, evaluator.seeds) if is_timed else None
     return {key: report[key] for key in ("notes", "causal_ceiling", "policies")}
