@@ -18,6 +18,7 @@ from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.toolkit import make_world
 
 HELD_OUT = tuning_seeds(1300)[1000:]
+CONVEX = {"utility": [0.01, 0.02, 0.04, 0.08, 0.2, 0.5], "frames": 30, "energy_budget_j": 1.5}
 SHADOWED = {"channel": {"kind": "cell", "shadowing_db": 10, "shadowing_time_s": 0.7}}
 
 
@@ -41,7 +42,9 @@ def lead(task, name, world, seeds=HELD_OUT):
         ("quality", "stadium", {"viewers": 40}),
         ("quality", "cell", SHADOWED),
         ("quality", "paper", {"viewers": 6, "energy_limit_j": 0.15}),
+        ("quality", "cell", CONVEX),
         ("budget", "paper", {}),
+        ("budget", "cell", CONVEX),
         ("budget", "cell", SHADOWED),
         ("budget", "cell", {"bandwidth_hz": 2.5e6, "segment_frames": 1, "frames": 20}),
     ],
