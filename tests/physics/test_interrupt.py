@@ -13,7 +13,7 @@ from numba.extending import is_jitted
 from scipy import optimize
 
 import tilemcast_env as tm
-from support import MULTI_QUALITY, close
+from support import MULTI_QUALITY, close, run_python
 from tilemcast_agents import benchmark
 from tilemcast_env.kernels import threads
 from tilemcast_env.physics import allocation, coverage, rate, sphere
@@ -142,6 +142,30 @@ def test_ctrl_c_does_not_wait_for_the_integer_program(ctrl_c, monkeypatch):
         tm.safe_rate("paper")
     assert [caller.daemon and caller.is_alive() for caller in callers] == [True]
     answered.set()
+
+
+ABANDONED = """
+import signal, threading, time
+from tilemcast_env.kernels.threads import run_aside
+
+def call():
+    time.sleep(0.05)
+    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    threading.main_thread().join()
+    time.sleep(0.1)
+    print("ended")
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    run_aside(call)
+except KeyboardInterrupt:
+    print("answered")
+"""
+
+
+@needs_signals
+def test_an_abandoned_call_may_end_before_python_shuts_down():
+    assert run_python("-c", ABANDONED).stdout.split() == ["answered", "ended"]
 
 
 @pytest.mark.parametrize("module", [bound, tree, sphere])

@@ -7,6 +7,7 @@ Python sees a signal only between kernels, so none may run for long. Work is cou
 viewer-frames, of about 50 ns each, and never timed.
 """
 
+import atexit
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
@@ -26,6 +27,7 @@ _DEFAULT_MOST_THREADS = 8
 # Below this many viewer-frames, waking a thread costs more than it saves.
 _WORK_PER_THREAD = 12_000
 _WORK_PER_PIECE = 1_000_000
+_GRACE_AT_EXIT_S = 1.0
 
 # In a thread of a `stoppable_pool`: whether its owner has stopped waiting.
 _abandoned: ContextVar[Event | None] = ContextVar("abandoned", default=None)
@@ -122,5 +124,11 @@ def run_aside(call: Callable[[], _Result]) -> _Result:
         except Exception as error:
             outcome.set_exception(error)
 
-    Thread(target=run, daemon=True).start()
-    return outcome.result()
+    thread = Thread(target=run, daemon=True)
+    thread.start()
+    try:
+        return outcome.result()
+    except KeyboardInterrupt:
+        # C++ code that returns while Python shuts down aborts the process, so let it end before.
+        atexit.register(thread.join, _GRACE_AT_EXIT_S)
+        raise
