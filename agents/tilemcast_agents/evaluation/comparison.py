@@ -7,6 +7,7 @@ from tilemcast_agents.evaluation.evaluator import Evaluator, report_heading
 from tilemcast_agents.evaluation.measures import OwnMeasure, measured
 from tilemcast_agents.evaluation.rows import (
     CEILING_NAME,
+    Row,
     add_measure_differences,
     differences,
     learner_row,
@@ -92,7 +93,7 @@ class Comparison:
                     steps[name] = rollouts
                 stage.advance()
         for name, seeds in self._learners.items():
-            by_seed = [rows[one] | {"steps": self.specs[one].steps} for one in seeds]
+            by_seed: list[Row] = [rows[one] | {"steps": self.specs[one].steps} for one in seeds]
             rows[name] = learner_row(evaluator.setup.task, by_seed)
             if len({tuple(row["by_episode"]) for row in by_seed}) < len(by_seed):
                 notes.append(f"some seeds of {name} play alike, so its interval may be too narrow")

@@ -99,7 +99,7 @@ def benchmark(
     result = next(iter(reports.values()))
     if suite is not None:
         is_named = isinstance(suite, str | os.PathLike)
-        result = suite_result(os.fspath(suite) if is_named else None, reports)
+        result = suite_result(str(suite) if is_named else None, reports)
     elif axis is not None:
         values = [axis.value_in(report["scenario"]) for report in reports.values()]
         result = {"format_version": REPORT_FORMAT_VERSION, "field": axis.field, "values": values}

@@ -30,7 +30,8 @@ class _Stopwatch:
 def decision_s(spec: PolicySpec, seeds: range) -> float:
     """The time of one call on one observation: the median over episodes of its mean."""
     env = spec.setup.single()
-    timed, means, decisions = _Stopwatch(spec.bind(env)), [], 0
+    timed, decisions = _Stopwatch(spec.bind(env)), 0
+    means: list[float] = []
     while seeds and (decisions < _LEAST_DECISIONS or len(means) < _LEAST_EPISODES):
         play(env, timed, seeds[:1], lambda _: len(timed.times_s) >= _LEAST_DECISIONS)
         means.append(statistics.fmean(timed.times_s))

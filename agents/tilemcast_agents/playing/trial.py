@@ -29,7 +29,8 @@ class Trial(NamedTuple):
 def try_out(wrapped: AnyEnv, bare: AnyEnv) -> Trial:
     """Both are copies that may be spoilt: of an env, and of the same without its wrappers."""
     driver, plain = Driver(wrapped), Driver(bare)
-    changed, seed, steps = set(), 0, 0
+    changed: set[str] = set()
+    seed = steps = 0
     while steps < _LEAST_STEPS:
         ours = _RandomEpisode(plain, plain, seed)
         takes_plain_actions = all(map(driver.action_space.contains, ours.actions))

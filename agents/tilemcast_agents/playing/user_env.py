@@ -1,12 +1,13 @@
 """An env that a user passes: this project's envs at the bottom, under layers of four kinds.
 
 *Plumbing* only holds envs. *Recorders* keep a log or a video. `VecNormalize` says itself what it
-changes. All *other wrappers* may change anything, so they are tried out in a copy.
+changes. All *other wrappers* may change anything, so they are tried out in a copy. What a layer can
+change is an *aspect*: the actions, the observations, the episodes, the rewards or the action masks.
 """
 
 import copy
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -25,16 +26,20 @@ _RUNNING_STATISTICS = ("obs_rms", "ret_rms", "return_rms")
 
 
 class UserEnv:
-    """Attributes:
-    core: the first of the envs at the bottom. All of them must have one setup.
-    mixes_scenarios: whether it plays several of a suite, so that none can be scored in it.
-    is_bare: whether a plain copy would do exactly the same, records and pictures included.
-    normaliser: its `VecNormalize`, if it has one.
-    wrapper_names: of its other wrappers, from the outside in.
+    """Says what an env's layers change, and lends it out to be played.
+
+    Attributes:
+        env, driver: the outermost layer, and what resets and steps it.
+        core: the first of the envs at the bottom.
+        setup: their task, scenario and actions, which they must share. It makes *plain* envs.
+        mixes_scenarios: whether it plays several of a suite, so that none can be scored in it.
+        is_bare: whether a plain env would do exactly the same, records and pictures included.
+        normaliser: its `VecNormalize`, if it has one.
+        wrapper_names: of its other wrappers, from the outside in.
     """
 
     def __init__(self, env: layers.AnyEnv, scenario_name: str | None = None) -> None:
-        """A suite's single env can be kept to one of its scenarios, by `scenario_name`."""
+        """`scenario_name` keeps a suite's single env to that scenario. A vector env still mixes."""
         cores = layers.cores_of(env)
         self.core, self.setup = cores[0], Setup.of(cores[0])
         for other in cores:
@@ -48,11 +53,11 @@ class UserEnv:
             self.setup = replace(self.setup, world=worlds[scenario_name])
         self.env, self.driver = env, Driver(env)
 
-        ours = (TASKS[self.setup.task].single, TASKS[self.setup.task].vector)
+        plain_classes = (TASKS[self.setup.task].single, TASKS[self.setup.task].vector)
         added = [
             layer
             for layer in layers.all_layers(env)
-            if not layers.is_plumbing(layer) and type(layer) not in ours
+            if not layers.is_plumbing(layer) and type(layer) not in plain_classes
         ]
         self.is_bare = not added and self.core.render_mode is None
         self.normaliser = next(filter(layers.is_normaliser, added), None)
@@ -64,20 +69,26 @@ class UserEnv:
         """What the other wrappers change."""
         if not self.wrapper_names:
             return Trial(set())
-        worlds = (plain.world for core in self.driver.cores for plain in core.plain_envs)
-        shared = {id(world): world for world in worlds}
-        return try_out(layers.stand_in(self.env, dict(shared)), self._without_wrappers(shared))
+        return try_out(layers.stand_in(self.env, self._new_memo()), self._without_wrappers())
 
-    def _without_wrappers(self, shared: dict[int, Any]) -> layers.AnyEnv:
+    def _new_memo(self) -> dict[int, Any]:
+        """For one `deepcopy`, which then shares the worlds: they are large and never change."""
+        cores = self.driver.cores
+        return {id(plain.world): plain.world for core in cores for plain in core.plain_envs}
+
+    def _without_wrappers(self) -> layers.AnyEnv:
         driver = self.driver
         if not self.mixes_scenarios:
             return self.setup.vector(driver.size) if driver.is_batch else self.setup.single()
-        copies: list[Any] = [partial(copy.deepcopy, core, dict(shared)) for core in driver.cores]
-        is_container = driver.is_batch and isinstance(self.core, gym.Env)
-        return gym.vector.SyncVectorEnv(copies) if is_container else copies[0]()
+        makers: list[Any] = [partial(copy.deepcopy, one, self._new_memo()) for one in driver.cores]
+        holds_single_envs = driver.is_batch and isinstance(self.core, gym.Env)
+        return gym.vector.SyncVectorEnv(makers) if holds_single_envs else makers[0]()
 
     def changes(self, *aspects: str) -> str:
-        """Words for the first aspect, of these or else of all, that a layer changes; or ""."""
+        """Words for the first of these aspects that a layer changes, or "" if none is.
+
+        By default it asks of all but the masks. A failed trial counts as a change of any aspect.
+        """
         names = " or ".join(self.wrapper_names)
         for aspect in aspects or (ACTIONS, OBSERVATIONS, EPISODES, REWARDS):
             if self.trial.error is not None:
@@ -85,7 +96,8 @@ class UserEnv:
                 return f"{failure}, so the env's {aspect} may be changed"
             if aspect in self.trial.changed:
                 return f"the env's {aspect} are changed by {names}"
-            if getattr(self.normaliser, _NORMALISER_SWITCHES.get(aspect, ""), False):
+            switch = _NORMALISER_SWITCHES.get(aspect)
+            if self.normaliser is not None and switch and getattr(self.normaliser, switch):
                 return f"the env's {aspect} are changed by VecNormalize"
         return ""
 
@@ -95,17 +107,14 @@ class UserEnv:
 
         `VecNormalize` is frozen, as Stable-Baselines3 asks for evaluation.
         """
-        kept = [
-            (statistics, copy.deepcopy(vars(statistics)))
-            for layer in layers.all_layers(self.env)
-            for name, statistics in vars(layer).items()
-            if name in _RUNNING_STATISTICS and hasattr(statistics, "__dict__")
-        ]
-        if self.normaliser is not None:
-            kept.append((self.normaliser, {"training": self.normaliser.training}))
-            self.normaliser.training = False
-        try:
+        with ExitStack() as afterwards:
+            for layer in layers.all_layers(self.env):
+                for statistics in map(vars(layer).get, _RUNNING_STATISTICS):
+                    if hasattr(statistics, "__dict__"):
+                        # Put back in place, since another env may share them.
+                        before = copy.deepcopy(vars(statistics))
+                        afterwards.callback(vars(statistics).update, before)
+            if self.normaliser is not None:
+                afterwards.callback(setattr, self.normaliser, "training", self.normaliser.training)
+                self.normaliser.training = False
             yield self.env
-        finally:
-            for holder, attributes in kept:  # in place, since another env may share the statistics
-                vars(holder).update(attributes)

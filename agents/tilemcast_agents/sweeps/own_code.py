@@ -70,7 +70,9 @@ class OwnJob:
         return env | code | {"seed": self.seed, "settings": self.settings}
 
     def learn(self) -> Any:
-        options = self.setup.options() | ({"suite": self.suite} if self.suite else {})
+        options = self.setup.options()
+        if self.suite:
+            options["suite"] = self.suite
         env = gym.make(f"tilemcast_env:{TASKS[self.setup.task].env_id}", **options)
         with own_code(self.code.name):
             policy = self.code.load()(env, self.seed, **self.settings)

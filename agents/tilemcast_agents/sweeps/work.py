@@ -48,10 +48,10 @@ def _trained(cell: SweepCell) -> tuple[Any, dict[str, Any]]:
     job, started_s = cell.job, time.process_time()
     if isinstance(job, OwnJob):
         policy = job.learn()
-        facts = {"seed": job.seed, "training_cpu_s": time.process_time() - started_s}
+        facts: dict[str, Any] = {"training_cpu_s": time.process_time() - started_s}
         facts["steps"] = getattr(policy, "num_timesteps", job.settings.get("steps"))
         score = _tuning_score(job, policy) if cell.searched else None
-        return policy, facts | {"curve": [[facts["steps"], score]]}
+        return policy, facts | {"seed": job.seed, "curve": [[facts["steps"], score]]}
     require_extra("agents", "a sweep's worker")
     from tilemcast_agents.training.learning import learn
 
