@@ -19,6 +19,7 @@ NOISE_W = 1e-9  # n0
 RATE_BPS = 30_561  # D, of one tile
 COLUMNS, ROWS = 30, 15  # of tiles
 VIEW_DEG = 100 + 2 * 15  # wide and high: the field of view, and a margin on each side
+# Where a viewer may look: 36 x 2 pairs of yaw and pitch, in degrees.
 DIRECTIONS = [(yaw, pitch) for yaw in range(-175, 180, 10) for pitch in (45, -45)]
 
 
@@ -36,57 +37,60 @@ def needed_tiles(yaw_deg, pitch_deg):
 def groups(needs, gains):
     """Tiles that exactly the same viewers need form a group, and are sent together.
 
-    From `needs` (viewers, tiles) and `gains` (viewers,), this gives each group's members
-    (groups, viewers), its number of tiles S (groups,) and its weakest gain H (groups,).
+    `needs` is (viewers, tiles), and `gains` (viewers,) is received power over sent power.
+    Returns each group's members (groups, viewers), its size S in tiles (groups,), and its weakest
+    gain H (groups,).
     """
-    members, tiles = np.unique(needs.T[needs.any(axis=0)], axis=0, return_counts=True)
-    return members, tiles, np.where(members, gains, np.inf).min(axis=1)
+    members, sizes = np.unique(needs.T[needs.any(axis=0)], axis=0, return_counts=True)
+    return members, sizes, np.where(members, gains, np.inf).min(axis=1)
 
 
-def power_w(tiles, weakest, time_s):
+def power_w(sizes, weakest, time_s):
     """Lemma 1. S D T bits must arrive in the time t, so p = (n0 / H) (2^(S D T / (B t)) - 1)."""
-    return NOISE_W / weakest * (2 ** (tiles * RATE_BPS * FRAME_S / (BANDWIDTH_HZ * time_s)) - 1)
+    return NOISE_W / weakest * (2 ** (sizes * RATE_BPS * FRAME_S / (BANDWIDTH_HZ * time_s)) - 1)
 
 
-def energy_j(tiles, weakest, time_s):
+def energy_j(sizes, weakest, time_s):
     """E = sum of t p over the groups."""
-    return time_s @ power_w(tiles, weakest, time_s)
+    return time_s @ power_w(sizes, weakest, time_s)
 
 
-def optimal_time_s(tiles, weakest):
+def optimal_time_s(sizes, weakest):
     """Lemma 2. At the optimum, one more second would save every group the same lambda joules.
 
     These KKT conditions give t = S D T ln 2 / (B (1 + W((lambda H / n0 - 1) / e))), with
     Lambert's W. The times shrink as lambda grows, so just one lambda makes them fill the frame.
     """
-    load = tiles * RATE_BPS * np.log(2) / BANDWIDTH_HZ  # nats/s/Hz, if it had the whole frame
+    load = sizes * RATE_BPS * np.log(2) / BANDWIDTH_HZ  # nats/s/Hz, if it had the whole frame
 
     def time_s(log_lambda):
         w = lambertw((np.exp(log_lambda) * weakest / NOISE_W - 1) / np.e).real
         return FRAME_S * load / (1 + w)
 
-    # With equal time per tile, each group would have a lambda of its own. The root is among those.
+    # With equal time per tile all groups send x nats/s/Hz, and each has a saving -dE/dt of its own.
+    # Lambda lies between the least and the greatest of those.
     x = load.sum()
-    own = np.log(NOISE_W / weakest * ((x - 1) * np.exp(x) + 1))
-    return time_s(brentq(lambda guess: time_s(guess).sum() - FRAME_S, own.min() - 1, own.max() + 1))
+    log_savings = np.log(NOISE_W / weakest * ((x - 1) * np.exp(x) + 1))
+    low, high = log_savings.min() - 1, log_savings.max() + 1
+    return time_s(brentq(lambda log_lambda: time_s(log_lambda).sum() - FRAME_S, low, high))
 
 
 def optimal_j(needs, gains):
     """The paper's scheme: multicast, in the best times."""
-    _, tiles, weakest = groups(needs, gains)
-    return energy_j(tiles, weakest, optimal_time_s(tiles, weakest))
+    _, sizes, weakest = groups(needs, gains)
+    return energy_j(sizes, weakest, optimal_time_s(sizes, weakest))
 
 
 def unicast_j(needs, gains):
     """Baseline 1: the best times, but each viewer is a group, so shared tiles are sent again."""
-    tiles = needs.sum(axis=1)
-    return energy_j(tiles, gains, optimal_time_s(tiles, gains))
+    sizes = needs.sum(axis=1)
+    return energy_j(sizes, gains, optimal_time_s(sizes, gains))
 
 
 def equal_per_tile_j(needs, gains):
     """Baseline 2: multicast, but every tile gets the same time, however weak its viewers are."""
-    _, tiles, weakest = groups(needs, gains)
-    return energy_j(tiles, weakest, FRAME_S * tiles / tiles.sum())
+    _, sizes, weakest = groups(needs, gains)
+    return energy_j(sizes, weakest, FRAME_S * sizes / sizes.sum())
 
 
 def safe_rate_bps(viewers, lowest_gain, limit_j):
@@ -124,7 +128,8 @@ def main():
         compare(f"frame {frame}, optimal (J)", optimal_j(needs, gains), info["optimal_energy_j"])
         compare("  equal time per tile (J)", equal_per_tile_j(needs, gains), info["energy_j"])
         compare("  unicast (J)", unicast_j(needs, gains), unicast.energy_j)
-    compare("safe rate (bit/s)", safe_rate_bps(3, 0.5e-6, 0.1), tm.max_rate("paper", 0.1))
+    safe_bps = safe_rate_bps(viewers=3, lowest_gain=0.5e-6, limit_j=0.1)
+    compare("safe rate (bit/s)", safe_bps, tm.max_rate("paper", energy_limit_j=0.1))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
-"""Lemma 2: the times that minimise a frame's energy.
+"""The paper's Lemma 2: the times that minimise a frame's energy.
 
-Group i has a load c_i (its tiles x the nats of a tile), a cost a_i = noise / its weakest gain, and
-an efficiency x_i in nats per second per hertz. In a frame of length T it gets
+examples/paper_in_numpy.py says the same without tuning. A *group* is some tiles that are sent
+together. Group i has a load c_i = its tiles x `nats`, with `nats` = a tile's rate ln 2 / bandwidth;
+a cost a_i = noise / its weakest viewer's gain; and an efficiency x_i in nats per second per hertz.
+In a frame of length T it gets
 
     time t_i = T c_i / x_i,    power p_i = a_i (e^x_i - 1)                    each (groups,)
 
@@ -28,7 +30,7 @@ from tilemcast_env.kernels.vector_math import exp, exp_remainder, log
 from tilemcast_env.physics.power import MAX_ENERGY_J, least_power_w
 
 _LANES, _LANES_A_VECTOR = 64, 8
-_STATES_SORTED = 1024
+_STATES_SORTED = 1024  # at a time, so that they are still in the cache when they are solved
 _MOST_ROUNDS = 200
 # After a step, the times are off by about a twentieth of its square, and the energy by the square
 # of that again. These leave both well within 1e-10.
@@ -46,6 +48,7 @@ _SLOT = _record(
     "load", "gain", "cost_w", "x", "remainder", "log_price", "elasticity", "time_s", "power_w"
 )
 # `block` is one of these: what each state has once. `moving` is 1 until it converges, and then 0.
+# The totals are over a round's slots: two of `_price`, and two of `_move`.
 _ROUND_TOTALS = ("weight", "weighted_log_price", "frames_filled", "longest_step")
 _BLOCK = _record("total_load", "moving", "log_lambda", "multiplier", "energy_j", *_ROUND_TOTALS)
 _Records: TypeAlias = Any
@@ -66,8 +69,8 @@ def solve_states(
 ) -> None:
     """Solve the rows `states` (n,) of `tiles` and `gains` (any, groups), at `nats` (n,) a tile.
 
-    Results go to the same rows of `energy_j` and lambda's `multiplier` (any,), and of `time_s` and
-    `power_w` (any, groups), which come both or neither. What is None is not even compiled.
+    Results go to the same rows of `energy_j` and `multiplier` (any,), which is lambda, and of
+    `time_s` and `power_w` (any, groups), which come both or neither. What is None is not compiled.
 
     Nothing is checked. Gains and noise must be within the ranges in `power.py`, and the load of a
     group with tiles at least its `MIN_NATS`.
@@ -80,7 +83,7 @@ def solve_states(
         some = states[first : first + _STATES_SORTED]
         _sort_by_size(some, tiles, sizes, starts, order)
         for start in range(0, len(some), _LANES):
-            block, rows, slots_used = blocks[0], lane_rows[: len(some) - start], 0
+            block, rows, slots_used = blocks[0], lane_rows[: min(len(some) - start, _LANES)], 0
             for lane in range(len(rows)):
                 index = first + order[start + lane]
                 rows[lane] = row = states[index]
@@ -105,8 +108,11 @@ def solve_states(
 
 @inlined
 def _sort_by_size(states: Ints, tiles: Floats, sizes: Ints, starts: Ints, order: Ints) -> None:
-    """Write `order` by a counting sort: a block takes as long as its fullest state."""
-    if tiles.shape[1] <= 4 or len(states) <= _LANES:
+    """A block takes as long as its fullest state, so `order` them by their groups with tiles.
+
+    It is a counting sort, for which `sizes` and `starts` are room to work in.
+    """
+    if tiles.shape[1] <= 4 or len(states) <= _LANES:  # too alike, or one block: nothing to gain
         for index in range(len(states)):
             order[index] = index
         return
@@ -141,20 +147,20 @@ def _fill_lane(
 
 
 @inlined
-def _start(slots: _Records, block: _Records, states: int, noise_w: float) -> int:
+def _start(slots: _Records, block: _Records, state_count: int, noise_w: float) -> int:
     """Set equal time per tile. Returns the lanes to work on, padded to whole vectors."""
-    lanes = (states + _LANES_A_VECTOR - 1) // _LANES_A_VECTOR * _LANES_A_VECTOR
-    for lane in range(states, lanes):
+    lanes = (state_count + _LANES_A_VECTOR - 1) // _LANES_A_VECTOR * _LANES_A_VECTOR
+    for lane in range(state_count, lanes):
         block.total_load[lane] = 0.0
     for lane in range(lanes):
         block.moving[lane], block.log_lambda[lane] = block.total_load[lane] > 0, 0.0
     load_before = block.total_load
     for slot in slots:
         for lane in range(lanes):
-            filled = (load_before[lane] > 0) & (slot.load[lane] > 0)  # leftovers follow the first 0
-            slot.load[lane] = slot.load[lane] if filled else 0.0
-            slot.cost_w[lane] = noise_w / slot.gain[lane] if filled else 1.0
-            slot.x[lane] = block.total_load[lane] if filled else 1.0
+            in_use = (load_before[lane] > 0) & (slot.load[lane] > 0)  # leftovers follow the first 0
+            slot.load[lane] = slot.load[lane] if in_use else 0.0
+            slot.cost_w[lane] = noise_w / slot.gain[lane] if in_use else 1.0
+            slot.x[lane] = block.total_load[lane] if in_use else 1.0
         load_before = slot.load
     return lanes
 
@@ -216,6 +222,7 @@ def _move(slots: _Records, block: _Records, lanes: int, last_step: float) -> int
 
 @inlined
 def _settle(slots: _Records, block: _Records, lanes: int, frame_s: float) -> None:
+    """From each x to its time and power, and the energy = sum t_i p_i."""
     for lane in range(lanes):
         block.energy_j[lane] = 0.0
     for slot in slots:
@@ -227,6 +234,7 @@ def _settle(slots: _Records, block: _Records, lanes: int, frame_s: float) -> Non
 
 @inlined
 def _write_multipliers(block: _Records, rows: Ints, multiplier: Floats) -> None:
+    """Infinite where lambda nears the end of the floats, which is e^709."""
     for lane in range(len(rows)):
         price = exp(block.log_lambda[lane]) if block.log_lambda[lane] < 700 else np.inf
         block.multiplier[lane] = price if block.total_load[lane] > 0 else 0.0
@@ -240,9 +248,9 @@ def _write_schedules(
 ) -> None:
     """From slots back to groups."""
     for lane in range(len(rows)):
-        row, slot = np.uint64(rows[lane]), np.uint64(0)
+        row, index = np.uint64(rows[lane]), np.uint64(0)
         for group in range(tiles.shape[1]):
-            filled = tiles[row, group] > 0
-            time_s[row, group] = slots[slot].time_s[lane] if filled else 0.0
-            power_w[row, group] = slots[slot].power_w[lane] if filled else 0.0
-            slot += np.uint64(filled)
+            has_tiles = tiles[row, group] > 0
+            time_s[row, group] = slots[index].time_s[lane] if has_tiles else 0.0
+            power_w[row, group] = slots[index].power_w[lane] if has_tiles else 0.0
+            index += np.uint64(has_tiles)

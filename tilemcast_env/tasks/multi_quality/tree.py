@@ -1,11 +1,15 @@
 """The tree of plans, and two walks of it: depth first, which finds the best, and a beam.
 
-A *node* is one way to play the first few turns. Its children each add a level for the next turn,
-and a leaf is a whole plan. A walk drops a node that breaks one of the linear limits on energy
-(`physics/prices.py`), or whose bound (`bound.py`) shows that no leaf below it is good enough.
+Each viewer has a *turn*, in which it gets a *level* of video rate, or stays `UNSERVED`. A *plan* is
+a level for each turn, and must keep the frame's energy within a limit. A *node* is one way to play
+the first few turns. Its children each add a level for the next turn, and a leaf is a whole plan.
 
-A viewer's *worth* is what it earns. Precondition: `rules.worth` rises with the level, and is lowest
-for `UNSERVED`. Otherwise the walks drop good plans, and still claim to have found the best.
+A walk drops a node that breaks the limit in one of its linear forms, of which there is one for each
+price of air time (`physics/prices.py`), or whose `_bound` shows that no leaf below is good enough.
+
+`rules.worth[level]` is what a viewer earns; `UNSERVED` is -1, and so picks the last entry.
+Precondition: worth rises with the level, and is lowest for `UNSERVED`. Otherwise the walks drop
+good plans, and still claim to have found the best.
 
 Kernels cannot recurse cheaply or be interrupted. So a walk's state is a record of arrays, which a
 kernel advances a piece at a time.
@@ -26,13 +30,16 @@ from tilemcast_env.tasks.multi_quality.frame import UNSERVED, Frame, Rules, plan
 
 # Sums of worth closer than this are the same sum in another order.
 SAME_WORTH = 1e-11
-# The best multiplier changes from node to node. With 0, all who are left get the top level.
+# For the m of `_bound`, whose best changes from node to node. With 0, all get the top level.
 _MULTIPLIER_FACTORS = (1.0, 0.7, 1.5, 0.35, 3.0, 0.0)
 _ALL_TRIED = UNSERVED - 1
 
 
 class Problem(NamedTuple):
-    """What no walk changes. The root is the node of `first_levels`, which must fit the limit."""
+    """What no walk changes. The root is the node of `first_levels`, which must fit the limit.
+
+    `groups` are the tiles that the same viewers need. `shares` split each group's cost among them.
+    """
 
     frame: Frame
     rules: Rules
@@ -47,15 +54,15 @@ class Nodes(NamedTuple):
     Attributes:
         turn: the next one.
         plan: (turns,), with `UNSERVED` for the turns that are still to come.
-        worth: what the turns so far have earned.
-        usage: (prices,), the share of the limit that they take.
-        unsent: (levels, groups), whether a group is not yet on the air at a level.
-        owed: (levels, turns), each viewer's shares of its unsent groups.
+        total_worth: what the turns so far have earned.
+        usage: (prices,), the part of each linear limit that they take.
+        unsent: (levels, groups), whether no turn so far has sent a group at a level.
+        owed: (levels, turns), the sum of each viewer's shares of its unsent groups.
     """
 
     turn: Ints
     plan: Ints
-    worth: Floats
+    total_worth: Floats
     usage: Floats
     unsent: Bools
     owed: Floats
@@ -83,7 +90,7 @@ def make_nodes(problem: Problem, count: int) -> Nodes:
     nodes = Nodes(
         turn=np.zeros(count, np.int64),
         plan=np.full((count, turns), UNSERVED),
-        worth=np.zeros(count),
+        total_worth=np.zeros(count),
         usage=np.zeros((count, problem.groups.usage.shape[1])),
         unsent=np.ones((count, levels, groups), bool),
         owed=np.zeros((count, levels, turns)),
@@ -129,6 +136,7 @@ def _work_per_node(problem: Problem) -> float:
 
 @kernel
 def root_bound(problem: Problem, nodes: Nodes) -> float:
+    """No plan earns more."""
     return _bound(problem, nodes, 0, -np.inf, np.empty(len(problem.frame.gains)))
 
 
@@ -150,12 +158,9 @@ def _walk(
     earned = np.empty(turns)
     while node >= 0 and visits:
         turn, level, child = nodes.turn[node], path.next_level[node], node + 1
-        if (
-            level == _ALL_TRIED
-            # Not even with the top level for all who follow. Nor, then, will a lower level do.
-            or nodes.worth[node] + worth[level] + (turns - turn - 1) * worth[top] <= to_beat
-        ):
-            node -= 1
+        so_far, top_for_the_rest = nodes.total_worth[node], (turns - turn - 1) * worth[top]
+        if level == _ALL_TRIED or so_far + worth[level] + top_for_the_rest <= to_beat:
+            node -= 1  # worth rises with the level, so no lower one will do either
             continue
         path.next_level[node] -= 1
         load = _extend(problem, nodes, node, child, level)
@@ -174,7 +179,7 @@ def _walk(
         if turn + 1 < turns:
             node, path.next_level[child], path.least_load[child] = child, top, np.inf
         elif _fits(path.loads, problem.frame.gains, problem.rules):
-            to_beat = nodes.worth[child] + SAME_WORTH
+            to_beat = nodes.total_worth[child] + SAME_WORTH
             _copy(nodes.plan[child], path.best_plan)
     return node, to_beat
 
@@ -182,17 +187,18 @@ def _walk(
 @kernel
 def _fits(loads: Floats, gains: Floats, rules: Rules) -> bool:
     """By Lemma 2, for the first turns. The linear limits let a little through that does not fit."""
-    state, nats, energy_j = np.zeros(1, np.int64), np.ones(1), np.empty(1)
+    state, energy_j = np.zeros(1, np.int64), np.empty(1)
+    nats = np.ones(1)  # the loads stand for tiles, and are in nats already
     link = (rules.noise_w, rules.frame_s)
     solve_states(state, nats, loads[None], gains[None], *link, energy_j, None, None, None)
     return bool(energy_j[0] <= rules.allowance_j)
 
 
 @kernel
-def _advance_beam(problem: Problem, nodes: Nodes, kept: Ints, width: int, turns: int) -> Ints:
-    """The nodes that are kept so many turns after these, highest bound first."""
+def _advance_beam(problem: Problem, nodes: Nodes, kept: Ints, width: int, steps: int) -> Ints:
+    """The nodes that are kept `steps` turns after these, highest bound first."""
     half, earned = len(nodes.turn) // 2, np.empty(len(problem.frame.gains))
-    for _ in range(turns):
+    for _ in range(steps):
         children, bounds = np.empty(width, np.int64), np.full(width, -np.inf)
         count, child = 0, half if kept[0] < half else 0  # in the half that holds no parent
         for parent in kept:
@@ -241,13 +247,14 @@ def _extend(problem: Problem, nodes: Nodes, parent: int, child: int, level: int)
     if not may_fit:
         return np.inf
 
-    nodes.turn[child], nodes.worth[child] = turn + 1, nodes.worth[parent] + rules.worth[level]
+    nodes.turn[child] = turn + 1
+    nodes.total_worth[child] = nodes.total_worth[parent] + rules.worth[level]
     _copy(nodes.plan[parent], nodes.plan[child])
     nodes.plan[child, turn] = level
     for other in range(len(rules.nats)):
         _copy(nodes.unsent[parent, other], nodes.unsent[child, other])
         _copy(nodes.owed[parent, other], nodes.owed[child, other])
-    if load > 0:  # what is now on the air, no later viewer owes
+    if load > 0:  # what is now sent, no later viewer owes
         unsent, owed = nodes.unsent[child, level], nodes.owed[child, level]
         for group in needed:
             if unsent[np.uint64(group)]:
@@ -263,7 +270,7 @@ def _bound(problem: Problem, nodes: Nodes, node: int, enough: float, earned: Flo
     """No leaf below `node` earns more than this. For any multiplier m >= 0:
 
         earned = max over levels of (the level's worth - m x owed)              (turns,)
-        bound = the node's worth + m x (1 - usage) + sum of earned by those who wait
+        bound = total_worth + m x (1 - usage) + sum of earned by those who wait
 
     It tries a few m for the least bound, and stops at one that is at most `enough`.
     `earned` is only room to work in.
@@ -277,7 +284,7 @@ def _bound(problem: Problem, nodes: Nodes, node: int, enough: float, earned: Flo
             owed = nodes.owed[node, level]
             for viewer in range(len(owed)):
                 earned[viewer] = max(earned[viewer], worth[level] - multiplier * owed[viewer])
-        total = nodes.worth[node] + multiplier * room
+        total = nodes.total_worth[node] + multiplier * room
         for waiting in range(nodes.turn[node], len(earned)):
             total += earned[np.uint64(waiting)]
         least = min(least, total)
