@@ -11,7 +11,7 @@ from numba.core.dispatcher import Dispatcher
 
 
 def profile(job, repeats=5):
-    """Shares of the time on one thread, largest first; and the time of one item in seconds."""
+    """Shares of the time on one thread, largest first."""
     job()  # compiles, which the kernels' stand-ins would not survive
     spent_s = Counter()
 
@@ -34,7 +34,8 @@ def profile(job, repeats=5):
                 if isinstance(value, Dispatcher):
                     patches.enter_context(mock.patch.object(module, name, timed(value)))
         start_s = time.perf_counter()
-        items = sum(job() for _ in range(repeats))
+        for _ in range(repeats):
+            job()
         total_s = time.perf_counter() - start_s
     spent_s["Python and NumPy"] = total_s - spent_s.total()
-    return {name: each_s / total_s for name, each_s in spent_s.most_common()}, total_s / items
+    return {name: each_s / total_s for name, each_s in spent_s.most_common()}

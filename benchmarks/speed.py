@@ -97,10 +97,11 @@ def decisions(name):
 
 
 def show_pairs(title, pairs, rounds=9):
-    table(title, "first (1/s)", "second (1/s)", "ratio", "target")
-    for name, first, second, target in pairs:
-        figures = compare(first, second, rounds)
-        row(name, *(f"{v:,.0f}" if v >= 100 else f"{v:.3g}" for v in figures), target)
+    """Only the ratio, since a rate measured here would be a second figure for the same thing."""
+    table(title, "ratio")
+    for name, first, second in pairs:
+        ratio = compare(first, second, rounds)[-1]
+        row(name, f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}")
 
 
 def against_others():
@@ -108,34 +109,18 @@ def against_others():
     spread, bisection, _ = solvers(500_000, lambda rng, shape: 10 ** rng.uniform(-8, -4, shape))
     pendulum, cart_pole = single("Pendulum-v1"), vector("CartPole-v1")
     pairs = [
-        ("one Energy env on `paper` / Pendulum-v1", single(), pendulum, "1"),
-        (
-            "one Budget env on `cell` / Pendulum-v1",
-            single(BUDGET, scenario="cell"),
-            pendulum,
-            "0.6; goal 1",
-        ),
+        ("one Energy env on `paper` / Pendulum-v1", single(), pendulum),
+        ("one Budget env on `cell` / Pendulum-v1", single(BUDGET, scenario="cell"), pendulum),
         (
             "one Energy env on `paper` / mobile-env small",
             single(),
             single("mobile-small-central-v0", 20),
-            "",
         ),
-        ("1,024 Energy envs on `paper` / CartPole-v1", vector(), cart_pole, "0.8; goal 1"),
-        (
-            "1,024 Energy envs on `cell` / CartPole-v1",
-            vector(scenario="cell"),
-            cart_pole,
-            "0.25; goal 0.5",
-        ),
-        (
-            "`solve` on 500,000 spread states / the paper's bisection",
-            spread,
-            bisection,
-            "6,000; goal 10,000",
-        ),
-        ("`solve` on 20,000 states of two gains / the same", two_gains, bisection, "3,000"),
-        ("the same / CVXPY with Clarabel", two_gains, conic, ""),
+        ("1,024 Energy envs on `paper` / CartPole-v1", vector(), cart_pole),
+        ("1,024 Energy envs on `cell` / CartPole-v1", vector(scenario="cell"), cart_pole),
+        ("`solve` on 500,000 spread states / the paper's bisection", spread, bisection),
+        ("`solve` on 20,000 states of two gains / the same", two_gains, bisection),
+        ("the same / CVXPY with Clarabel", two_gains, conic),
     ]
     show_pairs("ours / theirs", pairs)
 
@@ -143,28 +128,21 @@ def against_others():
 def against_energy():
     cell, level_2 = vector(scenario="cell"), np.full(1024, 2)
     pairs = [
-        (
-            "Budget frames at level 2 / Energy, on `paper`",
-            vector(BUDGET, action=level_2),
-            vector(),
-            "1",
-        ),
-        ("Budget frames at random levels / Energy, on `paper`", vector(BUDGET), vector(), "1"),
+        ("Budget frames at level 2 / Energy, on `paper`", vector(BUDGET, action=level_2), vector()),
+        ("Budget frames at random levels / Energy, on `paper`", vector(BUDGET), vector()),
         (
             "Quality frames / Energy, on `cell`",
             vector(QUALITY, action=level_2, scenario="cell"),
             cell,
-            "",
         ),
-        ("MultiQuality turns / Energy, on `cell`", vector(MULTI_QUALITY), cell, "0.1"),
-        ("Delayed / Energy, on `cell`", vector(DELAYED), cell, "0.25"),
-        ("sphere / rectangle, on `cell`", vector(scenario="cell", viewport="sphere"), cell, "1"),
-        ("100 / 1,000 viewers, one env", single(viewers=100), single(viewers=1000), "at most 15"),
+        ("MultiQuality turns / Energy, on `cell`", vector(MULTI_QUALITY), cell),
+        ("Delayed / Energy, on `cell`", vector(DELAYED), cell),
+        ("sphere / rectangle, on `cell`", vector(scenario="cell", viewport="sphere"), cell),
+        ("100 / 1,000 viewers, one env", single(viewers=100), single(viewers=1000)),
         (
             "100 / 1,000 viewers, 64 envs",
             vector(envs=64, viewers=100),
             vector(envs=64, viewers=1000),
-            "",
         ),
     ]
     show_pairs("1,024 envs unless stated", pairs)
@@ -172,37 +150,31 @@ def against_energy():
 
 def waits():
     """These are ratios of rates, so the wait in question comes second."""
-    imports, command = (
-        starts("-c", "import gymnasium, numba, scipy"),
-        ["-m", "tilemcast_agents", "benchmark"],
-    )
+    imports = starts("-c", "import gymnasium, numba, scipy")
+    command = ["-m", "tilemcast_agents", "benchmark"]
     tuned = tempfile.TemporaryDirectory()  # filled by the call that warms up
     pairs = [
-        ("bare imports / first step, warm", imports, starts("-c", FIRST_STEP), "at most about 2"),
-        ("bare imports / first step, empty kernel cache", imports, cold_start, "at most 18"),
+        ("bare imports / first step, warm", imports, starts("-c", FIRST_STEP)),
+        ("bare imports / first step, empty kernel cache", imports, cold_start),
         (
             "`benchmark` / `benchmark --task budget`, first call",
             starts(*command),
             starts(*command, "--task", "budget"),
-            "at most 3",
         ),
         (
             "`benchmark` / `benchmark --task delayed`, first call",
             starts(*command),
             starts(*command, "--task", "delayed"),
-            "at most 3.5",
         ),
         (
             "`benchmark` / `benchmark --task delayed`, repeated",
             starts(*command),
             starts(*command, "--task", "delayed", tuned=tuned.name),
-            "at most 2",
         ),
         (
             "`oracle_action()` / `pretrained`, on Energy",
             decisions("oracle"),
             decisions("pretrained"),
-            "at most 3",
         ),
     ]
     with tuned:
@@ -228,11 +200,11 @@ def kernels():
     jobs = {f"Energy, `{name}`": vector(scenario=name) for name in ("paper", "cell")}
     jobs |= {"one Budget env, `cell`": single(BUDGET, 2000, scenario="cell")}
     jobs |= {"MultiQuality": vector(MULTI_QUALITY), "Delayed": vector(DELAYED)}
-    table("on one thread", "ns a step", "where they go")
+    table("on one thread", "where a step's time goes")
     for name, job in jobs.items():
-        shares, step_s = profile(job)
+        shares = profile(job)
         largest = (f"{kernel} {share:.0%}" for kernel, share in shares.items() if share >= 0.03)
-        row(name, f"{1e9 * step_s:,.0f}", ", ".join(largest))
+        row(name, ", ".join(largest))
 
 
 def frames_of(viewers, count):
@@ -252,14 +224,8 @@ def level_search():
     assert min(np.subtract(theirs, ours)) > -1e-6
     assert np.median(np.subtract(theirs, ours)) < 1e-6
     rate = median_rate(lambda: len([tm.solve_levels(cell, *frame) for frame in frames]))
-    table("8 viewers", "ours (1/s)", "theirs (1/s)", "ratio", "target")
-    row(
-        "`solve_levels` / HiGHS",
-        f"{rate:,.0f}",
-        f"{highs_rate:.3g}",
-        f"{rate / highs_rate:,.0f}",
-        "1,000",
-    )
+    table("8 viewers", "ratio")
+    row("`solve_levels` / HiGHS", f"{rate / highs_rate:,.0f}")
 
     table("viewers", "frames", "proven", "mean (ms)", "slowest (ms)", "mean gap to the bound")
     for viewers, count in ((16, 1000), (24, 200), (40, 100), (48, 50), (64, 40), (128, 8)):
@@ -273,13 +239,14 @@ def level_search():
         row(viewers, f"{count:,}", f"{sum(plan.exact for plan in plans):,}", *times, f"{gap:.2g}")
 
 
-def curves():
+def sizes():
+    """Without the sizes that `every_task` gives."""
     table("viewers", "one env (steps/s)", "64 envs (steps/s)")
-    for viewers in (1, 3, 10, 30, 100, 300, 1000):
+    for viewers in (1, 10, 30, 100, 300, 1000):
         jobs = single(viewers=viewers), vector(envs=64, viewers=viewers)
         row(f"{viewers:,}", *(f"{median_rate(job):,.0f}" for job in jobs))
     table("envs", "`paper` (steps/s)", "`cell` (steps/s)")
-    for envs in (1, 4, 16, 64, 256, 1024, 4096, 16384):
+    for envs in (4, 16, 64, 256, 4096, 16384):
         jobs = vector(envs=envs), vector(envs=envs, scenario="cell")
         row(f"{envs:,}", *(f"{median_rate(job):,.0f}" for job in jobs))
 
@@ -304,15 +271,13 @@ def memory():
 
 
 def suites():
-    table("1,024 envs", "`varied` (1/s)", "`cell` (1/s)", "ratio")
-    for env_id in IDS:
-        *rates, ratio = compare(vector(env_id, suite="varied"), vector(env_id, scenario="cell"), 9)
-        row(env_id, *(f"{rate:,.0f}" for rate in rates), f"{ratio:.2f}")
+    pairs = [(name, vector(name, suite="varied"), vector(name, scenario="cell")) for name in IDS]
+    show_pairs("1,024 envs, `varied` / `cell`", pairs)
 
 
 if __name__ == "__main__":
     print(platform.machine(), f"{os.cpu_count()} cores, Python {platform.python_version()}")
-    every = (memory, against_others, against_energy, waits, every_task, kernels, curves)
+    every = (memory, against_others, against_energy, waits, every_task, kernels, sizes)
     parts = {part.__name__: part for part in (*every, suites, oracle_times, level_search)}
     for name in sys.argv[1:] or parts:
         parts[name]()
