@@ -239,6 +239,8 @@ def test_one_scale_serves_all_and_delayed_shows_what_the_station_knows():
 
 
 class Heard(list):
+    wants_viewers = False
+
     def on_restart(self, envs, keys, has_given_frames):
         self.append((envs.copy(), keys.copy()))
 

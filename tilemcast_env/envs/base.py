@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
+import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import VectorEnv
 
@@ -17,7 +18,7 @@ from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.task import Snapshot, Task
 from tilemcast_env.envs.unread import Reading
 from tilemcast_env.envs.watching import IdleEnvError, Listener, present_evaluation
-from tilemcast_env.kernels.arrays import Floats32, Ints, Words
+from tilemcast_env.kernels.arrays import Floats, Floats32, Ints, Words
 from tilemcast_env.render.scene import Scene
 from tilemcast_env.scenarios.given import OPTION_KEYS, GivenFrames
 from tilemcast_env.scenarios.settings import FIELD_NAMES, Scenario
@@ -38,12 +39,15 @@ class BaseEnv(Generic[TaskType]):
     render_mode: str | None
     listener: Listener | None = None
     _spec: Any = None
+    _by_viewer = False
     _reading: ClassVar[Reading] = Reading()
 
-    def __init__(self, task: TaskType, render_mode: str | None) -> None:
+    def __init__(self, task: TaskType, render_mode: str | None, by_viewer: bool) -> None:
+        if not isinstance(by_viewer, bool | np.bool_):
+            raise ValueError(f"by_viewer must be True or False, not {by_viewer!r:.80}")
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, self.metadata["render_modes"])
-        self._task = task
+        self._task, self._by_viewer = task, bool(by_viewer)
         self._suite: SuiteTask | None = task if isinstance(task, SuiteTask) else None
         # A model keeps its action space, and with it this record of what its actions mean.
         vars(task.action_space)["tilemcast"] = {
@@ -219,6 +223,13 @@ class BaseEnv(Generic[TaskType]):
         self._has_started, self._evaluation = True, present_evaluation.get()
         if self.listener is not None:
             self.listener.on_restart(envs, keys, has_given_frames)
+
+    def _viewer_info(self, viewers: Floats | None) -> dict[str, Floats]:
+        """Copies of the outcomes by viewer, each (envs, viewers). None stands for a reset's."""
+        task = self._task
+        if viewers is None:
+            viewers = np.zeros((len(task.viewer_keys), len(task.running), task.layout.viewers))
+        return dict(zip(task.viewer_keys, viewers.copy(), strict=True))
 
     def _remember(self, envs: Ints, actions: Any = None) -> None:
         """Keep what a later `render()` needs. Nothing is drawn yet."""

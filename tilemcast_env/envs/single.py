@@ -13,6 +13,7 @@ from gymnasium.error import ResetNeeded
 from tilemcast_env.envs.base import BaseEnv, TaskType
 from tilemcast_env.envs.seeding import seed_word
 from tilemcast_env.envs.task import State
+from tilemcast_env.envs.watching import watched_step
 from tilemcast_env.kernels.arrays import Floats, Floats32
 
 _ONLY_ENV = np.zeros(1, np.int64)
@@ -21,8 +22,8 @@ _ONLY_ENV = np.zeros(1, np.int64)
 class SingleEnv(BaseEnv[TaskType], gym.Env[Floats32, Any]):
     metadata = {"render_modes": ["rgb_array", "ansi", "human"], "render_fps": 10}  # noqa: RUF012
 
-    def __init__(self, task: TaskType, render_mode: str | None) -> None:
-        super().__init__(task, render_mode)
+    def __init__(self, task: TaskType, render_mode: str | None, by_viewer: bool = False) -> None:
+        super().__init__(task, render_mode, by_viewer)
         self.observation_space = task.observation_space(task.layout)
         self.action_space = task.action_space
         self._seeding_generator: np.random.Generator | None = None
@@ -79,21 +80,25 @@ class SingleEnv(BaseEnv[TaskType], gym.Env[Floats32, Any]):
         actions = task.checked(action, ())
         if self.render_mode is not None:
             self._remember(_ONLY_ENV, actions)
-        reward, ended, info = outcome = task.step(actions)
-        if self.listener is not None:
-            self.listener.on_step(outcome)
+        if self.listener is None and not self._by_viewer:
+            outcome, viewers = task.step(actions), None
+        else:
+            outcome, viewers = watched_step(task, actions, self.listener, self._by_viewer)
+        reward, ended, info = outcome
         observation = task.observe()[0]
         if self.render_mode == "human":
             self.render()
         terminated, truncated = (ended.item(), False) if task.terminates else (False, ended.item())
-        return observation, reward.item(), terminated, truncated, self._info(info)
+        return observation, reward.item(), terminated, truncated, self._info(info, viewers)
 
-    def _info(self, table: Floats) -> dict[str, Any]:
+    def _info(self, table: Floats, viewers: Floats | None = None) -> dict[str, Any]:
         info = dict(zip(self._task.info_types, table.ravel().tolist(), strict=False))
         for key in self._whole_keys:
             info[key] = int(info[key])
         for key, by_env in self._task.extra_info().items():
             info[key] = by_env[0]
+        if self._by_viewer:
+            info |= {key: by_env[0] for key, by_env in self._viewer_info(viewers).items()}
         return info
 
     def render(self) -> Any:

@@ -13,7 +13,7 @@ from tilemcast_env import checks
 from tilemcast_env.envs.observation import ObservationLayout
 from tilemcast_env.envs.padding import Padding
 from tilemcast_env.envs.task import Outcome, Snapshot, State, Task
-from tilemcast_env.envs.watching import Listener
+from tilemcast_env.envs.watching import Listener, watched_step
 from tilemcast_env.kernels.arrays import Floats, Floats32, Ints, Words
 from tilemcast_env.render.scene import Scene
 from tilemcast_env.scenarios.given import OPTION_KEYS, GivenFrames
@@ -84,7 +84,7 @@ class SuiteTask(Task):
     def __init_subclass__(cls) -> None:
         rules = cls.rules
         cls.name, cls.terminates = rules.name, rules.terminates
-        cls.feature_bounds = rules.feature_bounds
+        cls.feature_bounds, cls.viewer_keys = rules.feature_bounds, rules.viewer_keys
         cls.info_types = rules.info_types | {"scenario": int}
 
     @classmethod
@@ -269,14 +269,22 @@ class SuiteTask(Task):
         return super().checked(actions, batch)
 
     def step(self, actions: Any) -> Outcome:
+        return self._step(actions, None)
+
+    def step_by_viewer(self, actions: Any) -> tuple[Outcome, Floats]:
+        viewers = np.zeros((len(self.viewer_keys), len(self.running), self.layout.viewers))
+        return self._step(actions, viewers), viewers
+
+    def _step(self, actions: Any, viewers: Floats | None) -> Outcome:
         outcomes = []
         for part in self.playing:
             size = part.padding.action_size
             own = actions[part.rows] if size is None else actions[part.rows, :size].copy()
-            outcomes.append(outcome := part.task.step(own))
+            outcome, present = watched_step(part.task, own, part.env.listener, viewers is not None)
+            outcomes.append(outcome)
             part.observations = None
-            if part.env.listener is not None:
-                part.env.listener.on_step(outcome)
+            if viewers is not None:
+                viewers[:, part.rows, : part.padding.viewers] = present
         rewards, ends, infos = zip(*outcomes, strict=True)
         ended, info = np.concatenate(ends), self.start_info()
         np.concatenate(infos, axis=1, out=info[:-1])

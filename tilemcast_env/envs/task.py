@@ -70,6 +70,7 @@ class Task(ABC):
         shaping_fields: those that set the size of an observation or action, beside `viewers`.
         feature_bounds: of each feature of the observation that does not lie between 0 and 1.
             Features that differ only in a number at their end, as in `gain_2`, share an entry.
+        viewer_keys: the names of its outcomes by viewer.
         terminates: whether an episode ends with `terminated`, and not with `truncated`.
         action_scale: None where an action holds no time shares.
         frames_a_step: how many frames one step serves.
@@ -84,6 +85,7 @@ class Task(ABC):
     shaping_fields: ClassVar[tuple[str, ...]] = ()
     feature_bounds: ClassVar[Mapping[str, tuple[float, float]]]
     info_types: ClassVar[dict[str, type]]
+    viewer_keys: ClassVar[tuple[str, ...]] = ("viewer_energy_j", "viewer_rate_bps")
     terminates: ClassVar[bool]
 
     layout: ObservationLayout
@@ -136,6 +138,10 @@ class Task(ABC):
     @abstractmethod
     def step(self, actions: Any) -> Outcome:
         """Serve checked actions in the envs that are running."""
+
+    @abstractmethod
+    def step_by_viewer(self, actions: Any) -> tuple[Outcome, Floats]:
+        """`step`, with a fresh (`viewer_keys`, envs, viewers) that may hold anything if idle."""
 
     @abstractmethod
     def oracle_action(self) -> Any:

@@ -15,6 +15,7 @@ from tilemcast_env import checks
 from tilemcast_env.envs.base import BaseEnv, TaskType
 from tilemcast_env.envs.seeding import seed_word
 from tilemcast_env.envs.task import State
+from tilemcast_env.envs.watching import watched_step
 from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints
 
 
@@ -26,12 +27,16 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
     }
 
     def __init__(
-        self, task: TaskType, autoreset_mode: AutoresetMode | str, render_mode: str | None
+        self,
+        task: TaskType,
+        autoreset_mode: AutoresetMode | str,
+        render_mode: str | None,
+        by_viewer: bool = False,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             checks.one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
-        super().__init__(task, render_mode)
+        super().__init__(task, render_mode, by_viewer)
         self.num_envs, self.metadata["autoreset_mode"] = len(task.running), self.autoreset_mode
         self.single_observation_space = task.observation_space(task.layout)
         self.single_action_space = task.action_space
@@ -81,7 +86,7 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
         if seed is not None:
             self._seed(envs, seed)
         observations = self._restart(envs, given)
-        return observations, self._infos(self._task.start_info(), mask)
+        return observations, self._infos(self._task.start_info(), None, mask)
 
     def _seed(self, envs: Ints, seed: int | Sequence[int | None]) -> None:
         if not isinstance(seed, Sequence | np.ndarray):
@@ -109,29 +114,32 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
             )
         if self.render_mode is not None:
             self._remember(task.running.nonzero()[0], actions)
-        rewards, ended, info = outcome = task.step(actions)
-        if self.listener is not None:
-            self.listener.on_step(outcome)
+        outcome, viewers = watched_step(task, actions, self.listener, self._by_viewer)
+        rewards, ended, info = outcome
 
         if len(waiting):
             info[:, waiting] = task.start_info().take(waiting, axis=1)
-            return self._restart(waiting), rewards, ended, self._infos(info)
+            return self._restart(waiting), rewards, ended, self._infos(info, viewers)
         observations = task.observe()
         if self.autoreset_mode is not AutoresetMode.SAME_STEP or not ended.any():
-            return observations, rewards, ended, self._infos(info)
+            return observations, rewards, ended, self._infos(info, viewers)
         envs = ended.nonzero()[0]
         last = np.full(self.num_envs, None)
         last[envs] = np.fromiter(observations[envs], object, len(envs))
         finals = {
             "final_obs": last,
             "_final_obs": ended.copy(),
-            "final_info": self._infos(info, ended),
+            "final_info": self._infos(info, viewers, ended),
             "_final_info": ended.copy(),
         }
         info[:, envs] = task.start_info().take(envs, axis=1)
-        return self._restart(envs), rewards, ended, finals | self._infos(info)
+        if viewers is not None:
+            viewers[:, envs] = 0
+        return self._restart(envs), rewards, ended, finals | self._infos(info, viewers)
 
-    def _infos(self, table: Floats, mask: Bools | None = None) -> dict[str, Any]:
+    def _infos(
+        self, table: Floats, viewers: Floats | None, mask: Bools | None = None
+    ) -> dict[str, Any]:
         """Gymnasium's layout: an array for each key, and under `_key` the envs that it is for."""
         masks = np.empty(table.shape, bool)
         masks[:] = True if mask is None else mask
@@ -140,7 +148,10 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
         for index, (key, kind) in enumerate(self._task.info_types.items()):
             infos[key] = table[index] if kind is float else table[index].astype(kind)
             infos["_" + key] = masks[index]
-        for key, by_env in self._task.extra_info().items():
+        arrays = self._task.extra_info()
+        if self._by_viewer:
+            arrays |= self._viewer_info(viewers)
+        for key, by_env in arrays.items():
             if mask is not None:
                 by_env[~mask] = 0
             infos[key], infos["_" + key] = by_env, masks[0].copy()

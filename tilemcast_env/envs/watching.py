@@ -1,17 +1,19 @@
 """How an evaluation sees what an env really does, beneath any wrappers."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Protocol
+from typing import Any, Protocol
 
-from tilemcast_env.envs.task import Outcome
-from tilemcast_env.kernels.arrays import Ints, Words
+from tilemcast_env.envs.task import Outcome, Task
+from tilemcast_env.kernels.arrays import Floats, Ints, Words
 
 
 class Listener(Protocol):
     """Set one as an env's `listener`."""
+
+    wants_viewers: bool
 
     def on_restart(self, envs: Ints, keys: Words, has_given_frames: bool) -> None:
         """These sub-envs have begun the episodes with these keys."""
@@ -19,8 +21,30 @@ class Listener(Protocol):
     def on_step(self, outcome: Outcome) -> None:
         """The arrays change after the call, so copy what you keep."""
 
+    def on_viewers(self, outcomes: Mapping[str, Floats]) -> None:
+        """Follows `on_step` if `wants_viewers`. Each is (envs, viewers); copy what you keep."""
+
     def on_read(self, what: str) -> None:
         """Someone has taken the truth or the future: the `state`, the `oracle` or a `copy`."""
+
+
+def watched_step(
+    task: Task, actions: Any, listener: Listener | None, by_viewer: bool
+) -> tuple[Outcome, Floats | None]:
+    """Step, and tell the listener. If `by_viewer`, also return the outcomes by viewer."""
+    if not (by_viewer or (listener is not None and listener.wants_viewers)):
+        outcome = task.step(actions)
+        if listener is not None:
+            listener.on_step(outcome)
+        return outcome, None
+    is_idle = ~task.running
+    outcome, viewers = task.step_by_viewer(actions)
+    viewers[:, is_idle] = 0
+    if listener is not None:
+        listener.on_step(outcome)
+        if listener.wants_viewers:
+            listener.on_viewers(dict(zip(task.viewer_keys, viewers, strict=True)))
+    return outcome, viewers if by_viewer else None
 
 
 class IdleEnvError(ValueError):

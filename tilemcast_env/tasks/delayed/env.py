@@ -79,6 +79,7 @@ class DelayedEnv(_WithReports, SingleEnv[DelayedTask]):
         max_viewers: to how many a suite is padded; by default its most.
         action: `viewer`, the only mode, is Box(-1, 1, (5 K,)). `action_for` makes one from degrees
             and gains.
+        by_viewer: add each viewer's outcomes to `info`, such as `viewer_rate_bps`.
         view_model: your own source of views.
         channel_model: your own source of gains.
         render_mode: `rgb_array`, `ansi` or `human`.
@@ -92,6 +93,7 @@ class DelayedEnv(_WithReports, SingleEnv[DelayedTask]):
         suite: "SuiteLike | None" = None,
         max_viewers: int | None = None,
         action: str = "viewer",
+        by_viewer: bool = False,
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
         render_mode: str | None = None,
@@ -99,7 +101,7 @@ class DelayedEnv(_WithReports, SingleEnv[DelayedTask]):
     ) -> None:
         source = Source(scenario, suite, max_viewers, view_model, channel_model)
         task = self._task_from(DelayedSuite, source, None, fields, action=action)
-        super().__init__(task, render_mode)
+        super().__init__(task, render_mode, by_viewer)
 
 
 class DelayedVectorEnv(_WithReports, NativeVectorEnv[DelayedTask]):
@@ -116,6 +118,7 @@ class DelayedVectorEnv(_WithReports, NativeVectorEnv[DelayedTask]):
         suite: "SuiteLike | None" = None,
         max_viewers: int | None = None,
         action: str = "viewer",
+        by_viewer: bool = False,
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
         suite_block: int = 1,
@@ -125,4 +128,4 @@ class DelayedVectorEnv(_WithReports, NativeVectorEnv[DelayedTask]):
     ) -> None:
         source = Source(scenario, suite, max_viewers, view_model, channel_model, suite_block)
         task = self._task_from(DelayedSuite, source, num_envs, fields, action=action)
-        super().__init__(task, autoreset_mode, render_mode)
+        super().__init__(task, autoreset_mode, render_mode, by_viewer)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -22,7 +22,7 @@ from tilemcast_env.scenarios.given import GivenFrames
 from tilemcast_env.scenarios.world import World
 from tilemcast_env.tasks.delayed import actions, observation, reports
 from tilemcast_env.tasks.delayed.scene import DelayedScene, make_scene
-from tilemcast_env.tasks.delayed.serving import Served, Server
+from tilemcast_env.tasks.delayed.serving import VIEWER_KEYS, Served, Server
 from tilemcast_env.tasks.ladder import must_hold_ladder
 
 # A step costs about this many times what drawing a frame does, which decides when threads pay.
@@ -41,6 +41,7 @@ class DelayedTask(Task):
     shaping_fields = ("history_frames",)
     feature_bounds = observation.FEATURE_BOUNDS
     info_types: ClassVar = dict.fromkeys(Served._fields[1:], float)
+    viewer_keys = VIEWER_KEYS
     terminates = False
 
     def __init__(self, world: World, envs: int, action: str) -> None:
@@ -91,23 +92,34 @@ class DelayedTask(Task):
             out, envs, self._loads, past, feed.cursor, self._grid, self._log_snr_offset
         )
 
-    def step(self, actions: Floats) -> Outcome:
+    def step(self, actions: Floats, *by_viewer: Floats) -> Outcome:
         feed, past = self.feed, self._past
         table = np.empty((len(Served._fields), feed.envs))
         assumed = np.empty(past.newest_gains.shape)
         reported = (past.newest_directions, past.newest_gains)
-        per_env = (table.T, assumed, actions, feed.state_index, *reported)
+        per_env = (table.T, assumed, actions, feed.state_index, *reported, *by_viewer)
         run_in_parts(self._serve, per_env, (), _WORK * self.layout.viewers)
         ended = _move_on(self.running, feed.cursor, table, assumed, past.assumed)
         return Outcome(table[0], ended, table[1:])
 
+    def step_by_viewer(self, actions: Floats) -> tuple[Outcome, Floats]:
+        by_viewer = np.empty((self.feed.envs, len(VIEWER_KEYS), self.layout.viewers))
+        return self.step(actions, by_viewer), by_viewer.swapaxes(0, 1)
+
     def _serve(
-        self, out: Floats, assumed: Floats, chosen: Floats, states: Ints, *reported: Any
+        self,
+        out: Floats,
+        assumed: Floats,
+        chosen: Floats,
+        states: Ints,
+        directions: Ints32,
+        gains: Floats,
+        by_viewer: Floats | None = None,
     ) -> None:
-        """Fill `out` (envs, fields of `Served`) and `assumed` for some of the envs."""
-        plan, feed = self._plan(chosen, *reported), self.feed
+        """Fill `out` (envs, fields of `Served`) and the like for some envs, from their reports."""
+        plan, feed = self._plan(chosen, directions, gains), self.feed
         truth = (feed.directions.take(states, 0), feed.gains.take(states, 0))
-        out.T[:], assumed[:] = self._server.serve(plan, *truth), plan.gains
+        out.T[:], assumed[:] = self._server.serve(plan, *truth, by_viewer), plan.gains
 
     def _plan(self, chosen: Floats, directions: Ints32, gains: Floats) -> actions.Plan:
         plan = actions.empty_plan(*gains.shape)

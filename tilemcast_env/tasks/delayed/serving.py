@@ -14,7 +14,9 @@ from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.tasks.delayed.actions import Plan
 from tilemcast_env.tasks.delayed.regions import bare_geometry, region_masks
 from tilemcast_env.tasks.ladder import Utility
+from tilemcast_env.tasks.viewer_energy import least_energy_fractions
 
+VIEWER_KEYS = ("viewer_energy_j", "viewer_rate_bps", "viewer_reward", "viewer_seen")
 _MOST_RANKED = 32  # up to here, counting ranks beats sorting
 
 
@@ -36,14 +38,21 @@ class Server:
         self._top_nats = nats_per_tile(scenario.ladder_bps[-1], scenario.bandwidth_hz)
         self._utility = Utility(scenario)
 
-    def serve(self, plan: Plan, directions: Ints32, gains: Floats) -> Served:
-        """`directions` and `gains` are the truth, each (envs, viewers)."""
+    def serve(
+        self, plan: Plan, directions: Ints32, gains: Floats, by_viewer: Floats | None = None
+    ) -> Served:
+        """`directions` and `gains` are the truth, each (envs, viewers).
+
+        If there is a `by_viewer` (envs, `VIEWER_KEYS`, viewers), it is filled too.
+        """
         scenario, loads = self._scenario, np.empty(gains.shape)
         nats, energy_j, seen, covered = np.empty((4, len(gains)))
         regions = region_masks(self.bare, plan)
         is_few = gains.shape[1] <= _MOST_RANKED
         order = np.empty(gains.shape, np.int64) if is_few else plan.gains.argsort(kind="stable")
-        _cover(regions, order, plan.gains, self.view_masks, directions, gains, loads, seen, covered)
+        each_seen = None if by_viewer is None else np.empty(gains.shape)
+        truth = (self.view_masks, directions, gains)
+        _cover(regions, order, plan.gains, *truth, loads, seen, covered, each_seen)
         limits = (scenario.energy_limit_j, self._top_nats, scenario.noise_w, scenario.frame_s)
         write_best_nats(loads, plan.gains, nats, energy_j, *limits)
 
@@ -51,6 +60,11 @@ class Server:
         utility = self._utility.between_levels(share_of_top)
         reward = seen * utility - scenario.outage_penalty * (1 - seen)
         rate_bps = share_of_top * scenario.ladder_bps[-1]
+        if by_viewer is not None and each_seen is not None:
+            fractions = least_energy_fractions(loads, plan.gains, nats, *limits[2:])
+            earned = each_seen * utility[:, None] - scenario.outage_penalty * (1 - each_seen)
+            each = (fractions * energy_j[:, None], each_seen * rate_bps[:, None])
+            np.stack([*each, earned / gains.shape[1], each_seen], axis=1, out=by_viewer)
         return Served(reward, energy_j, rate_bps, seen, 1 - covered, covered - seen)
 
 
@@ -65,6 +79,7 @@ def _cover(
     loads: Floats,
     seen: Floats,
     covered: Floats,
+    each_seen: Floats | None,
 ) -> None:
     """Write each viewer's load, and the mean shares of the true views that are decoded and sent.
 
@@ -91,6 +106,8 @@ def _cover(
                 decoded += count_bits(view[word] & unions[np.uint64(reached), word])
                 sent += count_bits(view[word] & unions[viewers, word])
             seen_sum, covered_sum = seen_sum + decoded / needed, covered_sum + sent / needed
+            if each_seen is not None:  # else this is not even compiled
+                each_seen[env, viewer] = decoded / needed
         seen[env], covered[env] = seen_sum / viewers, covered_sum / viewers
 
 

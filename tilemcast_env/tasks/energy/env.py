@@ -35,6 +35,7 @@ class EnergyEnv(SingleEnv[EnergyTask]):
             each non-empty set of viewers, whose index is the sum of 2^k over the set, minus 1.
         reward: `saving` is E_equal_per_tile / E - 1, and `energy` is -E in joules.
         action_scale: by default the least that reaches the optimum in every frame.
+        by_viewer: add each viewer's outcomes to `info`, such as `viewer_rate_bps`.
         view_model: your own source of views.
         channel_model: your own source of gains.
         render_mode: `rgb_array`, `ansi` or `human`.
@@ -50,6 +51,7 @@ class EnergyEnv(SingleEnv[EnergyTask]):
         action: str = "viewer",
         reward: str = "saving",
         action_scale: float | None = None,
+        by_viewer: bool = False,
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
         render_mode: str | None = None,
@@ -57,7 +59,8 @@ class EnergyEnv(SingleEnv[EnergyTask]):
     ) -> None:
         source = Source(scenario, suite, max_viewers, view_model, channel_model)
         options = {"action": action, "reward": reward, "action_scale": action_scale}
-        super().__init__(self._task_from(EnergySuite, source, None, fields, **options), render_mode)
+        task = self._task_from(EnergySuite, source, None, fields, **options)
+        super().__init__(task, render_mode, by_viewer)
 
 
 class EnergyVectorEnv(NativeVectorEnv[EnergyTask]):
@@ -76,6 +79,7 @@ class EnergyVectorEnv(NativeVectorEnv[EnergyTask]):
         action: str = "viewer",
         reward: str = "saving",
         action_scale: float | None = None,
+        by_viewer: bool = False,
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
         suite_block: int = 1,
@@ -86,4 +90,4 @@ class EnergyVectorEnv(NativeVectorEnv[EnergyTask]):
         source = Source(scenario, suite, max_viewers, view_model, channel_model, suite_block)
         options = {"action": action, "reward": reward, "action_scale": action_scale}
         task = self._task_from(EnergySuite, source, num_envs, fields, **options)
-        super().__init__(task, autoreset_mode, render_mode)
+        super().__init__(task, autoreset_mode, render_mode, by_viewer)

@@ -71,6 +71,12 @@ class EnergyTask(Task):
         _account(*outcome, self.running, self._cursor, *references, self.has_default_reward)
         return outcome
 
+    def step_by_viewer(self, actions: Floats) -> tuple[Outcome, Floats]:
+        fractions = self._shares.fractions(actions, self._nats[: self.feed.envs])
+        outcome = self.step(actions)
+        energy_j = fractions * outcome.info[_ENERGY, :, None]
+        return outcome, np.array([energy_j, np.full(energy_j.shape, self.top_rate_bps)])
+
     def oracle_action(self) -> Floats32:
         return self._shares.best(self._nats).astype(np.float32)
 

@@ -36,6 +36,7 @@ class _LevelEnv(SingleEnv[LevelTask]):
         max_viewers: int | None = None,
         action: str = "level",
         action_scale: float | None = None,
+        by_viewer: bool = False,
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
         render_mode: str | None = None,
@@ -48,6 +49,7 @@ class _LevelEnv(SingleEnv[LevelTask]):
         action: `level` is Discrete(L), with one step a segment and optimal times. `joint` is
             Box(-1, 1, (1 + K,)), with one step a frame: a level, then time shares as in Energy.
         action_scale: for `joint`; by default the least that reaches the optimum in every frame.
+        by_viewer: add each viewer's outcomes to `info`, such as `viewer_rate_bps`.
         view_model: your own source of views.
         channel_model: your own source of gains.
         render_mode: `rgb_array`, `ansi` or `human`.
@@ -55,7 +57,8 @@ class _LevelEnv(SingleEnv[LevelTask]):
         """
         source = Source(scenario, suite, max_viewers, view_model, channel_model)
         options = {"action": action, "action_scale": action_scale}
-        super().__init__(self._task_from(self._kind, source, None, fields, **options), render_mode)
+        task = self._task_from(self._kind, source, None, fields, **options)
+        super().__init__(task, render_mode, by_viewer)
 
     def oracle_return(self) -> float:
         """The best return of the whole present episode, in hindsight."""
@@ -97,6 +100,7 @@ class _LevelVectorEnv(NativeVectorEnv[LevelTask]):
         max_viewers: int | None = None,
         action: str = "level",
         action_scale: float | None = None,
+        by_viewer: bool = False,
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
         suite_block: int = 1,
@@ -107,7 +111,7 @@ class _LevelVectorEnv(NativeVectorEnv[LevelTask]):
         source = Source(scenario, suite, max_viewers, view_model, channel_model, suite_block)
         options = {"action": action, "action_scale": action_scale}
         task = self._task_from(self._kind, source, num_envs, fields, **options)
-        super().__init__(task, autoreset_mode, render_mode)
+        super().__init__(task, autoreset_mode, render_mode, by_viewer)
 
     def oracle_return(self) -> Floats:
         """The best return of each env's whole present episode, in hindsight."""

@@ -124,6 +124,20 @@ class LevelTask(Task):
         )
         return Outcome(reward, ended, info)
 
+    def step_by_viewer(self, actions: Any) -> tuple[Outcome, Floats]:
+        states = self.feed.state_index[:, None] + np.arange(self.frames_a_step)
+        outcome = self.step(actions)
+        info, (delivered, lost) = outcome.info, outcome.info[[delivery.DELIVERED, delivery.LOST]]
+        # The frames sent are the first that fit. Any later ones lie past the episode's end.
+        fits = self._needed_j.take(states, mode="clip") <= self._ladder.allowance_j
+        envs, offsets = (fits & (fits.cumsum(axis=1) <= delivered[:, None])).nonzero()
+        sent, levels = states[envs, offsets], info[delivery.LEVEL].astype(np.int64)
+        fractions = self._mode.fractions(actions, levels, envs, sent)
+        energy_j, rate_bps = viewers = np.zeros((2, len(states), self.layout.viewers))
+        np.add.at(energy_j, envs, fractions * self._needed_j[sent, None])
+        rate_bps.T[:] = info[delivery.RATE] * (delivered / np.maximum(delivered + lost, 1))
+        return outcome, viewers
+
     def progress(self, env: int) -> hindsight.Position:
         return hindsight.Position(
             episode=self.feed.episode(env),

@@ -45,6 +45,7 @@ class MultiQualityEnv(SingleEnv[MultiQualityTask]):
         max_viewers: to how many a suite is padded; by default its most.
         action: `turn` is Discrete(L), with a step for each viewer. `levels` is MultiDiscrete, with
             an entry for each viewer and one step in all.
+        by_viewer: add each viewer's outcomes to `info`, such as `viewer_rate_bps`.
         view_model: your own source of views.
         channel_model: your own source of gains.
         render_mode: `rgb_array`, `ansi` or `human`.
@@ -60,6 +61,7 @@ class MultiQualityEnv(SingleEnv[MultiQualityTask]):
         suite: "SuiteLike | None" = None,
         max_viewers: int | None = None,
         action: str = "turn",
+        by_viewer: bool = False,
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
         render_mode: str | None = None,
@@ -67,7 +69,7 @@ class MultiQualityEnv(SingleEnv[MultiQualityTask]):
     ) -> None:
         source = Source(scenario, suite, max_viewers, view_model, channel_model)
         task = self._task_from(MultiQualitySuite, source, None, fields, action=action)
-        super().__init__(task, render_mode)
+        super().__init__(task, render_mode, by_viewer)
 
     def action_masks(self) -> Bools:
         """The levels that fit for the next viewer, or level 0 if none does.
@@ -109,6 +111,7 @@ class MultiQualityVectorEnv(NativeVectorEnv[MultiQualityTask]):
         suite: "SuiteLike | None" = None,
         max_viewers: int | None = None,
         action: str = "turn",
+        by_viewer: bool = False,
         view_model: ViewModel | None = None,
         channel_model: ChannelModel | None = None,
         suite_block: int = 1,
@@ -118,7 +121,7 @@ class MultiQualityVectorEnv(NativeVectorEnv[MultiQualityTask]):
     ) -> None:
         source = Source(scenario, suite, max_viewers, view_model, channel_model, suite_block)
         task = self._task_from(MultiQualitySuite, source, num_envs, fields, action=action)
-        super().__init__(task, autoreset_mode, render_mode)
+        super().__init__(task, autoreset_mode, render_mode, by_viewer)
 
     def action_masks(self) -> Bools:
         return self._started_task().action_masks()

@@ -24,6 +24,7 @@ from tilemcast_env.tasks.multi_quality.frame import (
 )
 from tilemcast_env.tasks.multi_quality.scene import MultiQualityScene, make_scene
 from tilemcast_env.tasks.multi_quality.search import best_plan, mean_worth
+from tilemcast_env.tasks.viewer_energy import least_energy_fractions
 
 
 class MultiQualityTask(Task):
@@ -33,6 +34,7 @@ class MultiQualityTask(Task):
     shaping_fields = ("ladder_bps",)
     feature_bounds = observation.FEATURE_BOUNDS
     info_types = turns.INFO_TYPES
+    viewer_keys = (*Task.viewer_keys, "viewer_reward")
     terminates = True
 
     def __init__(self, world: World, envs: int, action: str) -> None:
@@ -105,6 +107,20 @@ class MultiQualityTask(Task):
             self._weigh_options(self.running.nonzero()[0])
         return Outcome(reward, was_running & ~self.running, np.where(was_running, now.info.T, 0.0))
 
+    def step_by_viewer(self, actions: Ints) -> tuple[Outcome, Floats]:
+        """Energies and rates are those of the plan so far, as in `info`."""
+        now, first_turn = self._turns, self._turns.turn[:, None].copy()
+        outcome, every_turn = self.step(actions), np.arange(self.layout.viewers)
+        has_turn = (first_turn <= every_turn) & (every_turn < now.turn[:, None])
+        ones = np.ones(len(actions))  # the loads are in nats already
+        fractions = least_energy_fractions(now.loads, now.gains, ones, *self.world.link)
+        by_turn = (
+            fractions * outcome.info[turns.ENERGY, :, None],
+            np.where(now.plan == UNSERVED, 0.0, self._rates_bps[now.plan]),
+            np.where(has_turn, self._rules.worth[now.plan] / len(every_turn), 0.0),
+        )
+        return outcome, np.array([self._by_viewer(values) for values in by_turn])
+
     def action_masks(self) -> Bools:
         """(envs, levels) by turn, and else (envs, viewers x levels). Level 0 stands in for none."""
         rules = self._rules
@@ -128,7 +144,7 @@ class MultiQualityTask(Task):
         """(envs, viewers), in the viewers' own order."""
         return self._by_viewer(self._turns.plan)
 
-    def _by_viewer(self, by_turn: Ints) -> Ints:
+    def _by_viewer(self, by_turn: np.ndarray) -> np.ndarray:
         by_viewer = np.empty_like(by_turn)
         np.put_along_axis(by_viewer, self._turns.viewer, by_turn, axis=1)
         return by_viewer
