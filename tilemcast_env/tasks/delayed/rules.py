@@ -92,12 +92,14 @@ class DelayedTask(Task):
             out, envs, self._loads, past, feed.cursor, self._grid, self._log_snr_offset
         )
 
-    def step(self, actions: Floats, *by_viewer: Floats) -> Outcome:
+    def step(self, actions: Floats, by_viewer: Floats | None = None) -> Outcome:
         feed, past = self.feed, self._past
         table = np.empty((len(Served._fields), feed.envs))
         assumed = np.empty(past.newest_gains.shape)
         reported = (past.newest_directions, past.newest_gains)
-        per_env = (table.T, assumed, actions, feed.state_index, *reported, *by_viewer)
+        per_env: tuple[np.ndarray, ...] = (table.T, assumed, actions, feed.state_index, *reported)
+        if by_viewer is not None:
+            per_env += (by_viewer,)
         run_in_parts(self._serve, per_env, (), _WORK * self.layout.viewers)
         ended = _move_on(self.running, feed.cursor, table, assumed, past.assumed)
         return Outcome(table[0], ended, table[1:])
