@@ -19,6 +19,7 @@ from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.suites.drawing import draw_suite
 from tilemcast_env.suites.loading import load_suite
 from tilemcast_env.tasks.multi_quality.search import LevelPlan, solve_levels
+from tilemcast_env.tasks.table import parallel_env
 from tilemcast_env.tasks.table import register as _register
 from tilemcast_env.traces import (
     ChannelTraces,
@@ -51,6 +52,7 @@ __all__ = [
     "load_suite",
     "max_rate",
     "needed_tiles",
+    "parallel_env",
     "partition",
     "read_channel_traces",
     "read_head_traces",

@@ -56,6 +56,12 @@ def whole_number(name: str, value: object, low: int, high: float = np.inf) -> in
     return int(value)
 
 
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r:.80}")
+    return bool(value)
+
+
 def suggestion(given: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else all of them. `a.b` is b inside a."""
     words = list(known)

@@ -39,15 +39,12 @@ class BaseEnv(Generic[TaskType]):
     render_mode: str | None
     listener: Listener | None = None
     _spec: Any = None
-    _by_viewer = False
     _reading: ClassVar[Reading] = Reading()
 
     def __init__(self, task: TaskType, render_mode: str | None, by_viewer: bool) -> None:
-        if not isinstance(by_viewer, bool | np.bool_):
-            raise ValueError(f"by_viewer must be True or False, not {by_viewer!r:.80}")
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, self.metadata["render_modes"])
-        self._task, self._by_viewer = task, bool(by_viewer)
+        self._task, self._by_viewer = task, checks.flag("by_viewer", by_viewer)
         self._suite: SuiteTask | None = task if isinstance(task, SuiteTask) else None
         # A model keeps its action space, and with it this record of what its actions mean.
         vars(task.action_space)["tilemcast"] = {

@@ -1,10 +1,12 @@
-"""The table of tasks, and their registration with Gymnasium."""
+"""The table of tasks, and their envs by id: for Gymnasium and for PettingZoo."""
 
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import gymnasium as gym
 
+from tilemcast_env import checks
 from tilemcast_env.envs import single, vector
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.task import Task
@@ -14,6 +16,9 @@ from tilemcast_env.tasks.delayed.env import DelayedSuite
 from tilemcast_env.tasks.energy.env import EnergySuite
 from tilemcast_env.tasks.levels.env import BudgetSuite, QualitySuite
 from tilemcast_env.tasks.multi_quality.env import MultiQualitySuite
+
+if TYPE_CHECKING:
+    from tilemcast_env.envs.parallel import ViewersEnv
 
 
 class TaskSpec(NamedTuple):
@@ -46,6 +51,46 @@ def unread_keywords(
 ) -> dict[str, str]:
     """What `gym.make` would warn of, by field, if these keywords had made these worlds."""
     return TASKS[task].single._reading.unread_keywords(TASKS[task].rules, worlds, keywords)
+
+
+def parallel_env(
+    env_id: str, *, own_rewards: bool = False, by_viewer: bool = False, **arguments: Any
+) -> "ViewersEnv":
+    """A PettingZoo `ParallelEnv` with an agent for each viewer. It needs the `multi-agent` extra.
+
+    An agent observes its own features and then the frame's, and gives its own part of the action.
+
+    Args:
+        env_id: that of Energy, MultiQuality or Delayed.
+        own_rewards: give each agent its own term of the reward, in place of the team's whole.
+        by_viewer: add each agent's own outcomes to its info.
+        **arguments: as for `gym.make`. In a suite, an episode's agents are its present viewers.
+    """
+    specs = {spec.env_id: spec for spec in TASKS.values()}
+    name = env_id.removeprefix("tilemcast_env:") if isinstance(env_id, str) else env_id
+    spec = specs[checks.one_of("id", name, specs)]
+    # Those with no entry that serves all viewers at once.
+    modes = [mode for mode, counts in spec.suite.action_entries.items() if counts and not counts[0]]
+    if not modes:
+        raise ValueError(f"{name} picks one level for all viewers, so none can have its own agent")
+    action = arguments.setdefault("action", modes[0])
+    if checks.one_of("action", action, spec.rules.action_modes) not in modes:
+        raise ValueError(
+            f"action={action!r} has no entry for each viewer, so none can have its own agent. "
+            f"Use action={modes[0]!r}"
+        )
+    if checks.flag("own_rewards", own_rewards) and "viewer_reward" not in spec.rules.viewer_keys:
+        raise ValueError(f"the reward of {name} is the team's alone, so there are no own_rewards")
+    if find_spec("pettingzoo") is None:
+        raise ImportError(
+            "parallel_env needs the 'multi-agent' extra, but pettingzoo is not installed. "
+            'In your clone of tilemcast-env, run: pip install ".[multi-agent]"'
+        )
+    from tilemcast_env.envs.parallel import ViewersEnv
+
+    hidden_keys = () if checks.flag("by_viewer", by_viewer) else spec.rules.viewer_keys
+    env = spec.single(by_viewer=by_viewer or own_rewards, **arguments)
+    return ViewersEnv(env, own_rewards, hidden_keys)
 
 
 def register() -> None:
