@@ -42,6 +42,21 @@ def test_examples_that_end_in_a_score(tmp_path, name, arguments, least):
     assert least < figure(r"score (\S+)", run_example(name, *arguments, cwd=tmp_path)) <= 1
 
 
+def test_fairness(tmp_path):
+    printed = run_example("fairness.py", 30, cwd=tmp_path)
+    for measure, fair_is_higher in (("mean_kbps", False), ("worst_kbps", True), ("jain", True)):
+        fair, other = (figure(rf"{t}: {measure} (\S+)", printed) for t in ("fair", "throughput"))
+        assert fair > other if fair_is_higher else fair < other
+
+
+@needs_agents
+def test_constraint(tmp_path):
+    """Too short to reach the target. It loses 6.5%, and without the multiplier 10.3%."""
+    printed = run_example("constraint.py", 20_000, cwd=tmp_path)
+    assert figure(r"multiplier (\S+),", printed) > 1
+    assert figure(r"lost (\S+)%", printed) < 8.5
+
+
 def test_own_channel(tmp_path):
     printed = run_example("own_channel.py", cwd=tmp_path)
     assert figure(r"rate: (\S+)", printed) == 104_831  # 1e7 log2(1 + 10) / 330 tiles

@@ -110,12 +110,13 @@ def test_agents_sample_apart():
 @pytest.mark.parametrize(
     ("env_id", "shared"),
     [
-        (ENERGY, lambda seen: -0.3 * seen[2:3]),
+        (ENERGY, lambda seen: -0.3 * seen[2:3] * seen[-1]),
         (MULTI_QUALITY, lambda seen: 1 if seen[2] < 0.5 else 3),
-        (DELAYED, lambda seen: np.tanh([seen[6], 0, 0.2, -0.4, 0.1 * seen[5]])),
+        (DELAYED, lambda seen: np.tanh([seen[6], 0, 0.2, seen[-1], 0.1 * seen[5]])),
     ],
 )
-def test_the_manuals_team_scores_as_in_a_plain_loop(env_id, shared, monkeypatch):
+@pytest.mark.parametrize("source", [{"scenario": SMALL}, {"suite": {"a": SMALL}, "max_viewers": 5}])
+def test_the_manuals_team_scores_as_in_a_plain_loop(env_id, shared, source, monkeypatch):
     monkeypatch.setattr(tuning, "_MOST_EPISODES", 16)
     monkeypatch.setattr(tuning, "_MOST_ROUNDS", 1)
     blocks = (ROOT / "docs" / "objective.md").read_text().split("```")
@@ -123,7 +124,7 @@ def test_the_manuals_team_scores_as_in_a_plain_loop(env_id, shared, monkeypatch)
     names = {"np": np, "shared": shared}
     exec(code.removeprefix("python").partition("\nreport =")[0], names)
 
-    env, totals = tm.parallel_env(env_id, scenario=SMALL), []
+    env, totals = tm.parallel_env(env_id, **source), []
     for seed in evaluation_seeds(0, 5):
         (observations, _), steps = env.reset(seed=seed), []
         while env.agents:
@@ -132,8 +133,9 @@ def test_the_manuals_team_scores_as_in_a_plain_loop(env_id, shared, monkeypatch)
             steps.append((rewards["viewer_0"], infos["viewer_0"]["energy_j"]))
         reward, energy_j = np.transpose(steps)
         totals.append(energy_j.mean() if env_id == ENERGY else reward.sum())
-    options = {"task": env.gym_env.task_name, "action": MODES[env_id], "scenario": SMALL}
-    row = benchmark({"team": names["team"]}, episodes=5, **options)["policies"]["team"]
+    options = {"task": env.gym_env.task_name, "action": MODES[env_id]} | source
+    result = benchmark({"team": names["team"]}, episodes=5, **options)
+    row = (result["reports"]["a"] if "suite" in source else result)["policies"]["team"]
     close(row["by_episode"], totals, 1e-12)
     assert len(set(totals)) > 1
 
