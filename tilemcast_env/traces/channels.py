@@ -8,8 +8,8 @@ from typing import cast
 from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces.folders import recognise, walk
 from tilemcast_env.traces.formats import CHANNEL_FORMATS, HEAD_FORMATS
-from tilemcast_env.traces.formats.channel_table import CHANNEL_ROLES, refuse
-from tilemcast_env.traces.formats.head_table import HEAD_ROLES
+from tilemcast_env.traces.formats.channel_table import ChannelTable
+from tilemcast_env.traces.formats.head_table import HeadTable
 from tilemcast_env.traces.formats.refusals import is_about_radio
 from tilemcast_env.traces.load import load, new_request
 from tilemcast_env.traces.options import (
@@ -26,8 +26,6 @@ from tilemcast_env.traces.report import Report
 from tilemcast_env.traces.tables.columns import column_role
 from tilemcast_env.traces.tables.layout import find_layout
 from tilemcast_env.traces.tables.text import peek_lines
-
-_LONG_GAP_S = 5.0  # phones that log at 1 Hz routinely skip this long
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +73,15 @@ def read_channel_traces(
 
 def load_channels(path: str | os.PathLike[str], options: Options) -> tuple[ChannelTraces, Report]:
     """As `read_channel_traces`, but the caller raises the report's warning."""
-    request = new_request(path, options, CHANNEL_ROLES)
-    fmt, frames = load(request, CHANNEL_FORMATS, refuse, _LONG_GAP_S)
+    request = new_request(path, options, ChannelTable.roles)
+    fmt, frames = load(request, CHANNEL_FORMATS, ChannelTable)
     level_db = frames.values[0] + 0.0
     level_db.flags.writeable = frames.recorded.flags.writeable = False
     channels = ChannelTraces(
         level_db=level_db,
         recorded=frames.recorded,
         recordings=tuple(source.name for source in frames.sources),
-        reading=cast("ChannelReading", request.reading),
+        reading=cast("ChannelReading", fmt.reading),
         format=cast("ChannelFormat", fmt.name),
         frame_s=float(options.frame_s),
         sample_rate_hz=frames.sample_rate_hz,
@@ -95,7 +93,7 @@ def load_channels(path: str | os.PathLike[str], options: Options) -> tuple[Chann
 
 def column_kinds(key: str) -> set[str]:
     """Which of "head" and "channel" traces have the role that a key of `columns=` names."""
-    roles = {"head": HEAD_ROLES, "channel": CHANNEL_ROLES}
+    roles = {"head": HeadTable.roles, "channel": ChannelTable.roles}
     return {kind for kind in roles if column_role(key) in roles[kind]}
 
 
@@ -110,14 +108,15 @@ def holds_channels(
         if len(column_kinds(key)) == 1:
             return column_kinds(key) == {"channel"}
     plain = checked_options({"frame_s": 1.0, "encoding": encoding, "columns": columns})
-    request = new_request(path, plain, CHANNEL_ROLES)
+    request = new_request(path, plain, ChannelTable.roles)
     root = request.root
     files = list(walk(root) if root.is_dir() else filter(Path.is_file, [root]))
     # The second round finds the files that lack only an option, so that their error names it.
     for options in (plain, replace(plain, axes="unity", sample_rate_hz=1.0)):
+        request = replace(request, options=options)
+        formats = [kind(request) for kind in (*HEAD_FORMATS, *CHANNEL_FORMATS)]
         for file in files:
-            formats = (*HEAD_FORMATS, *CHANNEL_FORMATS)
-            if fmt := recognise(file, formats, replace(request, options=options)):
-                return fmt in CHANNEL_FORMATS
+            if fmt := recognise(file, formats):
+                return isinstance(fmt, ChannelTable)
     beginnings = (peek_lines(file, encoding) for file in files)
     return any(is_about_radio(lines, find_layout(lines, {})) for lines in beginnings)

@@ -2,12 +2,13 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NoReturn, get_args
 
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.formats.base import Format, Request
+from tilemcast_env.traces.formats.with_header import Table
 from tilemcast_env.traces.options import HeadFormat, how_to_set
 from tilemcast_env.traces.report import check_limit, file_error, listed
 from tilemcast_env.traces.tables.text import check_file, peek_lines
@@ -15,53 +16,41 @@ from tilemcast_env.traces.tables.text import check_file, peek_lines
 _JSON_SUFFIXES = {".json", ".jsonl", ".ndjson"}
 # Never read, but listed, so that errors can name them.
 _FOREIGN_SUFFIXES = {".xlsx", ".xls", ".npy", ".npz", ".mat", ".vec"}
-_SUFFIXES = {
-    ".csv",
-    ".tsv",
-    ".tab",
-    ".txt",
-    ".dat",
-    ".log",
-    "",
-    *_JSON_SUFFIXES,
-    *_FOREIGN_SUFFIXES,
-}
+_TEXT_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".log", ""}
+_SUFFIXES = _TEXT_SUFFIXES | _JSON_SUFFIXES | _FOREIGN_SUFFIXES
 _DERIVED_NAME = re.compile(r"feature|predict|metadata", re.IGNORECASE)
 _DOCUMENT_NAME = re.compile(
     r"read.?me|licen[cs]e|copying|citation|changelog|notes|requirements|question|survey|"
     r"answers|demograph|metadata|participants|ssq",
     re.IGNORECASE,
 )
-Refusal = Callable[[Path, Sequence[str], Request], NoReturn]
 
 
-def find_files(
-    request: Request, formats: Sequence[Format], refuse: Refusal
-) -> tuple[Format, list[Path]]:
-    """The format under `request.root`, and its files. `refuse` says why a file has none."""
-    root = request.root
+def find_files(formats: Sequence[Format], table: Table) -> tuple[Format, list[Path]]:
+    """The format under the request's root, and its files. `table` says why a file has none."""
+    request, root = table.request, table.request.root
     forced = next((fmt for fmt in formats if fmt.name == request.options.format), None)
     if not root.is_dir():
         check_file(root)
-        fmt = forced or recognise(root, formats, request)
-        return fmt or refuse(root, request.lines(root), request), [root]
+        fmt = forced or recognise(root, formats)
+        return fmt or table.refuse(root, request.lines(root)), [root]
 
     paths = list(walk(root))
-    found = _sort_by_format(paths, [forced] if forced else formats, request)
+    found = _sort_by_format(paths, [forced] if forced else formats)
     if forced and not found:
         texts = [path for path in _plausible(paths) if path.suffix.lower() not in _FOREIGN_SUFFIXES]
         found = {forced: [path for path in paths if forced.has_published_name(path)] or texts}
     if not any(found.values()):
-        _refuse_folder(request, paths, refuse)
+        _refuse_folder(paths, table)
     fmt = _main_format(request, found)
     files = _with_damaged_traces(paths, fmt, found)
-    _report_skipped(request, fmt, files, paths)
+    _report_skipped(fmt, files, paths)
     return fmt, files
 
 
-def recognise(path: Path, formats: Sequence[Format], request: Request) -> Format | None:
-    lines = peek_lines(path, request.options.encoding)
-    return next((fmt for fmt in formats if fmt.recognises(path, lines, request)), None)
+def recognise(path: Path, formats: Sequence[Format]) -> Format | None:
+    lines = peek_lines(path, formats[0].options.encoding)
+    return next((fmt for fmt in formats if fmt.recognises(path, lines)), None)
 
 
 def walk(root: Path) -> Iterator[Path]:
@@ -93,9 +82,7 @@ def _plausible(paths: Sequence[Path]) -> list[Path]:
     return [path for path in paths if path.suffix and not _DOCUMENT_NAME.search(path.name)]
 
 
-def _sort_by_format(
-    paths: Sequence[Path], formats: Sequence[Format], request: Request
-) -> dict[Format, list[Path]]:
+def _sort_by_format(paths: Sequence[Path], formats: Sequence[Format]) -> dict[Format, list[Path]]:
     found: dict[Format, list[Path]] = {}
     data_sets: set[tuple[Format, str]] = set()
     for path in paths:
@@ -105,7 +92,7 @@ def _sort_by_format(
         # Once content has shown where a data set lies, its names are enough there, and
         # thousands of files stay unopened.
         fmt = next((f for f in found if (f, f.data_set_folder(path)) in data_sets), None)
-        fmt = fmt or recognise(path, formats, request)
+        fmt = fmt or recognise(path, formats)
         if fmt:
             found.setdefault(fmt, []).append(path)
             if (folder := fmt.data_set_folder(path)) is not None:
@@ -143,46 +130,43 @@ def _main_format(request: Request, found: dict[Format, list[Path]]) -> Format:
     return candidates[0]
 
 
-def _report_skipped(
-    request: Request, fmt: Format, files: Sequence[Path], paths: Sequence[Path]
-) -> None:
+def _report_skipped(fmt: Format, files: Sequence[Path], paths: Sequence[Path]) -> None:
     """A skipped file may be a lost trace if it lies among the traces, or is named like them."""
     read = set(files)
     places = {(path.parent, path.suffix.lower()) for path in files}
     names = {path.name for path in files}
-    width = _first_width(files[0], request) if len(paths) > len(files) else None
+    width = _first_width(files[0], fmt) if len(paths) > len(files) else None
     for path in paths:
         if path in read:
             continue
-        name = request.report.name(path)
+        name = fmt.report.name(path)
         if (path.parent, path.suffix.lower()) in places:
             may_be_lost = not _DERIVED_NAME.search(path.name)
-        elif path.name in names or fmt.has_published_name(path):
-            is_derived = _DERIVED_NAME.search(name) is not None
-            may_be_lost = not is_derived and _first_width(path, request) in (None, width)
         else:
-            may_be_lost = False
+            is_alike = path.name in names or fmt.has_published_name(path)
+            is_original = not _DERIVED_NAME.search(name)
+            may_be_lost = is_alike and is_original and _first_width(path, fmt) in (None, width)
         if may_be_lost and not _DOCUMENT_NAME.search(path.name):
             kind = f"files skipped as not in the format {fmt.name}; read one alone to see why"
-            request.report.warn(kind, name)
+            fmt.report.warn(kind, name)
         else:
-            request.report.note("other files skipped", name)
+            fmt.report.note("other files skipped", name)
 
 
-def _first_width(path: Path, request: Request) -> int | None:
+def _first_width(path: Path, fmt: Format) -> int | None:
     """How many cells a file's first line has, or None if it holds no table of numbers."""
-    lines = [line.strip() for line in peek_lines(path, request.options.encoding) if line.strip()]
+    lines = [line.strip() for line in peek_lines(path, fmt.options.encoding) if line.strip()]
     if len(lines) < 2 or not re.search(r"\d[\s,;|]+-?\d", lines[1]):
         return None
     return len(re.split(r"[\s,;|]+", lines[0]))
 
 
-def _refuse_folder(request: Request, paths: Sequence[Path], refuse: Refusal) -> NoReturn:
-    problem = "no trace file can be read in this folder"
+def _refuse_folder(paths: Sequence[Path], table: Table) -> NoReturn:
+    request, problem = table.request, "no trace file can be read in this folder"
     plausible = _plausible(paths)
     if not plausible:
         raise file_error(request.root, f"{problem}; unpack archives, and save tables as CSV")
     try:
-        refuse(plausible[0], request.lines(plausible[0]), request)
+        table.refuse(plausible[0], request.lines(plausible[0]))
     except ValueError as error:
         raise file_error(request.root, f"{problem}. For one, {error}") from None

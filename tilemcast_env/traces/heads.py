@@ -7,7 +7,7 @@ from typing import cast
 from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces.angles import wrap_deg
 from tilemcast_env.traces.formats import HEAD_FORMATS
-from tilemcast_env.traces.formats.head_table import HEAD_ROLES, refuse
+from tilemcast_env.traces.formats.head_table import HeadTable
 from tilemcast_env.traces.load import load, new_request
 from tilemcast_env.traces.options import (
     AngleUnit,
@@ -22,8 +22,6 @@ from tilemcast_env.traces.options import (
     checked_options,
 )
 from tilemcast_env.traces.report import Report
-
-_LONG_GAP_S = 1.0  # a head can turn anywhere in this time
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +92,8 @@ def read_head_traces(
 
 def load_heads(path: str | os.PathLike[str], options: Options) -> tuple[HeadTraces, Report]:
     """As `read_head_traces`, but the caller raises the report's warning."""
-    request = new_request(path, options, HEAD_ROLES)
-    fmt, frames = load(request, HEAD_FORMATS, refuse, _LONG_GAP_S)
+    request = new_request(path, options, HeadTable.roles)
+    fmt, frames = load(request, HEAD_FORMATS, HeadTable)
     # Adding 0 turns -0.0 into 0.0.
     yaw_deg, pitch_deg = wrap_deg(frames.values[0]) + 0.0, frames.values[1].clip(-90, 90) + 0.0
     for array in (yaw_deg, pitch_deg, frames.recorded):

@@ -10,9 +10,10 @@ import numpy as np
 
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.clock.resample import Frames, resample, side_by_side
-from tilemcast_env.traces.folders import Refusal, find_files
+from tilemcast_env.traces.folders import find_files
 from tilemcast_env.traces.formats.base import DIRECTION_OPTIONS, TABLE_OPTIONS, Format, Request
 from tilemcast_env.traces.formats.placeholders import doubt_placeholders
+from tilemcast_env.traces.formats.with_header import Table
 from tilemcast_env.traces.options import Options
 from tilemcast_env.traces.recording import Recording, clean_name, name_order
 from tilemcast_env.traces.report import Report, check_limit, file_error, listed, quoted
@@ -31,15 +32,15 @@ def new_request(path: str | os.PathLike[str], options: Options, roles: Collectio
 
 
 def load(
-    request: Request, formats: Sequence[Format], refuse: Refusal, long_gap_s: float
+    request: Request, formats: Sequence[type[Format]], table: type[Table]
 ) -> tuple[Format, Frames]:
     """Each video has its own clock, so that it gives the same frames as when it is read alone."""
-    fmt, files = find_files(request, formats, refuse)
+    fmt, files = find_files([kind(request) for kind in formats], table(request))
     by_video = _read_by_video(request, fmt, files)
-    _note_overruled_options(request, fmt)
+    _note_overruled_options(fmt)
     by_video = {video: _with_distinct_names(request, found) for video, found in by_video.items()}
     if names := request.options.viewer_names or request.options.recording_names:
-        by_video = _chosen_by_name(request, by_video, names)
+        by_video = _chosen_by_name(fmt, by_video, names)
     timing = fmt.timing
     if "viewer" in request.named and not request.named["viewer"].title:
         timing = replace(timing, untidy_times=True)  # the user says that all rows are one viewer's
@@ -47,23 +48,21 @@ def load(
     parts = []
     for video, recordings in by_video.items():
         prefix = f"{video}/" if len(by_video) > 1 else ""
-        usable = _usable(
-            request, [replace(r, name=prefix + r.name, video=video) for r in recordings]
-        )
+        usable = _usable(fmt, [replace(r, name=prefix + r.name, video=video) for r in recordings])
         doubt_placeholders(usable, request.report)
-        parts.append(resample(usable, timing, request.options.frame_s, request.report, long_gap_s))
+        parts.append(resample(usable, timing, fmt.options.frame_s, fmt.report, fmt.long_gap_s))
     return fmt, side_by_side(parts, request.report)
 
 
 def _read_by_video(request: Request, fmt: Format, files: Sequence[Path]) -> _ByVideo:
     """A format finds its videos in the files' names, or else while it reads them."""
-    files_by_video = _files_by_video(request, fmt, files)
+    files_by_video = _files_by_video(fmt, files)
     total_bytes = sum(check_file(path) for paths in files_by_video.values() for path in paths)
     check_limit(request.root, total_bytes, limits.MAX_TOTAL_BYTES, "bytes of traces")
     found: _ByVideo = {}
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):  # these become NaN
         for video, paths in files_by_video.items():
-            for recording in fmt.read(paths, request):
+            for recording in list(fmt.read(paths)):  # so that notes on reading come first
                 whole = recording.without_damage(request.report)
                 found.setdefault(video or recording.video, []).append(whole)
     check_limit(request.root, sum(map(len, found.values())), limits.MAX_RECORDINGS, "recordings")
@@ -76,32 +75,30 @@ def _read_by_video(request: Request, fmt: Format, files: Sequence[Path]) -> _ByV
     return {None: of_any_video}
 
 
-def _files_by_video(
-    request: Request, fmt: Format, files: Sequence[Path]
-) -> dict[str | None, list[Path]]:
+def _files_by_video(fmt: Format, files: Sequence[Path]) -> dict[str | None, list[Path]]:
     videos = {path: fmt.video_of(path.absolute()) for path in files}
     named = {video for video in videos.values() if video is not None}
     if not named:
         return {None: list(files)}
-    if not request.options.video and len(named) == 2 and "Intro" in named:
+    if not fmt.options.video and len(named) == 2 and "Intro" in named:
         named.remove("Intro")
-        request.report.note("the introduction's files were skipped")
-    request.videos |= named
-    chosen: dict[str | None, list[Path]] = {video: [] for video in request.chosen_videos()}
+        fmt.report.note("the introduction's files were skipped")
+    fmt.request.videos |= named
+    chosen: dict[str | None, list[Path]] = {video: [] for video in fmt.request.chosen_videos()}
     for path, video in videos.items():
         if video is None:
-            request.report.warn("skipped, as the name gives no video", request.report.name(path))
+            fmt.report.warn("skipped, as the name gives no video", path)
         elif video in chosen:
             chosen[video].append(path)
     return chosen
 
 
-def _note_overruled_options(request: Request, fmt: Format) -> None:
+def _note_overruled_options(fmt: Format) -> None:
     for option in (*DIRECTION_OPTIONS, *TABLE_OPTIONS):
         if option not in fmt.options_used:
-            given = getattr(request.options, option) or None
+            given = getattr(fmt.options, option) or None
             fixed_value = "s" if option == "time_unit" else None
-            request.report.settle(option, given, fixed_value, f"{fmt.name} fixes it")
+            fmt.report.settle(option, given, fixed_value, f"{fmt.name} fixes it")
 
 
 def _with_distinct_names(request: Request, recordings: Sequence[Recording]) -> list[Recording]:
@@ -124,7 +121,7 @@ def _with_distinct_names(request: Request, recordings: Sequence[Recording]) -> l
     return renamed
 
 
-def _chosen_by_name(request: Request, by_video: _ByVideo, names: Sequence[str]) -> _ByVideo:
+def _chosen_by_name(fmt: Format, by_video: _ByVideo, names: Sequence[str]) -> _ByVideo:
     """`ana` is that viewer in every video, and `sea/ana` in one."""
     wanted = {clean_name(name) for name in names}
     unknown = set(wanted)
@@ -134,7 +131,7 @@ def _chosen_by_name(request: Request, by_video: _ByVideo, names: Sequence[str]) 
             if matches := wanted & {recording.name, f"{video}/{recording.name}"}:
                 unknown -= matches
                 chosen[video].append(recording)
-    noun = "recording" if request.reading else "viewer"
+    noun = "recording" if fmt.reading else "viewer"
     lacking = [video for video, recordings in chosen.items() if not recordings]
     if unknown:
         problem = f"there is no {noun} {listed([*map(quoted, sorted(unknown, key=name_order))])}"
@@ -145,21 +142,21 @@ def _chosen_by_name(request: Request, by_video: _ByVideo, names: Sequence[str]) 
     else:
         return chosen
     choices = listed(sorted(known, key=name_order), 100)
-    raise file_error(request.root, f"{problem}; {noun}_names (--{noun}-name) takes {choices}")
+    raise file_error(fmt.request.root, f"{problem}; {noun}_names (--{noun}-name) takes {choices}")
 
 
-def _usable(request: Request, recordings: Sequence[Recording]) -> list[Recording]:
+def _usable(fmt: Format, recordings: Sequence[Recording]) -> list[Recording]:
     """The recordings that have samples, in order of name."""
     usable = []
     for recording in recordings:
         if len(recording.time_s):
             usable.append(recording)
         else:
-            kind = f"left out for having no usable {request.reading or 'sample'}"
-            request.report.warn(kind, recording.name)
+            kind = f"left out for having no usable {fmt.reading or 'sample'}"
+            fmt.report.warn(kind, recording.name)
     if not usable:
-        reasons = ["no usable row was found", *request.report.lines(warnings_only=True)]
-        if request.reading:
+        reasons = ["no usable row was found", *fmt.report.lines(warnings_only=True)]
+        if fmt.reading:
             reasons.append("channel_reading (--channel-reading) picks another column")
-        raise file_error(request.root, "; ".join(reasons))
+        raise file_error(fmt.request.root, "; ".join(reasons))
     return sorted(usable, key=lambda recording: name_order(recording.name))

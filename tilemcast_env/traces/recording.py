@@ -37,9 +37,7 @@ class Recording:
     row_word: str = "line"  # what `lines` counts
     video: str | None = None
     known_fingerprint: str | None = None
-    titles: tuple[
-        str, ...
-    ] = ()  # of the columns that gave the values, if these may be placeholders
+    titles: tuple[str, ...] = ()  # of the values' columns, if these may hold placeholders
 
     def take(self, which: Bools | Ints) -> "Recording":
         return replace(
@@ -48,8 +46,7 @@ class Recording:
 
     def note(self, which: Bools, kind: str, report: Report, *, warn: bool = True) -> None:
         """Record a finding about some samples, if there are any."""
-        lines = self.lines[which].tolist()
-        report.note_rows(kind, self.path, lines, warn=warn, row_word=self.row_word)
+        report.note_rows(kind, self.path, self.lines[which].tolist(), self.row_word, warn=warn)
 
     def drop(self, bad: Bools, kind: str, report: Report, *, warn: bool = True) -> "Recording":
         """Leave out some samples, and say so."""

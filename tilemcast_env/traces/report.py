@@ -76,14 +76,15 @@ class Report:
         """A file's name within what the user asked for."""
         return path.name if path == self.root else path.relative_to(self.root).as_posix()
 
-    def note(self, kind: str, *examples: str, count: int = 0, warn: bool = False) -> None:
+    def note(self, kind: str, *examples: str | Path, count: int = 0, warn: bool = False) -> None:
         """Record an assumption or a routine oddity; `count` may exceed the examples given."""
         finding = self._findings.setdefault(kind, _Finding(warn))
         finding.is_warning |= warn
         finding.count += count or len(examples)
-        finding.examples += examples[: _EXAMPLES - len(finding.examples)]
+        shown = examples[: _EXAMPLES - len(finding.examples)]
+        finding.examples += [self.name(one) if isinstance(one, Path) else one for one in shown]
 
-    def warn(self, kind: str, *examples: str) -> None:
+    def warn(self, kind: str, *examples: str | Path) -> None:
         """Record something that the user would not expect, and so must be warned of."""
         self.note(kind, *examples, warn=True)
 
@@ -109,7 +110,7 @@ class Report:
         return set(self._overruled_options) - self._used_options
 
     def note_rows(
-        self, kind: str, path: Path, lines: Sequence[int], *, warn: bool, row_word: str = "line"
+        self, kind: str, path: Path, lines: Sequence[int], row_word: str = "line", warn: bool = True
     ) -> None:
         """Record a finding about some rows of a file, if there are any."""
         if lines:

@@ -45,7 +45,7 @@ def _pooled(recordings: Sequence[Recording]) -> Floats:
     return values.compress(np.isfinite(values).all(axis=1), axis=0).T
 
 
-def check_evidently_degrees(recordings: Sequence[Recording], request: Request) -> None:
+def _check_evidently_degrees(recordings: Sequence[Recording], request: Request) -> None:
     yaw, pitch = _pooled(recordings)
     if not len(yaw):
         return
@@ -72,10 +72,14 @@ def _may_be_radians(yaw: Floats, pitch: Floats) -> bool:
     return any((~fits).mean() <= _STRAY_SHARE for fits in readings)
 
 
-def in_our_convention(recordings: Sequence[Recording], request: Request) -> list[Recording]:
+def in_our_convention(
+    with_unit: list[Recording], unitless: list[Recording], request: Request
+) -> list[Recording]:
+    _check_evidently_degrees(unitless, request)
+    recordings = with_unit + unitless
     yaw_deg, pitch_deg = _pooled(recordings)
     if not len(yaw_deg):
-        return list(recordings)
+        return recordings
     direction = request.options.pitch_positive
     beyond_pole = np.abs(pitch_deg) > _POLE_DEG
     full_circle = _is_below_360(pitch_deg).any() and pitch_deg.min() >= 0

@@ -1,13 +1,13 @@
 """AVTrack360 (Fremerey et al. 2018): `<viewer>.json` with every video that the viewer saw."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tilemcast_env.traces.formats.base import Format, Request
+from tilemcast_env.traces.formats.base import Format
 from tilemcast_env.traces.recording import Recording, Timing, clean_name
 from tilemcast_env.traces.report import file_error
 from tilemcast_env.traces.tables.json_records import parse_json
@@ -16,21 +16,29 @@ from tilemcast_env.traces.tables.numbers import parse_number
 _SAMPLES = "pitch_yaw_roll_data_hmd"
 
 
-def _read(files: Sequence[Path], request: Request) -> list[Recording]:
-    request.report.note("pitch was negated; each yaw starts at 0, taken as the picture's centre")
-    recordings = []
-    for path in files:
-        name, entries = _parse(path, request)
-        videos = [clean_name(entry["filename"]).removesuffix(".mp4") for entry in entries]
-        wanted = [(v, e) for v, e in zip(videos, entries, strict=True) if request.wants(v)]
-        if len(wanted) < max(len(request.options.video), 1):
-            request.report.warn("files without this video", request.report.name(path))
-        recordings += [_recording(name, video, path, entry[_SAMPLES]) for video, entry in wanted]
-    return recordings
+class AvTrack360(Format):
+    name = "avtrack360"
+    published_path = r"Head_rotation/\d+\.json"
+    timing = Timing(untidy_times=True, routine_length=0.95)
+
+    def recognises(self, path: Path, lines: Sequence[str]) -> bool:
+        is_json = path.suffix.lower() == ".json" or "".join(lines[:20]).lstrip().startswith("{")
+        return is_json and any(f'"{_SAMPLES}"' in line for line in lines)
+
+    def read(self, files: Sequence[Path]) -> Iterator[Recording]:
+        self.report.note("pitch was negated; each yaw starts at 0, taken as the picture's centre")
+        for path in files:
+            name, entries = _parse(path, self.request.lines(path))
+            videos = [clean_name(entry["filename"]).removesuffix(".mp4") for entry in entries]
+            wanted = [(v, e) for v, e in zip(videos, entries, strict=True) if self.request.wants(v)]
+            if len(wanted) < max(len(self.options.video), 1):
+                self.report.warn("files without this video", path)
+            for video, entry in wanted:
+                yield _recording(name, video, path, entry[_SAMPLES])
 
 
-def _parse(path: Path, request: Request) -> tuple[str, list[dict[str, Any]]]:
-    values = parse_json(path, request.lines(path))
+def _parse(path: Path, lines: Sequence[str]) -> tuple[str, list[dict[str, Any]]]:
+    values = parse_json(path, lines)
     content: Any = values[0] if len(values) == 1 else None
     entries = content.get("data") if isinstance(content, dict) else None
     if not isinstance(entries, list):
@@ -57,15 +65,3 @@ def _recording(name: str, video: str, path: Path, samples: list[Any]) -> Recordi
 def _number(sample: object, key: str) -> float:
     value = sample.get(key) if isinstance(sample, dict) else None
     return parse_number(value) if isinstance(value, str) else math.nan
-
-
-AVTRACK360 = Format(
-    "avtrack360",
-    lambda path, lines, request: (
-        (path.suffix.lower() == ".json" or "".join(lines[:20]).lstrip().startswith("{"))
-        and any(f'"{_SAMPLES}"' in line for line in lines)
-    ),
-    _read,
-    published_path=r"Head_rotation/\d+\.json",
-    timing=Timing(untidy_times=True, routine_length=0.95),
-)

@@ -1,7 +1,8 @@
 """What a format must provide, and what its reader is given."""
 
 import re
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -25,16 +26,19 @@ class Request:
     report: Report
     named: NamedColumns
     videos: set[str] = field(default_factory=set)
-    reading: str | None = None
 
     def lines(self, path: Path) -> list[str]:
         decoded = read_text(path, encoding=self.options.encoding)
         given, followed = codec_family(self.options.encoding), codec_family(decoded.codec)
         self.report.settle("encoding", given, followed, f"a byte-order mark says {followed}")
         for note in decoded.notes:
-            self.report.note(note, self.report.name(path))
+            self.report.note(note, path)
         check_limit(path, decoded.text.count("\n"), limits.MAX_LINES, "lines a file")
         return decoded.text.split("\n")
+
+    def has_time(self, roles: Collection[str]) -> bool:
+        """With a sample rate, frame numbers or the rows' own order will do."""
+        return "time" in roles or self.options.sample_rate_hz is not None
 
     def wants(self, video: str) -> bool:
         """Whether to read this video. It is remembered, for the list in an error."""
@@ -76,17 +80,30 @@ def _video_key(name: str) -> str:
     return re.sub(r"^(video[_ ]?)?0*(?=\d+$)", "", name)
 
 
-@dataclass(frozen=True)
-class Format:
+class Format(ABC):
     """A kind of file: how to tell it, how to read it, and which of its faults are routine."""
 
     name: str
-    recognises: Callable[[Path, Sequence[str], Request], bool]  # from a file's first lines
-    read: Callable[[Sequence[Path], Request], list[Recording]]
     published_path: str | None = None  # matches the end of a path in the data set as downloaded
-    video_of: Callable[[Path], str | None] = lambda path: None
     options_used: tuple[str, ...] = ()
-    timing: Timing = field(default_factory=Timing)
+    timing = Timing()
+    long_gap_s = 1.0  # a head can turn anywhere in this time
+    reading: str | None = None  # of a channel, once its first file is read
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.options, self.report = request, request.options, request.report
+        self.named = request.named
+
+    @abstractmethod
+    def recognises(self, path: Path, lines: Sequence[str]) -> bool:
+        """Judged by a file's first lines."""
+
+    @abstractmethod
+    def read(self, files: Sequence[Path]) -> Iterable[Recording]:
+        """Called once for each wanted video that `video_of` finds, or else once for all files."""
+
+    def video_of(self, path: Path) -> str | None:
+        return None
 
     def data_set_folder(self, path: Path) -> str | None:
         """Where the data set would start, if the path ends as a published file's does."""

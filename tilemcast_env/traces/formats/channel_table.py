@@ -1,7 +1,7 @@
 """Tables of gain, SNR or RSRP: a user's own, and those of Raca et al. 2020 (UCC 5G)."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
@@ -9,23 +9,13 @@ from typing import NoReturn
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Floats
-from tilemcast_env.traces.formats.base import TABLE_OPTIONS, Format, Request
-from tilemcast_env.traces.formats.placeholders import with_unmeasured
 from tilemcast_env.traces.formats.refusals import likeliest_layout, likely_readings, refuse_header
-from tilemcast_env.traces.formats.with_header import (
-    file_names,
-    has_time,
-    is_link_direction,
-    note_unused_columns,
-    read_columns,
-    split_recordings,
-)
+from tilemcast_env.traces.formats.with_header import Table, file_names, is_link_direction
 from tilemcast_env.traces.options import how_to_name, how_to_set
 from tilemcast_env.traces.recording import Recording, Timing
-from tilemcast_env.traces.report import Report, file_error, quoted
+from tilemcast_env.traces.report import Report, quoted
 from tilemcast_env.traces.tables.columns import LOSS_WORDS, Column, bare_title, title_words
-from tilemcast_env.traces.tables.layout import Layout, suitable_layout
-from tilemcast_env.traces.tables.rows import Rows
+from tilemcast_env.traces.tables.rows import Rows, TableFile
 from tilemcast_env.traces.tables.timestamps import timestamps_s
 
 # Outside these lie only fillers, such as -200, -999 or 2147483647. The order is the preference.
@@ -35,79 +25,102 @@ _UCC_UNITS = {"snr": "dB", "rsrp": "dBm"}
 _RARE_SNR_DB = 50
 _UPLINK_NAME = re.compile(r"\b(ul|up ?link|pusch|pucch|srs)(si?nr)?\b")
 _UPLINK, _DOWNLINK = {"ul", "uplink", "pusch", "pucch"}, {"dl", "downlink", "pdsch", "pdcch"}
-CHANNEL_ROLES = ("time", "frame", "viewer", *_POSSIBLE_DB)
 
 
-def find_channel_header(lines: Sequence[str], request: Request) -> Layout | None:
-    def is_wanted(roles: Collection[str]) -> bool:
-        return has_time(roles, request) and any(reading in roles for reading in _POSSIBLE_DB)
+class ChannelTable(Table):
+    roles = ("time", "frame", "viewer", *_POSSIBLE_DB)
+    long_gap_s = 5.0  # phones that log at 1 Hz routinely skip this long
 
-    return suitable_layout(lines, request.named, is_wanted)
+    def has_values(self, roles: Collection[str]) -> bool:
+        return any(reading in roles for reading in _POSSIBLE_DB)
+
+    def read(self, files: Sequence[Path]) -> Iterator[Recording]:
+        for path, name in zip(files, file_names(files), strict=True):
+            file = self.open(path)
+            rows = self.read_columns(file, (self.choose_reading(file), "viewer"))
+            used = []
+            for title in filter(is_link_direction, rows.extra_cells):
+                if kept := one_direction(rows, rows.extra_cells[title], self.report):
+                    rows, used = kept, [title]
+            rows = self.review_other_columns(rows, used)
+            yield from self.split_recordings(rows, self.levels_db(rows), name)
+
+    def choose_reading(self, file: TableFile) -> str:
+        """The first file's choice holds for all, since levels of different kinds do not mix."""
+        offered = [reading for reading in _POSSIBLE_DB if reading in file.layout.roles]
+        offered.sort(key=lambda reading: reading not in self.named)
+        if self.reading is None:
+            self.reading = self.options.reading or offered[0]
+            is_chosen = self.options.reading or self.reading in self.named
+            if not is_chosen and len(offered) > 1:
+                other = how_to_set("channel_reading", offered[1])
+                self.report.note(f"the {self.reading} column is used; see {other}")
+        if self.reading not in offered:
+            other = how_to_set("channel_reading", offered[0])
+            naming = how_to_name(**{self.reading: "TITLE"})
+            raise file.error(f"there is no {self.reading} column; see {other} or {naming}")
+        return self.reading
+
+    def levels_db(self, rows: Rows) -> Floats:
+        """The reading as (rows, 1), with NaN where it is missing or impossible."""
+        reading = str(self.reading)
+        column, numbers = rows.columns[reading], rows.numbers(reading)
+        unit = column.unit or _default_unit(reading, column, numbers, rows, self.report)
+        if unit in _LINEAR_OFFSET_DB:
+            numbers = 10 * np.log10(numbers) + _LINEAR_OFFSET_DB[unit]
+        title = quoted(column.title)
+        is_loss = reading == "gain" and re.search(LOSS_WORDS, title_words(column.title))
+        if is_loss and (numbers > 0).sum() > (numbers < 0).sum():
+            self.report.note(f"{title} is a loss, so the gain is its inverse")
+            numbers = -numbers
+        if _UPLINK_NAME.search(title_words(f"{rows.path.stem[-40:]} {column.title}")):
+            self.report.note(f"{title} is of the uplink, by its own name or its file's")
+        low, high = _POSSIBLE_DB[reading]
+        return np.where((numbers >= low) & (numbers <= high), numbers, np.nan)[:, None]
+
+    def refuse(self, path: Path, lines: Sequence[str]) -> NoReturn:
+        advice = (
+            "A table of channels needs a header such as time_s,viewer,snr_db (or gain, gain_db, "
+            "rsrp_dbm). Other columns are named by title, or by position from 1, as in "
+            f"{how_to_name(time_s='1', snr_db='TITLE')}"
+        )
+        layout = likeliest_layout(path, lines, self.request)
+        lacks_reading = layout and not self.has_values(layout.roles)
+        if layout and lacks_reading and (offers := likely_readings(layout.titles)):
+            advice = f"The reading may be {' or '.join(offers[:8])}. {advice}"
+        refuse_header(path, layout, self.request, ["gain/snr/rsrp"], advice)
 
 
-def refuse(path: Path, lines: Sequence[str], request: Request) -> NoReturn:
-    """Say why a file holds no channels."""
-    advice = (
-        "A table of channels needs a header such as time_s,viewer,snr_db (or gain, gain_db, "
-        "rsrp_dbm). Other columns are named by title, or by position from 1, as in "
-        f"{how_to_name(time_s='1', snr_db='TITLE')}"
-    )
-    layout = likeliest_layout(path, lines, request)
-    lacks_reading = layout and not layout.roles.keys() & _POSSIBLE_DB
-    if layout and lacks_reading and (offers := likely_readings(layout.titles)):
-        advice = f"The reading may be {' or '.join(offers[:8])}. {advice}"
-    refuse_header(path, layout, request, ["gain/snr/rsrp"], advice)
+class Ucc5g(ChannelTable):
+    name = "ucc5g"
+    # The name is telling enough in any folder.
+    published_path = r"(.*/)?[A-Z]_\d{4}\.\d\d\.\d\d_\d\d\.\d\d\.\d\d\.csv"
+    options_used = ("columns",)
+    timing = Timing(separate_starts=True, untidy_times=True, routine_length=0)
 
+    def recognises(self, path: Path, lines: Sequence[str]) -> bool:
+        layout = self.find_header(lines)
+        if layout is None or "viewer" in layout.roles or {"time", "frame"} & set(self.named):
+            return False
+        titles = {"".join(filter(str.isalpha, title.lower())) for title in layout.titles}
+        return {"timestamp", "networkmode", "rsrp", "snr"} <= titles
 
-def _is_ucc(path: Path, lines: Sequence[str], request: Request) -> bool:
-    layout = find_channel_header(lines, request)
-    if layout is None or "viewer" in layout.roles or {"time", "frame"} & set(request.named):
-        return False
-    titles = {"".join(filter(str.isalpha, title.lower())) for title in layout.titles}
-    return {"timestamp", "networkmode", "rsrp", "snr"} <= titles
-
-
-def _open(path: Path, roles: Collection[str], request: Request) -> Rows:
-    lines = request.lines(path)
-    layout = find_channel_header(lines, request) or refuse(path, lines, request)
-    reading = choose_reading(path, layout, request)
-    return read_columns(path, lines, layout, (reading, *roles), request)
-
-
-def choose_reading(path: Path, layout: Layout, request: Request) -> str:
-    """The first file's choice holds for all, since levels of different kinds do not mix."""
-    offered = [reading for reading in _POSSIBLE_DB if reading in layout.roles]
-    offered.sort(key=lambda reading: reading not in request.named)
-    if request.reading is None:
-        request.reading = request.options.reading or offered[0]
-        is_chosen = request.options.reading or request.reading in request.named
-        if not is_chosen and len(offered) > 1:
-            other = how_to_set("channel_reading", offered[1])
-            request.report.note(f"the {request.reading} column is used; see {other}")
-    if request.reading not in offered:
-        other = how_to_set("channel_reading", offered[0])
-        naming = how_to_name(**{request.reading: "TITLE"})
-        problem = f"there is no {request.reading} column; see {other} or {naming}"
-        raise file_error(path, problem, layout.start)
-    return request.reading
-
-
-def levels_db(rows: Rows, request: Request) -> Floats:
-    """The reading as (rows, 1), with NaN where it is missing or impossible."""
-    reading = str(request.reading)
-    column, numbers = rows.columns[reading], rows.numbers(reading)
-    unit = column.unit or _default_unit(reading, column, numbers, rows, request.report)
-    if unit in _LINEAR_OFFSET_DB:
-        numbers = 10 * np.log10(numbers) + _LINEAR_OFFSET_DB[unit]
-    title = quoted(column.title)
-    is_loss = reading == "gain" and re.search(LOSS_WORDS, title_words(column.title))
-    if is_loss and (numbers > 0).sum() > (numbers < 0).sum():
-        request.report.note(f"{title} is a loss, so the gain is its inverse")
-        numbers = -numbers
-    if _UPLINK_NAME.search(title_words(f"{rows.path.stem[-40:]} {column.title}")):
-        request.report.note(f"{title} is of the uplink, by its own name or its file's")
-    low, high = _POSSIBLE_DB[reading]
-    return np.where((numbers >= low) & (numbers <= high), numbers, np.nan)[:, None]
+    def read(self, files: Sequence[Path]) -> Iterator[Recording]:
+        for path in files:
+            file = self.open(path)
+            reading = self.choose_reading(file)
+            rows = self.read_columns(file, [reading])
+            column = rows.columns[reading]
+            if reading in _UCC_UNITS and column.unit is None:
+                unit = _UCC_UNITS[reading]
+                self.report.note(f"{quoted(column.title)} has no unit and was taken as {unit}")
+                rows.columns[reading] = replace(column, unit=unit.lower())
+            levels, time_s = self.levels_db(rows), timestamps_s(rows)
+            whole = Recording(path.stem, path, rows.lines, time_s, levels, titles=(column.title,))
+            cells = rows.cells[reading]
+            absent = np.array([cell.strip() in ("-", "-200") for cell in cells], dtype=np.bool_)
+            kind = f"rows without {reading.upper()} (- or -200) dropped"
+            yield whole.drop(absent, kind, self.report, warn=False)
 
 
 def one_direction(rows: Rows, cells: Sequence[str], report: Report) -> Rows | None:
@@ -152,57 +165,3 @@ def _looks_linear(reading: str, values: Floats) -> bool:
     is_lopsided = len(values) >= 30 and values.mean() > 1.25 * median
     is_extreme = (values > _RARE_SNR_DB).mean() > 0.05 or 0 < median < 1
     return bool(reading == "rsrp" or is_lopsided or is_extreme)
-
-
-def _read_tables(files: Sequence[Path], request: Request) -> list[Recording]:
-    recordings = []
-    for path, name in zip(files, file_names(files), strict=True):
-        rows = _open(path, ["viewer"], request)
-        used = []
-        for title in filter(is_link_direction, rows.extra_cells):
-            if kept := one_direction(rows, rows.extra_cells[title], request.report):
-                rows, used = kept, [title]
-        rows = with_unmeasured(rows, request.report)
-        note_unused_columns(rows, request, used)
-        levels = levels_db(rows, request)
-        recordings += split_recordings(rows, levels, name, request)
-    return recordings
-
-
-def _read_ucc(files: Sequence[Path], request: Request) -> list[Recording]:
-    recordings = []
-    for path in files:
-        rows = _open(path, [], request)
-        reading = str(request.reading)
-        column = rows.columns[reading]
-        if reading in _UCC_UNITS and column.unit is None:
-            unit = _UCC_UNITS[reading]
-            request.report.note(f"{quoted(column.title)} has no unit and was taken as {unit}")
-            rows.columns[reading] = replace(column, unit=unit.lower())
-        levels = levels_db(rows, request)
-        recording = Recording(
-            path.stem, path, rows.lines, timestamps_s(rows), levels, titles=(column.title,)
-        )
-        cells = rows.cells[reading]
-        absent = np.array([cell.strip() in ("-", "-200") for cell in cells], dtype=np.bool_)
-        kind = f"rows without {reading.upper()} (- or -200) dropped"
-        recordings.append(recording.drop(absent, kind, request.report, warn=False))
-    return recordings
-
-
-UCC5G = Format(
-    "ucc5g",
-    _is_ucc,
-    _read_ucc,
-    options_used=("columns",),
-    # The name is telling enough in any folder.
-    published_path=r"(.*/)?[A-Z]_\d{4}\.\d\d\.\d\d_\d\d\.\d\d\.\d\d\.csv",
-    timing=Timing(separate_starts=True, untidy_times=True, routine_length=0),
-)
-CHANNEL_TABLE = Format(
-    "table",
-    lambda path, lines, request: find_channel_header(lines, request) is not None,
-    _read_tables,
-    options_used=TABLE_OPTIONS,
-    timing=Timing(any_order=True),
-)

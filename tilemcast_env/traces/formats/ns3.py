@@ -1,32 +1,21 @@
 """The SINR and RSRP logs of ns-3's LTE, mmWave and NR modules."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
-from tilemcast_env.traces.formats.base import TABLE_OPTIONS, Format, Request
-from tilemcast_env.traces.formats.channel_table import (
-    choose_reading,
-    find_channel_header,
-    levels_db,
-    one_direction,
-    refuse,
-)
-from tilemcast_env.traces.formats.with_header import (
-    is_link_direction,
-    read_columns,
-    split_recordings,
-)
+from tilemcast_env.traces.formats.channel_table import ChannelTable, one_direction
+from tilemcast_env.traces.formats.with_header import is_link_direction
 from tilemcast_env.traces.options import how_to_name
 from tilemcast_env.traces.recording import Recording, Timing, name_order
 from tilemcast_env.traces.report import Report, file_error, quoted
 from tilemcast_env.traces.tables.columns import Column, bare_title
 from tilemcast_env.traces.tables.layout import JSON, Layout, next_line, split_line
 from tilemcast_env.traces.tables.numbers import parse_numbers
-from tilemcast_env.traces.tables.rows import Rows
+from tilemcast_env.traces.tables.rows import Rows, TableFile
 
 _LTE_TITLES = ["time", "cellid", "imsi", "rnti"]  # how the LTE module's headers start
 _NR_TITLES = {"time", "cellid", "rnti", "sinrdb"}  # mmWave has these too
@@ -41,6 +30,53 @@ _EXTRA_COLUMNS = {
 _SHORT_DIRECTIONS = {"u": "UL", "up": "UL", "d": "DL", "down": "DL"}
 
 
+class Ns3(ChannelTable):
+    name = "ns3"
+    timing = Timing(any_order=True, untidy_times=True)  # MIMO streams and packets share times
+
+    def recognises(self, path: Path, lines: Sequence[str]) -> bool:
+        layout = self.find_header(lines)
+        if layout is None or ("viewer" in layout.roles and "viewer" not in self.named):
+            return False
+        return _is_lte(layout) or _NR_TITLES.issubset(_titles(layout))
+
+    def read(self, files: Sequence[Path]) -> Iterator[Recording]:
+        headers: dict[Path, list[str]] = {}
+        for path in files:
+            file = self.open(path)
+            if headers.setdefault(path.parent, _titles(file.layout)) != _titles(file.layout):
+                problem = "there are several kinds of ns-3 log, which would repeat the same users"
+                raise file_error(path.parent, f"{problem}; name one file, such as {path.name}")
+            layout = _as_wide_as_its_rows(file.layout, file.lines)
+            yield from self._read_log(replace(file, layout=layout))
+
+    def _read_log(self, file: TableFile) -> list[Recording]:
+        titles = _titles(file.layout)
+        extra = {_EXTRA_COLUMNS[t]: index for index, t in enumerate(titles) if t in _EXTRA_COLUMNS}
+        for index, title in enumerate(titles):
+            if is_link_direction(title) or (index, title) == (0, ""):  # untitled in older modules
+                extra.setdefault("direction", index)
+        reading = self.choose_reading(file)
+        rows = self.read_columns(file, (reading, "viewer"), extra)
+        directions = rows.extra_cells.get("direction", [])
+        directions = [_SHORT_DIRECTIONS.get(cell.strip().lower(), cell) for cell in directions]
+        rows = one_direction(rows, directions, self.report) or rows
+        if "viewer" not in self.named:
+            rows = _with_users(rows, self.report)
+            rows.columns["viewer"] = Column(extra["rnti"], "user", None, 0)
+        rows = replace(_on_first_carrier(rows, self.report), extra_cells={})
+        if time := rows.columns.get("time"):
+            rows.columns["time"] = replace(time, unit=time.unit or "s")
+        if _is_lte(file.layout):
+            rows.columns[reading] = _with_lte_unit(rows, reading, self.report)
+        levels = self.levels_db(rows)
+        recordings = self.split_recordings(rows, levels, file.path.stem)
+        if sum(len(np.unique(r.time_s)) for r in recordings) < 0.75 * len(levels):
+            self.report.guess("a user has several rows for many times, taken as one channel's")
+        # A simulated user who stands still has a constant channel, so only zeros are doubted.
+        return [replace(r, titles=()) for r in recordings] if levels.any() else recordings
+
+
 def _titles(layout: Layout) -> list[str]:
     return [bare_title(title) for title in layout.titles]
 
@@ -51,26 +87,6 @@ def _is_lte(layout: Layout) -> bool:
     return titles[:4] == _LTE_TITLES or (has_mark and set(titles) >= set(_LTE_TITLES))
 
 
-def _recognises(path: Path, lines: Sequence[str], request: Request) -> bool:
-    layout = find_channel_header(lines, request)
-    if layout is None or ("viewer" in layout.roles and "viewer" not in request.named):
-        return False
-    return _is_lte(layout) or _NR_TITLES.issubset(_titles(layout))
-
-
-def _read(files: Sequence[Path], request: Request) -> list[Recording]:
-    recordings = []
-    headers: dict[Path, list[str]] = {}
-    for path in files:
-        lines = request.lines(path)
-        layout = find_channel_header(lines, request) or refuse(path, lines, request)
-        if headers.setdefault(path.parent, _titles(layout)) != _titles(layout):
-            problem = "there are several kinds of ns-3 log, which would repeat the same users"
-            raise file_error(path.parent, f"{problem}; name one file, such as {path.name}")
-        recordings += _read_log(path, lines, _as_wide_as_its_rows(layout, lines), request)
-    return recordings
-
-
 def _as_wide_as_its_rows(layout: Layout, lines: Sequence[str]) -> Layout:
     """Older mmWave modules write a blank cell after the SINR, which the header lacks."""
     line = next_line(lines, layout.start)
@@ -78,35 +94,6 @@ def _as_wide_as_its_rows(layout: Layout, lines: Sequence[str]) -> Layout:
     if len(cells) == layout.width + 1 and not all(map(str.strip, cells[:-1])):
         return replace(layout, width=len(cells))
     return layout
-
-
-def _read_log(
-    path: Path, lines: Sequence[str], layout: Layout, request: Request
-) -> list[Recording]:
-    titles = _titles(layout)
-    extra = {_EXTRA_COLUMNS[title]: i for i, title in enumerate(titles) if title in _EXTRA_COLUMNS}
-    for index, title in enumerate(titles):
-        if is_link_direction(title) or (index, title) == (0, ""):  # older modules give it no title
-            extra.setdefault("direction", index)
-    reading = choose_reading(path, layout, request)
-    rows = read_columns(path, lines, layout, (reading, "viewer"), request, extra)
-    directions = rows.extra_cells.get("direction", [])
-    directions = [_SHORT_DIRECTIONS.get(cell.strip().lower(), cell) for cell in directions]
-    rows = one_direction(rows, directions, request.report) or rows
-    if "viewer" not in request.named:
-        rows = _with_users(rows, request.report)
-        rows.columns["viewer"] = Column(extra["rnti"], "user", None, 0)
-    rows = replace(_on_first_carrier(rows, request.report), extra_cells={})
-    if "time" in rows.columns:
-        rows.columns["time"] = replace(rows.columns["time"], unit=rows.columns["time"].unit or "s")
-    if _is_lte(layout):
-        rows.columns[reading] = _with_lte_unit(rows.columns[reading], rows, reading, request.report)
-    levels = levels_db(rows, request)
-    recordings = split_recordings(rows, levels, path.stem, request)
-    if sum(len(np.unique(r.time_s)) for r in recordings) < 0.75 * len(levels):
-        request.report.guess("a user has several rows for many times, taken as one channel's")
-    # A simulated user who stands still has a constant channel, so only zeros are doubted.
-    return [replace(r, titles=()) for r in recordings] if levels.any() else recordings
 
 
 def _with_users(rows: Rows, report: Report) -> Rows:
@@ -147,7 +134,8 @@ def _on_first_carrier(rows: Rows, report: Report) -> Rows:
     return rows.take(kept)
 
 
-def _with_lte_unit(column: Column, rows: Rows, reading: str, report: Report) -> Column:
+def _with_lte_unit(rows: Rows, reading: str, report: Report) -> Column:
+    column = rows.columns[reading]
     unit = _LTE_UNITS.get(bare_title(column.title))
     if column.unit or not unit:
         return column
@@ -159,13 +147,3 @@ def _with_lte_unit(column: Column, rows: Rows, reading: str, report: Report) -> 
         return column
     report.note(f"{title} is linear, as the LTE module of ns-3 writes it")
     return replace(column, unit=unit)
-
-
-NS3 = Format(
-    "ns3",
-    _recognises,
-    _read,
-    options_used=TABLE_OPTIONS,
-    # MIMO streams and packets share times.
-    timing=Timing(any_order=True, untidy_times=True),
-)

@@ -57,7 +57,7 @@ def with_unmeasured(rows: Rows, report: Report) -> Rows:
             suspects.append(quoted(title))
     if suspects and not unmeasured:
         kind = f"all rows in which {suspects[0]} is off or missing hold the same value"
-        report.warn(f"{kind}; {_IF_PLACEHOLDER}", report.name(rows.path))
+        report.warn(f"{kind}; {_IF_PLACEHOLDER}", rows.path)
     return replace(rows, unmeasured=unmeasured)
 
 
@@ -83,9 +83,8 @@ def _hold_one_filler(chosen: Bools, columns: Collection[list[str]]) -> bool:
     def count_distinct(which: Bools) -> int:
         return len(set(compress(zip(*columns, strict=True), which)))
 
-    return bool(chosen.sum() >= _FEWEST_REPEATS) and count_distinct(chosen) == 1 < count_distinct(
-        ~chosen
-    )
+    is_often = bool(chosen.sum() >= _FEWEST_REPEATS)
+    return is_often and count_distinct(chosen) == 1 < count_distinct(~chosen)
 
 
 def doubt_placeholders(recordings: Sequence[Recording], report: Report) -> None:
@@ -101,9 +100,8 @@ def doubt_placeholders(recordings: Sequence[Recording], report: Report) -> None:
             is_long = np.ptp(recording.time_s) >= _STILL_S
             is_long |= values.shape[1] == 1 and len(values) > _STILL_LEVELS
             is_suspect = bool(is_long or not values.any()) and not is_by_design
-            kind = (
-                f"{what} never changes from {_shown(values[0])}, so it may not have been measured"
-            )
+            value = _shown(values[0])
+            kind = f"{what} never changes from {value}, so it may not have been measured"
             report.note(kind, recording.name, warn=is_suspect)
             continue
         for is_filler in _isolated_values(values):

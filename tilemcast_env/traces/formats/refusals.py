@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NoReturn
 
 from tilemcast_env.traces.formats.base import Request
-from tilemcast_env.traces.formats.with_header import has_time
 from tilemcast_env.traces.options import how_to_name
 from tilemcast_env.traces.report import file_error, listed, quoted
 from tilemcast_env.traces.tables.columns import LABELS, LOSS_WORDS, stated_unit, title_words
@@ -81,7 +80,7 @@ def refuse_header(
         raise file_error(path, f"this JSON holds no list of records. {advice}")
     roles = layout.roles
     lacking = [need for need in needed if not any(role in roles for role in need.split("/"))]
-    if not has_time(roles, request) and "frame" not in roles:
+    if not request.has_time(roles) and "frame" not in roles:
         lacking.insert(0, "time")
     if layout.missing_titles:
         problem = f"there is no column {listed([*map(quoted, layout.missing_titles)])}"

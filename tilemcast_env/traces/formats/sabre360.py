@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from tilemcast_env.traces.formats.base import Request
-from tilemcast_env.traces.formats.head_table import HEAD_TABLE
+from tilemcast_env.traces.formats.head_table import HeadTable
 from tilemcast_env.traces.recording import Recording, Timing
 from tilemcast_env.traces.tables.columns import QUATERNION, NamedColumn
 from tilemcast_env.traces.tables.json_records import record_titles
@@ -14,23 +13,16 @@ _COLUMNS = {role: NamedColumn(f"quaternion[{i}]", None) for i, role in enumerate
 _TITLES = {"time_ms", *(column.title for column in _COLUMNS.values())}
 
 
-def _recognises(path: Path, lines: Sequence[str], request: Request) -> bool:
-    if request.options.axes is None and path != request.root:
-        return False  # as for any table of quaternions, which may lie beside tables of angles
-    return _TITLES.issubset(title.lower() for title in record_titles(lines) or ())
+class Sabre360(HeadTable):
+    name = "sabre360"
+    timing = Timing(untidy_times=True)  # of playback, which stands still for several samples
 
+    def recognises(self, path: Path, lines: Sequence[str]) -> bool:
+        if self.options.axes is None and path != self.request.root:
+            return False  # as for any table of quaternions, which may lie beside tables of angles
+        return _TITLES.issubset(title.lower() for title in record_titles(lines) or ())
 
-def _read(files: Sequence[Path], request: Request) -> list[Recording]:
-    if not _COLUMNS.keys() & request.named.keys():
-        request.report.note("the quaternion is x, y, z, w, as Sabre360 writes it")
-    return HEAD_TABLE.read(files, replace(request, named={**_COLUMNS, **request.named}))
-
-
-# The times are those of playback, which stands still for several samples.
-SABRE360 = replace(
-    HEAD_TABLE,
-    name="sabre360",
-    recognises=_recognises,
-    read=_read,
-    timing=Timing(untidy_times=True),
-)
+    def read(self, files: Sequence[Path]) -> list[Recording]:
+        if not _COLUMNS.keys() & self.named.keys():
+            self.report.note("the quaternion is x, y, z, w, as Sabre360 writes it")
+        return HeadTable(replace(self.request, named={**_COLUMNS, **self.named})).read(files)

@@ -16,17 +16,7 @@ UNKNOWN = "?"  # the unit of a title such as `yaw (grad)`
 FRAMES = "frames"  # the unit of a time that counts frames
 LOSS_WORDS = r"(path|coupling|propagation) ?loss|attenuation|\b(loss db|pl)\b"  # see `title_words`
 
-_ROTATIONS = (
-    "unitquaternion",
-    "q",
-    "quat",
-    "quaternion",
-    "rot",
-    "rotation",
-    "orientation",
-    "ori",
-    "orient",
-)
+_ROTATIONS = "unitquaternion q quat quaternion rot rotation orientation ori orient"
 # For each role, its names from the most to the least telling.
 _NAMES = {
     "time": "playbacktime videotime time t elapsedtime elapsed timestamp ts datetime",
@@ -38,7 +28,7 @@ _NAMES = {
     "gain": "gain channelgain pathgain powergain",
     "snr": "snr sinr",
     "rsrp": "rsrp",
-    **{f"q{axis}": " ".join(name + axis for name in _ROTATIONS) for axis in "xyzw"},
+    **{f"q{axis}": " ".join(name + axis for name in _ROTATIONS.split()) for axis in "xyzw"},
 }
 # Words that engines put around a name, as in `HeadRotX` and `t_unity`.
 _ENGINE_WORD = "(headset|head|hmd|maincamera|camera|centereye|pose|unity|openxr)"
@@ -156,11 +146,8 @@ def named_columns(columns: ColumnTitles | None, roles: Collection[str]) -> dict[
     return named
 
 
-def match_columns(
-    titles: Sequence[str], named: NamedColumns | None = None
-) -> dict[str, list[Column]]:
+def match_columns(titles: Sequence[str], named: NamedColumns) -> dict[str, list[Column]]:
     """The columns that could play each role, the best first. A named column plays no other."""
-    named = named or {}
     chosen = {role: _find_named(titles, role, column) for role, column in named.items()}
     taken = {column.index for columns in chosen.values() for column in columns}
     roles: dict[str, list[Column]] = {}
@@ -190,12 +177,8 @@ def _find_named(titles: Sequence[str], role: str, named: NamedColumn) -> list[Co
             or [i for i, title in enumerate(titles) if bare_title(title) == wanted != ""]
             or [i for i, t in enumerate(titles) if bare_title(t.split("(")[0]) == wanted != ""]
         )
-    return [
-        Column(
-            i, titles[i].strip() or f"column {i + 1}", named.unit or stated_unit(titles[i], role), 0
-        )
-        for i in indices
-    ]
+    shown = {i: titles[i].strip() or f"column {i + 1}" for i in indices}
+    return [Column(i, shown[i], named.unit or stated_unit(titles[i], role), 0) for i in indices]
 
 
 def stated_unit(title: str, role: str) -> str | None:

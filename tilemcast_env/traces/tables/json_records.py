@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import dropwhile, islice, repeat
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 _START = re.compile(r'\s*(\[[\s\[]*\{|\{\s*")')
 _COMMENT = re.compile(r"\s*(//|```|$)")
 _LIST_OF_OBJECTS = re.compile(r"\[\s*(?=\{)")
-_BETWEEN_RECORDS = re.compile(r"[\s,]*")
+_BEFORE_VALUE, _BEFORE_OBJECT = re.compile(r"[\s,]*(?=[^\s,])"), re.compile(r"[\s,]*(?=\{)")
 _SAMPLED_CHARACTERS = 2**15
 _SAMPLED_RECORDS = 100
 _DEEPEST = 8
@@ -82,34 +83,25 @@ def _is_records(value: Any) -> bool:
 
 def parse_json(path: Path, lines: Sequence[str]) -> list[Any]:
     """The JSON values that follow one another in a file, with their numbers as text."""
-    text, values = "\n".join(lines), []
-    position = _next_value(text, 0)
     try:
-        while position < len(text):
-            value, end = _DECODER.raw_decode(text, position)
-            values.append(value)
-            position = _next_value(text, end)
+        return [value for value, _ in _values("\n".join(lines), 0, _BEFORE_VALUE)]
     except json.JSONDecodeError as error:
         raise file_error(path, f"not valid JSON: {error.msg}", error.lineno) from None
     except RecursionError:
         raise file_error(path, "the JSON is nested too deeply") from None
-    return values
-
-
-def _next_value(text: str, position: int) -> int:
-    gap = _BETWEEN_RECORDS.match(text, position)
-    return gap.end() if gap else position
 
 
 def _whole_objects(text: str, position: int) -> Iterator[tuple[Any, int]]:
-    """The objects from a position on, each with its end, until something else comes."""
-    while text.startswith("{", position):
-        try:
-            record, end = _DECODER.raw_decode(text, position)
-        except (json.JSONDecodeError, RecursionError):
-            return
-        yield record, end
-        position = _next_value(text, end)
+    """As `_values`, until something comes that is no object, or is cut short."""
+    with suppress(json.JSONDecodeError, RecursionError):
+        yield from _values(text, position, _BEFORE_OBJECT)
+
+
+def _values(text: str, position: int, before_each: re.Pattern[str]) -> Iterator[tuple[Any, int]]:
+    """The values from a position on, each with its end."""
+    while gap := before_each.match(text, position):
+        value, position = _DECODER.raw_decode(text, gap.end())
+        yield value, position
 
 
 def _cells(value: Any, title: str = "", depth: int = 0) -> Iterator[tuple[str, str]]:

@@ -1,5 +1,8 @@
 """Where a table starts in a text file, what separates its cells, and what its titles are.
 
+A *title* is a cell of the header. A *role* is what a column holds for a reader, such as time or
+yaw. A line is *filled* if it holds more than delimiters, and *plain* if it is also no comment.
+
 `find_layout` is the one search. It takes the first of these that applies:
 
 1. The text is JSON. The records' keys are the titles.
@@ -26,13 +29,13 @@ from tilemcast_env.traces.tables.columns import (
     match_columns,
 )
 from tilemcast_env.traces.tables.json_records import record_titles
-from tilemcast_env.traces.tables.numbers import parse_number
+from tilemcast_env.traces.tables.numbers import is_number
 
 SPACES = " "
 JSON = "{}"  # in place of a delimiter
 DELIMITERS = ("\t", ";", ",", "|", SPACES)  # of two with equal merit, the earlier wins
-_SEARCHED_LINES = 100
-_LONGEST_HEADER = 20_000
+_SEARCHED_LINES = 100  # filled ones
+_LONGEST_HEADER = 20_000  # in characters
 _LETTER = re.compile(r"[^\W\d_eE]")  # any but e, which numbers such as 1e-3 have too
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: [(\[]\S*[)\]])?)')  # `Yaw (deg)` is one cell
 # A spreadsheet's #N/A or #DIV/0! starts no comment, nor does the ; after an empty cell.
@@ -50,17 +53,18 @@ class Layout:
     start: int  # the index of the line at which the rows start
     width: int  # in cells
     titles: tuple[str, ...] = ()  # none if there is no header
-    named: NamedColumns = field(default_factory=dict)  # the user's `columns=`
+    named: NamedColumns = field(default_factory=dict)  # the user's `columns=`, by role
 
     @property
     def roles(self) -> dict[str, list[Column]]:
+        """The columns that could play each role, the best first."""
         return match_columns(self.titles or [""] * self.width, self.named)
 
     @property
     def missing_titles(self) -> list[str]:
         """The titles in `columns=` that the table lacks."""
         roles = self.roles
-        return [title for role, (title, _) in self.named.items() if title and role not in roles]
+        return [c.title for role, c in self.named.items() if c.title and role not in roles]
 
     def suits(self, has_roles: RolesTest) -> bool:
         return has_roles(self.roles) and not (self.named and self.missing_titles)
@@ -72,7 +76,7 @@ class _Merit(NamedTuple):
     known_titles: float  # infinite if the line has all that the reader needs
     fits_rows: bool  # the row of numbers below has one cell for each title
     is_plain: bool  # it is no comment
-    line_index: int  # the lower line wins, as a caption above a header can name the columns too
+    line_index: int  # the later line wins, as a caption above a header can name the columns too
 
 
 def find_layout(
@@ -94,17 +98,18 @@ def suitable_layout(
 
 
 def _layout_by_position(lines: Sequence[str], named: NamedColumns) -> Layout | None:
-    positions = {role: title for role, (title, _) in named.items() if title}
+    """None unless `named` gives only positions, which it holds as titles such as `2`."""
+    positions = {role: column.title for role, column in named.items() if column.title}
     if not all(map(str.isdecimal, positions.values())):
         return None
     # A time may be a date, and a label a name. The other columns must hold numbers.
-    numeric = [int(title) - 1 for role, title in positions.items() if role not in ("time", *LABELS)]
+    numeric = [int(at) - 1 for role, at in positions.items() if role not in ("time", *LABELS)]
     if not numeric:
         return None
     for index, line in _plain_lines(lines):
         for delimiter in DELIMITERS:
             cells = split_line(line, delimiter)
-            if len(cells) > max(numeric) and all(_is_number(cells[i]) for i in numeric):
+            if len(cells) > max(numeric) and all(is_number(cells[i]) for i in numeric):
                 return _extended_upwards(Layout(delimiter, index, len(cells), (), named), lines)
     return None
 
@@ -113,7 +118,7 @@ def _extended_upwards(layout: Layout, lines: Sequence[str]) -> Layout:
     """Above the first whole row may lie damaged rows, then a row of units, and then a header."""
     for index, line in reversed(list(filled_lines(lines[: layout.start]))):
         cells = split_line(_without_mark(line), layout.delimiter)
-        numbers = sum(map(_is_number, cells))
+        numbers = sum(map(is_number, cells))
         if len(cells) != layout.width and numbers < 2:
             break
         if numbers:
@@ -133,11 +138,12 @@ def _layout_by_header(
         if merit.is_plain and merit.fits_rows and _are_distinct(layout.titles)
     ]
     # A comment is out if a plain header lies among what would be its rows.
-    lowest = max(plain_headers, default=-1)
-    left = [
-        (merit, layout) for merit, layout in candidates if merit.is_plain or layout.start > lowest
-    ]
-    return max(left, key=lambda candidate: candidate[0])[1] if left else None
+    last_plain = max(plain_headers, default=-1)
+    layouts: dict[_Merit, Layout] = {}
+    for merit, layout in candidates:
+        if merit.is_plain or layout.start > last_plain:
+            layouts.setdefault(merit, layout)
+    return layouts[max(layouts)] if layouts else None
 
 
 def _candidates(
@@ -151,11 +157,11 @@ def _candidates(
         for layout in _as_headers(lines, index, named):
             suits = layout.suits(has_roles)
             any_suits |= suits
-            if not suits and any(map(_is_number, layout.titles)):
+            if not suits and any(map(is_number, layout.titles)):
                 continue  # it is a row
             layout = _with_unit_row(layout, lines)
             below = split_line(next_line(lines, layout.start), layout.delimiter)
-            has_rows = any(map(_is_number, below))
+            has_rows = any(map(is_number, below))
             known_titles = math.inf if suits else _count_known(layout.roles.keys())
             fits_rows = has_rows and _filled_width(below) == _filled_width(layout.titles)
             if known_titles or (has_rows and len(below) >= layout.width):
@@ -238,13 +244,9 @@ def _are_distinct(titles: Sequence[str]) -> bool:
     return len(set(titles)) >= _filled_width(titles) > 1
 
 
-def _is_number(cell: str) -> bool:
-    return math.isfinite(parse_number(cell))
-
-
 def _is_row(line: str) -> bool:
-    """Whether a line holds several numbers, whatever its delimiter."""
-    return sum(map(_is_number, re.split(r'[\t;,|" ]+', line[:999]))) >= 2
+    """Whether a line's start holds several numbers, whatever its delimiter."""
+    return sum(map(is_number, re.split(r'[\t;,|" ]+', line[:999]))) >= 2
 
 
 def _filled_width(cells: Sequence[str]) -> int:

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,6 +28,10 @@ def parse_number(cell: str) -> float:
     """A cell in which a point or a comma can only be the decimal mark."""
     cell = _trimmed(cell).replace(",", ".")
     return float(cell) if len(cell) < 400 and _PLAIN.fullmatch(cell) else math.nan
+
+
+def is_number(cell: str) -> bool:
+    return math.isfinite(parse_number(cell))
 
 
 def parse_numbers(cells: Sequence[str]) -> Floats:
@@ -70,17 +74,13 @@ def reads_either_way(cell: str) -> bool:
     return _EITHER_WAY.fullmatch(cell.strip()) is not None
 
 
-def decimal_marks(large: Sequence[str], small: Iterable[Sequence[str]]) -> set[str]:
-    """The marks that some cell of these columns proves to be decimal."""
-    marks = set()
-    for mark in ".,":
-        for cells in (*small, large):
-            if mark in "".join(cells) and any(
-                mark in cell
-                and math.isfinite(parse_number(cell))
-                and not (cells is large and reads_either_way(cell))
-                for cell in cells
-            ):
-                marks.add(mark)
-                break
-    return marks
+def decimal_marks(large: Sequence[str], small: Sequence[Sequence[str]]) -> set[str]:
+    """The marks that some cell proves to be decimal. Only `large` can hold thousands."""
+
+    def prove(cells: Sequence[str], mark: str) -> bool:
+        return mark in "".join(cells) and any(
+            mark in cell and is_number(cell) and not (cells is large and reads_either_way(cell))
+            for cell in cells
+        )
+
+    return {mark for mark in ".," if any(prove(cells, mark) for cells in (*small, large))}

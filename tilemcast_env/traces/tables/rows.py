@@ -1,9 +1,8 @@
 """The rows of a table, cut down to the wanted columns. A row that does not fit is reported."""
 
 import csv
-import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress, islice
 from pathlib import Path
@@ -15,9 +14,10 @@ from tilemcast_env.traces.report import Report, file_error, quoted
 from tilemcast_env.traces.tables.columns import Column, match_columns
 from tilemcast_env.traces.tables.json_records import read_records
 from tilemcast_env.traces.tables.layout import JSON, SPACES, Layout, is_comment, split_line
-from tilemcast_env.traces.tables.numbers import parse_number, parse_numbers
+from tilemcast_env.traces.tables.numbers import is_number, parse_numbers
 
 _DIGITS = frozenset("0123456789")
+_NumberedRows = Iterator[tuple[int, list[str]]]  # the number of its first line, and its cells
 
 
 @dataclass(frozen=True)
@@ -61,144 +61,125 @@ class Rows:
         return numbers
 
 
-def read_rows(
-    path: Path,
-    lines: Sequence[str],
-    layout: Layout,
-    wanted: Mapping[str, int],
-    report: Report,
-    *,
-    extra: Mapping[str, int] | None = None,
-    often_cut: bool = False,
-) -> Rows:
-    """Read the columns that `wanted` maps from role to index. A row may lack the `extra` ones."""
-    extra = extra or {}
-    if layout.delimiter == JSON:
-        return _json_rows(path, lines, layout, wanted, extra)
-    widths = _allowed_widths(path, lines, layout, max(wanted.values()))
-    cells: dict[str, list[str]] = {role: [] for role in wanted}
-    columns = [(cells[role].append, index) for role, index in wanted.items()]
-    extra_cells: dict[str, list[str]] = {name: [] for name in extra}
-    kept: list[int] = []
-    misfits: list[int] = []
-    number_index = next(iter(wanted.values()))  # the time, if there is one
-    for line, row in _split_rows(path, lines, layout):
-        fits = len(row) in widths and not any(map(str.strip, row[layout.width :]))
-        is_plainly_data = fits and row[number_index][:1] in _DIGITS
-        if not is_plainly_data and _holds_no_data(path, line, row, layout, is_first=not kept):
-            continue
-        if fits and line == len(lines) and len(row) - 1 in wanted.values():
-            fits = not _is_cut_short(lines, layout, len(row))
-            if fits:
-                report.note(
-                    "the last line has no line end and is taken as whole", report.name(path)
-                )
-        if not fits:
-            misfits.append(line)
+@dataclass(frozen=True)
+class TableFile:
+    """A file's lines, and where its table lies in them."""
+
+    path: Path
+    lines: Sequence[str]
+    layout: Layout
+
+    def error(self, problem: str, line: int | None = None) -> ValueError:
+        """The error for a problem in one line, or else in the header."""
+        return file_error(self.path, problem, line or self.layout.start)
+
+    def read(
+        self, wanted: dict[str, int], extra: dict[str, int], report: Report, often_cut: bool = False
+    ) -> Rows:
+        """The columns that `wanted` maps from role to index. A row may lack the `extra` ones."""
+        columns: dict[int, list[str]] = {index: [] for index in (*wanted.values(), *extra.values())}
+        kept: list[int] = []
+        if self.layout.delimiter == JSON:
+            for record in read_records(self.path, self.lines, self.layout.titles):
+                kept.append(len(kept) + 1)
+                for index, column in columns.items():
+                    column.append(record.get(self.layout.titles[index], ""))
         else:
-            kept.append(line)
-            for append, index in columns:
-                append(row[index])
-            for name, index in extra.items():
-                extra_cells[name].append(row[index] if index < len(row) else "")
-    if len(misfits) > len(kept):
-        problem = f"most rows do not have the {layout.width} cells expected"
-        if layout.delimiter == ",":
-            problem += "; with decimal commas, cells must be quoted or separated by semicolons"
-        raise file_error(path, problem, misfits[0])
-    if misfits and misfits[-1] == len(lines):
-        kind = "last line dropped, as it stops midway"
-        report.note_rows(kind, path, [misfits.pop()], warn=not often_cut)
-    report.note_rows("rows dropped for too few or too many cells", path, misfits, warn=True)
-    return Rows(path, layout, np.array(kept, dtype=np.int64), cells, extra_cells)
+            for line, row in self._data_rows(list(wanted.values()), report, often_cut):
+                kept.append(line)
+                for index, column in columns.items():
+                    column.append(row[index] if index < len(row) else "")
+        cells = {role: columns[index] for role, index in wanted.items()}
+        extra_cells = {name: columns[index] for name, index in extra.items()}
+        return Rows(self.path, self.layout, np.array(kept, dtype=np.int64), cells, extra_cells)
 
+    def _data_rows(self, wanted: list[int], report: Report, often_cut: bool) -> _NumberedRows:
+        """The rows that hold the `wanted` columns, of which the first is the time, if any is."""
+        widths = self._allowed_widths(max(wanted))
+        width, last_line = self.layout.width, len(self.lines)
+        kept = 0
+        misfits: list[int] = []
+        for line, row in self._split_rows():
+            fits = len(row) in widths and not any(map(str.strip, row[width:]))
+            is_plainly_data = fits and row[wanted[0]][:1] in _DIGITS
+            if not is_plainly_data and self._holds_no_data(line, row, is_first=not kept):
+                continue
+            if fits and line == last_line and len(row) - 1 in wanted:
+                fits = not self._is_cut_short(len(row))
+                if fits:
+                    report.note("the last line has no line end and is taken as whole", self.path)
+            if fits:
+                kept += 1
+                yield line, row
+            else:
+                misfits.append(line)
+        if len(misfits) > kept:
+            problem = f"most rows do not have the {width} cells expected"
+            if self.layout.delimiter == ",":
+                problem += "; with decimal commas, cells must be quoted or separated by semicolons"
+            raise self.error(problem, misfits[0])
+        if misfits and misfits[-1] == last_line:
+            kind = "last line dropped, as it stops midway"
+            report.note_rows(kind, self.path, [misfits.pop()], warn=not often_cut)
+        report.note_rows("rows dropped for too few or too many cells", self.path, misfits)
 
-def _json_rows(
-    path: Path,
-    lines: Sequence[str],
-    layout: Layout,
-    wanted: Mapping[str, int],
-    extra: Mapping[str, int],
-) -> Rows:
-    columns: dict[int, list[str]] = {index: [] for index in (*wanted.values(), *extra.values())}
-    count = 0
-    for record in read_records(path, lines, layout.titles):
-        count += 1
-        for index, column in columns.items():
-            column.append(record.get(layout.titles[index], ""))
-    cells, extra_cells = ({name: columns[i] for name, i in m.items()} for m in (wanted, extra))
-    return Rows(path, layout, np.arange(count, dtype=np.int64) + 1, cells, extra_cells)
+    def _split_rows(self) -> _NumberedRows:
+        start, delimiter = self.layout.start, self.layout.delimiter
+        body = islice(self.lines, start, None)
+        if delimiter == SPACES:
+            yield from enumerate((split_line(text, SPACES) for text in body), start + 1)
+            return
+        reader = csv.reader((t + "\n" for t in body), delimiter=delimiter, skipinitialspace=True)
+        end = start
+        try:
+            for row in reader:
+                line, end = end + 1, start + reader.line_num
+                # A quoted comment may span lines, but a stray quote would swallow whole rows.
+                if end > line and sum(map(self._is_whole_row, self.lines[line - 1 : end])) > 1:
+                    raise self.error("a quotation mark opens here and runs over other rows", line)
+                yield line, row
+        except csv.Error:
+            problem = "a cell is too long; is a quotation mark left open?"
+            raise self.error(problem, end + 1) from None
 
+    def _is_whole_row(self, text: str) -> bool:
+        return text.count(self.layout.delimiter) >= self.layout.width - 1
 
-def _split_rows(
-    path: Path, lines: Sequence[str], layout: Layout
-) -> Iterator[tuple[int, list[str]]]:
-    """Each row with the number of its first line."""
-    body = islice(lines, layout.start, None)
-    if layout.delimiter == SPACES:
-        yield from enumerate((split_line(text, SPACES) for text in body), layout.start + 1)
-        return
-    reader = csv.reader(
-        (text + "\n" for text in body), delimiter=layout.delimiter, skipinitialspace=True
-    )
-    end = layout.start
-    try:
-        for row in reader:
-            line, end = end + 1, layout.start + reader.line_num
-            # A quoted comment may span lines, but a stray quote would swallow whole rows.
-            if end > line and _count_whole_rows(lines[line - 1 : end], layout) > 1:
-                raise file_error(path, "a quotation mark opens here and runs over other rows", line)
-            yield line, row
-    except csv.Error:
-        raise file_error(
-            path, "a cell is too long; is a quotation mark left open?", end + 1
-        ) from None
+    def _allowed_widths(self, last_wanted: int) -> set[int]:
+        """The numbers of cells that a row can have without its columns having slipped."""
+        sample = list(islice((row for _, row in self._split_rows() if any(row)), 200))
+        whole = self.layout.width
+        widths = {whole, *(width for width, _ in Counter(map(len, sample)).most_common(1))}
+        if last_wanted == whole - 1:
+            widths.update(range(whole, whole + 20))  # trailing delimiters
+        # Empty comments may be left off a row's end, but a missing number could be any column's.
+        for width in range(whole - 1, last_wanted, -1):
+            if any(is_number(row[width]) for row in sample if len(row) > width):
+                break
+            widths.add(width)
+        return {width for width in widths if width > last_wanted}
 
-
-def _count_whole_rows(lines: Sequence[str], layout: Layout) -> int:
-    return sum(text.count(layout.delimiter) >= layout.width - 1 for text in lines)
-
-
-def _allowed_widths(path: Path, lines: Sequence[str], layout: Layout, last_wanted: int) -> set[int]:
-    """The numbers of cells that a row can have without its columns having slipped."""
-    filled = (row for _, row in _split_rows(path, lines, layout) if any(row))
-    sample = list(islice(filled, 200))
-    widths = {layout.width}
-    widths.update(width for width, _ in Counter(map(len, sample)).most_common(1))
-    if last_wanted == layout.width - 1:
-        widths.update(range(layout.width, layout.width + 20))  # trailing delimiters
-    # Empty comments may be left off a row's end, but a missing number could be any column's.
-    for width in range(layout.width - 1, last_wanted, -1):
-        if any(math.isfinite(parse_number(row[width])) for row in sample if len(row) > width):
-            break
-        widths.add(width)
-    return {width for width in widths if width > last_wanted}
-
-
-def _holds_no_data(
-    path: Path, line: int, row: list[str], layout: Layout, *, is_first: bool
-) -> bool:
-    """Whether a row is empty, a comment, or the header again."""
-    if not any(map(str.strip, row)):
-        return True
-    if layout.titles and [c.strip() for c in row] == [t.strip() for t in layout.titles]:
-        return True
-    # A comment as wide as the rows could be one of them, or the header of a second table.
-    explains_header = is_first and np.isnan(parse_numbers(row)).all()
-    if is_comment(layout.delimiter.join(row)) and (explains_header or len(row) != layout.width):
-        return True
-    if layout.titles and len(roles := match_columns(row)) > 1 and "time" in roles:
-        raise file_error(path, "a second, different header; keep one table to a file", line)
-    return False
-
-
-def _is_cut_short(lines: Sequence[str], layout: Layout, width: int) -> bool:
-    """Whether a last line without a line end lacks cells or decimals that all rows above have."""
-    rows = [split_line(text, layout.delimiter) for text in lines[layout.start :][-21:]]
-    ends = [row[-1].strip() for row in rows if len(row) == width]
-    if width < layout.width and len(ends) == 1:
-        return True
-    if len(ends) < 6 or not all(math.isfinite(parse_number(end)) for end in ends):
+    def _holds_no_data(self, line: int, row: list[str], *, is_first: bool) -> bool:
+        """Whether a row is empty, a comment, or the header again."""
+        layout, cells = self.layout, [cell.strip() for cell in row]
+        if not any(cells) or cells == [title.strip() for title in layout.titles]:
+            return True
+        # A comment as wide as the rows could be one of them, or the header of a second table.
+        explains_header = is_first and np.isnan(parse_numbers(row)).all()
+        if is_comment(layout.delimiter.join(row)) and (explains_header or len(row) != layout.width):
+            return True
+        if layout.titles and len(roles := match_columns(row, {})) > 1 and "time" in roles:
+            raise self.error("a second, different header; keep one table to a file", line)
         return False
-    *above, last = (len(end.replace(",", ".").partition(".")[2]) for end in ends)
-    return len(set(above)) == 1 and last < above[0]
+
+    def _is_cut_short(self, width: int) -> bool:
+        """Whether a last line without a line end lacks cells or decimals that all above have."""
+        layout = self.layout
+        rows = [split_line(text, layout.delimiter) for text in self.lines[layout.start :][-21:]]
+        ends = [row[-1].strip() for row in rows if len(row) == width]
+        if width < layout.width and len(ends) == 1:
+            return True
+        if len(ends) < 6 or not all(map(is_number, ends)):
+            return False
+        *above, last = (len(end.replace(",", ".").partition(".")[2]) for end in ends)
+        return len(set(above)) == 1 and last < above[0]

@@ -11,14 +11,8 @@ from tilemcast_env.traces.options import how_to_set
 from tilemcast_env.traces.report import check_limit, file_error, printable
 
 _PEEK_BYTES = 2**15
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
+# UTF-32 comes first: its little-endian byte-order mark begins with that of UTF-16.
+_MARKED_CODECS = ("utf-32-le", "utf-32-be", "utf-8", "utf-16-le", "utf-16-be")
 _PASS_ARRAYS = "or pass the arrays through view_model= or channel_model="
 _NUMPY = (
     "a NumPy file; save a table with a header, as in np.savetxt('heads.csv', rows, delimiter=',', "
@@ -75,11 +69,8 @@ def read_text(
         # Some valid UTF-8 beside the bad bytes means damage or a multi-byte code page.
         if codec or not data.decode("utf-8", "ignore").isascii():
             before = _with_plain_line_ends(data[: error.start].decode(codec or "utf-8", "replace"))
-            raise file_error(
-                path,
-                f"not valid {codec or 'utf-8'} text; if the file is whole, {remedy}",
-                before.count("\n") + 1,
-            ) from None
+            problem = f"not valid {codec or 'utf-8'} text; if the file is whole, {remedy}"
+            raise file_error(path, problem, before.count("\n") + 1) from None
         text = _as_windows_1252(data)
         notes = (
             "not UTF-8, so read as Windows-1252; if letters look wrong, name the code page, "
@@ -129,8 +120,8 @@ def codec_family(encoding: str | None) -> str | None:
 
 
 def _evident_codec(data: bytes, encoding: str | None) -> str | None:
-    for mark, codec in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
+    for codec in _MARKED_CODECS:
+        if data.startswith("\ufeff".encode(codec)):
             return codec
     if encoding:
         return encoding

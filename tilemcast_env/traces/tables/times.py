@@ -1,67 +1,148 @@
-"""A table's time column of numbers: its decimal mark and its unit."""
+"""A table's time column: dates, or numbers with their decimal mark and their unit."""
 
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.traces.options import Options, how_to_set
 from tilemcast_env.traces.report import Report, quoted
-from tilemcast_env.traces.tables.columns import FRAMES, UNKNOWN, Column, unknown_unit
+from tilemcast_env.traces.tables.columns import FRAMES, LABELS, UNKNOWN, Column, unknown_unit
 from tilemcast_env.traces.tables.numbers import (
     decimal_marks,
     parse_grouped_numbers,
     reads_either_way,
 )
 from tilemcast_env.traces.tables.rows import Rows
+from tilemcast_env.traces.tables.timestamps import has_timestamps, timestamps_s
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "100ns": 1e7, "ns": 1e9}
 GIVE_RATE = f"give the frames a second, such as {how_to_set('sample_rate_hz', 30)}"
-_NOT_SMALL_NUMBERS = ("time", "viewer", "video")
 _YEARS_2001_TO_2096_S = (1e9, 4e9)
 # Clocks that count 100 ns ticks from the years 1 and 1601, and what they showed as 1970 began.
 _TICKS_IN_1970 = {".NET": 621_355_968_000_000_000, "FILETIME": 116_444_736_000_000_000}
 _FASTEST_HEAD_HZ, _FASTEST_CHANNEL_HZ = 1500, 9000  # trackers reach 1 kHz, and 5G's slots 8 kHz
 
 
-def time_numbers(rows: Rows, options: Options, report: Report) -> Floats:
-    """The time column as written. Its `1,234` follows the decimal mark of the other cells."""
-    cells = rows.cells["time"]
-    others = [column for role, column in rows.cells.items() if role not in _NOT_SMALL_NUMBERS]
-    marks = decimal_marks(cells, others)
-    if len(marks) == 1:
-        [mark] = marks
-        report.settle("decimal", options.decimal, mark, "the cells show another decimal mark")
-        return parse_grouped_numbers(cells, mark)
-    report.use("decimal")
-    if options.decimal is None:
-        for index, cell in enumerate(cells):
+class TimeColumn:
+    """A table that has none gets the order of its rows, as frame numbers."""
+
+    def __init__(self, rows: Rows, options: Options, report: Report) -> None:
+        self._rows, self._options, self._report = rows, options, report
+        self._column = column = rows.columns.get("time", Column(0, "the order of rows", FRAMES, 0))
+        self._title = quoted(column.title)
+        self._unit = options.time_unit if column.unit in (None, UNKNOWN) else column.unit
+
+    def read(self) -> tuple[Floats, bool]:
+        """Each row's time; and whether these are dates, which come in seconds."""
+        rows, options, report = self._rows, self._options, self._report
+        if "time" not in rows.columns:
+            return np.arange(len(rows.lines), dtype=np.float64), False
+        if has_timestamps(rows):
+            dates_s, unit = timestamps_s(rows), "s"
+        else:
+            numbers = rows.checked("time", parse_grouped_numbers(rows.cells["time"], self._mark()))
+            if (from_ticks_s := self._tick_dates_s(numbers)) is None:
+                return numbers, False
+            dates_s, unit = from_ticks_s, "100ns"
+        report.settle("time_unit", options.time_unit, unit, "the times are dates")
+        report.settle("sample_rate_hz", options.sample_rate_hz, None, "the times are dates")
+        return dates_s, True
+
+    def _mark(self) -> str:
+        """The decimal mark. A time such as `1,234` follows that of the other cells."""
+        rows, given = self._rows, self._options.decimal
+        others = [column for role, column in rows.cells.items() if role not in ("time", *LABELS)]
+        marks = decimal_marks(rows.cells["time"], others)
+        if len(marks) == 1:
+            [mark] = marks
+            self._report.settle("decimal", given, mark, "the cells show another decimal mark")
+            return mark
+        self._report.use("decimal")
+        if given:
+            return given
+        for index, cell in enumerate(rows.cells["time"]):
             if reads_either_way(cell) and ("," in cell or marks or rows.layout.delimiter == ";"):
                 problem = (
                     f"the time {quoted(cell)} could hold a decimal mark or a thousands separator; "
                     f"give the decimal mark with {how_to_set('decimal', '.', ',')}"
                 )
                 raise rows.error(problem, index)
-    return parse_grouped_numbers(cells, options.decimal or ".")
+        return "."
 
-
-def tick_dates_s(times: Floats, rows: Rows, options: Options, report: Report) -> Floats | None:
-    """Seconds since 1970, if the times are dates in the ticks of .NET or Windows."""
-    column = rows.columns["time"]
-    known, title = times[np.isfinite(times)], quoted(column.title)
-    if not len(known) or column.unit == FRAMES or (options.sample_rate_hz and not column.unit):
-        return None
-    for clock, origin in _TICKS_IN_1970.items():
-        if not 0 < (np.median(known) - origin) / 1e7 < _YEARS_2001_TO_2096_S[1]:
-            continue
-        if (unit := _given_unit(column, options)) not in (None, "100ns"):
-            advice = f"{how_to_set('time_unit', '100ns')}, or time_100ns in columns (--column)"
-            report.warn(f"{title} was read in {unit}, but looks like {clock} ticks; see {advice}")
+    def _tick_dates_s(self, times: Floats) -> Floats | None:
+        """Seconds since 1970, if the times are dates in the ticks of .NET or Windows."""
+        known, stated = times[np.isfinite(times)], self._column.unit
+        if not len(known) or stated == FRAMES or (self._options.sample_rate_hz and not stated):
             return None
-        report.note(f"{title} was read as {clock} dates, in ticks of 100 ns")
-        # A float holds such a count only to 13 microseconds, so subtract from the digits.
-        pairs = zip(map(str.strip, rows.cells["time"]), times.tolist(), strict=True)
-        ticks = [int(cell) if cell.isdecimal() and time < 1e19 else time for cell, time in pairs]
-        return np.array([(count - origin) / 10**7 for count in ticks])
-    return None
+        for clock, origin in _TICKS_IN_1970.items():
+            if not 0 < (np.median(known) - origin) / 1e7 < _YEARS_2001_TO_2096_S[1]:
+                continue
+            if self._unit not in (None, "100ns"):
+                problem = f"{self._title} was read in {self._unit}, but looks like {clock} ticks"
+                advice = f"{how_to_set('time_unit', '100ns')}, or time_100ns in columns (--column)"
+                self._report.warn(f"{problem}; see {advice}")
+                return None
+            self._report.note(f"{self._title} was read as {clock} dates, in ticks of 100 ns")
+            # A float holds such a count only to 13 microseconds, so subtract from the digits.
+            pairs = zip(map(str.strip, self._rows.cells["time"]), times.tolist(), strict=True)
+            ticks = [int(cell) if cell.isdecimal() and t < 1e19 else t for cell, t in pairs]
+            return np.array([(count - origin) / 10**7 for count in ticks])
+        return None
+
+    def units_per_second(self, times: Floats, step: float) -> float:
+        """By the header's unit, else by the options, else by the only unit that suits `step`."""
+        rows, options, report, title = self._rows, self._options, self._report, self._title
+        stated, is_whole = self._column.unit, not (times % 1 > 0).any()
+        may_count_frames = stated is None and options.time_unit is None and is_whole
+        if stated == FRAMES or (may_count_frames and options.sample_rate_hz):
+            if options.sample_rate_hz is None:
+                raise rows.error(f"{title} counts frames; {GIVE_RATE}")
+            report.use("sample_rate_hz")
+            report.settle("time_unit", options.time_unit, None, f"{title} counts frames")
+            return options.sample_rate_hz
+        report.settle("sample_rate_hz", options.sample_rate_hz, None, f"{title} gives the times")
+        reason = f"the header {title} gives the unit"
+        report.settle("time_unit", options.time_unit, self._unit, reason)
+        if self._unit is not None:
+            return PER_SECOND[self._unit]
+        if stated == UNKNOWN:
+            raise rows.error(unknown_unit("time", self._column))
+        finer = ("us", "100ns", "ns") if step >= 1000 else ()
+        choices = how_to_set("time_unit", "s", "ms", *finer)
+        if is_whole:
+            choices += f", or if it counts frames, {how_to_set('sample_rate_hz', 30)}"
+        if step >= 2:
+            problem = f"{title} has no unit, and its steps of {step:g} could be s, ms or less"
+            raise rows.error(f"{problem}; say which with {choices}")
+        if 0 < step < 9e-4:
+            problem = f"{title} has no unit, and its steps of {step:.3g} suggest a sheet's days"
+            advice = f"convert it to seconds, or confirm with {how_to_set('time_unit', 's')}"
+            raise rows.error(f"{problem}; {advice}")
+        # Steps of 1 are seconds as a rule, but could count frames or milliseconds.
+        report.guess(f"{title} has no unit and was taken as seconds; see {choices}", warn=step >= 1)
+        return 1.0
+
+    def doubt_unit(self, times: Floats, step: float, *, is_head: bool) -> None:
+        """Warn of a unit that makes the samples implausibly fast, or that dates contradict."""
+        unit = self._unit
+        if unit not in PER_SECOND or self._column.unit == self._options.time_unit or not step:
+            return  # nothing was said, or it was said twice
+        times = np.sort(times[np.isfinite(times)])
+        rate_hz, span_s = PER_SECOND[unit] / step, (times[-1] - times[0]) / PER_SECOND[unit]
+        fastest_hz = _FASTEST_HEAD_HZ if is_head else _FASTEST_CHANNEL_HZ
+        is_fast = rate_hz > fastest_hz
+        is_brief = len(times) >= 10 and span_s < min(self._options.frame_s, 0.1)
+        # A clock that counts from power-on passes through the range of dates, but in wide steps.
+        dated = unit_of_dates(times) or unit
+        is_dated_otherwise = dated != unit and 0.5 < PER_SECOND[dated] / step < fastest_hz
+        # No unit is coarser than seconds, and a simulator may log a channel for every symbol.
+        is_absurd = (is_fast and (is_head or is_brief)) if unit == "s" else (is_fast or is_brief)
+        if is_absurd or is_dated_otherwise:
+            dates = f", and look like dates in {dated}" if is_dated_otherwise else ""
+            self._report.warn(
+                f"in {unit}, the times of {self._title} give {rate_hz:.6g} samples a second for "
+                f"{span_s:.3g} s{dates}; is the time unit right? To confirm it, give it both as "
+                f"time_{unit} in columns (--column) and as {how_to_set('time_unit', unit)}"
+            )
 
 
 def unit_of_dates(times: Floats) -> str | None:
@@ -71,68 +152,3 @@ def unit_of_dates(times: Floats) -> str | None:
         if len(times) and low_s < times[0] / per_second < times[-1] / per_second < high_s:
             return unit
     return None
-
-
-def _given_unit(column: Column, options: Options) -> str | None:
-    return options.time_unit if column.unit in (None, UNKNOWN) else column.unit
-
-
-def doubt_time_unit(
-    column: Column, times: Floats, step: float, is_head: bool, options: Options, report: Report
-) -> None:
-    """Warn of a unit that makes the samples implausibly fast, or that dates contradict."""
-    unit = _given_unit(column, options)
-    if unit not in PER_SECOND or column.unit == options.time_unit or not step:
-        return  # nothing was said, or it was said twice
-    times = np.sort(times[np.isfinite(times)])
-    rate_hz, span_s = PER_SECOND[unit] / step, (times[-1] - times[0]) / PER_SECOND[unit]
-    fastest_hz = _FASTEST_HEAD_HZ if is_head else _FASTEST_CHANNEL_HZ
-    is_fast = rate_hz > fastest_hz
-    is_brief = len(times) >= 10 and span_s < min(options.frame_s, 0.1)
-    # A clock that counts from power-on passes through the range of dates too, but in wide steps.
-    dated = unit_of_dates(times) or unit
-    is_dated_otherwise = dated != unit and 0.5 < PER_SECOND[dated] / step < fastest_hz
-    # No unit is coarser than seconds, and a simulator may log a channel for every symbol.
-    is_absurd = (is_fast and (is_head or is_brief)) if unit == "s" else (is_fast or is_brief)
-    if is_absurd or is_dated_otherwise:
-        dates = f", and look like dates in {dated}" if is_dated_otherwise else ""
-        report.warn(
-            f"in {unit}, the times of {quoted(column.title)} give {rate_hz:.6g} samples a second "
-            f"for {span_s:.3g} s{dates}; is the time unit right? To confirm it, give it both as "
-            f"time_{unit} in columns (--column) and as {how_to_set('time_unit', unit)}"
-        )
-
-
-def units_per_second(
-    column: Column, step: float, is_whole: bool, rows: Rows, options: Options, report: Report
-) -> float:
-    """By the unit of the header, else by the options, else by the only unit that suits `step`."""
-    title = quoted(column.title)
-    may_count_frames = column.unit is None and options.time_unit is None and is_whole
-    if column.unit == FRAMES or (may_count_frames and options.sample_rate_hz):
-        if options.sample_rate_hz is None:
-            raise rows.error(f"{title} counts frames; {GIVE_RATE}")
-        report.use("sample_rate_hz")
-        report.settle("time_unit", options.time_unit, None, f"{title} counts frames")
-        return options.sample_rate_hz
-    report.settle("sample_rate_hz", options.sample_rate_hz, None, f"{title} gives the times")
-    unit = _given_unit(column, options)
-    report.settle("time_unit", options.time_unit, unit, f"the header {title} gives the unit")
-    if unit is not None:
-        return PER_SECOND[unit]
-    if column.unit == UNKNOWN:
-        raise rows.error(unknown_unit("time", column))
-    finer = ("us", "100ns", "ns") if step >= 1000 else ()
-    choices = how_to_set("time_unit", "s", "ms", *finer)
-    if is_whole:
-        choices += f", or if it counts frames, {how_to_set('sample_rate_hz', 30)}"
-    if step >= 2:
-        problem = f"{title} has no unit, and its steps of {step:g} could be s, ms or less"
-        raise rows.error(f"{problem}; say which with {choices}")
-    if 0 < step < 9e-4:
-        problem = f"{title} has no unit, and its steps of {step:.3g} suggest a sheet's days"
-        advice = f"convert it to seconds, or confirm with {how_to_set('time_unit', 's')}"
-        raise rows.error(f"{problem}; {advice}")
-    # Steps of 1 are seconds as a rule, but could count frames or milliseconds.
-    report.guess(f"{title} has no unit and was taken as seconds; see {choices}", warn=step >= 1)
-    return 1.0
