@@ -55,31 +55,22 @@ def solve(
         return _show_levels(tm.solve_levels(settings, *frame), settings, as_json)
     rate_bps = tm.max_rate(settings, scheme=scheme) if max_rate else settings.rate_bps
     schedule = tm.solve_frame(settings, *frame, scheme=scheme, rate_bps=rate_bps)
-    groups: list[dict[str, Any]] = [
-        {"viewers": group.viewers, "tiles": len(group.tiles), "time_s": time_s, "power_w": power_w}
-        for group, time_s, power_w in zip(
-            schedule.groups, schedule.time_s.tolist(), schedule.power_w.tolist(), strict=True
-        )
-    ]
+    sent = zip(schedule.groups, schedule.time_s.tolist(), schedule.power_w.tolist(), strict=True)
     if as_json:
+        groups = [
+            {"viewers": group.viewers, "tiles": len(group.tiles), "time_s": t, "power_w": p}
+            for group, t, p in sent
+        ]
         answer = {"scheme": scheme, "rate_bps": rate_bps, "energy_j": schedule.energy_j}
         print(json_text(answer | {"groups": groups}), end="")
         return
-    show_table(
-        ["viewers", "tiles", "time (s)", "power (W)"],
-        (
-            [
-                ", ".join(map(str, g["viewers"])),
-                str(g["tiles"]),
-                f"{g['time_s']:.6g}",
-                f"{g['power_w']:.6g}",
-            ]
-            for g in groups
-        ),
+    rows = (
+        [", ".join(map(str, group.viewers)), str(len(group.tiles)), f"{t:.6g}", f"{p:.6g}"]
+        for group, t, p in sent
     )
-    show(
-        f"\nEnergy: {schedule.energy_j:.6g} J ({scheme}, {rate_bps:,.0f} bit/s a tile, {scenario})"
-    )
+    show_table(["viewers", "tiles", "time (s)", "power (W)"], rows)
+    setting = f"{scheme}, {rate_bps:,.0f} bit/s a tile, {scenario}"
+    show(f"\nEnergy: {schedule.energy_j:.6g} J ({setting})")
 
 
 def _settings(scenario: str, fields: dict[str, Any], viewers: int, read: set[str]) -> tm.Scenario:
