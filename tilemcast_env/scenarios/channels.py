@@ -75,9 +75,8 @@ class CellChannel(Settings):
 
 
 def _path_gain(cell: CellChannel, distance_m: float, extra_db: float = 0.0) -> float:
-    return math.pow(10, (cell.gain_at_1m_db + extra_db) / 10) / math.pow(
-        distance_m, cell.path_loss_exponent
-    )
+    at_1m = math.pow(10, (cell.gain_at_1m_db + extra_db) / 10)
+    return at_1m / math.pow(distance_m, cell.path_loss_exponent)
 
 
 def _chances(channel: DiscreteChannel) -> Floats:

@@ -72,6 +72,7 @@ class Replay:
     """
 
     memory_rows = 2  # each viewer's start and column
+    purpose: int  # of its random numbers
     fingerprints: frozenset[str]
 
     def __init__(self, table: np.ndarray, playable: Bools, viewers: int, together: bool) -> None:
@@ -84,18 +85,18 @@ class Replay:
         """All that is played from."""
         return self._table, self._playable
 
-    def _play(
-        self, rows: Ints, keys: Words, frame: Ints, memory: Floats, out: np.ndarray, purpose: int
-    ) -> None:
+    def draw(self, rows: Ints, keys: Words, frame: Ints, memory: Floats, out: np.ndarray) -> None:
         fresh = rows[frame[rows] == 0]
         _assign_recordings(
-            fresh, keys, memory, purpose, self._playable, self._choices, self._together
+            fresh, keys, memory, self.purpose, self._playable, self._choices, self._together
         )
         _copy_frames(rows, frame, memory, self._table, out)
 
 
 class RecordedHeads(Replay):
     """Distinct viewers who watched the same moment of one video."""
+
+    purpose = draws.VIEW_STARTS
 
     def __init__(self, heads: HeadTraces, scenario: Scenario) -> None:
         directions = scenario._geometry.snap(heads.yaw_deg, heads.pitch_deg)
@@ -126,19 +127,14 @@ class RecordedHeads(Replay):
                 "pitch; scenario='cell' or more pitch_directions keeps their detail",
                 step_deg,
             )
-        super().__init__(
-            _one_below_another(tables),
-            _one_below_another(playables),
-            scenario.viewers,
-            together=True,
-        )
-
-    def draw(self, rows: Ints, keys: Words, frame: Ints, memory: Floats, out: np.ndarray) -> None:
-        self._play(rows, keys, frame, memory, out, draws.VIEW_STARTS)
+        table, playable = _one_below_another(tables), _one_below_another(playables)
+        super().__init__(table, playable, scenario.viewers, together=True)
 
 
 class RecordedGains(Replay):
     """Measured gains. SNR and RSRP give only relative ones, so their median is set."""
+
+    purpose = draws.PLACES
 
     def __init__(self, traces: ChannelTraces, scenario: Scenario) -> None:
         level_db = traces.level_db
@@ -166,7 +162,7 @@ class RecordedGains(Replay):
         super().__init__(gains, playable, scenario.viewers, bool(together))
 
     def draw(self, rows: Ints, keys: Words, frame: Ints, memory: Floats, out: np.ndarray) -> None:
-        self._play(rows, keys, frame, memory, out, draws.PLACES)
+        super().draw(rows, keys, frame, memory, out)
         if self._fading is not None:
             self._fading.apply(rows, keys, frame, memory, out, self.gain_range)
 

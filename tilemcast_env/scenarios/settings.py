@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import (
@@ -19,15 +19,7 @@ from pydantic import (
 from tilemcast_env.physics import power
 from tilemcast_env.physics.tiles import Geometry, tile_counts, tile_masks
 from tilemcast_env.scenarios.channels import CellChannel, DiscreteChannel, gain_range
-from tilemcast_env.scenarios.fields import (
-    Count,
-    Gain,
-    NonNegative,
-    Positive,
-    Real,
-    Settings,
-    Whole,
-)
+from tilemcast_env.scenarios.fields import Count, Gain, NonNegative, Positive, Real, Settings, Whole
 from tilemcast_env.scenarios.views import CrowdViews, ZipfViews
 from tilemcast_env.traces import (
     AngleUnit,
@@ -87,6 +79,9 @@ _Columns = Annotated[
     dict[str, Annotated[str, BeforeValidator(_name_text)]], AfterValidator(_Titles)
 ]
 _Path = Annotated[str, BeforeValidator(_path_text), Field(min_length=1)]
+_Views = Annotated[ZipfViews | CrowdViews, Field(discriminator="kind")]
+_Channel = Annotated[DiscreteChannel | CellChannel, Field(discriminator="kind")]
+_Ladder = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MOST_LEVELS)]
 _Energy = Annotated[Positive, Field(ge=1e-100, le=1e290)]
 _Penalty = Annotated[NonNegative, Field(le=1e6)]
 _Delay = Annotated[Whole, Field(ge=0, le=MOST_DELAY_FRAMES)]
@@ -114,12 +109,8 @@ class Scenario(Settings):
     margin_deg: Annotated[NonNegative, Field(le=180)] = 15.0
     viewport: Literal["rectangle", "sphere"] = "rectangle"
 
-    views: Annotated[ZipfViews | CrowdViews, Field(discriminator="kind")] = Field(
-        default_factory=ZipfViews
-    )
-    channel: Annotated[DiscreteChannel | CellChannel, Field(discriminator="kind")] = Field(
-        default_factory=DiscreteChannel
-    )
+    views: _Views = Field(default_factory=ZipfViews)
+    channel: _Channel = Field(default_factory=DiscreteChannel)
 
     head_traces: _Path | None = None
     format: HeadFormat | None = None
@@ -140,14 +131,7 @@ class Scenario(Settings):
     encoding: str | None = None
     decimal: Decimal | None = None
 
-    ladder_bps: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MOST_LEVELS)] = (
-        30561.0,
-        75e3,
-        150e3,
-        250e3,
-        325e3,
-        400e3,
-    )
+    ladder_bps: _Ladder = (30561.0, 75e3, 150e3, 250e3, 325e3, 400e3)
     utility: tuple[Annotated[Positive, Field(le=1)], ...] | None = None
     segment_frames: Count = 5
     energy_limit_j: _Energy = 0.1
@@ -231,19 +215,12 @@ class Scenario(Settings):
         )
 
 
-_PARTS: dict[str, tuple[type[Settings], ...]] = {
-    "views": (ZipfViews, CrowdViews),
-    "channel": (DiscreteChannel, CellChannel),
-}
 # For suggestions: the fields, and those inside them as `channel.radius_m`.
-FIELD_NAMES = (
-    *Scenario.model_fields,
-    *(
-        f"{n}.{field}"
-        for n, kinds in _PARTS.items()
-        for kind in kinds
-        for field in kind.model_fields
-    ),
+FIELD_NAMES = tuple(Scenario.model_fields) + tuple(
+    f"{part}.{field}"
+    for part in ("views", "channel")
+    for kind in get_args(Scenario.model_fields[part].annotation)
+    for field in kind.model_fields
 )
 
 
@@ -256,9 +233,8 @@ def must_hold_energies(scenario: Scenario, field: str, rate_bps: float, min_gain
     most_nats = math.log(power.MAX_ENERGY_J / 1e4) - math.log(max(scale, 1.0))
     tiles = scenario.columns * scenario.rows
     if nats * tiles > most_nats:  # only now is the closer bound worth building the masks for
-        tiles = min(
-            tiles, scenario.viewers * int(tile_counts(tile_masks(scenario._geometry)).max())
-        )
+        largest_view = int(tile_counts(tile_masks(scenario._geometry)).max())
+        tiles = min(tiles, scenario.viewers * largest_view)
     if nats * tiles > most_nats:
         raise ValueError(
             f"{field} {rate_bps:g} overflows: {tiles} tiles need {nats * tiles / math.log(2):.4g} "

@@ -34,27 +34,22 @@ class World:
         self.plugins = {k: type(model).__name__ for k, model in models.items() if model is not None}
         self.views = _views(scenario, view_model)
         self.channel, self.gain_range = _channel(scenario, channel_model)
+        sources = {"head_traces": self.views, "channel_traces": self.channel}
+        self._replays = {k: s for k, s in sources.items() if isinstance(s, recorded.Replay)}
         must_hold_energies(scenario, "rate_bps", scenario.rate_bps, self.gain_range.low)
 
     @property
     def is_synthetic(self) -> bool:
         """Whether both views and gains come from the built-in models."""
-        scenario = self.scenario
-        return not (self.plugins or scenario.head_traces or scenario.channel_traces)
+        return not (self.plugins or self._replays)
 
     def fingerprints(self) -> dict[str, list[str]]:
         """For each kind of traces in use, a digest of each recording's content."""
-        sources = {"head_traces": self.views, "channel_traces": self.channel}
-        return {
-            field: sorted(source.fingerprints)
-            for field, source in sources.items()
-            if isinstance(source, recorded.Replay)
-        }
+        return {field: sorted(replay.fingerprints) for field, replay in self._replays.items()}
 
     def recordings(self) -> list[np.ndarray]:
         """The data that came from traces, which settings alone do not pin down."""
-        replays = [s for s in (self.views, self.channel) if isinstance(s, recorded.Replay)]
-        return [array for replay in replays for array in replay.arrays()]
+        return [array for replay in self._replays.values() for array in replay.arrays()]
 
 
 def make_world(
@@ -81,7 +76,7 @@ def _views(scenario: Scenario, model: ViewModel | None) -> Source:
     if model is not None and scenario.head_traces is not None:
         raise ValueError("give either head_traces or view_model, not both")
     if model is not None:
-        return plugins.plug_views(model, scenario)
+        return plugins.PluggedViews(model, scenario)
     if scenario.head_traces is not None:
         return trace_sources.recorded_heads(scenario)
     return views.view_source(scenario.views, scenario._geometry, scenario.frame_s)
@@ -91,7 +86,8 @@ def _channel(scenario: Scenario, model: ChannelModel | None) -> tuple[Source, Ga
     if model is not None and scenario.channel_traces is not None:
         raise ValueError("give either channel_traces or channel_model, not both")
     if model is not None:
-        return plugins.plug_channel(model, scenario)
+        plugged = plugins.PluggedGains(model, scenario)
+        return plugged, plugged.gain_range
     if scenario.channel_traces is not None:
         measured = trace_sources.recorded_gains(scenario)
         return measured, measured.gain_range
