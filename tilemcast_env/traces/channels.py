@@ -11,7 +11,7 @@ from tilemcast_env.traces.formats import CHANNEL_FORMATS, HEAD_FORMATS
 from tilemcast_env.traces.formats.channel_table import ChannelTable
 from tilemcast_env.traces.formats.head_table import HeadTable
 from tilemcast_env.traces.formats.refusals import is_about_radio
-from tilemcast_env.traces.load import load, new_request
+from tilemcast_env.traces.load import load, new_report
 from tilemcast_env.traces.options import (
     ChannelFormat,
     ChannelReading,
@@ -23,7 +23,7 @@ from tilemcast_env.traces.options import (
     checked_options,
 )
 from tilemcast_env.traces.report import Report
-from tilemcast_env.traces.tables.columns import column_role
+from tilemcast_env.traces.tables.columns import column_role, named_columns
 from tilemcast_env.traces.tables.layout import find_layout
 from tilemcast_env.traces.tables.text import peek_lines
 
@@ -73,8 +73,7 @@ def read_channel_traces(
 
 def load_channels(path: str | os.PathLike[str], options: Options) -> tuple[ChannelTraces, Report]:
     """As `read_channel_traces`, but the caller raises the report's warning."""
-    request = new_request(path, options, ChannelTable.roles)
-    fmt, frames = load(request, CHANNEL_FORMATS, ChannelTable)
+    fmt, frames = load(path, options, CHANNEL_FORMATS, ChannelTable)
     level_db = frames.values[0] + 0.0
     level_db.flags.writeable = frames.recorded.flags.writeable = False
     channels = ChannelTraces(
@@ -85,10 +84,10 @@ def load_channels(path: str | os.PathLike[str], options: Options) -> tuple[Chann
         format=cast("ChannelFormat", fmt.name),
         frame_s=float(options.frame_s),
         sample_rate_hz=frames.sample_rate_hz,
-        notes=request.report.lines(),
+        notes=fmt.report.lines(),
         fingerprints=tuple(source.fingerprint() for source in frames.sources),
     )
-    return channels, request.report
+    return channels, fmt.report
 
 
 def column_kinds(key: str) -> set[str]:
@@ -108,13 +107,12 @@ def holds_channels(
         if len(column_kinds(key)) == 1:
             return column_kinds(key) == {"channel"}
     plain = checked_options({"frame_s": 1.0, "encoding": encoding, "columns": columns})
-    request = new_request(path, plain, ChannelTable.roles)
-    root = request.root
+    report, named = new_report(path, plain), named_columns(columns, ChannelTable.roles)
+    root = report.root
     files = list(walk(root) if root.is_dir() else filter(Path.is_file, [root]))
     # The second round finds the files that lack only an option, so that their error names it.
     for options in (plain, replace(plain, axes="unity", sample_rate_hz=1.0)):
-        request = replace(request, options=options)
-        formats = [kind(request) for kind in (*HEAD_FORMATS, *CHANNEL_FORMATS)]
+        formats = [kind(options, named, report) for kind in (*HEAD_FORMATS, *CHANNEL_FORMATS)]
         for file in files:
             if fmt := recognise(file, formats):
                 return isinstance(fmt, ChannelTable)

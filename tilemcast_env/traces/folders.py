@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import NoReturn, get_args
 
 from tilemcast_env.traces import limits
-from tilemcast_env.traces.formats.base import Format, Request
+from tilemcast_env.traces.formats.base import Format
 from tilemcast_env.traces.formats.with_header import Table
 from tilemcast_env.traces.options import HeadFormat, how_to_set
-from tilemcast_env.traces.report import check_limit, file_error, listed
+from tilemcast_env.traces.report import Report, check_limit, listed
 from tilemcast_env.traces.tables.text import check_file, peek_lines
 
 _JSON_SUFFIXES = {".json", ".jsonl", ".ndjson"}
@@ -27,13 +27,13 @@ _DOCUMENT_NAME = re.compile(
 
 
 def find_files(formats: Sequence[Format], table: Table) -> tuple[Format, list[Path]]:
-    """The format under the request's root, and its files. `table` says why a file has none."""
-    request, root = table.request, table.request.root
-    forced = next((fmt for fmt in formats if fmt.name == request.options.format), None)
+    """The format under the report's root, and its files. `table` says why a file has none."""
+    root = table.report.root
+    forced = next((fmt for fmt in formats if fmt.name == table.options.format), None)
     if not root.is_dir():
         check_file(root)
         fmt = forced or recognise(root, formats)
-        return fmt or table.refuse(root, request.lines(root)), [root]
+        return fmt or table.refuse(root, table.read_lines(root)), [root]
 
     paths = list(walk(root))
     found = _sort_by_format(paths, [forced] if forced else formats)
@@ -42,7 +42,7 @@ def find_files(formats: Sequence[Format], table: Table) -> tuple[Format, list[Pa
         found = {forced: [path for path in paths if forced.has_published_name(path)] or texts}
     if not any(found.values()):
         _refuse_folder(paths, table)
-    fmt = _main_format(request, found)
+    fmt = _main_format(found, table.report)
     files = _with_damaged_traces(paths, fmt, found)
     _report_skipped(fmt, files, paths)
     return fmt, files
@@ -116,17 +116,15 @@ def _with_damaged_traces(
     ]
 
 
-def _main_format(request: Request, found: dict[Format, list[Path]]) -> Format:
+def _main_format(found: dict[Format, list[Path]], report: Report) -> Format:
     published = [fmt for fmt in found if any(map(fmt.has_published_name, found[fmt]))]
     candidates = published or list(found)
     if len(candidates) > 1:
-        examples = [f"{fmt.name} ({request.report.name(found[fmt][0])})" for fmt in candidates]
+        examples = [f"{fmt.name} ({report.name(found[fmt][0])})" for fmt in candidates]
         choice = "name one file or subfolder"
         if all(fmt.name in get_args(HeadFormat) for fmt in candidates):
             choice += f", or choose with {how_to_set('format', candidates[0].name)}"
-        raise file_error(
-            request.root, f"there are files of several formats: {listed(examples, 9)}; {choice}"
-        )
+        raise report.error(f"there are files of several formats: {listed(examples, 9)}; {choice}")
     return candidates[0]
 
 
@@ -162,11 +160,11 @@ def _first_width(path: Path, fmt: Format) -> int | None:
 
 
 def _refuse_folder(paths: Sequence[Path], table: Table) -> NoReturn:
-    request, problem = table.request, "no trace file can be read in this folder"
+    problem = "no trace file can be read in this folder"
     plausible = _plausible(paths)
     if not plausible:
-        raise file_error(request.root, f"{problem}; unpack archives, and save tables as CSV")
+        raise table.report.error(f"{problem}; unpack archives, and save tables as CSV")
     try:
-        table.refuse(plausible[0], request.lines(plausible[0]))
+        table.refuse(plausible[0], table.read_lines(plausible[0]))
     except ValueError as error:
-        raise file_error(request.root, f"{problem}. For one, {error}") from None
+        raise table.report.error(f"{problem}. For one, {error}") from None

@@ -8,7 +8,7 @@ from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces.angles import wrap_deg
 from tilemcast_env.traces.formats import HEAD_FORMATS
 from tilemcast_env.traces.formats.head_table import HeadTable
-from tilemcast_env.traces.load import load, new_request
+from tilemcast_env.traces.load import load
 from tilemcast_env.traces.options import (
     AngleUnit,
     Axes,
@@ -92,8 +92,7 @@ def read_head_traces(
 
 def load_heads(path: str | os.PathLike[str], options: Options) -> tuple[HeadTraces, Report]:
     """As `read_head_traces`, but the caller raises the report's warning."""
-    request = new_request(path, options, HeadTable.roles)
-    fmt, frames = load(request, HEAD_FORMATS, HeadTable)
+    fmt, frames = load(path, options, HEAD_FORMATS, HeadTable)
     # Adding 0 turns -0.0 into 0.0.
     yaw_deg, pitch_deg = wrap_deg(frames.values[0]) + 0.0, frames.values[1].clip(-90, 90) + 0.0
     for array in (yaw_deg, pitch_deg, frames.recorded):
@@ -108,8 +107,8 @@ def load_heads(path: str | os.PathLike[str], options: Options) -> tuple[HeadTrac
         format=cast("HeadFormat", fmt.name),
         video=videos[0] if len(set(videos)) == 1 else None,
         sample_rate_hz=frames.sample_rate_hz,
-        notes=request.report.lines(),
+        notes=fmt.report.lines(),
         videos=videos,
         fingerprints=tuple(source.fingerprint() for source in frames.sources),
     )
-    return heads, request.report
+    return heads, fmt.report

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,67 +11,69 @@ import numpy as np
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.clock.resample import Frames, resample, side_by_side
 from tilemcast_env.traces.folders import find_files
-from tilemcast_env.traces.formats.base import DIRECTION_OPTIONS, TABLE_OPTIONS, Format, Request
+from tilemcast_env.traces.formats.base import DIRECTION_OPTIONS, TABLE_OPTIONS, Format
 from tilemcast_env.traces.formats.placeholders import doubt_placeholders
 from tilemcast_env.traces.formats.with_header import Table
 from tilemcast_env.traces.options import Options
 from tilemcast_env.traces.recording import Recording, clean_name, name_order
-from tilemcast_env.traces.report import Report, check_limit, file_error, listed, quoted
+from tilemcast_env.traces.report import Report, check_limit, listed, quoted
 from tilemcast_env.traces.tables.columns import named_columns
 from tilemcast_env.traces.tables.text import check_encoding, check_file
 
+_Path = str | os.PathLike[str]
 _ByVideo = dict[str | None, list[Recording]]
 
 
-def new_request(path: str | os.PathLike[str], options: Options, roles: Collection[str]) -> Request:
+def new_report(path: _Path, options: Options) -> Report:
     if not os.fspath(path):
         raise ValueError("the path of the traces is empty")
     check_encoding(options.encoding)
-    root = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib raises on "~name.csv")
-    return Request(root, options, Report(root), named_columns(options.columns, roles))
+    return Report(Path(os.path.expanduser(path)))  # noqa: PTH111 (pathlib raises on "~name.csv")
 
 
 def load(
-    request: Request, formats: Sequence[type[Format]], table: type[Table]
+    path: _Path, options: Options, formats: Sequence[type[Format]], table: type[Table]
 ) -> tuple[Format, Frames]:
     """Each video has its own clock, so that it gives the same frames as when it is read alone."""
-    fmt, files = find_files([kind(request) for kind in formats], table(request))
-    by_video = _read_by_video(request, fmt, files)
+    report, named = new_report(path, options), named_columns(options.columns, table.roles)
+    candidates = [kind(options, named, report) for kind in formats]
+    fmt, files = find_files(candidates, table(options, named, report))
+    by_video = _read_by_video(fmt, files)
     _note_overruled_options(fmt)
-    by_video = {video: _with_distinct_names(request, found) for video, found in by_video.items()}
-    if names := request.options.viewer_names or request.options.recording_names:
+    by_video = {video: _with_distinct_names(found, report) for video, found in by_video.items()}
+    if names := options.viewer_names or options.recording_names:
         by_video = _chosen_by_name(fmt, by_video, names)
     timing = fmt.timing
-    if "viewer" in request.named and not request.named["viewer"].title:
+    if "viewer" in named and not named["viewer"].title:
         timing = replace(timing, untidy_times=True)  # the user says that all rows are one viewer's
 
     parts = []
     for video, recordings in by_video.items():
         prefix = f"{video}/" if len(by_video) > 1 else ""
         usable = _usable(fmt, [replace(r, name=prefix + r.name, video=video) for r in recordings])
-        doubt_placeholders(usable, request.report)
-        parts.append(resample(usable, timing, fmt.options.frame_s, fmt.report, fmt.long_gap_s))
-    return fmt, side_by_side(parts, request.report)
+        doubt_placeholders(usable, report)
+        parts.append(resample(usable, timing, options.frame_s, report, fmt.long_gap_s))
+    return fmt, side_by_side(parts, report)
 
 
-def _read_by_video(request: Request, fmt: Format, files: Sequence[Path]) -> _ByVideo:
+def _read_by_video(fmt: Format, files: Sequence[Path]) -> _ByVideo:
     """A format finds its videos in the files' names, or else while it reads them."""
     files_by_video = _files_by_video(fmt, files)
     total_bytes = sum(check_file(path) for paths in files_by_video.values() for path in paths)
-    check_limit(request.root, total_bytes, limits.MAX_TOTAL_BYTES, "bytes of traces")
+    check_limit(fmt.report.root, total_bytes, limits.MAX_TOTAL_BYTES, "bytes of traces")
     found: _ByVideo = {}
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):  # these become NaN
         for video, paths in files_by_video.items():
             for recording in list(fmt.read(paths)):  # so that notes on reading come first
-                whole = recording.without_damage(request.report)
+                whole = recording.without_damage(fmt.report)
                 found.setdefault(video or recording.video, []).append(whole)
-    check_limit(request.root, sum(map(len, found.values())), limits.MAX_RECORDINGS, "recordings")
-    videos = request.chosen_videos()
+    check_limit(fmt.report.root, sum(map(len, found.values())), limits.MAX_RECORDINGS, "recordings")
+    videos = fmt.chosen_videos()
     of_any_video = found.get(None, [])
     if videos:
         return {video: found.get(video, []) + of_any_video for video in videos}
-    if request.options.video:
-        request.report.warn("video is not used, as nothing here names a video")
+    if fmt.options.video:
+        fmt.report.warn("video is not used, as nothing here names a video")
     return {None: of_any_video}
 
 
@@ -83,8 +85,8 @@ def _files_by_video(fmt: Format, files: Sequence[Path]) -> dict[str | None, list
     if not fmt.options.video and len(named) == 2 and "Intro" in named:
         named.remove("Intro")
         fmt.report.note("the introduction's files were skipped")
-    fmt.request.videos |= named
-    chosen: dict[str | None, list[Path]] = {video: [] for video in fmt.request.chosen_videos()}
+    fmt.videos |= named
+    chosen: dict[str | None, list[Path]] = {video: [] for video in fmt.chosen_videos()}
     for path, video in videos.items():
         if video is None:
             fmt.report.warn("skipped, as the name gives no video", path)
@@ -101,7 +103,7 @@ def _note_overruled_options(fmt: Format) -> None:
             fmt.report.settle(option, given, fixed_value, f"{fmt.name} fixes it")
 
 
-def _with_distinct_names(request: Request, recordings: Sequence[Recording]) -> list[Recording]:
+def _with_distinct_names(recordings: Sequence[Recording], report: Report) -> list[Recording]:
     """A name that occurs in several files gets each file's path added."""
     names = [clean_name(r.name) or clean_name(r.path.name) for r in recordings]
     counts = Counter(names)
@@ -110,10 +112,10 @@ def _with_distinct_names(request: Request, recordings: Sequence[Recording]) -> l
     renamed = []
     for name, recording in zip(names, recordings, strict=True):
         if spellings[name.casefold()] > 1:
-            request.report.warn("names that differ only in letter case were kept apart", name)
+            report.warn("names that differ only in letter case were kept apart", name)
         if counts[name] > 1:
-            name = clean_name(f"{name} ({request.report.name(recording.path)})")
-            request.report.warn("recordings of the same name were kept apart", name)
+            name = clean_name(f"{name} ({report.name(recording.path)})")
+            report.warn("recordings of the same name were kept apart", name)
         taken[name] += 1
         if taken[name] > 1:
             name = f"{name} {taken[name]}"
@@ -142,7 +144,7 @@ def _chosen_by_name(fmt: Format, by_video: _ByVideo, names: Sequence[str]) -> _B
     else:
         return chosen
     choices = listed(sorted(known, key=name_order), 100)
-    raise file_error(fmt.request.root, f"{problem}; {noun}_names (--{noun}-name) takes {choices}")
+    raise fmt.report.error(f"{problem}; {noun}_names (--{noun}-name) takes {choices}")
 
 
 def _usable(fmt: Format, recordings: Sequence[Recording]) -> list[Recording]:
@@ -158,5 +160,5 @@ def _usable(fmt: Format, recordings: Sequence[Recording]) -> list[Recording]:
         reasons = ["no usable row was found", *fmt.report.lines(warnings_only=True)]
         if fmt.reading:
             reasons.append("channel_reading (--channel-reading) picks another column")
-        raise file_error(fmt.request.root, "; ".join(reasons))
+        raise fmt.report.error("; ".join(reasons))
     return sorted(usable, key=lambda recording: name_order(recording.name))

@@ -76,6 +76,10 @@ class Report:
         """A file's name within what the user asked for."""
         return path.name if path == self.root else path.relative_to(self.root).as_posix()
 
+    def error(self, problem: str) -> ValueError:
+        """The error for a problem with all that the user asked for."""
+        return file_error(self.root, problem)
+
     def note(self, kind: str, *examples: str | Path, count: int = 0, warn: bool = False) -> None:
         """Record an assumption or a routine oddity; `count` may exceed the examples given."""
         finding = self._findings.setdefault(kind, _Finding(warn))

@@ -10,7 +10,7 @@ from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.clock.timeline import START_SLACK_S, align, differences
 from tilemcast_env.traces.recording import Recording, Timing
-from tilemcast_env.traces.report import Report, file_error
+from tilemcast_env.traces.report import Report
 
 _ROUNDING = 1e-4  # of a frame: 0.30000000000000004 s and 0.29999998 s are both frame 3
 
@@ -60,7 +60,7 @@ def resample(
 
     used = np.asarray(recorded.any(axis=0))
     if not used.any():
-        raise file_error(report.root, f"no recording spans a frame of {frame_s:g} s")
+        raise report.error(f"no recording spans a frame of {frame_s:g} s")
     if not used.all():
         report.warn("left out for spanning no frame", *(r.name for r in compress(sources, ~used)))
         values, recorded = values[:, :, used], recorded[:, used]
@@ -87,8 +87,7 @@ def side_by_side(parts: Sequence[Frames], report: Report) -> Frames:
 
 def _check_size(frames: int, recordings: int, report: Report) -> None:
     if frames > limits.MAX_FRAMES or frames * recordings > limits.MAX_VALUES:
-        raise file_error(
-            report.root,
+        raise report.error(
             f"{frames:,} frames of {recordings:,} recordings is over the limit of "
             f"{limits.MAX_FRAMES:,} frames or {limits.MAX_VALUES:,} values; is a time wrong?",
         )

@@ -51,7 +51,7 @@ class Aggregated(Format):
         return [recording for path in files for recording in self._read_file(path)]
 
     def _read_file(self, path: Path) -> list[Recording]:
-        texts = self.request.lines(path)
+        texts = self.read_lines(path)
         start, delimiter = _find_time_line(texts)
         if "".join(texts[:start]).strip():
             self.report.note("text above the numbers was skipped", path)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Bools, Floats
-from tilemcast_env.traces.formats.base import Request
+from tilemcast_env.traces.formats.base import Format
 from tilemcast_env.traces.options import how_to_set
 from tilemcast_env.traces.recording import Recording
 from tilemcast_env.traces.report import file_error, quoted
@@ -18,9 +18,9 @@ _TURN_RAD = 2 * np.pi + 0.01
 _STRAY_SHARE = 0.1  # up to this share of odd values is damage; more is another convention
 
 
-def read_angles(rows: Rows, request: Request) -> tuple[Floats, bool]:
+def read_angles(rows: Rows, fmt: Format) -> tuple[Floats, bool]:
     """Yaw and pitch, in degrees if anything gives their unit; and whether anything does."""
-    option = request.options.angle_unit
+    option = fmt.options.angle_unit
     stated = rows.columns["yaw"].unit or rows.columns["pitch"].unit
     angles = []
     for role in ("yaw", "pitch"):
@@ -30,7 +30,7 @@ def read_angles(rows: Rows, request: Request) -> tuple[Floats, bool]:
             raise file_error(rows.path, f"{problem}; change one of them", rows.layout.start)
         unit = column.unit or option or stated
         if stated and not (column.unit or option):
-            request.report.guess(f"{quoted(column.title)} has no unit and was taken as {unit} too")
+            fmt.report.guess(f"{quoted(column.title)} has no unit and was taken as {unit} too")
         cells = rows.cells[role]
         if unit != "rad" and "°" in "".join(cells):
             cells = [cell.strip().removesuffix("°") for cell in cells]
@@ -45,7 +45,7 @@ def _pooled(recordings: Sequence[Recording]) -> Floats:
     return values.compress(np.isfinite(values).all(axis=1), axis=0).T
 
 
-def _check_evidently_degrees(recordings: Sequence[Recording], request: Request) -> None:
+def _check_evidently_degrees(recordings: Sequence[Recording], fmt: Format) -> None:
     yaw, pitch = _pooled(recordings)
     if not len(yaw):
         return
@@ -55,7 +55,7 @@ def _check_evidently_degrees(recordings: Sequence[Recording], request: Request) 
             "yaw and pitch have no unit, and are small enough to be radians or degrees; say which "
             f"with {how_to_set('angle_unit', 'rad', 'deg')}",
         )
-    request.report.note("yaw and pitch have no unit; they are too large for radians, so degrees")
+    fmt.report.note("yaw and pitch have no unit; they are too large for radians, so degrees")
 
 
 def _may_be_radians(yaw: Floats, pitch: Floats) -> bool:
@@ -73,14 +73,14 @@ def _may_be_radians(yaw: Floats, pitch: Floats) -> bool:
 
 
 def in_our_convention(
-    with_unit: list[Recording], unitless: list[Recording], request: Request
+    with_unit: list[Recording], unitless: list[Recording], fmt: Format
 ) -> list[Recording]:
-    _check_evidently_degrees(unitless, request)
+    _check_evidently_degrees(unitless, fmt)
     recordings = with_unit + unitless
     yaw_deg, pitch_deg = _pooled(recordings)
     if not len(yaw_deg):
         return recordings
-    direction = request.options.pitch_positive
+    direction = fmt.options.pitch_positive
     beyond_pole = np.abs(pitch_deg) > _POLE_DEG
     full_circle = _is_below_360(pitch_deg).any() and pitch_deg.min() >= 0
     full_circle &= direction is not None or _is_below_360(pitch_deg).mean() > 0.01
@@ -97,11 +97,11 @@ def in_our_convention(
             "pitch swapped, or is the unit (angle_unit, --angle-unit) wrong?",
         )
     if direction is None:
-        request.report.note(
+        fmt.report.note(
             f"pitch is taken to grow upwards; see {how_to_set('pitch_positive', 'down')}"
         )
     if yaw_deg.max() > 180.5:
-        request.report.note("yaw above 180 degrees was wrapped: 0 is the centre and 350 is -10")
+        fmt.report.note("yaw above 180 degrees was wrapped: 0 is the centre and 350 is -10")
     # A filler such as -999 is no angle, unless the yaw runs on for turn after turn anyway.
     unwrapped = ((np.abs(yaw_deg) > 361) & (np.abs(yaw_deg) < 720)).any()
     converted = []
@@ -112,8 +112,8 @@ def in_our_convention(
         angles_deg[(np.abs(angles_deg) > [1e6 if unwrapped else 720, _POLE_DEG]).any(1)] = np.nan
         converted.append(replace(recording, values=angles_deg))
     if unwrapped:
-        request.report.warn("yaw beyond a full turn was wrapped; check that it is an angle")
-    _doubt_degrees(yaw_deg, pitch_deg, request)
+        fmt.report.warn("yaw beyond a full turn was wrapped; check that it is an angle")
+    _doubt_degrees(yaw_deg, pitch_deg, fmt)
     return converted
 
 
@@ -128,7 +128,7 @@ def _refuse_pitch(recordings: Sequence[Recording], problem: str) -> ValueError:
     return file_error(first.path, f"{value} {problem}", first.lines[index], first.row_word)
 
 
-def _doubt_degrees(yaw_deg: Floats, pitch_deg: Floats, request: Request) -> None:
+def _doubt_degrees(yaw_deg: Floats, pitch_deg: Floats, fmt: Format) -> None:
     tiny = 1 < np.abs(yaw_deg).max() < 6.3 and 0 < np.abs(pitch_deg).max() < 1.6
-    if tiny and len(yaw_deg) >= 100 and request.options.angle_unit is None:
-        request.report.warn("no one turns more than 6.3 degrees; are these radians after all?")
+    if tiny and len(yaw_deg) >= 100 and fmt.options.angle_unit is None:
+        fmt.report.warn("no one turns more than 6.3 degrees; are these radians after all?")

@@ -28,9 +28,9 @@ class AvTrack360(Format):
     def read(self, files: Sequence[Path]) -> Iterator[Recording]:
         self.report.note("pitch was negated; each yaw starts at 0, taken as the picture's centre")
         for path in files:
-            name, entries = _parse(path, self.request.lines(path))
+            name, entries = _parse(path, self.read_lines(path))
             videos = [clean_name(entry["filename"]).removesuffix(".mp4") for entry in entries]
-            wanted = [(v, e) for v, e in zip(videos, entries, strict=True) if self.request.wants(v)]
+            wanted = [(v, e) for v, e in zip(videos, entries, strict=True) if self.wants(v)]
             if len(wanted) < max(len(self.options.video), 1):
                 self.report.warn("files without this video", path)
             for video, entry in wanted:

@@ -1,15 +1,14 @@
-"""What a format must provide, and what its reader is given."""
+"""What a format must provide, and what it is given."""
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.options import Options, how_to_set
 from tilemcast_env.traces.recording import Recording, Timing, name_order
-from tilemcast_env.traces.report import Report, check_limit, file_error, listed
+from tilemcast_env.traces.report import Report, check_limit, listed
 from tilemcast_env.traces.tables.columns import NamedColumns
 from tilemcast_env.traces.tables.text import codec_family, read_text
 
@@ -17,17 +16,44 @@ TABLE_OPTIONS = ("sample_rate_hz", "decimal", "columns", "time_unit")  # that an
 DIRECTION_OPTIONS = ("angle_unit", "pitch_positive", "axes")
 
 
-@dataclass
-class Request:
-    """One call's path and options, and what it has found so far."""
+class Format(ABC):
+    """A kind of file: how to tell it, how to read it, and which of its faults are routine.
 
-    root: Path
-    options: Options
-    report: Report
-    named: NamedColumns
-    videos: set[str] = field(default_factory=set)
+    An instance serves one call of a reader. `named` is that call's `columns=`, by role.
+    """
 
-    def lines(self, path: Path) -> list[str]:
+    name: str
+    published_path: str | None = None  # matches the end of a path in the data set as downloaded
+    options_used: tuple[str, ...] = ()
+    timing = Timing()
+    long_gap_s = 1.0  # a head can turn anywhere in this time
+    reading: str | None = None  # of a channel, once its first file is read
+
+    def __init__(self, options: Options, named: NamedColumns, report: Report) -> None:
+        self.options, self.named, self.report = options, named, report
+        self.videos: set[str] = set()  # that have been met so far
+
+    @abstractmethod
+    def recognises(self, path: Path, lines: Sequence[str]) -> bool:
+        """Judged by a file's first lines."""
+
+    @abstractmethod
+    def read(self, files: Sequence[Path]) -> Iterable[Recording]:
+        """Called once for each wanted video that `video_of` finds, or else once for all files."""
+
+    def video_of(self, path: Path) -> str | None:
+        return None
+
+    def data_set_folder(self, path: Path) -> str | None:
+        """Where the data set would start, if the path ends as a published file's does."""
+        pattern, text = self.published_path, path.absolute().as_posix()
+        match = re.search(f"/(?:{pattern})$", text) if pattern else None
+        return text[: match.start()] if match else None
+
+    def has_published_name(self, path: Path) -> bool:
+        return self.data_set_folder(path) is not None
+
+    def read_lines(self, path: Path) -> list[str]:
         decoded = read_text(path, encoding=self.options.encoding)
         given, followed = codec_family(self.options.encoding), codec_family(decoded.codec)
         self.report.settle("encoding", given, followed, f"a byte-order mark says {followed}")
@@ -35,10 +61,6 @@ class Request:
             self.report.note(note, path)
         check_limit(path, decoded.text.count("\n"), limits.MAX_LINES, "lines a file")
         return decoded.text.split("\n")
-
-    def has_time(self, roles: Collection[str]) -> bool:
-        """With a sample rate, frame numbers or the rows' own order will do."""
-        return "time" in roles or self.options.sample_rate_hz is not None
 
     def wants(self, video: str) -> bool:
         """Whether to read this video. It is remembered, for the list in an error."""
@@ -61,11 +83,8 @@ class Request:
             return matches[0]
         problem = f"there are {len(matches)} videos" if matches else f"there is no video {asked!r}"
         choices = matches or videos
-        raise file_error(
-            self.root,
-            f"{problem}; choose one of {listed(choices, 100)}, "
-            f"such as {how_to_set('video', choices[0])}",
-        )
+        advice = f"choose one of {listed(choices, 100)}, such as {how_to_set('video', choices[0])}"
+        raise self.report.error(f"{problem}; {advice}")
 
 
 def _is_video(asked: str, video: str) -> bool:
@@ -78,38 +97,3 @@ def _video_key(name: str) -> str:
     """`4`, `04`, `4.mp4` and `video_4` are one video."""
     name = re.sub(r"\.(mp4|mkv|webm|txt|csv)$", "", name.strip().casefold())
     return re.sub(r"^(video[_ ]?)?0*(?=\d+$)", "", name)
-
-
-class Format(ABC):
-    """A kind of file: how to tell it, how to read it, and which of its faults are routine."""
-
-    name: str
-    published_path: str | None = None  # matches the end of a path in the data set as downloaded
-    options_used: tuple[str, ...] = ()
-    timing = Timing()
-    long_gap_s = 1.0  # a head can turn anywhere in this time
-    reading: str | None = None  # of a channel, once its first file is read
-
-    def __init__(self, request: Request) -> None:
-        self.request, self.options, self.report = request, request.options, request.report
-        self.named = request.named
-
-    @abstractmethod
-    def recognises(self, path: Path, lines: Sequence[str]) -> bool:
-        """Judged by a file's first lines."""
-
-    @abstractmethod
-    def read(self, files: Sequence[Path]) -> Iterable[Recording]:
-        """Called once for each wanted video that `video_of` finds, or else once for all files."""
-
-    def video_of(self, path: Path) -> str | None:
-        return None
-
-    def data_set_folder(self, path: Path) -> str | None:
-        """Where the data set would start, if the path ends as a published file's does."""
-        pattern, text = self.published_path, path.absolute().as_posix()
-        match = re.search(f"/(?:{pattern})$", text) if pattern else None
-        return text[: match.start()] if match else None
-
-    def has_published_name(self, path: Path) -> bool:
-        return self.data_set_folder(path) is not None

@@ -84,11 +84,11 @@ class ChannelTable(Table):
             "rsrp_dbm). Other columns are named by title, or by position from 1, as in "
             f"{how_to_name(time_s='1', snr_db='TITLE')}"
         )
-        layout = likeliest_layout(path, lines, self.request)
+        layout = likeliest_layout(path, lines, self)
         lacks_reading = layout and not self.has_values(layout.roles)
         if layout and lacks_reading and (offers := likely_readings(layout.titles)):
             advice = f"The reading may be {' or '.join(offers[:8])}. {advice}"
-        refuse_header(path, layout, self.request, ["gain/snr/rsrp"], advice)
+        refuse_header(path, layout, self, ["gain/snr/rsrp"], advice)
 
 
 class Ucc5g(ChannelTable):

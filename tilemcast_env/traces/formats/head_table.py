@@ -52,15 +52,15 @@ class HeadTable(Table):
                 rows = self.read_columns(file, (*self._direction_roles(file.layout.roles), *LABELS))
                 rows = self.review_other_columns(rows)
                 if "yaw" in rows.columns:
-                    values, has_unit = read_angles(rows, self.request)
+                    values, has_unit = read_angles(rows, self)
                     target = with_unit if has_unit else unitless
                 else:
                     values, target = self._read_quaternions(rows), from_quaternions
                 self._note_direction_options("yaw" in rows.columns)
                 found = self.split_recordings(rows, values, name)
                 target += [replace(r, video=video or r.video) for r in found]
-        self.request.chosen_videos()  # a missing choice is the first thing to tell
-        return in_our_convention(with_unit, unitless, self.request) + from_quaternions
+        self.chosen_videos()  # a missing choice is the first thing to tell
+        return in_our_convention(with_unit, unitless, self) + from_quaternions
 
     def _note_direction_options(self, has_angles: bool) -> None:
         reason = "the table gives yaw and pitch" if has_angles else "the table gives quaternions"
@@ -92,11 +92,11 @@ class HeadTable(Table):
         by_folder: dict[str, list[Path]] = {}
         for path in files:
             by_folder.setdefault(self.report.name(path.parent) or ".", []).append(path)
-        self.request.videos |= set(by_folder)
-        return {video: by_folder[video] for video in self.request.chosen_videos()}
+        self.videos.update(by_folder)
+        return {video: by_folder[video] for video in self.chosen_videos()}
 
     def refuse(self, path: Path, lines: Sequence[str]) -> NoReturn:
-        layout = likeliest_layout(path, lines, self.request)
+        layout = likeliest_layout(path, lines, self)
         if self.named.keys() <= {"time", "frame", "viewer"} and is_about_radio(lines, layout):
             advice = "give it as channel_traces= (--channel-traces), or to read_channel_traces"
             raise file_error(path, f"the columns are those of a channel log; {advice}")
@@ -107,7 +107,7 @@ class HeadTable(Table):
                 "quaternions mean different directions in different engines; say whose axes these "
                 f"are in with {_GIVE_AXES}"
             )
-            if "frame" in roles and not self.request.has_time(roles):
+            if "frame" in roles and not self.has_time(roles):
                 problem += f". There are frame numbers and no time, so also {GIVE_RATE}"
             raise file_error(path, problem, layout.start)
         four = _list_of_four(layout.titles) if layout and not self.named else None
@@ -123,7 +123,7 @@ class HeadTable(Table):
             f"quaternion are qx, qy, qz and qw. For a public data set, give format= (--format) one "
             f"of {public}"
         )
-        refuse_header(path, layout, self.request, () if has_quaternion else _ANGLES, advice)
+        refuse_header(path, layout, self, () if has_quaternion else _ANGLES, advice)
 
 
 def _list_of_four(titles: Sequence[str]) -> str | None:

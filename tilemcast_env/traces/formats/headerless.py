@@ -32,7 +32,7 @@ class NumberLog(Format):
 
     def read_log(self, path: Path) -> tuple[Ints, Floats]:
         """Line numbers, and numbers as (rows, width) with NaN for an unreadable cell."""
-        lines, width = self.request.lines(path), self.width
+        lines, width = self.read_lines(path), self.width
         if not any(map(str.strip, lines)):
             return np.empty(0, dtype=np.int64), np.empty((0, width))
         found = _find_numbers(lines, width)

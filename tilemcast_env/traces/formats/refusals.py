@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NoReturn
 
-from tilemcast_env.traces.formats.base import Request
+from tilemcast_env.traces.formats.with_header import Table
 from tilemcast_env.traces.options import how_to_name
 from tilemcast_env.traces.report import file_error, listed, quoted
 from tilemcast_env.traces.tables.columns import LABELS, LOSS_WORDS, stated_unit, title_words
@@ -30,7 +30,7 @@ _RADIO_WORDS = "|".join(
 _HEAD_WORDS = r"\b(yaw|pitch|head|hmd|gaze|euler|q[xw])\b|\b(quat|rot|orient)"
 
 
-def likeliest_layout(path: Path, lines: Sequence[str], request: Request) -> Layout | None:
+def likeliest_layout(path: Path, lines: Sequence[str], table: Table) -> Layout | None:
     """The layout for an error to describe. A file that no option makes a table is refused here."""
     if not any(map(str.strip, lines)):
         raise file_error(path, "the file is empty")
@@ -40,7 +40,7 @@ def likeliest_layout(path: Path, lines: Sequence[str], request: Request) -> Layo
             "this is an OMNeT++ vector or scalar file, which mixes many quantities; export one "
             "vector for each user, as a table of time_s,viewer,snr_db",
         )
-    layout = find_layout(lines, request.named)
+    layout = find_layout(lines, table.named)
     if layout and layout.delimiter == JSON:
         has_samples = not layout.roles.keys() <= set(LABELS)
         refuse_nested_records(path, parse_json(path, lines), has_samples=has_samples)
@@ -71,7 +71,7 @@ def likely_readings(titles: Sequence[str]) -> list[str]:
 
 
 def refuse_header(
-    path: Path, layout: Layout | None, request: Request, needed: Sequence[str], advice: str
+    path: Path, layout: Layout | None, table: Table, needed: Sequence[str], advice: str
 ) -> NoReturn:
     """Say why a layout is no table with a time and the `needed` roles. `a/b` is a or b."""
     if layout is None:
@@ -80,7 +80,7 @@ def refuse_header(
         raise file_error(path, f"this JSON holds no list of records. {advice}")
     roles = layout.roles
     lacking = [need for need in needed if not any(role in roles for role in need.split("/"))]
-    if not request.has_time(roles) and "frame" not in roles:
+    if not table.has_time(roles) and "frame" not in roles:
         lacking.insert(0, "time")
     if layout.missing_titles:
         problem = f"there is no column {listed([*map(quoted, layout.missing_titles)])}"

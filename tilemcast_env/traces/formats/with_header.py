@@ -39,9 +39,13 @@ class Table(Format):
     def refuse(self, path: Path, lines: Sequence[str]) -> NoReturn:
         """Say why a file is no such table."""
 
+    def has_time(self, roles: Collection[str]) -> bool:
+        """With a sample rate, frame numbers or the rows' own order will do."""
+        return "time" in roles or self.options.sample_rate_hz is not None
+
     def find_header(self, lines: Sequence[str]) -> Layout | None:
         def has_roles(roles: Collection[str]) -> bool:
-            return self.request.has_time(roles) and self.has_values(roles)
+            return self.has_time(roles) and self.has_values(roles)
 
         return suitable_layout(lines, self.named, has_roles)
 
@@ -49,7 +53,7 @@ class Table(Format):
         return self.find_header(lines) is not None
 
     def open(self, path: Path) -> TableFile:
-        lines = self.request.lines(path)
+        lines = self.read_lines(path)
         return TableFile(path, lines, self.find_header(lines) or self.refuse(path, lines))
 
     def read_columns(
@@ -114,7 +118,7 @@ class Table(Format):
         videos: dict[str | None, Ints] = {None: every_row}
         if "video" in rows.columns:
             groups = self._group(rows, "video", every_row)
-            videos = {video: groups[video] for video in filter(self.request.wants, groups)}
+            videos = {video: groups[video] for video in filter(self.wants, groups)}
         is_named = "viewer" in self.named
         has_viewers = "viewer" in rows.columns and (is_named or not _numbers_the_rows(rows))
         recordings = []
