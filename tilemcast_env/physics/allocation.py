@@ -105,8 +105,15 @@ def _check_and_solve(
 
 def paired_states(tiles: ArrayLike, gains: ArrayLike) -> tuple[Floats, Floats, tuple[int, ...]]:
     """Both as (states, groups) tables, and the shape that they broadcast to."""
-    pair = _paired(checks.real_array("tiles", tiles), checks.real_array("gains", gains))
-    shape = pair[0].shape
+    tiles, gains = checks.real_array("tiles", tiles), checks.real_array("gains", gains)
+    mismatch = f"tiles has shape {tiles.shape} and gains has shape {gains.shape}"
+    if not tiles.ndim or tiles.shape[-1:] != gains.shape[-1:] or not tiles.shape[-1]:
+        raise ValueError(f"{mismatch}: both need a last axis with one entry for each group")
+    try:
+        shape = np.broadcast_shapes(tiles.shape, gains.shape)
+    except ValueError:
+        raise ValueError(f"{mismatch}: their leading axes do not broadcast") from None
+    pair = (a if a.shape == shape else np.broadcast_to(a, shape) for a in (tiles, gains))
     tile_counts, weakest = (np.require(a.reshape(-1, shape[-1]), None, ["C", "W"]) for a in pair)
     return tile_counts, weakest, shape
 
@@ -120,17 +127,6 @@ def checked_link(noise_w: float, frame_s: float) -> tuple[float, float]:
     noise_w = checks.positive_number("noise_w", noise_w)
     checks.within("noise_w", noise_w, power.MIN_NOISE_W, power.MAX_NOISE_W)
     return noise_w, checks.positive_number("frame_s", frame_s, 1e-50)
-
-
-def _paired(tiles: Floats, gains: Floats) -> tuple[Floats, ...]:
-    mismatch = f"tiles has shape {tiles.shape} and gains has shape {gains.shape}"
-    if not tiles.ndim or tiles.shape[-1:] != gains.shape[-1:] or not tiles.shape[-1]:
-        raise ValueError(f"{mismatch}: both need a last axis with one entry for each group")
-    try:
-        shape = np.broadcast_shapes(tiles.shape, gains.shape)
-    except ValueError:
-        raise ValueError(f"{mismatch}: their leading axes do not broadcast") from None
-    return tuple(a if a.shape == shape else np.broadcast_to(a, shape) for a in (tiles, gains))
 
 
 def _overflow(tiles: Floats, nats: float) -> ValueError:

@@ -22,7 +22,6 @@ from tilemcast_env.scenarios.fields import Gain, NonNegative, Positive, Real, Se
 from tilemcast_env.scenarios.sources import GainRange, IndependentDraws, Source
 
 _NATS_PER_DB = math.log(10) / 10
-_FADING_TIME_S, _FADING_FLOOR_DB = 0.3, -20.0
 _FADING_CEILING = 10.0  # passed once in 22,000 frames; it gives measured gains an upper bound
 
 
@@ -57,8 +56,8 @@ class CellChannel(Settings):
     gain_at_1m_db: Annotated[Real, Field(ge=-500, le=500)] = -40.0
     shadowing_db: Annotated[NonNegative, Field(le=50)] = 6.0
     shadowing_time_s: Positive = 4.0
-    fading_time_s: Positive = _FADING_TIME_S
-    fading_floor_db: Annotated[Real, Field(ge=-200, le=0)] = _FADING_FLOOR_DB
+    fading_time_s: Positive = 0.3
+    fading_floor_db: Annotated[Real, Field(ge=-200, le=0)] = -20.0
     fade_margin_db: Annotated[NonNegative, Field(le=200)] = 25.0
     dynamic_range_db: Annotated[NonNegative, Field(le=400)] = 43.0
 
@@ -107,18 +106,13 @@ def channel_source(channel: DiscreteChannel | CellChannel, frame_s: float) -> So
 
 
 class Fading:
-    """Multiplies gains by floored Rayleigh fading. It uses the last two rows of memory."""
+    """Multiplies gains by a cell's floored Rayleigh fading. It uses the last two rows of memory."""
 
     memory_rows = 2
 
-    def __init__(
-        self,
-        frame_s: float,
-        time_s: float = _FADING_TIME_S,
-        floor_db: float = _FADING_FLOOR_DB,
-    ) -> None:
-        self._kept = math.exp(-frame_s / time_s)
-        self._floor = 10 ** (floor_db / 10)
+    def __init__(self, cell: CellChannel, frame_s: float) -> None:
+        self._kept = math.exp(-frame_s / cell.fading_time_s)
+        self._floor = 10 ** (cell.fading_floor_db / 10)
 
     def widened(self, bounds: GainRange) -> GainRange:
         return GainRange(bounds.low * self._floor, bounds.high * _FADING_CEILING)
@@ -159,7 +153,7 @@ class _CellGains:
     memory_rows = 2 + Fading.memory_rows  # shadowing, and the log path gain
 
     def __init__(self, cell: CellChannel, frame_s: float) -> None:
-        self._fading = Fading(frame_s, cell.fading_time_s, cell.fading_floor_db)
+        self._fading = Fading(cell, frame_s)
         self._bounds = gain_range(cell)
         self._constants = (
             (cell.inner_radius_m**2, cell.radius_m**2),

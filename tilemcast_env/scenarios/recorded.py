@@ -10,7 +10,8 @@ from tilemcast_env import checks
 from tilemcast_env.kernels.arrays import Bools, Floats, Ints, Words
 from tilemcast_env.kernels.compiled import kernel
 from tilemcast_env.physics import power
-from tilemcast_env.scenarios import channels, draws
+from tilemcast_env.scenarios import draws
+from tilemcast_env.scenarios.channels import CellChannel, Fading, median_gain
 from tilemcast_env.scenarios.draws import random_bits, uniform
 from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.scenarios.sources import GainRange
@@ -76,21 +77,17 @@ class Replay:
     fingerprints: frozenset[str]
 
     def __init__(self, table: np.ndarray, playable: Bools, viewers: int, together: bool) -> None:
-        self._table = np.ascontiguousarray(table)
-        self._playable = np.ascontiguousarray(playable)
+        self.table = np.ascontiguousarray(table)
+        self.playable = np.ascontiguousarray(playable)
         self._together = together
         self._choices = np.flatnonzero(playable.sum(axis=1) >= viewers if together else playable)
-
-    def arrays(self) -> tuple[np.ndarray, ...]:
-        """All that is played from."""
-        return self._table, self._playable
 
     def draw(self, rows: Ints, keys: Words, frame: Ints, memory: Floats, out: np.ndarray) -> None:
         fresh = rows[frame[rows] == 0]
         _assign_recordings(
-            fresh, keys, memory, self.purpose, self._playable, self._choices, self._together
+            fresh, keys, memory, self.purpose, self.playable, self._choices, self._together
         )
-        _copy_frames(rows, frame, memory, self._table, out)
+        _copy_frames(rows, frame, memory, self.table, out)
 
 
 class RecordedHeads(Replay):
@@ -140,14 +137,14 @@ class RecordedGains(Replay):
         level_db = traces.level_db
         median = scenario.channel_median_gain
         if median is None and traces.reading != "gain":
-            median = channels.median_gain(scenario.channel)
+            median = median_gain(scenario.channel)
         if median is not None:
             level_db = level_db - np.median(level_db[traces.recorded]) + 10 * np.log10(median)
         with np.errstate(over="ignore"):
             gains = 10 ** (level_db / 10)
         played = gains[traces.recorded]
         self.gain_range = GainRange(float(played.min()), float(played.max()))
-        self._fading = channels.Fading(scenario.frame_s) if scenario.channel_fading else None
+        self._fading = Fading(CellChannel(), scenario.frame_s) if scenario.channel_fading else None
         if self._fading is not None:
             self.memory_rows += self._fading.memory_rows
             self.gain_range = self._fading.widened(self.gain_range)

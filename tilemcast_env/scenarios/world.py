@@ -49,7 +49,7 @@ class World:
 
     def recordings(self) -> list[np.ndarray]:
         """The data that came from traces, which settings alone do not pin down."""
-        return [array for replay in self._replays.values() for array in replay.arrays()]
+        return [array for one in self._replays.values() for array in (one.table, one.playable)]
 
 
 def make_world(

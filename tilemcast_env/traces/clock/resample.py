@@ -56,7 +56,8 @@ def resample(
         if missing_s >= frame_s * (1 - _ROUNDING):
             slight_s = max(min(long_gap_s, 0.1 * end_s), step_s * (1 + _ROUNDING))
             routine = missing_s <= slight_s or recording.time_s[-1] >= timing.routine_length * end_s
-            _report_early_end(recording, end_s, routine, report)
+            kind = f"ending {'' if routine else 'well '}before the longest recording's {end_s:g} s"
+            report.note(kind, f"{recording.name} at {recording.time_s[-1]:g} s", warn=not routine)
 
     used = np.asarray(recorded.any(axis=0))
     if not used.any():
@@ -123,8 +124,3 @@ def _report_holes(recording: Recording, long_gap_s: float, report: Report) -> No
         report.note("long gaps, not counted as recorded", *spans, count=len(gaps), warn=True)
     if time_s[0] > START_SLACK_S:
         report.warn("starting late", f"{name} at {time_s[0]:g} s")
-
-
-def _report_early_end(recording: Recording, end_s: float, routine: bool, report: Report) -> None:
-    kind = f"ending {'' if routine else 'well '}before the longest recording's {end_s:g} s"
-    report.note(kind, f"{recording.name} at {recording.time_s[-1]:g} s", warn=not routine)
