@@ -77,7 +77,7 @@ class Report:
         return path.name if path == self.root else path.relative_to(self.root).as_posix()
 
     def error(self, problem: str) -> ValueError:
-        """The error for a problem with all that the user asked for."""
+        """The error for a problem of the whole file or folder."""
         return file_error(self.root, problem)
 
     def note(self, kind: str, *examples: str | Path, count: int = 0, warn: bool = False) -> None:

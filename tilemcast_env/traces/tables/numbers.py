@@ -77,10 +77,11 @@ def reads_either_way(cell: str) -> bool:
 def decimal_marks(large: Sequence[str], small: Sequence[Sequence[str]]) -> set[str]:
     """The marks that some cell proves to be decimal. Only `large` can hold thousands."""
 
-    def prove(cells: Sequence[str], mark: str) -> bool:
+    def prove(mark: str, cells: Sequence[str], *, is_large: bool = False) -> bool:
         return mark in "".join(cells) and any(
-            mark in cell and is_number(cell) and not (cells is large and reads_either_way(cell))
+            mark in cell and is_number(cell) and not (is_large and reads_either_way(cell))
             for cell in cells
         )
 
-    return {mark for mark in ".," if any(prove(cells, mark) for cells in (*small, large))}
+    by_small = {mark for mark in ".," if any(prove(mark, cells) for cells in small)}
+    return {mark for mark in ".," if mark in by_small or prove(mark, large, is_large=True)}
