@@ -4,13 +4,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from tilemcast_agents import benchmark
-from tilemcast_agents.evaluation.curves import line_looks
+from tilemcast_agents.evaluation.paper_style import (
+    ORACLE_LOOKS,
+    PaperFigure,
+    add_legend,
+    line_looks,
+)
 from tilemcast_agents.evaluation.timing import decision_s
 from tilemcast_agents.files import write_figure
 from tilemcast_agents.playing.setup import make_setup
 from tilemcast_agents.policies.loading import find_policy
 from tilemcast_agents.seeds import evaluation_seeds
-from tilemcast_env.render.style import new_figure
 
 CROWDS = (8, 16, 24)
 POLICIES = ("oracle", "common", "greedy", "two_levels", "beam", "pretrained")
@@ -19,10 +23,9 @@ EPISODES = 1000
 reports = benchmark(
     ["pretrained"], task="multi_quality", episodes=EPISODES, vary={"viewers": CROWDS}
 )["reports"]
-figure = new_figure(6.8, 3.8, dpi=150)
-axes = figure.add_subplot(xscale="log", xlabel="time a frame (ms)", ylabel="score")
 print("| policy |", " | ".join(f"{viewers} viewers" for viewers in CROWDS), "|\n|---|--:|--:|--:|")
-for index, name in enumerate(POLICIES):
+points = {}
+for name in POLICIES:
     scores, times_ms = [report["policies"][name]["score"] for report in reports], []
     for viewers in CROWDS:
         # Planners decide a whole frame in one call, and the agent takes a call for each turn.
@@ -30,18 +33,25 @@ for index, name in enumerate(POLICIES):
         setup = make_setup("multi_quality", "cell", action, None, {"viewers": viewers})
         spec = replace(find_policy(name, setup), setup=setup)
         times_ms.append(1e3 * calls * decision_s(spec, evaluation_seeds(0, EPISODES)))
-    axes.plot(times_ms, scores, label=name, **line_looks(index))
-    for viewers, place in zip(CROWDS, zip(times_ms, scores, strict=True), strict=True):
-        if name not in ("common", "beam"):  # theirs would lie on top of others
-            shift = (0, 7) if name == "oracle" else (0, -11)
-            axes.annotate(viewers, place, shift, textcoords="offset points", ha="center", size=7)
+    points[name] = list(zip(times_ms, scores, strict=True))
     print(
         f"| {name} |",
         " | ".join(f"{s:.3f}, {t:.2g} ms" for s, t in zip(scores, times_ms, strict=True)),
         "|",
     )
-axes.set_ylim(-0.05, 1.1)
-axes.grid(alpha=0.25, linewidth=0.5)
-axes.spines[["top", "right"]].set_visible(False)
-figure.legend(loc="outside right center", frameon=False, handlelength=3, title="numbers: viewers")
+
+figure = PaperFigure(columns=1)
+with figure.styled():
+    axes = figure.add_subplot(xscale="log", ylim=(-0.05, 1.12), ylabel="Score")
+    axes.set_xlabel("Time a frame (ms); numbers: viewers")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.grid()
+    for index, (name, places) in enumerate(points.items()):
+        looks = ORACLE_LOOKS if name == "oracle" else line_looks(index - 1)
+        axes.plot(*zip(*places, strict=True), **looks)
+        for viewers, place in zip(CROWDS, places, strict=True):
+            if name not in ("common", "beam"):  # theirs would lie on top of others
+                shift = (0, 5) if name == "oracle" else (0, -10)
+                axes.annotate(viewers, place, shift, textcoords="offset points", ha="center")
+    add_legend(figure, axes.lines, list(points))
 write_figure(Path("results", "level_tradeoff.png"), figure)

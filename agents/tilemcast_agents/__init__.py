@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from tilemcast_agents.extras import require_extra as _require_extra
 
 if TYPE_CHECKING:
+    from tilemcast_agents.evaluation.figures import plot
     from tilemcast_agents.evaluation.paired import benchmark
     from tilemcast_agents.policies.loading import load_policy
     from tilemcast_agents.policies.own import PolicyFactory
@@ -17,10 +18,19 @@ if TYPE_CHECKING:
     from tilemcast_agents.training.train import train
     from tilemcast_agents.training.vec_env import make_sb3_vec_env
 
-__all__ = ["PolicyFactory", "SetPolicy", "benchmark", "load_policy", "make_sb3_vec_env", "train"]
+__all__ = [
+    "PolicyFactory",
+    "SetPolicy",
+    "benchmark",
+    "load_policy",
+    "make_sb3_vec_env",
+    "plot",
+    "train",
+]
 
 _HOMES = {
     "benchmark": "evaluation.paired",
+    "plot": "evaluation.figures",
     "load_policy": "policies.loading",
     "PolicyFactory": "policies.own",
     "SetPolicy": "training.set_policies",

@@ -117,7 +117,8 @@ def write_figure(path: Path, figure: "Figure") -> None:
     from matplotlib import rc_context
 
     buffer, kind = io.BytesIO(), path.suffix.lstrip(".").lower() or "png"
-    undated = {"CreationDate": None} if kind == "pdf" else None
-    with rc_context({"pdf.fonttype": 42}):  # publishers refuse the default, Type 3
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    # Publishers refuse the default fonts, of Type 3. The salt keeps an SVG's ids from changing.
+    with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "tilemcast"}):
         figure.savefig(buffer, format=kind, metadata=undated)
     write_atomically(path, buffer.getvalue())

@@ -14,7 +14,6 @@ from scipy import stats
 from support import BUDGET, close, play
 from tilemcast_agents import benchmark, progress
 from tilemcast_agents.evaluation import evaluator
-from tilemcast_agents.evaluation.plots import score_plot
 from tilemcast_agents.seeds import evaluation_seeds
 
 NAMES = ["a_b & 50%", r"[x] #1 $y$ \input{z} ~^<>|{--}", "*=1+1", "(a) `é'"]
@@ -118,23 +117,6 @@ def test_names_stay_text_in_latex(tmp_path, stem, vary):
         subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     text = (tmp_path / "paper.txt").read_text(encoding="utf-8")
     assert all(part in text for part in ("b & 50%", r"[x] #1 $y$ \input{z}", "<>|{--}", "*=1+1"))
-
-
-def test_energys_plot_holds_a_ten_thousandth_and_three_hundred_times():
-    report = benchmark(["pretrained"], episodes=100, frames=20)
-    [axes] = score_plot(report).axes
-    ends = [bar.get_x() + bar.get_width() for bar in axes.patches]
-    excess = {name: row["energy_ratio"] - 1 for name, row in report["policies"].items()}
-    close([ends[1], ends[-1]], [excess["unicast"], excess["pretrained"]])
-    assert (
-        axes.get_xlim()[0]
-        < excess["pretrained"]
-        < 1e-3
-        < 100
-        < excess["unicast"]
-        < axes.get_xlim()[1]
-    )
-    assert axes.child_axes[0].get_yticklabels()[3].get_text().endswith("(!)")
 
 
 @pytest.mark.parametrize("is_terminal", [False, True])

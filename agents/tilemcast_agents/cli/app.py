@@ -13,7 +13,7 @@ import typer
 from numba.core import event
 
 import tilemcast_env
-from tilemcast_agents.cli import benchmark, render, reproduce, solve, sweep, traces, train
+from tilemcast_agents.cli import benchmark, plot, render, reproduce, solve, sweep, traces, train
 from tilemcast_agents.cli.output import show, tell
 from tilemcast_agents.extras import MissingExtraError
 from tilemcast_env.toolkit import KernelCache
@@ -44,6 +44,7 @@ def _with_honest_errors(command: Callable[..., None]) -> Callable[..., None]:
 for _command in (
     train.train,
     benchmark.benchmark,
+    plot.plot,
     solve.solve,
     reproduce.reproduce,
     traces.traces,

@@ -1,119 +1,225 @@
-"""A task's measure against a scenario field, as a figure fit to print."""
+"""Rows on an axis with their intervals: a dot for each in a report, and a line in a curve."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.figure import FigureBase
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
-from tilemcast_agents.evaluation import tables
-from tilemcast_agents.evaluation.plots import plain_label
-from tilemcast_agents.evaluation.rows import Report, is_number, rows_of, with_measure_interval
-from tilemcast_agents.evaluation.tables import value_text
-from tilemcast_agents.tasks.table import PROFILES
-from tilemcast_env.render.style import COLOURS, MARKERS, new_figure
+from tilemcast_agents.evaluation import paper_style
+from tilemcast_agents.evaluation.paper_style import LINE_IN, plain_label
+from tilemcast_agents.evaluation.rows import CEILING_NAME, is_number
+from tilemcast_agents.evaluation.selection import Selection, Series, field_title
+from tilemcast_agents.evaluation.tables import number_text, value_text
+from tilemcast_env.toolkit import Bools, Floats
 
-_DASHES = ("-", (0, (5, 2)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (3, 1, 1, 1, 1, 1)))
-_LINE_COLOURS = COLOURS[:6]  # without yellow, which is lost in grey, and black, the oracle's
-# What lies this far from the oracle does not stretch the axis.
-_LOWEST_SCORE_SHOWN, _HIGHEST_RATIO_SHOWN = -3.0, 1e3
+Drawn = tuple[float, list[str]]
+"""The height that a panel needs, in inches, and the sentences of its note."""
+
+OFF_SCALE = "Off the scale, not drawn"
+_REFERENCE_LOOKS = {"color": "0.25", "marker": "o", "mfc": "w"}
 _LOG_SPAN = 8
-_UNITS = {"_bps": "bit/s", "_hz": "Hz", "_deg_s": "deg/s", "_deg": "degrees", "_db": "dB"}
-_UNITS |= {"_s": "s", "_j": "J", "_w": "W", "_m": "m", "_frames": "frames"}
+_LEAST_EXCESS = 1e-6  # actions have 32 bits
 
 
-def curve_plot(curve: Mapping[str, Any]) -> Figure:
-    task = curve["reports"][0]["task"]
-    measure = PROFILES[task].measure
-    points = [
-        {name: with_measure_interval(task, row) for name, row in rows_of(report).items()}
-        for report in curve["reports"]
+def draw_report(panel: FigureBase, selection: Selection) -> Drawn:
+    shown, on_scale, notes = _on_scale(selection)
+    axes = panel.add_subplot(xlabel=plain_label(selection.title, 45))
+    of_task = [*selection.profile.references, "random", "oracle", CEILING_NAME]
+    for place, one in enumerate(shown):
+        looks = paper_style.line_looks(0) | (_REFERENCE_LOOKS if one.name in of_task else {})
+        ends = [one.low[0], one.high[0]]
+        axes.plot(ends, [place] * 2, "|-", color=looks["color"], lw=0.8, ms=5, mew=0.8)
+        axes.plot(one.mean, [place], label=one.label, **looks)
+    labels = [plain_label(one.label, 24) for one in shown]
+    axes.set_yticks(range(len(shown)), labels)
+    axes.set_ylim(max(len(shown), 1) - 0.5, -0.5)
+    beside = axes.secondary_yaxis("right")
+    beside.set_yticks(range(len(shown)), [_y_text(selection, one.mean[0]) for one in shown])
+    beside.spines["right"].set_visible(False)
+    beside.tick_params(length=0)
+    axes.tick_params(axis="y", length=0)
+    room_in = paper_style.room_in(panel) - paper_style.text_size_in(panel, labels)[0] - 0.5
+    _lay_out_y(axes, "x", selection, shown, on_scale, most_ticks=int(room_in / 0.42))
+    lines = max((label.count("\n") + 1 for label in labels), default=1)
+    return 0.45 + len(shown) * (lines * LINE_IN + 0.04), notes
+
+
+def draw_curve(panel: FigureBase, selection: Selection, styled_names: list[str]) -> Drawn:
+    """A name's place in `styled_names`, which grows, sets its looks in all panels."""
+    shown, on_scale, notes = _on_scale(selection)
+    curve, room_in = selection.result, paper_style.room_in(panel)
+    axes = panel.add_subplot(xlabel=plain_label(field_title(curve["field"]), 50))
+    axes.set_ylabel(plain_label(selection.title, 36))
+    places = np.array(_lay_out_values(axes, curve["values"], room_in - 0.6), float)
+    order, lines = np.argsort(places), []
+    for one in shown:
+        looks = paper_style.ORACLE_LOOKS
+        if one.name != "oracle":
+            styled_names += [] if one.name in styled_names else [one.name]
+            looks = paper_style.line_looks(styled_names.index(one.name))
+        ends = np.column_stack([one.low, one.high, np.full(len(places), np.nan)])[order]
+        bars = np.repeat(places[order], 3), ends.ravel()
+        axes.plot(*bars, "_-", color=looks["color"], lw=0.6, ms=3.5, mew=0.6)
+        lines += axes.plot(places[order], one.mean[order], label=one.label, zorder=3, **looks)
+    _lay_out_y(axes, "y", selection, shown, on_scale, most_ticks=9)
+    legend_in = paper_style.add_legend(panel, lines, [plain_label(one.label) for one in shown])
+    return 1.6 + 0.18 * room_in + legend_in, notes
+
+
+def _on_scale(selection: Selection) -> tuple[list[Series], dict[str, Bools], list[str]]:
+    """The rows to draw, their points that the axis holds, and what a reader must know."""
+    on_scale, shown = selection.on_scale(), []
+    far, cut, lacking = [], [], []
+    for one in selection.series:
+        means, held = one.mean[~np.isnan(one.mean)], on_scale[one.name].sum()
+        if len(means) < len(one.mean):
+            lacking.append(f"{one.label} (in part)" if len(means) else one.label)
+        if 2 * held <= len(means) > 0:
+            ends = dict.fromkeys(_y_text(selection, end) for end in (means.min(), means.max()))
+            far.append(f"{one.label} ({' to '.join(ends)})")
+        elif len(means):
+            shown.append(one)
+            cut += [one.label] if held < len(means) else []
+    learners = [
+        f"{max(row.get('seeds', 0) for row in one.rows):.0f} seeds of {one.label}"
+        for one in shown
+        if any(row.get("seeds", 0) > 1 for row in one.rows)
     ]
-    figure = new_figure(6.8, 3.8, dpi=200)
-    axes = figure.add_subplot(xlabel=_axis_title(curve["field"]), ylabel=measure.title)
-    places = _lay_out_values(axes, curve["values"])
-    low, high = _lay_out_measure(axes, task, points)
-    lines, labels = [], []
-    for index, name in enumerate(dict.fromkeys(name for point in points for name in point)):
-        order = [n for n in np.argsort(places) if name in points[n]]
-        across, rows = [places[n] for n in order], [points[n][name] for n in order]
-        means = np.array([row[measure.key] for row in rows], float)
-        ends = np.array([row.get(f"{measure.key}_ci95") or [np.nan] * 2 for row in rows]).T
-        looks = line_looks(index)
-        axes.vlines(across, *ends, color=looks["color"], linewidth=0.8)
-        lines += axes.plot(across, means, **looks)
-        label = tables.marked(plain_label(name), any(row["heavy_tailed"] for row in rows))
-        labels.append(label if ((low <= means) & (means <= high)).any() else f"{label}, off scale")
-    if any(row["heavy_tailed"] for point in points for row in point.values()):
-        figure.supxlabel(tables.HEAVY_TAIL_NOTE, size=8)
-    axes.set_ylim(low, high)
-    axes.grid(alpha=0.25, linewidth=0.5)
-    axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(
-        lines, labels, loc="outside right center", frameon=False, handlelength=3, fontsize=9
-    )
-    return figure
+    episodes = f"{selection.reports[0].get('episodes', 'the')} episodes"
+    bare = [one for one in shown if (np.isnan(one.low) & ~np.isnan(one.mean)).any()]
+    notes = [f"Bars: 95% intervals over {episodes}{', or over ' * bool(learners)}"]
+    notes[0] += f"{', '.join(learners)}."
+    notes += named("No interval", [one.label for one in bare if one.name != CEILING_NAME])
+    notes += heavy_tail_note(shown)
+    notes += named(OFF_SCALE, far) + named("Partly off the scale", cut)
+    return shown, on_scale, notes + named("No value", lacking)
 
 
-def line_looks(index: int) -> dict[str, Any]:
-    """Lines that tell apart in grey too. The first, the oracle's, is black with large marks."""
-    if index == 0:
-        return {"color": "k", "marker": "o", "ms": 8, "mfc": "none", "lw": 1.2}
-    return {
-        "color": _LINE_COLOURS[(index - 1) % len(_LINE_COLOURS)],
-        "marker": MARKERS[1 + (index - 1) % (len(MARKERS) - 1)],
-        "ls": _DASHES[index % len(_DASHES)],
-        "ms": 4.5,
-        "lw": 1.2,
-    }
+def named(what: str, labels: Sequence[str]) -> list[str]:
+    return [f"{what}: {', '.join(labels)}."] if labels else []
 
 
-def _axis_title(field: str) -> str:
-    name = field.rpartition(".")[2]
-    for ending, unit in _UNITS.items():
-        if name.endswith(ending):
-            return f"{name.removesuffix(ending).replace('_', ' ')} ({unit})"
-    return name.replace("_", " ")
+def heavy_tail_note(shown: Sequence[Series]) -> list[str]:
+    labels = [one.label for one in shown if any(row.get("heavy_tailed") for row in one.rows)]
+    return named("A few episodes dominate the mean, so the interval is too narrow", labels)
 
 
-def _lay_out_values(axes: Axes, values: Sequence[Any]) -> Sequence[float]:
+def _y_text(selection: Selection, value: float) -> str:
+    if selection.y == "ratio" and selection.is_cost:
+        return ratio_text(value)
+    is_short = selection.y in ("score", "ratio") and abs(value) < 10
+    return with_minus(f"{round(value, 3) + 0.0:.3f}" if is_short else number_text(value))
+
+
+def with_minus(text: str) -> str:
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+def ratio_text(ratio: float, _place: object = None) -> str:
+    """Near 1, as an excess in per cent."""
+    if abs(ratio - 1) < 1e-12:
+        return "optimal"
+    if ratio < 1.995:
+        return with_minus(f"{100 * (ratio - 1):+.2g}%")
+    return f"{number_text(ratio, 3)}\N{MULTIPLICATION SIGN}"
+
+
+def _lay_out_y(
+    axes: Axes,
+    side: str,
+    selection: Selection,
+    shown: Sequence[Series],
+    on_scale: Mapping[str, Bools],
+    most_ticks: int,
+) -> None:
+    """Picks the scale and the range of y, which a report has on the `side` x."""
+    axis = axes.xaxis if side == "x" else axes.yaxis
+    axis.grid(True)
+    if not shown:
+        return
+    points = np.hstack([np.array(one[-3:])[:, on_scale[one.name]] for one in shown])
+    means, low, high = points[0], np.nanmin(points), np.nanmax(points)
+    if selection.is_cost and selection.y == "ratio":
+        least = means[means > 1 + 1e-12].min(initial=2) - 1
+        lay_out_ratios(axes, side, least, high, most_ticks)
+        return
+    if selection.is_cost and means.max() >= _LOG_SPAN * means.min() > 0:
+        low = np.nanmin(points[points > 0])
+        axes.set(**{f"{side}scale": "log"})
+        if high < 100 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 3)))
+        # Plain numbers, since a raised exponent would be smaller than the smallest type allowed.
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
+    else:
+        axes.locator_params(side, nbins=max(most_ticks + 1, 2))  # type: ignore[arg-type]
+    scale = axis.get_transform()
+    ends = scale.transform(np.array([low, high]))
+    margin = 0.05 * (np.ptp(ends) or abs(ends[1]) or 1)
+    axes.set(**{f"{side}lim": scale.inverted().transform(ends + np.array([-margin, margin]))})
+
+
+def _stretched(unit: float, ratios: Floats) -> Floats:
+    return np.arcsinh((np.asarray(ratios) - 1) / unit)
+
+
+def _unstretched(unit: float, places: Floats) -> Floats:
+    return 1 + unit * np.sinh(np.clip(places, -700, 700))
+
+
+def lay_out_ratios(axes: Axes, side: str, least: float, most: float, most_ticks: int) -> None:
+    """An axis of ratios that is logarithmic in their excess over 1, and yet holds 1 itself.
+
+    `least` is the smallest excess to tell from 0, and `most` the highest ratio.
+    """
+    axis = axes.xaxis if side == "x" else axes.yaxis
+    first = int(np.floor(np.log10(max(least, _LEAST_EXCESS)) + 0.5))
+    unit = 10.0**first / 3
+    forward, back = partial(_stretched, unit), partial(_unstretched, unit)
+    (axes.set_xscale if side == "x" else axes.set_yscale)("function", functions=(forward, back))
+    top = float(forward(np.array(max(most, 1 + 10.0**first))))
+    axes.set(**{f"{side}lim": back(np.array([-0.04, 1.04]) * top)})
+    decades = range(first, int(np.log10(max(most, 2))) + 1)
+    steps = (1, 3) if 2 * len(decades) < most_ticks else (1,)
+    excesses = [step * 10.0**n for n in decades for step in steps]
+    ticks = np.array([1, *(excess if excess > 1 else 1 + excess for excess in excesses)])
+    ticks = ticks[forward(ticks) <= 1.04 * top]
+    axis.set_ticks(ticks[_apart(forward(ticks), 1.08 * top / max(most_ticks, 2))])
+    axis.set_major_formatter(ratio_text)
+
+
+def _apart(places: Floats, gap: float) -> list[int]:
+    """The indices of rising places whose labels have room."""
+    kept = [0]
+    for index, place in enumerate(places):
+        kept += [index] if place - places[kept[-1]] >= gap else []
+    return kept
+
+
+def _lay_out_values(axes: Axes, values: Sequence[Any], room_in: float) -> Sequence[float]:
     """Returns each value's place. What is no number is placed in the order given."""
-    texts = list(map(value_text, values))
     if not all(map(is_number, values)):
-        axes.set_xticks(range(len(values)), list(map(plain_label, texts)))
+        letters = max(int(16 * room_in / len(values)), 4)
+        axes.set_xticks(range(len(values)), [plain_label(value_text(v), letters) for v in values])
+        axes.set_xlim(-0.5, len(values) - 0.5)
         return range(len(values))
-    rising = np.sort(values)
+    places = rising = np.sort(values)
     if rising[0] > 0 and rising[-1] >= _LOG_SPAN * rising[0]:
-        widest_gaps = [
-            np.diff(places).max() / np.ptp(places) for places in (np.log(rising), rising)
-        ]
-        axes.set_xscale("log" if widest_gaps[0] < widest_gaps[1] else "linear")
-    if len(values) <= 9:
-        axes.set_xticks(rising, list(map(_tick_text, rising)))
-        axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+        linear, log = (np.diff(each).max() / np.ptp(each) for each in (rising, np.log(rising)))
+        if log < linear:
+            axes.set_xscale("log")
+            places = np.log(rising)
+    texts = [with_minus(_tick_text(value)) for value in rising]
+    gap = (np.ptp(places) or 1) * 0.06 * (max(map(len, texts)) + 1) / room_in
+    kept = _apart(places, gap)
+    axes.set_xticks(rising[kept], [texts[index] for index in kept])
+    axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
     return values
 
 
 def _tick_text(value: float) -> str:
     return f"{value:g}" if abs(value) < 1e4 else EngFormatter(sep="").format_eng(value)
-
-
-def _lay_out_measure(axes: Axes, task: str, points: Sequence[Report]) -> tuple[float, float]:
-    """Picks the scale, and returns the range to show."""
-    measure, shown = PROFILES[task].measure, []
-    for point, row in ((rows, row) for rows in points for row in rows.values()):
-        mean, oracle = row[measure.key], point.get("oracle", {}).get(measure.key)
-        if mean is None or oracle is None:
-            continue
-        is_near = (row["score"] or 0) >= _LOWEST_SCORE_SHOWN
-        if is_near or (measure.lower_is_better and mean <= _HIGHEST_RATIO_SHOWN * oracle):
-            shown += [mean, *(row.get(f"{measure.key}_ci95") or ())]
-    low, high = min(shown, default=0.0), max(shown, default=1.0)
-    if measure.lower_is_better and low > 0 and high >= _LOG_SPAN * low:
-        axes.set_yscale("log")
-        margin = (high / low) ** 0.05
-        return low / margin, high * margin
-    margin = 0.05 * (high - low or abs(high) or 1)
-    return low - margin, high + margin

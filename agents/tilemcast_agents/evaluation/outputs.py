@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from tilemcast_agents.evaluation import tables
-from tilemcast_agents.evaluation.latex import booktabs
-from tilemcast_agents.files import csv_text, json_text, write_atomically, write_figure
+from tilemcast_agents.files import csv_text, json_text, write_atomically
 from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_env.toolkit import TASKS
 
@@ -34,26 +33,19 @@ def stem_of(result: Mapping[str, Any]) -> str:
 
 
 def write_outputs(folder: Path, result: Mapping[str, Any], steps: Steps | None) -> None:
-    from tilemcast_agents.evaluation import curves, plots  # these import Matplotlib
+    from tilemcast_agents.evaluation.figures import plot  # this imports Matplotlib
 
     stem = folder / stem_of(result)
     write_atomically(stem.with_suffix(".json"), json_text(result))
     if "summary" in result:
-        text, table, figure = tables.suite_csv(result), tables.summary_table(result), None
+        text = tables.suite_csv(result)
         write_atomically(folder / "summary.csv", tables.summary_csv(result))
-    elif "reports" in result:
-        text, table = tables.curve_csv(result), tables.curve_table(result)
-        figure = curves.curve_plot(result)
     else:
-        text, table = tables.report_csv(result), tables.report_table(result)
-        figure = plots.score_plot(result)
+        text = tables.curve_csv(result) if "reports" in result else tables.report_csv(result)
     write_atomically(stem.with_suffix(".csv"), text)
-    write_atomically(stem.with_suffix(".tex"), booktabs(*table))
-    if figure is not None:
-        write_figure(stem.with_suffix(".png"), figure)
-        write_figure(stem.with_suffix(".pdf"), figure)
     if steps is not None:
         write_atomically(folder / "steps.csv", _steps_csv(result, steps))
+    plot(result, out=[stem.with_suffix(ending) for ending in (".tex", ".png", ".pdf")])
 
 
 def _steps_csv(result: Mapping[str, Any], steps: Steps) -> str:

@@ -1,7 +1,7 @@
 """Rows as tables: in full for CSV, and rounded for people."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from tilemcast_agents.evaluation.rows import (
@@ -117,11 +117,12 @@ def curve_csv(curve: Mapping[str, Any]) -> str:
     return rows_csv([curve["field"], "policy", *figures], rows)
 
 
-def report_table(report: Report) -> Table:
-    profile, rows = PROFILES[report["task"]], rows_of(report)
+def report_table(report: Report, names: Iterable[str] | None = None) -> Table:
+    profile, rows = PROFILES[report["task"]], _only(rows_of(report), names)
     shown = _figure_columns(rows, profile.figures)
     if versus := report.get("versus"):
-        shown += _with_interval(f"{profile.measure.key} - {versus}", rows.values(), "difference")
+        title = f"{profile.measure.key} - {versus}"
+        shown += _with_interval(title, rows.values(), "difference")
     shown += _own_columns(rows)
     if any("decision_s" in row for row in rows.values()):
         times_us = (row.get("decision_s") and 1e6 * row["decision_s"] for row in rows.values())
@@ -129,14 +130,24 @@ def report_table(report: Report) -> Table:
     return _table(shown)
 
 
-def summary_table(suite: Mapping[str, Any]) -> Table:
-    return _table(
-        _figure_columns(suite["summary"], _SUMMARY_FIGURES) + _own_columns(suite["summary"])
-    )
+def summary_table(suite: Mapping[str, Any], names: Iterable[str] | None = None) -> Table:
+    rows = _only(suite["summary"], names)
+    return _table(_figure_columns(rows, _SUMMARY_FIGURES) + _own_columns(rows))
+
+
+def _only(rows: Mapping[str, Row], names: Iterable[str] | None) -> Mapping[str, Row]:
+    return rows if names is None else {name: rows[name] for name in names if name in rows}
 
 
 def scores_by_scenario(suite: Mapping[str, Any]) -> Table:
-    return _side_by_side("score on", suite["reports"], lambda row: score_text(row.get("score")))
+    by_report, lines = list(map(rows_of, suite["reports"].values())), []
+    for name in dict.fromkeys(name for rows in by_report for name in rows):
+        own = [rows.get(name, {}) for rows in by_report]
+        texts = (
+            marked(score_text(row.get("score")), row.get("heavy_tailed", False)) for row in own
+        )
+        lines.append([name, *texts])
+    return ["score on", *suite["reports"]], lines
 
 
 def _table(columns: Sequence[tuple[str, list[str]]]) -> Table:
@@ -173,23 +184,6 @@ def _with_interval(title: str, rows: Iterable[Row], key: str) -> list[tuple[str,
         (title, [number_text(value) for value, _ in pairs]),
         ("95% interval", [" to ".join(map(number_text, interval)) for _, interval in pairs]),
     ]
-
-
-def curve_table(curve: Mapping[str, Any]) -> Table:
-    """The measure, with a row for each policy and a column for each value."""
-    measure = PROFILES[curve["reports"][0]["task"]].measure.key
-    reports = dict(zip(map(value_text, curve["values"]), curve["reports"], strict=True))
-    return _side_by_side(curve["field"], reports, lambda row: number_text(row.get(measure)))
-
-
-def _side_by_side(title: str, reports: Mapping[str, Report], text: Callable[[Row], str]) -> Table:
-    """One figure, with a row for each policy and a column for each report."""
-    by_report = list(map(rows_of, reports.values()))
-    lines = []
-    for name in dict.fromkeys(name for rows in by_report for name in rows):
-        own = [rows.get(name, {}) for rows in by_report]
-        lines.append([name, *(marked(text(row), row.get("heavy_tailed", False)) for row in own)])
-    return [title, *reports], lines
 
 
 def value_text(value: Any) -> str:

@@ -1,20 +1,30 @@
 """A sweep's plots: a panel for each task and scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter, NullFormatter
 
-from tilemcast_agents.evaluation.plots import plain_label
+from tilemcast_agents.evaluation.curves import lay_out_ratios
+from tilemcast_agents.evaluation.paper_style import (
+    PaperFigure,
+    add_legend,
+    add_note,
+    line_looks,
+    plain_label,
+)
 from tilemcast_agents.evaluation.rows import Row
 from tilemcast_agents.sweeps.summary import Leaderboard
-from tilemcast_env.render.style import COLOURS, GREY, MARKERS, new_figure
+from tilemcast_env.render.style import COLOURS, GREY
 
 _LOWEST_SCORE_SHOWN = -0.3
-_EXCESS_SHOWN = (1e-6, 1e3)
+_LEAST_EXCESS_SHOWN, _HIGHEST_RATIO_SHOWN = 1e-5, 1e3
 
 
 def _rows_with(board: Leaderboard, key: str) -> dict[str, Row]:
@@ -27,47 +37,56 @@ def _with_curves(board: Leaderboard) -> dict[str, Row]:
     return {name: row for name, row in learners.items() if len(row["by_seed"][0]["curve"]) > 1}
 
 
-def _panels(boards: Sequence[Leaderboard]) -> tuple[Figure, list[Axes]]:
-    columns = min(len(boards), 3)
-    rows = -(-len(boards) // columns)
-    figure = new_figure(4.2 * columns + 2, 3.9 * rows)
-    panels = [figure.add_subplot(rows, columns, n + 1) for n in range(len(boards))]
-    for axes, board in zip(panels, boards, strict=True):
-        axes.set_title(f"{board.report['task']} on {plain_label(board.title)}")
-        axes.grid(alpha=0.3)
-    return figure, panels
+@contextmanager
+def _panels(
+    boards: Sequence[Leaderboard], most_across: int, height_in: float
+) -> Iterator[tuple[Figure, list[Axes]]]:
+    across = min(len(boards), most_across)
+    down = -(-len(boards) // across)
+    figure = PaperFigure(columns=min(across, 2))
+    figure.set_figheight(down * height_in)
+    with figure.styled():
+        panels = [figure.add_subplot(down, across, n + 1) for n in range(len(boards))]
+        for axes, board in zip(panels, boards, strict=True):
+            axes.set_title(plain_label(f"{board.report['task']} on {board.title}", 36))
+        yield figure, panels
+
+
+def _explain(figure: Figure, lines: Mapping[str, Line2D], note: str) -> None:
+    legend_in = add_legend(figure, list(lines.values()), list(map(plain_label, lines)))
+    figure.set_figheight(figure.get_figheight() + legend_in + add_note(figure, note))
 
 
 def learning_curves(boards: Sequence[Leaderboard]) -> Figure | None:
     """The mean score on tuning seeds, in a band from the worst training seed to the best."""
+    # The scenarios of a suite share one training.
     by_place = {(b.report["task"], b.place, repr(b.point)): b for b in boards if _with_curves(b)}
-    boards = [
-        replace(board, member=None) for board in by_place.values()
-    ]  # a suite has one training
+    boards = [replace(board, member=None) for board in by_place.values()]
     if not boards:
         return None
     names = sorted({name for board in boards for name in _with_curves(board)})
-    figure, panels = _panels(boards)
     lines = {}
-    for axes, board in zip(panels, boards, strict=True):
-        for name, row in _with_curves(board).items():
-            curves = [np.array(training["curve"], float) for training in row["by_seed"]]
-            steps = curves[0][1:, 0]
-            scores = np.array([np.interp(steps, *curve.T) for curve in curves])
-            scores = np.maximum(scores, 10 * _LOWEST_SCORE_SHOWN)
-            n = names.index(name) % len(COLOURS)
-            [lines[name]] = axes.plot(
-                steps, scores.mean(axis=0), color=COLOURS[n], marker=MARKERS[n], ms=4, markevery=3
-            )
-            axes.fill_between(
-                steps, scores.min(0), scores.max(0), color=COLOURS[n], alpha=0.15, lw=0
-            )
-        axes.set(xscale="log", xlabel="env steps", ylim=(_LOWEST_SCORE_SHOWN, 1.05))
-    panels[0].set_ylabel("score on tuning seeds (band: all seeds)")
-    figure.legend(
-        [lines[name] for name in names], list(map(plain_label, names)), loc="outside right center"
-    )
+    with _panels(boards, most_across=3, height_in=2.1) as (figure, panels):
+        for axes, board in zip(panels, boards, strict=True):
+            for name, row in _with_curves(board).items():
+                lines[name] = _draw_learning(axes, row, line_looks(names.index(name)))
+            axes.set(xscale="log", xlabel="Env steps", ylim=(_LOWEST_SCORE_SHOWN, 1.05))
+            axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+            axes.xaxis.set_minor_formatter(NullFormatter())
+            axes.grid()
+        panels[0].set_ylabel("Score on tuning seeds")
+        note = "Bands: from the worst training seed to the best."
+        _explain(figure, dict(sorted(lines.items())), note)
     return figure
+
+
+def _draw_learning(axes: Axes, row: Row, looks: Mapping[str, Any]) -> Line2D:
+    curves = [np.array(training["curve"], float) for training in row["by_seed"]]
+    steps = curves[0][1:, 0]
+    scores = np.array([np.interp(steps, *curve.T) for curve in curves])
+    scores = np.maximum(scores, 10 * _LOWEST_SCORE_SHOWN)
+    axes.fill_between(steps, scores.min(0), scores.max(0), color=looks["color"], alpha=0.15, lw=0)
+    return axes.plot(steps, scores.mean(axis=0), markevery=3, **looks)[0]
 
 
 def energy_ratios(boards: Sequence[Leaderboard]) -> Figure | None:
@@ -75,25 +94,26 @@ def energy_ratios(boards: Sequence[Leaderboard]) -> Figure | None:
     boards = [board for board in boards if _rows_with(board, "frame_ratio_p99")]
     if not boards:
         return None
-    figure, panels = _panels(boards)
-    for axes, board in zip(panels, boards, strict=True):
-        entries = {k: v for k, v in _rows_with(board, "frame_ratio_p99").items() if k != "oracle"}
-        for place, row in enumerate(entries.values()):
-            by_rank = row["frame_ratio_percentiles"]
-            ratios = np.array([by_rank[str(rank)] for rank in (5, 25, 50, 75, 95, 99)])
-            p5, p25, p50, p75, p95, p99 = np.clip(ratios - 1, *_EXCESS_SHOWN)
-            colour = COLOURS[0] if "by_seed" in row else GREY
-            axes.plot([p5, p95], [place] * 2, color=colour, linewidth=1.2)
-            axes.plot([p25, p75], [place] * 2, color=colour, linewidth=8, solid_capstyle="butt")
-            axes.plot(p50, place, "k|", p99, place, "kx", clip_on=False)
-        axes.set_yticks(range(len(entries)), list(map(plain_label, entries)))
-        axes.set(xscale="log", xlim=_EXCESS_SHOWN, ylim=(len(entries) - 0.5, -0.5))
-        axes.set_xlabel(
-            "E / E* - 1 of a frame, held within the axis\nbox: 25 to 75%, line: 5 to 95%"
-        )
-    figure.legend(
-        [Line2D([], [], color="k", marker=marker, ls="") for marker in "|x"],
-        ["median", "99th percentile"],
-        loc="outside right upper",
-    )
+    height_in = 0.7 + 0.18 * max(len(board.report["policies"]) for board in boards)
+    with _panels(boards, most_across=2, height_in=height_in) as (figure, panels):
+        for axes, board in zip(panels, boards, strict=True):
+            _draw_ratios(axes, _rows_with(board, "frame_ratio_p99"))
+        marks = {"median": "|", "99th percentile": "x"}
+        lines = {name: Line2D([], [], c="k", marker=mark, ls="") for name, mark in marks.items()}
+        _explain(figure, lines, "Box: 25 to 75%. Line: 5 to 95%. All are held within the axis.")
     return figure
+
+
+def _draw_ratios(axes: Axes, rows: Mapping[str, Row]) -> None:
+    rows = {name: row for name, row in rows.items() if name != "oracle"}
+    for place, row in enumerate(rows.values()):
+        ratios = [row["frame_ratio_percentiles"][str(rank)] for rank in (5, 25, 50, 75, 95, 99)]
+        p5, p25, p50, p75, p95, p99 = np.clip(ratios, 1, _HIGHEST_RATIO_SHOWN)
+        colour = COLOURS[0] if "by_seed" in row else GREY
+        axes.plot([p5, p95], [place] * 2, color=colour, linewidth=0.8)
+        axes.plot([p25, p75], [place] * 2, color=colour, linewidth=5, solid_capstyle="butt")
+        axes.plot(p50, place, "k|", p99, place, "kx", ms=5, mew=0.8)
+    axes.set_yticks(range(len(rows)), [plain_label(name, 24) for name in rows])
+    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="A frame's energy relative to the oracle")
+    lay_out_ratios(axes, "x", _LEAST_EXCESS_SHOWN, _HIGHEST_RATIO_SHOWN, most_ticks=5)
+    axes.grid(axis="x")

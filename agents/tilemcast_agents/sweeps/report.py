@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tilemcast_agents.evaluation import curves, tables
+from tilemcast_agents.evaluation import tables
+from tilemcast_agents.evaluation.figures import plot
 from tilemcast_agents.files import csv_text, json_text, write_atomically, write_figure
 from tilemcast_agents.sweeps import plots
 from tilemcast_agents.sweeps.summary import Leaderboard, benchmarks
@@ -41,17 +42,18 @@ def write_report(boards: Sequence[Leaderboard], folder: Path) -> None:
     write_atomically(folder / "sweep.json", json_text({"format_version": 1, "results": titled}))
     for name, suite in _by_file_name("summary", results, "summary").items():
         write_atomically(folder / f"{name}.csv", tables.summary_csv(suite))
-    figures_by_name = {
+    drawn = {
         "learning_curves": plots.learning_curves(boards),
         "energy_ratio": plots.energy_ratios(boards),
     }
     for name, curve in _by_file_name("curve", results, "field").items():
         write_atomically(folder / f"{name}.csv", tables.curve_csv(curve))
-        figures_by_name[name] = figure = curves.curve_plot(curve)
-        write_figure(folder / f"{name}.pdf", figure)
-    for name, drawn in figures_by_name.items():
-        if drawn is not None:
-            write_figure(folder / f"{name}.png", drawn)
+        drawn[name] = plot(curve)
+    drawn |= {name: plot(one) for name, one in _by_file_name("suite", results, "summary").items()}
+    for name, figure in drawn.items():
+        if figure is not None:
+            write_figure(folder / f"{name}.png", figure)
+            write_figure(folder / f"{name}.pdf", figure)
             lines += [f"![{name.replace('_', ' ')}]({name}.png)", ""]
     write_atomically(folder / "report.md", "\n".join(lines))
     if tried := [[b.report["task"], b.title, *choice] for b in boards for choice in b.tried]:

@@ -1,0 +1,72 @@
+"""`tilemcast plot`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tilemcast_agents.cli.output import tell
+
+
+def plot(
+    result: Annotated[
+        Path,
+        typer.Argument(metavar="RESULT", help="A benchmark's or a sweep's folder, or JSON file."),
+    ],
+    out: Annotated[
+        list[Path],
+        typer.Option(
+            metavar="FILE", help="A figure as .pdf, .svg or .png, or a table as .tex. Repeatable."
+        ),
+    ],
+    row: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME[=LABEL]",
+            help="A row to show. Repeatable, in order.",
+            show_default="all that are not far off the scale",
+        ),
+    ] = None,
+    y: Annotated[
+        str | None,
+        typer.Option(
+            "--y",
+            metavar="score|measure|ratio|NAME",
+            help="What to show. The ratio is to the oracle, and a name is your own measure's.",
+        ),
+    ] = None,
+    columns: Annotated[
+        int | None,
+        typer.Option(
+            metavar="1|2", help="The width in an IEEE paper.", show_default="1, or 2 if needed"
+        ),
+    ] = None,
+    part: Annotated[
+        str | None,
+        typer.Option(metavar="TITLE", help="One result of a sweep, or one scenario of a suite."),
+    ] = None,
+    note: Annotated[
+        bool, typer.Option(help="Put the note below the figure, or print it for your caption.")
+    ] = True,
+) -> None:
+    """Draw saved results as a figure or a LaTeX table for a paper. Nothing is played."""
+    from tilemcast_agents.evaluation import figures, results, selection
+
+    saved = results.read_result(result)
+    names = selection.row_names(figures.parts_of(saved, part).values())
+    rows = _parsed_rows(row, names) if row else None
+    figures.plot(saved, rows=rows, y=y, columns=columns, part=part, note=note, out=out)
+    tell(f"Wrote {', '.join(map(str, out))}")
+
+
+def _parsed_rows(given: Sequence[str], names: Sequence[str]) -> dict[str, str]:
+    """A name may itself hold "=", as the folder runs/lr=0.1 does."""
+    labels: dict[str, str] = {}
+    for text in given:
+        fitting = [name for name in names if f"{text}=".startswith(f"{name}=")]
+        name = max(fitting, key=len, default=text.partition("=")[0])
+        if name in labels:
+            raise ValueError(f"--row names {name!r} twice")
+        labels[name] = text[len(name) + 1 :] or name
+    return labels

@@ -1,0 +1,177 @@
+"""Figures at their printed size in an IEEE paper: widths, type, lines, legends and notes."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+from matplotlib import font_manager, rcParams
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.text import Text
+
+from tilemcast_env.render.style import COLOURS
+from tilemcast_env.traces import printable
+
+WIDTHS_IN = {1: 3.5, 2: 7.16}
+TYPE_PT = 8
+LINE_IN = 1.25 * TYPE_PT / 72
+_MARGINS_IN = 0.12
+_STYLE = {
+    **dict.fromkeys(["font.size", "axes.titlesize", "figure.titlesize"], TYPE_PT),
+    **dict.fromkeys(["axes.linewidth", "xtick.major.width", "ytick.major.width"], 0.6),
+    **dict.fromkeys(["axes.spines.top", "axes.spines.right", "legend.frameon"], False),
+    "figure.labelsize": TYPE_PT,
+    "axes.formatter.useoffset": False,
+    "axes.axisbelow": True,
+    "grid.color": "0.88",
+    "grid.linewidth": 0.5,
+    "mathtext.fontset": "stix",
+    "text.hinting": "no_hinting",  # or a text's width would depend on the resolution
+    "savefig.dpi": 300,
+    "svg.hashsalt": "tilemcast",
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+    "ps.fonttype": 42,
+}
+# Their lengths have no common factor, so 45 lines differ in marker or dash alone.
+_MARKERS = ("s", "^", "D", "v", "o", "P", "<", "X", ">")
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2.5, 1, 1, 1, 1, 1)))
+_LINE_COLOURS = [COLOURS[n] for n in (0, 5, 2, 3, 1, 4)]  # yellow is lost in grey
+ORACLE_LOOKS: dict[str, Any] = {"color": "k", "marker": "o", "mfc": "none", "mew": 0.7, "lw": 0.7}
+_LONGEST_NAME = 90
+
+
+class PaperFigure(Figure):
+    """A figure that keeps its style whenever it is drawn or saved, whatever `rcParams` hold.
+
+    Its type matches Times. The user's `font.family` comes first if it is set, and else supplies
+    the letters that are missing.
+    """
+
+    def __init__(self, columns: int) -> None:
+        families = ["STIXGeneral", "sans-serif", "DejaVu Sans"]
+        own = [name for name in rcParams["font.family"] if name != "sans-serif"]
+        self._style = _in_force("font.serif", "font.sans-serif")
+        self._style |= _STYLE | {"font.family": own + families}
+        self._missing_letters: set[str] = set()
+        with self.styled():
+            super().__init__((WIDTHS_IN[columns], 3), dpi=150, layout="constrained")
+        FigureCanvasAgg(self)
+
+    @contextmanager
+    def styled(self, changes: dict[str, Any] | None = None) -> Iterator[None]:
+        style = matplotlib.style.context(["default", self._style | (changes or {})])
+        with style, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            yield
+
+    def draw(self, renderer: Any) -> None:
+        with self.styled(_in_force("pdf.fonttype", "svg.fonttype")):
+            super().draw(renderer)
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        self.warn_of_missing_letters()
+        # A file of many pages embeds its fonts when it closes, in the type that holds then.
+        kept = ["svg.fonttype", *(["pdf.fonttype"] if isinstance(fname, PdfPages) else [])]
+        with self.styled(_in_force(*kept)):
+            super().savefig(fname, **options)
+
+    def _repr_png_(self) -> bytes:
+        """For notebooks."""
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=self.dpi)
+        return buffer.getvalue()
+
+    def warn_of_missing_letters(self) -> None:
+        """Once, where Matplotlib would at every letter of every drawing."""
+        missing: set[str] = set()
+        with self.styled():
+            for text in self.findobj(Text):
+                letters = {letter for letter in text.get_text() if not letter.isascii()}
+                for family in text.get_fontfamily() if letters else ():
+                    wanted = font_manager.FontProperties(family=[family])
+                    font = font_manager.get_font(font_manager.findfont(wanted))
+                    letters = {one for one in letters if not font.get_char_index(ord(one))}
+                missing |= letters - self._missing_letters
+        self._missing_letters |= missing
+        if missing:
+            warnings.warn(
+                f"the figure's fonts lack {' '.join(sorted(missing))}, which will show as boxes. "
+                "Rename those rows, or set Matplotlib's font.family to a font that has them",
+                stacklevel=3,
+            )
+
+
+def _in_force(*keys: Any) -> dict[str, Any]:
+    return {key: rcParams[key] for key in keys}
+
+
+def line_looks(index: int) -> dict[str, Any]:
+    """Lines that tell apart in grey too."""
+    return {
+        "color": _LINE_COLOURS[index % len(_LINE_COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "ls": _DASHES[index % len(_DASHES)],
+        "mfc": "w" if index % 2 else None,
+        "ms": 3.8,
+        "mew": 0.8,
+        "lw": 1.0,
+    }
+
+
+def plain_label(name: str, letters_a_line: int = 28) -> str:
+    """A user's text, which Matplotlib would otherwise read as mathematics."""
+    short = name if len(name) <= _LONGEST_NAME else f"{name[:30]}...{name[33 - _LONGEST_NAME :]}"
+    return _wrapped(short, letters_a_line)
+
+
+def _wrapped(text: str, letters_a_line: int) -> str:
+    return textwrap.fill(printable(text), letters_a_line).replace("$", r"\$")
+
+
+def size_in(artist: Artist) -> tuple[float, float]:
+    box, dpi = artist.get_window_extent(), artist.figure.dpi
+    return box.width / dpi, box.height / dpi
+
+
+def text_size_in(panel: FigureBase, lines: Sequence[str]) -> tuple[float, float]:
+    text = panel.text(0, 0, "\n".join(lines))
+    size = size_in(text)
+    text.remove()
+    return size
+
+
+def room_in(panel: FigureBase) -> float:
+    """The width that its contents may take."""
+    return size_in(panel)[0] - _MARGINS_IN
+
+
+def add_legend(
+    panel: FigureBase, handles: Sequence[Artist], labels: Sequence[str], **looks: Any
+) -> float:
+    """Above the axes, in as few lines as fit. Returns the height that it takes, in inches."""
+    looks = {"handlelength": 2.8, "handletextpad": 0.5, "columnspacing": 1.0} | looks
+    looks |= {"loc": "outside upper center", "borderpad": 0, "labelspacing": 0.3}
+    for lines in range(1, len(labels) + 1):
+        # Blanks first, since older releases of Matplotlib drop a label that starts with "_".
+        legend = panel.legend(handles, [" "] * len(labels), ncols=-(-len(labels) // lines), **looks)
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(label)
+        width_in, height_in = size_in(legend)
+        if width_in <= room_in(panel) or lines == len(labels):
+            return height_in + 0.1
+        legend.remove()
+    return 0.0
+
+
+def add_note(panel: FigureBase, note: str) -> float:
+    """Below the axes. Returns the height that it takes, in inches."""
+    for letters in range(int(24 * room_in(panel)), 10, -3):
+        text = panel.supxlabel(_wrapped(note, letters), x=0.01, ha="left", color="0.2")
+        if size_in(text)[0] <= room_in(panel):
+            break
+    return size_in(text)[1] + 0.08

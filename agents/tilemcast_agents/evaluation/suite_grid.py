@@ -1,0 +1,140 @@
+"""A suite at a glance: a cell for each policy and scenario, darker where the policy does better."""
+
+import re
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+from matplotlib.patches import Patch, Rectangle
+
+from tilemcast_agents.evaluation import paper_style
+from tilemcast_agents.evaluation.curves import (
+    OFF_SCALE,
+    Drawn,
+    heavy_tail_note,
+    named,
+    ratio_text,
+    with_minus,
+)
+from tilemcast_agents.evaluation.paper_style import LINE_IN, plain_label, text_size_in
+from tilemcast_agents.evaluation.rows import Report, Row, differences
+from tilemcast_agents.evaluation.selection import LOWEST_SCORE, Selection, Series
+
+_FAR = 0.1
+# Lightness falls steadily, so the order survives grey print.
+SHADES = {
+    "far behind": "#fffbe6",
+    "behind": "#f3d08a",
+    "level": "#aab4ae",
+    "ahead": "#3579b1",
+    "far ahead": "#10305c",
+}
+
+
+def draw_suite(panel: FigureBase, selection: Selection) -> Drawn:
+    """Scenarios that do not fit beside each other go on in further bands."""
+    suite, (shown, far) = selection.result, _on_scale(selection)
+    names = list(suite["reports"])
+    values = np.array([one.mean for one in shown])
+    if selection.y == "score":
+        means = [suite["summary"].get(one.name, {}).get("score") for one in shown]
+        values = np.column_stack([values, np.array(means, float)])
+    decimals = 3 if ((values > 0.995) & (values < 0.9995)).any() else 2
+    texts = [[_text(selection, value, decimals) for value in row] for row in values]
+    labels = [plain_label(one.label, 24) for one in shown]
+    heads = [*(plain_label(name, 90) for name in names), "IQM"][: values.shape[1]]
+
+    cell_in = text_size_in(panel, [text for row in texts for text in row])[0] + 0.04
+    head_in = text_size_in(panel, heads)[0]
+    room_in = paper_style.room_in(panel) - text_size_in(panel, labels)[0] - 0.05
+    bands = -(-len(heads) // max(int(room_in / cell_in), 1))
+    across = -(-len(heads) // bands)
+    is_upright = head_in + 0.04 > room_in / across
+    for start in range(0, len(heads), across):
+        axes = panel.add_subplot(bands, 1, start // across + 1, frame_on=False)
+        axes.set(xlim=(-0.5, across - 0.5), ylim=(len(shown) - 0.5, -0.5))
+        axes.set_yticks(range(len(shown)), labels)
+        own = heads[start : start + across]
+        axes.set_xticks(range(len(own)), own, rotation=90 * is_upright)
+        axes.tick_params(length=0, labeltop=True, labelbottom=False)
+        for y, x in np.ndindex(len(shown), len(own)):
+            scenario = names[start + x] if start + x < len(names) else None
+            _draw_cell(axes, (x, y), texts[y][start + x], selection, shown[y], scenario)
+
+    patches = [Patch(facecolor=shade, edgecolor="0.4", lw=0.4) for shade in SHADES.values()]
+    looks = {"handlelength": 0.9, "handletextpad": 0.3, "columnspacing": 0.7}
+    legend_in = paper_style.add_legend(panel, patches, list(SHADES), **looks)
+    row_in = max(label.count("\n") + 1 for label in labels) * LINE_IN + 0.03
+    band_in = len(shown) * row_in + (head_in if is_upright else LINE_IN) + 0.14
+    notes = [
+        f"{selection.title}, shaded by the lead in score over each scenario's best reference "
+        f"(boxed). Level: its paired 95% interval holds 0. Far: by over {_FAR}."
+    ]
+    notes += ["IQM: the interquartile mean."] if selection.y == "score" else []
+    return bands * band_in + legend_in, notes + heavy_tail_note(shown) + named(OFF_SCALE, far)
+
+
+def _on_scale(selection: Selection) -> tuple[list[Series], list[str]]:
+    """The rows to draw, and the labels of the hopeless, whose long numbers would widen all."""
+    if selection.chosen is not None:
+        return selection.series, []
+    is_relative = selection.y in ("score", "ratio")
+    shown, far = [], []
+    for one in selection.series:
+        score = selection.result["summary"].get(one.name, {}).get("score") or 0
+        if score < LOWEST_SCORE:
+            far.append(f"{one.label} (score {_score_text(score, 2)})")
+        elif not (is_relative and one.name == "oracle"):
+            shown.append(one)
+    return (shown, far) if shown else (selection.series, [])
+
+
+def _draw_cell(
+    axes: Axes,
+    place: tuple[int, int],
+    text: str,
+    selection: Selection,
+    series: Series,
+    scenario: str | None,
+) -> None:
+    suite, standing = selection.result, None
+    if best := suite["best_references"].get(scenario):
+        report = suite["reports"][scenario]
+        standing = _standing(report, report["policies"].get(series.name), best)
+    corner, shade = (place[0] - 0.5, place[1] - 0.5), SHADES.get(standing or "", "none")
+    edge = {"ec": "k", "zorder": 2} if series.name == best else {"ec": "w"}
+    axes.add_patch(Rectangle(corner, 1, 1, fc=shade, lw=0.7, clip_on=False, **edge))
+    colour = "w" if standing and standing.endswith("ahead") else "k"
+    axes.text(*place, text, ha="center", va="center_baseline", color=colour, in_layout=False)
+
+
+def _standing(report: Report, row: Row | None, best: str) -> str | None:
+    """As the summary counts it. In a scenario with scores, only an overflowing energy has none."""
+    if row is None or row["score"] is None:
+        return "far behind" if row else None
+    rival = report["policies"][best]
+    low, high = differences(report, row, rival)["score_difference_ci95"] or (0, 0)
+    if low <= 0 <= high:
+        return "level"
+    side = "ahead" if low > 0 else "behind"
+    return f"far {side}" if abs(row["score"] - rival["score"]) > _FAR else side
+
+
+def _text(selection: Selection, value: float, decimals: int) -> str:
+    """In few letters, since the widest sets the width of all cells."""
+    if np.isnan(value):
+        return "\N{EN DASH}"
+    if selection.y == "ratio" and selection.is_cost and value < 1000:
+        return ratio_text(value)
+    return _score_text(value, decimals) if selection.y in ("score", "ratio") else _short(value, 3)
+
+
+def _score_text(value: float, decimals: int) -> str:
+    if abs(value) >= 1000:
+        return _short(value, 1)
+    decimals = max(decimals - sum([value <= -1, abs(value) >= 10, abs(value) >= 100]), 0)
+    return with_minus(f"{round(value, decimals) + 0.0:.{decimals}f}")
+
+
+def _short(value: float, digits: int) -> str:
+    return with_minus(re.sub(r"e\+?(-?)0?", r"e\1", f"{value:.{digits}g}"))
