@@ -61,7 +61,7 @@ class Rehearsal(LevelTask):
             return np.zeros(len(seen), np.int64)
 
         packed, endless = self._packed, self._ladder._replace(allowance_j=np.inf)
-        self._packed = delivery.pack(self.feed.cursor, self._progress, endless)
+        self._packed = delivery.pack(self.feed.cursor, self._so_far, endless)
         self.total_return(choose)
         self._packed = packed
         return observations

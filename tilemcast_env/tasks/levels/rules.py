@@ -1,8 +1,9 @@
 """The rules of Quality and Budget.
 
-An episode is cut into *segments* of a few frames, each sent at one *level* of the quality ladder.
-A frame that is delivered earns its level's utility, and a change of level costs. The two tasks
-differ in what their *allowance* of energy is for: each frame, or the whole episode.
+An episode is cut into *segments* of a few frames, each sent at one *level*: one of the rates in
+`ladder_bps`. A frame that is delivered earns its level's *utility*, and a change of level costs.
+The two tasks differ in what their *allowance* of energy is for: each frame, or the whole episode.
+The frames come from `feed`, which draws them ahead. docs/environments.md defines each feature.
 
 A step has two parts. The action mode (`modes.py`) says which level an action picks, and what
 energy its frames then need. `delivery.deliver` then pays for those that fit, and rewards them.
@@ -19,7 +20,7 @@ from tilemcast_env.envs.task import Outcome, Snapshot, Task
 from tilemcast_env.kernels.arrays import Floats, Floats32, Ints, Words
 from tilemcast_env.render import paint_groups
 from tilemcast_env.scenarios.given import GivenFrames
-from tilemcast_env.scenarios.one_frame import solve_frame
+from tilemcast_env.scenarios.one_frame import Schedule, solve_frame
 from tilemcast_env.scenarios.world import World
 from tilemcast_env.tasks import features
 from tilemcast_env.tasks.ladder import make_ladder, must_hold_ladder
@@ -30,6 +31,7 @@ from tilemcast_env.tasks.levels.scene import LevelScene
 _FIELDS = ("ladder_bps", "utility", "segment_frames", "switch_penalty")
 _VIEWER_FEATURES = (*features.VIEWER_FEATURES, "mean_gain")
 _FRAME_FEATURES = (*features.FRAME_FEATURES, "utility", "time_left", "segment_left")
+_NO_LEVEL = -1  # before an episode's first step
 
 
 class LevelTask(Task):
@@ -53,10 +55,8 @@ class LevelTask(Task):
 
     def __init__(self, world: World, envs: int, action: str, action_scale: float | None) -> None:
         must_hold_ladder(world)
-        scenario, mode_type = (
-            world.scenario,
-            self.modes[checks.one_of("action", action, self.modes)],
-        )
+        scenario = world.scenario
+        mode_type = self.modes[checks.one_of("action", action, self.modes)]
         self._ladder = ladder = make_ladder(scenario, self.has_budget)
         super().__init__(world, envs, action, mode_type.block(world, envs, ladder.segment_frames))
         self._mode = mode = mode_type(self.feed, ladder, action_scale)
@@ -67,14 +67,15 @@ class LevelTask(Task):
             self.feed, self.layout.size, ladder.nats[-1], self._even_power_w()
         )
         self._oracle = self.oracle_type(world, ladder)
-        self._progress = delivery.Progress(
+        self._so_far = delivery.Progress(
             running=self.running,
-            level=np.full(envs, -1),
+            level=np.full(envs, _NO_LEVEL),
             spent_j=np.zeros(envs),
             mean_gains=np.ones((envs, scenario.viewers)),
             budget_j=scenario.energy_budget_j,
         )
-        self._packed = delivery.pack(self.feed.cursor, self._progress, ladder)
+        # Plain tuples, which a kernel accepts faster than named ones.
+        self._packed = delivery.pack(self.feed.cursor, self._so_far, ladder)
         self._needed_j = np.zeros(len(self.feed.gains))  # for each frame that the feed holds
 
     def _even_power_w(self) -> float:
@@ -89,16 +90,16 @@ class LevelTask(Task):
 
     def _clear_progress(self, envs: Ints) -> None:
         """Their first frames must have been drawn."""
-        self._progress.level[envs], self._progress.spent_j[envs] = -1, 0.0
-        self._progress.mean_gains[envs] = self.feed.gains.take(self.feed.state_index[envs], 0)
+        self._so_far.level[envs], self._so_far.spent_j[envs] = _NO_LEVEL, 0.0
+        self._so_far.mean_gains[envs] = self.feed.gains.take(self.feed.state_index[envs], 0)
 
     def start_info(self) -> Floats:
         info = super().start_info()
-        info[delivery.LEVEL] = -1
+        info[delivery.LEVEL] = _NO_LEVEL
         return info
 
     def observe(self) -> Floats32:
-        feed, progress, ladder = self.feed, self._progress, self._ladder
+        feed, progress, ladder = self.feed, self._so_far, self._ladder
         feed.refill()
         out = self._observer.observe(progress.mean_gains)
         delivery.observe_progress(
@@ -109,18 +110,25 @@ class LevelTask(Task):
             ladder.utility,
             feed.cursor.frames,
             ladder.segment_frames,
-            ladder.allowance_j if self.has_budget else 0.0,
+            ladder.allowance_j if self.has_budget else 0.0,  # 0 stands for no budget
         )
         return out
 
     def step(self, actions: Any) -> Outcome:
         feed, envs = self.feed, self.feed.envs
-        levels = self._mode.levels(actions, feed.frame, self._progress.level)
+        levels = self._mode.levels(actions, feed.frame, self._so_far.level)
         self._mode.spend(actions, levels, self.running, self._needed_j)
         reward, ended = np.zeros(envs), np.zeros(envs, bool)
-        info, frames = np.zeros((len(self.info_types), envs)), self.frames_a_step
+        info = np.zeros((len(self.info_types), envs))
         delivery.deliver(
-            reward, ended, info, self._packed, levels, frames, self._needed_j, feed.gains
+            reward,
+            ended,
+            info,
+            self._packed,
+            levels,
+            self.frames_a_step,
+            self._needed_j,
+            feed.gains,
         )
         return Outcome(reward, ended, info)
 
@@ -142,12 +150,12 @@ class LevelTask(Task):
         return hindsight.Position(
             episode=self.feed.episode(env),
             frame=int(self.feed.frame[env]),
-            level=int(self._progress.level[env]),
-            spent_j=float(self._progress.spent_j[env]),
+            level=int(self._so_far.level[env]),
+            spent_j=float(self._so_far.spent_j[env]),
         )
 
     def oracle_action(self) -> Any:
-        levels = np.maximum(self._progress.level, 0)  # within a segment, the level stays
+        levels = np.maximum(self._so_far.level, 0)  # within a segment, the level stays
         choosing = self.running & (self.feed.frame % self._ladder.segment_frames == 0)
         for env in np.flatnonzero(choosing).tolist():
             levels[env] = self._oracle.best_level(env, self.progress(env))
@@ -159,24 +167,27 @@ class LevelTask(Task):
 
     def scene(self, env: int, snapshot: Snapshot) -> LevelScene:
         scenario, now, action = self.world.scenario, snapshot.progress, snapshot.action
-        view = (*self.world.geometry.angles_deg(snapshot.directions), snapshot.gains)
+        angles_and_gains = (*self.world.geometry.angles_deg(snapshot.directions), snapshot.gains)
         level = oracle_level = now.level
         if now.frame % self._ladder.segment_frames == 0:
             oracle_level = self._oracle.best_level(env, now, for_picture=True)
         spent_j = now.spent_j if self.has_budget else None
-        played, is_lost = None, False
+        played: Schedule | None = None
+        is_lost = False
         if action is not None:
             level = int(self._mode.levels(action, np.array(now.frame), np.array(now.level)))
             rate_bps = scenario.ladder_bps[level]
-            optimal = solve_frame(scenario, *view, rate_bps=rate_bps)
+            optimal = solve_frame(scenario, *angles_and_gains, rate_bps=rate_bps)
             played = self._mode.schedule(action, optimal, snapshot.gains, rate_bps)
             is_lost = played.energy_j + (spent_j or 0) > self._ladder.allowance_j
         return LevelScene(
             scenario,
             now.frame,
-            *view,
+            *angles_and_gains,
             played=played,
-            oracle=solve_frame(scenario, *view, rate_bps=scenario.ladder_bps[oracle_level]),
+            oracle=solve_frame(
+                scenario, *angles_and_gains, rate_bps=scenario.ladder_bps[oracle_level]
+            ),
             level=level,
             oracle_level=oracle_level,
             spent_j=spent_j,
@@ -211,5 +222,5 @@ class BudgetTask(LevelTask):
 
     def start_info(self) -> Floats:
         info = super().start_info()
-        info[delivery.LEFT] = self._progress.budget_j
+        info[delivery.LEFT] = self._so_far.budget_j
         return info
