@@ -1,4 +1,4 @@
-"""A scene as an RGB picture: the tiles, the gains, and the agent's timeline above the oracle's."""
+"""A scene as a picture: the tiles, the gains, and the agent's timeline above the oracle's."""
 
 from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
@@ -40,7 +40,6 @@ class Painter(ABC, Generic[SceneType]):
         return "+".join(map(str, group.viewers))
 
     def picture(self) -> Picture:
-        """(720, 1120, 3)."""
         figure = new_figure(11.2, 7.2, dpi=100, layout=None)
         figure.text(0.07, 0.955, self.scene.heading(), size=14, weight="bold")
         self.draw_map(figure.add_axes((0.07, 0.49, 0.55, 0.41)))
@@ -48,8 +47,7 @@ class Painter(ABC, Generic[SceneType]):
         self._draw_timelines(figure)
         if (share_left := self.scene.budget_share_left()) is not None:
             _draw_budget(figure, share_left)
-        figure.canvas.draw()
-        return np.array(figure.canvas.buffer_rgba())[..., :3].copy()  # type: ignore[attr-defined]
+        return figure
 
     def draw_gains(self, axes: Axes, colours: Floats, also_shown: Floats | None = None) -> None:
         """A bar for each viewer, on an axis that holds the gains `also_shown` too."""

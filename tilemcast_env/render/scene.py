@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import ceil
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,11 @@ from tilemcast_env.kernels.arrays import Floats, Ints
 from tilemcast_env.scenarios.one_frame import Schedule
 from tilemcast_env.scenarios.settings import Scenario
 
-Picture = NDArray[np.uint8]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Picture: TypeAlias = "Figure"
+UNNAMED = "Agent"
 _MOST_VIEWERS, _MOST_COLUMNS, _MOST_ROWS = 16, 90, 45  # in a text
 
 
@@ -33,6 +37,7 @@ class Scene(ABC):
     played: Schedule | None
     oracle: Schedule
     paint: Callable[[Any], Picture] = field(kw_only=True, repr=False, compare=False)
+    player: str = field(default=UNNAMED, kw_only=True)
 
     @abstractmethod
     def heading(self) -> str: ...
@@ -46,7 +51,7 @@ class Scene(ABC):
     def captions(self) -> tuple[str, str]:
         """Of the agent's schedule and of the oracle's."""
         played = "no action yet" if self.played is None else self.played_summary(self.played)
-        return f"Agent: {played}", f"Oracle: {self.oracle_summary()}"
+        return f"{self.player}: {played}", f"Oracle: {self.oracle_summary()}"
 
     def budget_share_left(self) -> float | None:
         return None
@@ -84,9 +89,11 @@ class Scene(ABC):
             lines.append(f"and {len(self.gains) - _MOST_VIEWERS} more")
         return "\n".join([*lines, *self.captions()]) + "\n"
 
-    def picture(self) -> Picture:
-        """(720, 1120, 3)."""
-        return self.paint(self)
+    def picture(self) -> NDArray[np.uint8]:
+        """What `paint` draws, as pixels: (720, 1120, 3)."""
+        canvas: Any = self.paint(self).canvas
+        canvas.draw()
+        return np.array(canvas.buffer_rgba())[..., :3].copy()
 
 
 def _listed(viewers: tuple[int, ...]) -> str:

@@ -8,27 +8,37 @@ import typer
 
 from tilemcast_agents.cli import options
 from tilemcast_agents.cli.output import tell
-from tilemcast_agents.files import write_atomically
-from tilemcast_agents.playing.setup import make_setup
+from tilemcast_agents.playing.setup import make_setup, suite_setups
 from tilemcast_agents.tasks.table import PROFILES
 
 
 @options.with_scenario_fields
 def render(
     out: Annotated[
-        Path, typer.Option(metavar="FILE", help="An episode as .gif, or a frame as .png.")
+        Path,
+        typer.Option(metavar="FILE", help="An episode as .gif, or a step as .png, .pdf or .svg."),
     ],
     policy: Annotated[
         str | None,
-        typer.Option(help=options.POLICY_HELP, show_default="the task's baseline"),
+        typer.Option(
+            metavar="[NAME=]POLICY", help=options.POLICY_HELP, show_default="the task's baseline"
+        ),
     ] = None,
     task: options.Task = None,
-    scenario: options.Scenario = "cell",
+    scenario: options.OptionalScenario = None,
+    suite: Annotated[
+        str | None,
+        typer.Option(metavar="NAME|PATH", help="A suite, of which --scenario then names one."),
+    ] = None,
     seed: Annotated[int, typer.Option(help="The env's seed.")] = 0,
     action: options.Action = None,
     action_scale: options.ActionScale = None,
     step: Annotated[
-        int | None, typer.Option(help="The step that a PNG shows.", show_default="0, the first")
+        int | None,
+        typer.Option(
+            help="The step that a still shows; -1 is the last.",
+            show_default="0, or for multi_quality -1",
+        ),
     ] = None,
     fps: Annotated[
         float | None, typer.Option(help="Steps a second in a GIF.", show_default="4")
@@ -37,18 +47,26 @@ def render(
     overrides: dict[str, Any],
 ) -> None:
     """Draw a policy at work, above the oracle."""
-    from tilemcast_agents.evaluation import replay
+    from tilemcast_agents.evaluation.replay import Replay
+    from tilemcast_agents.evaluation.selection import known
 
     kind = out.suffix.lower()
-    if kind not in (".gif", ".png"):
-        raise ValueError(f"--out must end in .gif or .png, not {out.name!r}")
-    setup = make_setup(task, scenario, action, action_scale, overrides)
-    episode = (setup, policy or PROFILES[setup.task].baseline, seed)
+    if kind not in (".gif", ".png", ".pdf", ".svg"):
+        raise ValueError(f"--out must end in .pdf, .svg, .gif or .png, not {out.name!r}")
+    if suite is None:
+        setup = make_setup(task, scenario or "cell", action, action_scale, overrides)
+    else:
+        setups = suite_setups(task, suite, action, action_scale, overrides)
+        setup = setups[known("scenario", scenario or next(iter(setups)), list(setups))]
+    [(label, played)] = options.parsed_policies([policy or PROFILES[setup.task].baseline]).items()
+    if not isinstance(played, str):
+        raise ValueError(f"render draws one policy, and {policy!r} names {len(played)}")
+    replay = Replay(setup, played, label, seed)
     idle_flag, idle_value = ("--step", step) if kind == ".gif" else ("--fps", fps)
     if idle_value is not None:
         warnings.warn(f"{idle_flag} changes nothing in a {kind} file", stacklevel=1)
     if kind == ".gif":
-        write_atomically(out, replay.gif_bytes(*episode, 4.0 if fps is None else fps))
+        replay.write_gif(out, 4.0 if fps is None else fps)
     else:
-        write_atomically(out, replay.png_bytes(*episode, step or 0))
+        replay.write_still(out, step)
     tell(f"Wrote {out}")

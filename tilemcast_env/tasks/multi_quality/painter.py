@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.render.picture import Painter
+from tilemcast_env.render.scene import UNNAMED
 from tilemcast_env.render.tile_map import draw_tiles, draw_views, tile_centres
 from tilemcast_env.scenarios.one_frame import Schedule
 from tilemcast_env.tasks.multi_quality.scene import MultiQualityScene
@@ -27,7 +28,8 @@ class LevelPainter(Painter[MultiQualityScene]):
         yaw_deg, pitch_deg = tile_centres(twice)
         axes.scatter(yaw_deg, pitch_deg, s=28, c=self._colours[lowest[twice]], marker="s", lw=0)
         draw_views(axes, self.scene)
-        title = "The agent's tiles by level; small squares: also sent at a lower level"
+        whose = "The agent" if self.scene.player == UNNAMED else self.scene.player
+        title = f"{whose}'s tiles by level; small squares: also sent at a lower level"
         axes.set_title(title, loc="left", size=11)
 
     def draw_channels(self, axes: Axes) -> None:
