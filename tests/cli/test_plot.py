@@ -318,6 +318,15 @@ def test_a_released_sweeps_learner_has_its_interval_over_seeds(results, tmp_path
     assert "No interval: First order" in note_of(figure)
 
 
+def test_an_energy_that_overflows_is_named_in_the_note(tmp_path):
+    starving = {"mine": lambda _: np.array([1.0] + [-1.0] * 7)}
+    report = benchmark(starving, action_scale=30, episodes=1, frames=2, out=tmp_path)
+    assert "mine (overflows)" in note_of(plot(tmp_path))
+    assert "Bars" not in note_of(plot(report))
+    with pytest.raises(ValueError, match="none of these rows has a value"):
+        plot(report, rows=["mine"])
+
+
 def test_a_result_without_scores_is_drawn_by_its_measure(tmp_path):
     report = benchmark(task="multi_quality", viewers=1, episodes=3, out=tmp_path)
     assert plot(report).axes[0].get_xlabel() == "Return"

@@ -20,7 +20,7 @@ Drawn = tuple[float, list[str]]
 """The height that a panel needs, in inches, and the sentences of its note."""
 
 OFF_SCALE = "Off the scale, not drawn"
-_REFERENCE_LOOKS = {"color": "0.25", "marker": "o", "mfc": "w"}
+_REFERENCE_LOOKS: dict[str, Any] = {"color": "0.25", "marker": "o", "mfc": "w"}
 _LOG_SPAN = 8
 _LEAST_EXCESS = 1e-6  # actions have 32 bits
 
@@ -77,26 +77,28 @@ def _on_scale(selection: Selection) -> tuple[list[Series], dict[str, Bools], lis
     for one in selection.series:
         means, held = one.mean[~np.isnan(one.mean)], on_scale[one.name].sum()
         if len(means) < len(one.mean):
-            lacking.append(f"{one.label} (in part)" if len(means) else one.label)
+            overflows = any(row.get(selection.profile.measure.key, 0) is None for row in one.rows)
+            lacking.append(one.label + " (overflows)" * overflows + " in places" * bool(len(means)))
         if 2 * held <= len(means) > 0:
             ends = dict.fromkeys(_y_text(selection, end) for end in (means.min(), means.max()))
             far.append(f"{one.label} ({' to '.join(ends)})")
         elif len(means):
             shown.append(one)
             cut += [one.label] if held < len(means) else []
-    learners = [
-        f"{max(row.get('seeds', 0) for row in one.rows):.0f} seeds of {one.label}"
-        for one in shown
-        if any(row.get("seeds", 0) > 1 for row in one.rows)
-    ]
-    episodes = f"{selection.reports[0].get('episodes', 'the')} episodes"
-    bare = [one for one in shown if (np.isnan(one.low) & ~np.isnan(one.mean)).any()]
-    notes = [f"Bars: 95% intervals over {episodes}{', or over ' * bool(learners)}"]
-    notes[0] += f"{', '.join(learners)}."
-    notes += named("No interval", [one.label for one in bare if one.name != CEILING_NAME])
-    notes += heavy_tail_note(shown)
+    notes = _interval_notes(selection, shown) + heavy_tail_note(shown)
     notes += named(OFF_SCALE, far) + named("Partly off the scale", cut)
     return shown, on_scale, notes + named("No value", lacking)
+
+
+def _interval_notes(selection: Selection, shown: Sequence[Series]) -> list[str]:
+    seeds = {one.label: max(row.get("seeds", 0) for row in one.rows) for one in shown}
+    learners = [f"{count:.0f} seeds of {label}" for label, count in seeds.items() if count > 1]
+    over = [", ".join(learners)] if learners else []
+    if any(not seeds[one.label] and np.isfinite(one.low).any() for one in shown):
+        over.insert(0, f"{selection.reports[0].get('episodes', 'the')} episodes")
+    bare = [one for one in shown if (np.isnan(one.low) & ~np.isnan(one.mean)).any()]
+    notes = [f"Bars: 95% intervals over {', or over '.join(over)}."] if over else []
+    return notes + named("No interval", [one.label for one in bare if one.name != CEILING_NAME])
 
 
 def named(what: str, labels: Sequence[str]) -> list[str]:

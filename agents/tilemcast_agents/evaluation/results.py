@@ -196,8 +196,10 @@ def _scores(path: Path) -> list[tuple[str, str, str, dict[str, Any]]]:
             if None in line:
                 raise ValueError(f"the line of {name!r} has too many cells")
             found.append((task, title, name, row | {"heavy_tailed": False}))
+        if not found:
+            raise ValueError("it has no rows")
     except (KeyError, ValueError, csv.Error) as error:
-        cause = f"it has no column {error}" if isinstance(error, KeyError) else error
+        cause = f"no column {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ValueError(
             f"{path} is not as a sweep wrote it: {cause}. `tilemcast sweep` writes it anew"
         ) from None

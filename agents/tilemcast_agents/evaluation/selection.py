@@ -109,8 +109,9 @@ def selections(parts: Mapping[str, Result], rows: Rows, y: str | None) -> dict[s
     found = {title: Selection(one, chosen, y or _default_y(one)) for title, one in parts.items()}
     found = {title: selection for title, selection in found.items() if selection.labels}
     every_mean = (one.mean for selection in found.values() for one in selection.series)
-    if y is not None and all(np.isnan(mean).all() for mean in every_mean):
-        raise ValueError(f"none of these rows has a value of {y!r}. Choose another y")
+    if (y or chosen) and all(np.isnan(mean).all() for mean in every_mean):
+        shown = next(iter(found.values())).y
+        raise ValueError(f"none of these rows has a value of {shown!r}. Choose other rows or y")
     return found
 
 

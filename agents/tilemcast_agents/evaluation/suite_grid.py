@@ -17,7 +17,7 @@ from tilemcast_agents.evaluation.curves import (
     with_minus,
 )
 from tilemcast_agents.evaluation.paper_style import LINE_IN, plain_label, text_size_in
-from tilemcast_agents.evaluation.rows import Report, Row, differences
+from tilemcast_agents.evaluation.rows import CEILING_NAME, Report, Row, differences
 from tilemcast_agents.evaluation.selection import LOWEST_SCORE, Selection, Series
 
 _FAR = 0.1
@@ -44,7 +44,7 @@ def draw_suite(panel: FigureBase, selection: Selection) -> Drawn:
     labels = [plain_label(one.label, 24) for one in shown]
     heads = [*(plain_label(name, 90) for name in names), "IQM"][: values.shape[1]]
 
-    cell_in = text_size_in(panel, [text for row in texts for text in row])[0] + 0.04
+    cell_in = text_size_in(panel, [text for row in texts for text in row])[0] + 0.02
     head_in = text_size_in(panel, heads)[0]
     room_in = paper_style.room_in(panel) - text_size_in(panel, labels)[0] - 0.05
     bands = -(-len(heads) // max(int(room_in / cell_in), 1))
@@ -84,7 +84,7 @@ def _on_scale(selection: Selection) -> tuple[list[Series], list[str]]:
         score = selection.result["summary"].get(one.name, {}).get("score") or 0
         if score < LOWEST_SCORE:
             far.append(f"{one.label} (score {_score_text(score, 2)})")
-        elif not (is_relative and one.name == "oracle"):
+        elif one.name != CEILING_NAME and not (is_relative and one.name == "oracle"):
             shown.append(one)
     return (shown, far) if shown else (selection.series, [])
 

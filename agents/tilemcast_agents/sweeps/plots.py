@@ -13,6 +13,7 @@ from matplotlib.ticker import EngFormatter, NullFormatter
 
 from tilemcast_agents.evaluation.curves import lay_out_ratios
 from tilemcast_agents.evaluation.paper_style import (
+    LINE_IN,
     PaperFigure,
     add_legend,
     add_note,
@@ -94,7 +95,9 @@ def energy_ratios(boards: Sequence[Leaderboard]) -> Figure | None:
     boards = [board for board in boards if _rows_with(board, "frame_ratio_p99")]
     if not boards:
         return None
-    height_in = 0.7 + 0.18 * max(len(board.report["policies"]) for board in boards)
+    names = [board.report["policies"] for board in boards]
+    lines_a_row = 1 + max(plain_label(name, 24).count("\n") for each in names for name in each)
+    height_in = 0.6 + (0.04 + LINE_IN * lines_a_row) * max(map(len, names))
     with _panels(boards, most_across=2, height_in=height_in) as (figure, panels):
         for axes, board in zip(panels, boards, strict=True):
             _draw_ratios(axes, _rows_with(board, "frame_ratio_p99"))
