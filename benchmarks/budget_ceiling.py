@@ -95,7 +95,7 @@ def cubic_basis(features):
 
 
 def values(weights, features, ladder):
-    """V, as (..., previous level, knots). `weights` give each level's Y, and are None at the end."""
+    """V, as (..., previous level, knots). `weights` give each level's Y; None at the end."""
     shape = (*features.shape[:-1], len(ladder.utility), len(KNOTS))
     if weights is None:
         return np.zeros(shape)
