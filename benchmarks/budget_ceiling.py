@@ -22,7 +22,8 @@ from tilemcast_env.scenarios.draws import CONTINUATIONS, derived_keys
 from tilemcast_env.toolkit import Feed, least_energy_by_rate, make_ladder, make_world, write_loads
 
 UNITS = 4000  # in a whole budget
-KNOTS = np.unique(np.rint(UNITS * np.linspace(0, 1, 32) ** 2).astype(np.int64))  # where V is fitted
+KNOTS = np.unique(np.rint(UNITS * np.linspace(0, 1, 24) ** 2).astype(np.int64))  # where V is fitted
+USUAL_LOG = -1.5  # of the hidden features
 EPISODES_AT_ONCE = 50
 
 
@@ -80,7 +81,7 @@ def hidden_features(feed, ladder):
         path = np.exp(log_path_gain)
         slow = path * 10 ** (world.scenario.channel.shadowing_db * shadowing / 10)
         all_gains += [(present + slow) / 2, slow, path]
-    columns, loads = [feed.loads[last].sum(axis=1) / 200], np.empty(present.shape)
+    columns, loads = [feed.loads[last].sum(axis=1) / 1500], np.empty(present.shape)
     for gains in all_gains:
         write_loads(np.arange(feed.envs), world.masks, directions, gains, loads)
         [energy_j] = least_energy_by_rate(loads, gains, ladder.nats[-2:-1], *world.link).T
@@ -89,19 +90,17 @@ def hidden_features(feed, ladder):
 
 
 def cubic_basis(features):
-    padded = np.concatenate([np.ones((*features.shape[:-1], 1)), features / 2], axis=-1)
+    """In squashed features, since a value levels off at both ends."""
+    squashed = np.tanh((features - USUAL_LOG) / 2)
+    padded = np.concatenate([np.ones((*features.shape[:-1], 1)), squashed], axis=-1)
     triples = np.array(list(combinations_with_replacement(range(padded.shape[-1]), 3))).T
     return padded[..., triples[0]] * padded[..., triples[1]] * padded[..., triples[2]]
 
 
 def values(weights, features, ladder):
-    """V, as (..., previous level, knots). `weights` give each level's Y; None at the end."""
+    """V, as (..., previous level, knots). After the last segment it is 0, and has no weights."""
     shape = (*features.shape[:-1], len(ladder.utility), len(KNOTS))
-    if weights is None:
-        return np.zeros(shape)
-    by_level = (cubic_basis(features) @ weights).reshape(shape)
-    best = [(by_level - cost[:, None]).max(axis=-2) for cost in ladder.switch_cost[:-1]]
-    return np.stack(best, axis=-2)
+    return np.zeros(shape) if weights is None else (cubic_basis(features) @ weights).reshape(shape)
 
 
 @numba.njit
@@ -116,6 +115,7 @@ def mean_worth(spent, later, utility, budgets):
         for path in range(paths):
             fitting, knot, cost = 0, 0, spent[path, -1, level]
             worth = later[path, level]
+            slopes = np.diff(worth) / np.diff(KNOTS)
             for index, budget in enumerate(budgets):
                 while fitting < frames and spent[path, fitting, level] <= budget:
                     fitting += 1
@@ -123,8 +123,8 @@ def mean_worth(spent, later, utility, budgets):
                 if fitting == frames:
                     while KNOTS[knot + 1] < budget - cost:
                         knot += 1
-                    share = (budget - cost - KNOTS[knot]) / (KNOTS[knot + 1] - KNOTS[knot])
-                    total[level, index] += worth[knot] + share * (worth[knot + 1] - worth[knot])
+                    beyond = budget - cost - KNOTS[knot]
+                    total[level, index] += worth[knot] + beyond * slopes[knot]
     return total / paths
 
 
@@ -133,11 +133,10 @@ def fit(world, keys, continuations):
     ladder, following = make_ladder(world.scenario, has_budget=True), [None]
     for segment in reversed(list(draw_segments(world, keys, continuations))[1:]):
         later = values(following[0], segment.next_features, ladder)
-        worth = [
-            mean_worth(*paths, ladder.utility, KNOTS).ravel()
-            for paths in zip(segment.spent, later, strict=True)
-        ]
-        following.insert(0, np.linalg.lstsq(cubic_basis(segment.features), worth, rcond=1e-6)[0])
+        paths = zip(segment.spent, later, strict=True)
+        worth = np.array([mean_worth(*each, ladder.utility, KNOTS) for each in paths])
+        best = np.hstack([(worth - cost[:, None]).max(axis=1) for cost in ladder.switch_cost[:-1]])
+        following.insert(0, np.linalg.lstsq(cubic_basis(segment.features), best, rcond=1e-8)[0])
     return following
 
 
@@ -174,7 +173,7 @@ def best_in_hindsight(spent_by_segment, later_by_segment, ladder):
 if __name__ == "__main__":
     EPISODES, cell = 1000, make_world("cell")
     following = fit(cell, keys_of(tuning_seeds(8000)), continuations=8)
-    ceiling = bounds(cell, keys_of(evaluation_seeds(0, EPISODES)), following, continuations=128)
+    ceiling = bounds(cell, keys_of(evaluation_seeds(0, EPISODES)), following, continuations=64)
     samples = (ceiling, *rows.ends_of_scale(benchmark(task="budget", episodes=EPISODES)))
     low, high = statistics.score_interval(*samples)
     print(
