@@ -17,8 +17,9 @@ from tilemcast_agents.evaluation.curves import (
     with_minus,
 )
 from tilemcast_agents.evaluation.paper_style import LINE_IN, plain_label, text_size_in
-from tilemcast_agents.evaluation.rows import CEILING_NAME, Report, Row, differences
+from tilemcast_agents.evaluation.rows import CEILING_NAME, Report, Row
 from tilemcast_agents.evaluation.selection import LOWEST_SCORE, Selection, Series
+from tilemcast_agents.evaluation.summary import standing
 
 _FAR = 0.1
 # Lightness falls steadily, so the order survives grey print.
@@ -97,27 +98,24 @@ def _draw_cell(
     series: Series,
     scenario: str | None,
 ) -> None:
-    suite, standing = selection.result, None
+    suite, side = selection.result, None
     if best := suite["best_references"].get(scenario):
         report = suite["reports"][scenario]
-        standing = _standing(report, report["policies"].get(series.name), best)
-    corner, shade = (place[0] - 0.5, place[1] - 0.5), SHADES.get(standing or "", "none")
+        side = _standing(report, report["policies"].get(series.name), best)
+    corner, shade = (place[0] - 0.5, place[1] - 0.5), SHADES.get(side or "", "none")
     edge = {"ec": "k", "zorder": 2} if series.name == best else {"ec": "w"}
     axes.add_patch(Rectangle(corner, 1, 1, fc=shade, lw=0.7, clip_on=False, **edge))
-    colour = "w" if standing and standing.endswith("ahead") else "k"
+    colour = "w" if side and side.endswith("ahead") else "k"
     axes.text(*place, text, ha="center", va="center_baseline", color=colour, in_layout=False)
 
 
 def _standing(report: Report, row: Row | None, best: str) -> str | None:
-    """As the summary counts it. In a scenario with scores, only an overflowing energy has none."""
-    if row is None or row["score"] is None:
-        return "far behind" if row else None
+    if row is None:
+        return None
     rival = report["policies"][best]
-    low, high = differences(report, row, rival)["score_difference_ci95"] or (0, 0)
-    if low <= 0 <= high:
-        return "level"
-    side = "ahead" if low > 0 else "behind"
-    return f"far {side}" if abs(row["score"] - rival["score"]) > _FAR else side
+    side = standing(report, row, rival)
+    is_far = row["score"] is None or abs(row["score"] - rival["score"]) > _FAR
+    return f"far {side}" if is_far and side != "level" else side
 
 
 def _text(selection: Selection, value: float, decimals: int) -> str:

@@ -41,6 +41,12 @@ def _score(row: Row) -> float:
     return -np.inf if row["score"] is None else float(row["score"])
 
 
+def standing(report: Report, row: Row, rival: Row) -> str:
+    """By the paired interval: ahead, level or behind."""
+    low, high = differences(report, row, rival)["score_difference_ci95"] or (0, 0)
+    return "behind" if high < 0 or row["score"] is None else "ahead" if low > 0 else "level"
+
+
 def _summary(policy: str, scored: Mapping[str, Report], scenarios: int) -> dict[str, Any]:
     reports = {place: report for place, report in scored.items() if policy in report["policies"]}
     rows = {place: report["policies"][policy] for place, report in reports.items()}
@@ -49,9 +55,7 @@ def _summary(policy: str, scored: Mapping[str, Report], scenarios: int) -> dict[
     for place, report in reports.items():
         rival = report["policies"][_best_reference(report)]
         leads.append(scores[place] - _score(rival))
-        low, high = differences(report, rows[place], rival)["score_difference_ci95"] or (0, 0)
-        is_behind = high < 0 or rows[place]["score"] is None
-        standings["behind" if is_behind else "ahead" if low > 0 else "level"] += 1
+        standings[standing(report, rows[place], rival)] += 1
     values = {
         "score": statistics.interquartile_mean(list(scores.values())) if rows else np.nan,
         "worst_score": min(scores.values(), default=np.nan),
@@ -63,7 +67,7 @@ def _summary(policy: str, scored: Mapping[str, Report], scenarios: int) -> dict[
         "score_ci95": None if figures["score"] is None else _interval(policy, reports),
         "heavy_tailed": any(row["heavy_tailed"] for row in rows.values()),
         "worst_scenario": min(scores, key=scores.__getitem__, default=None),
-        **{standing: standings[standing] for standing in ("ahead", "level", "behind")},
+        **{side: standings[side] for side in ("ahead", "level", "behind")},
         "left_out": scenarios - len(rows),
         **{key: row[key] for row in rows.values() for key in ("seeds", "steps") if key in row},
     }
