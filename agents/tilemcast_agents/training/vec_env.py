@@ -73,10 +73,14 @@ class SB3VecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """Each sub-env's own part of `state`, `levels` and the like, or else what they share."""
-        core, rows = self.envs.unwrapped, self._rows(indices)
+        core: Any = self.envs.unwrapped
+        rows = self._rows(indices)
         if attr_name in ("observation_space", "action_space"):
             attr_name = f"single_{attr_name}"
         value = getattr(core, attr_name)
+        if attr_name in ("scenario", "world"):  # in a suite, these differ
+            plain = [env for env in core.plain_envs for _ in range(env.num_envs)]
+            return [getattr(plain[row], attr_name) for row in rows]
         if attr_name in _METHODS:
             return [partial(self._answer, attr_name, row) for row in rows]
         if attr_name in vars(core):  # stored for all, as by `set_attr`
@@ -127,8 +131,6 @@ def _for_all(by_env: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
 
 
 def _part_of(value: Any, index: int) -> Any:
-    if isinstance(value, tuple):  # a suite's scenarios
-        return value[index]
     if isinstance(value, np.ndarray):
         return value[index] if value.ndim > 1 else value.item(index)
     if not is_dataclass(value) or isinstance(value, type):
