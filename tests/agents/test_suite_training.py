@@ -69,7 +69,8 @@ def shaken_model(job):
 def test_a_run_plays_as_it_learned_in_suites_and_plain_envs(task, algo, action, briefed):
     from tilemcast_agents.training.learning import run_of
 
-    job = pickle.loads(pickle.dumps(job_for(task, algo, action, briefed=briefed)))
+    own_seeds = {"twin_advantages": False, "twins": 1} if task == "budget" else {}
+    job = pickle.loads(pickle.dumps(job_for(task, algo, action, briefed=briefed, **own_seeds)))
     model = shaken_model(job)
     run, twins = run_of(job, model, []), job.settings.get("twins", 1)
     seeds = model.env.seed(0)
@@ -151,6 +152,42 @@ def test_twins_are_compared_when_their_own_episode_ends():
         leads = (returns - returns.mean(axis=1, keepdims=True)) * 8 / 7 * ended[:, None]
         np.testing.assert_allclose(twins.step(actions)[1], leads.ravel(), atol=1e-6)
         returns[ended] = 0
+
+
+def test_twins_that_spent_their_budget_early_meet_the_others_again():
+    from tilemcast_agents.training.models import make_model
+
+    settings = {"envs": 4, "twins": 4, "twin_advantages": True, "n_steps": 128}
+    world = make_world("cell", frames=25, ladder_bps=[1e3, 1e6])
+    model = make_model(make_job(Setup("budget", world), settings=settings), 0)
+    first, ends = model.env.reset(), []
+    for _ in range(5):
+        observations, _, dones, infos = model.env.step(np.array([0, 0, 1, 1]))
+        ends.append(dones.tolist())
+    assert [False, False, True, True] in ends
+    assert ends[-1] == [True] * 4
+    assert (observations == observations[0]).all()
+    assert (observations != first).any()
+    assert not infos[0]["TimeLimit.truncated"]
+
+    import torch
+
+    buffer = model.rollout_buffer
+    buffer.rewards[-1] = [1, 2, 3, 6]
+    buffer.compute_returns_and_advantage(torch.zeros(4), np.ones(4))
+    np.testing.assert_allclose(buffer.returns[-1], [1, 2, 3, 6])
+    np.testing.assert_allclose(buffer.advantages[-1], np.array([-2, -1, 0, 3]) * 4 / 3, atol=1e-6)
+    buffer.episode_starts[-2, 3] = 1  # the last twin's episode is now a filler
+    buffer.compute_returns_and_advantage(torch.zeros(4), np.ones(4))
+    np.testing.assert_allclose(buffer.advantages[-1], [-2 / 3, 2 / 3, 2, 0], atol=1e-6)
+
+
+def test_each_sub_env_has_its_own_scenario():
+    from tilemcast_agents import make_sb3_vec_env
+
+    envs = make_sb3_vec_env(ENERGY, 4, suite=SUITE)
+    assert [scenario.viewers for scenario in envs.get_attr("scenario")] == [2, 2, 5, 5]
+    assert [world.scenario.viewers for world in envs.get_attr("world")] == [2, 2, 5, 5]
 
 
 def stop_halfway(done, steps, score):

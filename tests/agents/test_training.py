@@ -255,7 +255,7 @@ def test_a_stopped_run_resumes_and_an_old_one_stays_until_replaced(train, tmp_pa
         ({"settings": {"envs": 6}}, "multiple of twins"),
         (
             {"task": "budget", "settings": {"twins": 4}},
-            "twins is for the energy or quality or multi_quality or delayed task",
+            "twins is for the energy or multi_quality or delayed task",
         ),
     ],
 )

@@ -87,6 +87,10 @@ class _NumPyBackend:
         outputs: Floats32 = half + half * np.tanh(half)
         return outputs
 
+    def sigmoid(self, inputs: Floats32) -> Floats32:
+        outputs: Floats32 = (1 + np.tanh(inputs / 2)) / 2
+        return outputs
+
     def join(self, parts: Sequence[Floats32]) -> Floats32:
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 

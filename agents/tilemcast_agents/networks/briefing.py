@@ -15,9 +15,8 @@ from tilemcast_env import ObservationLayout, Scenario
 from tilemcast_env.toolkit import Bools, Floats32, Ints
 
 Features = Mapping[str, Any]
-ROLES = ("present", "weight", "reach", "prior")
-"""An item's first features: whether it exists, its weight in pools, and its outputs' factor and
-offset."""
+ROLES = {"present": 1, "weight": 1, "prior": 0, "reach": 1, "stake": 0, "risk": 0}
+"""An item's first features, with their defaults. `ItemNetwork` says what they do."""
 
 
 class Briefing(ABC):
@@ -46,7 +45,7 @@ class Briefing(ABC):
         if rows != len(self._is_first):
             self._memory = {}
         self._is_first = self._begins(seen) | (not self._memory)
-        features = {"present": 1, "reach": 1, "prior": 0, **self._features(seen)}
+        features = {**ROLES, **self._features(seen)}
         briefings = np.empty((rows, self.layout.size), np.float32)
         for name, place in self.layout.split(briefings).items():
             place.reshape(rows, -1)[:] = features[name]

@@ -10,23 +10,28 @@ from tilemcast_agents.networks.briefing import ROLES
 from tilemcast_agents.networks.network import Backend, Dense, Network, Tensor
 from tilemcast_env import ObservationLayout
 
-_PRESENT, _WEIGHT, _REACH, _PRIOR = range(len(ROLES))
+_PRESENT, _WEIGHT, _PRIOR, _REACH, _STAKE, _RISK = range(len(ROLES))
 _VALUE_WIDTH = 64
 
 
 class ItemNetwork(Network):
     """Gives `outputs` numbers for each item, and zeros for one that is absent, at no cost.
 
+    An item counts in the pool with its `weight`. Where the layers give it x, its output is
+    prior + reach x. With `has_risk` they also give y, and stake sigmoid(risk + y) is taken off.
+
     With no `outputs` it is a critic, which values the frame's features alone.
     """
 
     kind = "items"
 
-    def __init__(self, item_size: int, frame_size: int, hidden: int, outputs: int) -> None:
+    def __init__(
+        self, item_size: int, frame_size: int, hidden: int, outputs: int, has_risk: bool
+    ) -> None:
         self._stride, self._frame_size = item_size, frame_size
-        self._hidden, self._outputs = hidden, outputs
+        self._hidden, self._outputs, self._has_risk = hidden, outputs, has_risk
         sizes = {"item_size": item_size, "frame_size": frame_size}
-        self.arguments = sizes | {"hidden": hidden, "outputs": outputs}
+        self.arguments = sizes | {"hidden": hidden, "outputs": outputs, "has_risk": has_risk}
 
     def layers(self) -> dict[str, Dense]:
         hidden = self._hidden
@@ -42,7 +47,9 @@ class ItemNetwork(Network):
             "context": Dense(hidden + self._frame_size, hidden),
             "context_to_item": Dense(hidden, hidden, has_bias=False),
             "item": Dense(hidden, hidden),
-            "item_out": Dense(hidden, self._outputs, quiet=True),
+            "item_out": Dense(
+                hidden + self._stride - len(ROLES), self._outputs + int(self._has_risk), quiet=True
+            ),
         }
 
     def forward(self, net: Backend, inputs: Tensor) -> Tensor:
@@ -54,13 +61,18 @@ class ItemNetwork(Network):
         every_item = inputs[:, : -self._frame_size].reshape(-1, self._stride)
         places = net.places(every_item[:, _PRESENT] > 0)
         items, rows = net.take(every_item, places), places // (len(every_item) // len(inputs))
-        own = net.dense("item_in", items[:, len(ROLES) :])
+        features = items[:, len(ROLES) :]
+        own = net.dense("item_in", features)
         encoded = net.silu(own + net.take(net.dense("frame_in", frame), rows))
         pool = net.add_up(items[:, _WEIGHT, None] * encoded, rows, len(inputs))
         context = net.silu(net.dense("context", net.join([pool, frame])))
         context = net.take(net.dense("context_to_item", context), rows)
         informed = net.silu(net.dense("item", encoded) + context)
-        outputs = net.dense("item_out", informed) * items[:, _REACH, None] + items[:, _PRIOR, None]
+        learned = net.dense("item_out", net.join([informed, features]))
+        outputs = items[:, _PRIOR, None] + items[:, _REACH, None] * learned[:, : self._outputs]
+        if self._has_risk:
+            chance = net.sigmoid(items[:, _RISK, None] + learned[:, -1:])
+            outputs = outputs - items[:, _STAKE, None] * chance
         return net.add_up(outputs, places, len(every_item)).reshape(len(inputs), -1)
 
 
@@ -72,11 +84,13 @@ class ItemArchitecture(Architecture):
 
     @staticmethod
     def reads(layout: ObservationLayout) -> bool:
-        return layout.viewer_features[: len(ROLES)] == ROLES
+        return layout.viewer_features[: len(ROLES)] == tuple(ROLES)
 
     def _network(self, outputs: int) -> ItemNetwork:
         sizes = (len(self.layout.viewer_features), len(self.layout.frame_features))
-        return ItemNetwork(*sizes, self.hidden, outputs)
+        return ItemNetwork(
+            *sizes, self.hidden, outputs, isinstance(self.action_space, spaces.Discrete)
+        )
 
     def _outputs(self) -> int:
         return spaces.flatdim(self.action_space) // self.layout.viewers

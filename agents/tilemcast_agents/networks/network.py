@@ -34,6 +34,8 @@ class Backend(Protocol):
 
     def silu(self, inputs: Tensor) -> Tensor: ...
 
+    def sigmoid(self, inputs: Tensor) -> Tensor: ...
+
     def join(self, parts: Sequence[Tensor]) -> Tensor:
         """Along the last axis."""
 

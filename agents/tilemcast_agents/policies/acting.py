@@ -15,10 +15,8 @@ from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import Scenario
 from tilemcast_env.toolkit import TASKS, Floats32, Padding, SingleEnv
 
-NETWORK_TYPES = {
-    network.kind: network
-    for network in (ItemNetwork, *(task.architecture.network_type for task in PROFILES.values()))
-}
+_NETWORKS = [profile.architecture.network_type for profile in PROFILES.values()]
+NETWORK_TYPES = {network.kind: network for network in _NETWORKS} | {ItemNetwork.kind: ItemNetwork}
 _ENTRIES_BEFORE_TILTS = {"joint": 1}  # by action mode: the level
 
 

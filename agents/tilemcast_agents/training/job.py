@@ -19,6 +19,7 @@ from tilemcast_env.toolkit import NativeVectorEnv, SingleEnv, World
 _TUNED = ("ppo", "a2c", "sac", "td3", "dqn")
 # `stock-NAME` is Stable-Baselines3's own MlpPolicy and defaults, on one env.
 ALGORITHMS = (*_TUNED, *(f"stock-{name}" for name in _TUNED))
+_ON_POLICY = ("ppo", "a2c")
 _STOCK_STEPS = 200_000
 _PRESETS = Path(__file__).with_name("presets.toml")
 
@@ -128,11 +129,21 @@ def make_job(
     chosen = _preset(algo, action, setup.task, on_suite=bool(suite))
     if settings:
         chosen |= checked_settings(algo.removeprefix("stock-"), settings)
-    for aid, off in {"twins": 1, "log_reward": False, "worst_regret": None}.items():
+    aids = {"twins": 1, "log_reward": False, "worst_regret": None}
+    if chosen.get("twin_advantages"):
+        if (
+            aids.pop("twins") == chosen.get("twins", 1)
+            or "worst_regret" in chosen
+            or algo not in _ON_POLICY
+        ):
+            raise ValueError(
+                "the setting twin_advantages needs ppo or a2c, and twins without worst_regret"
+            )
+    for aid, off in aids.items():
         if chosen.get(aid, off) != off and aid not in PROFILES[setup.task].training_aids:
             tasks = " or ".join(task for task, p in PROFILES.items() if aid in p.training_aids)
             raise ValueError(f"the setting {aid} is for the {tasks} task")
-    can_be_briefed = algo in ("ppo", "a2c") and action == modes[0] and "hidden" in chosen
+    can_be_briefed = algo in _ON_POLICY and action == modes[0] and "hidden" in chosen
     if chosen.get("briefed") and not can_be_briefed:
         raise ValueError("the setting briefed is for ppo and a2c, in a task's default action mode")
     if suite:

@@ -20,7 +20,7 @@ from tilemcast_agents.training.job import Job
 from tilemcast_agents.training.rewards import ScaledReward
 from tilemcast_agents.training.settings import OWN_SETTINGS
 from tilemcast_agents.training.torch_networks import TorchNetwork, to_plain
-from tilemcast_agents.training.twins import EpisodeTwins, Twins
+from tilemcast_agents.training.twins import EpisodeTwins, RegroupedTwins, TwinBuffer, Twins
 from tilemcast_agents.training.vec_env import SB3VecEnv
 
 _FAMILIES: dict[str, tuple[Any, Any]] = {
@@ -57,6 +57,9 @@ def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
         arguments["action_noise"] = NormalActionNoise(np.zeros_like(spread), spread)
     elif "log_std" in settings and isinstance(env.action_space, Box):
         policy_kwargs["log_std_init"] = settings["log_std"]
+    if settings.get("twin_advantages"):
+        arguments["rollout_buffer_class"] = TwinBuffer
+        arguments["rollout_buffer_kwargs"] = {"twins": settings["twins"]}
     # The rate is 0 for the last rollout, so a run of only one is not annealed.
     if settings.get("anneal") and job.steps > env.num_envs * settings.get("n_steps", 1):
         arguments["learning_rate"] = lambda left: max(left, 0) * settings["learning_rate"]
@@ -90,6 +93,8 @@ def _training_env(job: Job) -> VecEnv:
     env = ScaledReward(env, settings.get("reward_scale", 1.0), settings.get("log_reward", False))
     if twins == 1:
         return env
+    if settings.get("twin_advantages"):
+        return RegroupedTwins(env, twins)
     if "worst_regret" in settings:
         worst_regret = settings["worst_regret"] * settings.get("reward_scale", 1.0)
         return EpisodeTwins(env, twins, worst_regret)

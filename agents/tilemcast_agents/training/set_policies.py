@@ -65,7 +65,7 @@ def _unsupported(problem: str) -> ImportError:
 class _WithSetNetworks(BasePolicy):
     """`_private_names` are those of `_stock_policy` that a subclass overrides or calls."""
 
-    _stock_policy: ClassVar[type[BasePolicy]] = BasePolicy
+    _stock_policy: ClassVar[type] = BasePolicy
     _private_names: ClassVar[tuple[str, ...]] = ("_get_constructor_parameters",)
 
     def __init__(

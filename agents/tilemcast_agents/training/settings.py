@@ -21,6 +21,7 @@ OWN_SETTINGS = {
     "log_reward": False,
     "anneal": False,
     "briefed": False,
+    "twin_advantages": False,
 }
 _SET_BY_US = ("policy", "env", "seed", "device", "policy_kwargs", "tensorboard_log")
 _LEAST = {"learning_starts": 0, "verbose": 0, "gradient_steps": -1, "sde_sample_freq": -1}

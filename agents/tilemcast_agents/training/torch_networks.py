@@ -50,6 +50,9 @@ class TorchNetwork(nn.Module):
     def silu(self, inputs: torch.Tensor) -> torch.Tensor:
         return nn.functional.silu(inputs)
 
+    def sigmoid(self, inputs: torch.Tensor) -> torch.Tensor:
+        return inputs.sigmoid()
+
     def join(self, parts: Sequence[torch.Tensor]) -> torch.Tensor:
         return torch.cat(list(parts), dim=-1)
 

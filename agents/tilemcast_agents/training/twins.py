@@ -6,9 +6,10 @@ unbiased, since no action of its own changes theirs, and it uses no oracle.
 """
 
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
+from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
@@ -34,13 +35,7 @@ class Twins(VecEnvWrapper):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
-        return observations, self._less_the_others(rewards), dones, infos
-
-    def _less_the_others(self, rewards: np.ndarray) -> np.ndarray:
-        own = rewards.reshape(-1, self._size)
-        others = (own.sum(axis=1, keepdims=True) - own) / (self._size - 1)
-        differences: np.ndarray = (own - others).ravel()
-        return differences
+        return observations, _less_the_others(rewards, self._size), dones, infos
 
 
 class EpisodeTwins(Twins):
@@ -64,6 +59,60 @@ class EpisodeTwins(Twins):
         self._returns += rewards.reshape(self._returns.shape)
         ended = dones.reshape(self._returns.shape)  # in a suite, group by group
         least = self._returns.max(axis=1, keepdims=True) - self._worst_regret
-        rewards = self._less_the_others(np.maximum(self._returns, least) * ended)
+        rewards = _less_the_others(np.maximum(self._returns, least) * ended, self._size)
         self._returns[ended] = 0
         return observations, rewards, dones, infos
+
+
+class RegroupedTwins(Twins):
+    """For `TwinBuffer`, so rewards stay as they are. An episode may end before its twins' do.
+
+    Once every env has ended one, all are cut off and start new ones together.
+    """
+
+    def __init__(self, venv: VecEnv, size: int) -> None:
+        super().__init__(venv, size)
+        self._has_ended, self._next_seed = np.zeros(self.num_envs, bool), 0
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        self._next_seed = (seed or 0) + self.num_envs
+        return super().seed(seed)
+
+    def reset(self) -> VecEnvObs:
+        self._has_ended[:] = False
+        return super().reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations: Any
+        observations, rewards, dones, infos = self.venv.step_wait()
+        self._has_ended |= dones
+        if not self._has_ended.all():
+            return observations, rewards, dones, infos
+        for row in np.flatnonzero(~dones).tolist():
+            infos[row] |= {"terminal_observation": observations[row], "TimeLimit.truncated": True}
+        self.seed(self._next_seed)
+        return self.reset(), rewards, np.ones_like(dones), infos
+
+
+class TwinBuffer(RolloutBuffer):
+    """Compares advantages, which is fair even where twins' episodes end at different times."""
+
+    def __init__(self, *args: Any, twins: int, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._twins, self._is_apart = twins, np.zeros((self.n_envs // twins, twins), bool)
+
+    def compute_returns_and_advantage(self, last_values: Any, dones: np.ndarray) -> None:
+        super().compute_returns_and_advantage(last_values, dones)
+        for step, starts in enumerate(self.episode_starts.reshape(-1, *self._is_apart.shape) > 0):
+            # An episode that began before its twins' had ended only fills the time until they do.
+            self._is_apart = (self._is_apart | starts) & ~starts.all(axis=1, keepdims=True)
+            counts = ~self._is_apart.ravel()
+            own = self.advantages[step] * counts
+            self.advantages[step] = _less_the_others(own, self._twins) * counts
+
+
+def _less_the_others(values: np.ndarray, twins: int) -> np.ndarray:
+    own = values.reshape(-1, twins)
+    others = (own.sum(axis=1, keepdims=True) - own) / (twins - 1)
+    differences: np.ndarray = (own - others).ravel()
+    return differences

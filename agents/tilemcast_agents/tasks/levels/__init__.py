@@ -66,7 +66,6 @@ class _Levels(TaskProfile):
 
 class Quality(_Levels):
     name = "quality"
-    training_aids = ("twins",)
     references = references_of(QualityRehearsal, greedy=heuristics.QualityGreedy)
 
     def causal_ceiling(self, world: World, seeds: range) -> Floats | None:

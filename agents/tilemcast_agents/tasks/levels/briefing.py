@@ -3,13 +3,12 @@
 Energies are logarithms, in the fair frames of `forecast.py`.
 """
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from tilemcast_agents.networks.briefing import Briefing, Features, over_viewers, softened
+from tilemcast_agents.networks.briefing import Briefing, Features, least, over_viewers, softened
 from tilemcast_env import ObservationLayout, Scenario
 from tilemcast_env.toolkit import (
     EFFICIENCY_NATS,
@@ -19,24 +18,33 @@ from tilemcast_env.toolkit import (
     unsquashed,
 )
 
-# Before any is measured, a gain is expected to miss its recent mean by this much, in nats. That
-# counts as so many measurements.
-_USUAL_MISS, _PRIOR_COUNT = 1.15, float(os.environ.get("PRIOR", 4))
-_CAUTION = float(
-    os.environ.get("CAUTION", 2)
-)  # the nats by which a forecast rises, for each nat of further miss
-_MOST_NATS = 60.0
-_MERIT_SCALE = 4.0
+# Before any is measured, a gain is expected to miss its recent mean by this many nats, as under
+# Rayleigh fading. That counts as so many measurements.
+_USUAL_MISS, _PRIOR_COUNT = 1.2, 4.0
+# Forecasts move by so many nats for each nat by which the measured miss, in its logarithm, lies
+# further from the usual one than chance explains.
+_CAUTION, _CHANCE = 3.0, 1.2
+# A merit starts as the segment's earnings less a stake that is lost more often as the forecast
+# rises: in Quality its frames, and in Budget what the energy would have earned later.
+_BUDGET_STAKE, _BUDGET_RISK, _MOST_RISK = 4.0, -2.0, 30.0
+_QUALITY_SHARPNESS, _BUDGET_SHARPNESS, _MERIT_SCALE = 40.0, 20.0, 2.0
+# Roughly the energy at which each kind turns from safe to unsafe.
+_MIDDLES = {"now": -1, "broadcast": -4, "peak": 0, "worst": 0, "worst_view": 0} | dict.fromkeys(
+    ("usual", "typical", "exposure", "usual_exposure", "blended_exposure", "slow_exposure"), -2
+)
+_HURRY, _SAME_NATS, _MOST_NATS = 0.3, 0.02, 60.0
 
 
 class LevelBriefing(Briefing):
     item_features = (
-        *("utility", "switch_cost", "stays", "stake", "fits"),
-        *("now", "usual", "exposure", "usual_exposure", "typical", "peak", "of_budget", "of_rest"),
+        *("utility", "switch_cost", "stays", "fits", "missed", "of_budget", "of_rest"),
+        *("now", "usual", "typical", "broadcast", "peak", "worst", "worst_view"),
+        *("exposure", "usual_exposure", "blended_exposure", "slow_exposure"),
     )
     frame_features = (
-        *("time_left", "last_segments", "budget_left", "pace", "persistence", "evidence"),
-        *("worth_now", "worth_usual", "worth_typical", "worth_at_pace", "in_force", "crowd"),
+        *("time_left", "last_segments", "early", "budget_left", "pace", "overspent", "in_force"),
+        *("worth_now", "worth_usual", "worth_typical", "worth_later"),
+        *("persistence", "evidence", "lowest_recurs", "crowd", "viewers"),
     )
 
     def __init__(self, layout: ObservationLayout, scenarios: Sequence[Scenario]) -> None:
@@ -57,75 +65,133 @@ class LevelBriefing(Briefing):
 
     def _features(self, seen: Features) -> Features:
         present, time_left = seen["present"], seen["time_left"]
-        is_news = self._before("time_left", time_left) > time_left
+        self._is_news = self._is_first | (self._before("time_left", time_left) > time_left)
+        self._steps = self._total("steps", 1.0 * self._is_news)
         snr, mean_snr = (
             SNR_NATS * seen["snr"] + unsquashed(seen[k]) for k in ("gain", "mean_gain")
         )
-        miss, persistence, evidence = self._track_record(snr, mean_snr, present * is_news)
-        caution = _CAUTION * (miss - _USUAL_MISS)
+        counted = present * (self._is_news & ~self._is_first)
+        caution, persistence, evidence = self._track_record(snr, mean_snr, counted)
+        first, forecasts, recalled = self._energies(seen, snr, mean_snr)
 
-        steps = 1 + self._total("steps", 1.0 * is_news)
-        counts = is_news | self._is_first
-        log_nats = EFFICIENCY_NATS * seen["efficiency"]
-        nats = np.exp(np.minimum(log_nats, _MOST_NATS))
-        next_nats = np.exp(np.minimum(self._next(log_nats, counts, steps), _MOST_NATS))
-        # The k-th weakest viewer is taken to carry the load that the k-th weakest carries now.
-        absent = np.where(present > 0, 0, np.inf)
-        by_rank = np.take_along_axis(seen["load"], np.argsort(snr + absent), axis=1)
-        ranked, ranked_means = np.sort(snr + absent), np.sort(mean_snr + absent)
-        first = self._energy(by_rank * nats, ranked)
-        now = self._energy(by_rank * next_nats, ranked)
-        usual = self._energy(by_rank * next_nats, ranked_means)
-        typical = self._total("typical", usual * counts) / steps
-        peak = self._total("peak", first, np.maximum)
-        # What it would cost to send one view to each viewer: any of them may fade.
-        log_view = np.log(by_rank.max(axis=1, keepdims=True) * next_nats * self._share_of_top)
-        exposure, usual_exposure = (log_view + _log_sum(-each) for each in (ranked, ranked_means))
-
-        has_budget = "pace" in seen
         pace, budget_left = seen.get("pace", 0.0), seen.get("budget_left", 1.0)
-        shift = caution - pace
+        forecasts = {name: energy + caution - pace for name, energy in forecasts.items()}
+        energies = forecasts | {name: energy - pace for name, energy in recalled.items()}
+        now, usual = forecasts["now"], forecasts["usual"]
         segments_left = np.maximum(time_left * self._frames / self._segment_frames, 1)
-        of_budget = now + shift - np.log(segments_left)
         switch_size = np.abs(self._utility - seen["utility"]) * (seen["utility"] > 0)
-        room = np.log(np.maximum(budget_left * self._frames, 1e-9)) if has_budget else 0.0
+        switch_cost = self._switch_penalty * switch_size
+        stays = np.abs(self._utility - seen["utility"]) < 1e-6
+        has_budget, viewers = "pace" in seen, over_viewers(present)
+        inverse_means = np.where(present > 0, -mean_snr, -np.inf)
         return {
+            **self._starting_rule(seen, first, (now + usual) / 2, switch_cost),
+            **{name: softened(energies[name] - mid, 1.5) for name, mid in _MIDDLES.items()},
             "weight": 1 / self._items(),
-            "reach": _MERIT_SCALE,
             "utility": 4 * self._utility - 2,
-            "switch_cost": softened(
-                switch_size * self._switch_penalty / self._segment_frames, 0.05
-            ),
-            "stays": np.abs(self._utility - seen["utility"]) < 1e-6,
-            "stake": 0
-            if has_budget
-            else softened(np.log((self._utility + self._outage_penalty) / 3.5), 0.5),
-            "fits": first <= room,
-            "now": softened(now + shift + 1, 1.5),
-            "usual": softened(usual + shift + 2, 1.5),
-            "exposure": softened(exposure + shift + 2, 1.5),
-            "usual_exposure": softened(usual_exposure + shift + 2, 1.5),
-            "typical": softened(typical + shift + 2, 1.5),
-            "peak": softened(peak - pace, 1.5),
-            "of_budget": softened(of_budget + 2, 1.5) * has_budget,
-            "of_rest": softened(usual + shift - np.log(segments_left) + 3, 1.5) * has_budget,
+            "switch_cost": softened(switch_cost / self._segment_frames, 0.05),
+            "stays": stays,
+            "missed": 4 * self._mean("missed", first > 0),
+            "of_budget": softened(now - np.log(segments_left) + 2, 1.5) * has_budget,
+            "of_rest": softened(usual - np.log(segments_left) + 3, 1.5) * has_budget,
             "time_left": 2 * time_left - 1,
             "last_segments": 2 / segments_left,
+            "early": 2 / self._steps - 0.5,
             "budget_left": 2 * budget_left - 2,
             "pace": softened(pace, 1),
+            "overspent": self._overspent(seen, (now + usual) / 2 + pace, stays)
+            if has_budget
+            else 0,
+            "in_force": 2 * seen["utility"] - 1,
+            "worth_now": self._worth(now + 1),
+            "worth_usual": self._worth(usual + 2),
+            "worth_typical": self._worth(forecasts["typical"] + 2),
+            "worth_later": time_left * self._worth(usual + 2),
             "persistence": 3 * persistence - 1,
             "evidence": evidence,
-            "worth_now": self._worth(now + shift + 1),
-            "worth_usual": self._worth(usual + shift + 2),
-            "worth_typical": self._worth(typical + shift + 2),
-            "worth_at_pace": time_left * self._worth(usual + shift + 2),
-            "in_force": 2 * seen["utility"] - 1,
-            "crowd": softened(_log_sum(ranked_means[:, :1] - ranked_means), 1),
+            "lowest_recurs": self._lowest_recurs(snr, present),
+            "crowd": softened(_log_sum(inverse_means) + least(mean_snr, present), 1),
+            "viewers": 4 / np.sqrt(viewers) - 1.5,
         }
 
+    def _mean(self, name: str, now: Any) -> Any:
+        return self._total(name, 1.0 * now * self._is_news) / self._steps
+
+    def _energies(self, seen: Features, snr: Any, mean_snr: Any) -> tuple[Any, Features, Features]:
+        """The present frame's; forecasts by name; and by name, the worst that has been seen."""
+        present, log_nats = (
+            seen["present"],
+            np.minimum(EFFICIENCY_NATS * seen["efficiency"], _MOST_NATS),
+        )
+        next_nats, absent = np.exp(self._next(log_nats)), np.where(present > 0, 0, np.inf)
+        # The k-th weakest viewer is taken to carry the load that the k-th weakest carries now.
+        loads = np.take_along_axis(seen["load"], np.argsort(snr + absent), axis=1)
+        ranked, ranked_means = np.sort(snr + absent), np.sort(mean_snr + absent)
+        first = self._energy(loads * np.exp(log_nats), ranked)
+        usual = self._energy(loads * next_nats, ranked_means)
+
+        # A viewer who fades carries a whole view, and hurries the other groups too.
+        all_nats = next_nats * self._share_of_top
+        view_nats = all_nats * loads.max(axis=1, keepdims=True)
+        fade_cost = _log_expm1(view_nats + _HURRY * (all_nats - view_nats))
+        blended = (snr + mean_snr) / 2
+        middle_snr = self._mean("middle", over_viewers(snr * present) / over_viewers(present))
+        lowest_snr = self._total("lowest", least(snr, present), np.minimum)
+        forecasts = {
+            "now": self._energy(loads * next_nats, ranked),
+            "usual": usual,
+            "typical": self._mean("usual", usual),
+            "broadcast": _log_expm1(all_nats) - middle_snr,
+            "exposure": np.log(view_nats) + _log_sum(-ranked),
+            "usual_exposure": np.log(view_nats) + _log_sum(-ranked_means),
+            "blended_exposure": fade_cost + _log_sum(-blended - absent),
+            "slow_exposure": fade_cost + _log_sum(-self._mean("blended", blended) - absent),
+        }
+        recalled = {
+            "peak": self._total("peak", first, np.maximum),
+            "worst": fade_cost - lowest_snr,
+            "worst_view": _log_expm1(view_nats) - lowest_snr,
+        }
+        return first, forecasts, recalled
+
+    def _starting_rule(
+        self, seen: Features, first: Any, forecast: Any, switch_cost: Any
+    ) -> Features:
+        frames = seen["segment_left"] * self._segment_frames
+        if "budget_left" in seen:
+            fits = first <= np.log(np.maximum(seen["budget_left"] * self._frames, 1e-9))
+            stake, risk = _BUDGET_STAKE * frames, forecast + _BUDGET_RISK
+            loss, sharpness = stake + frames * self._utility, _BUDGET_SHARPNESS
+        else:
+            fits, loss = first <= 0, self._utility + self._outage_penalty
+            stake, risk, sharpness = loss * (frames - 1), forecast, _QUALITY_SHARPNESS
+        earnings = frames * self._utility - switch_cost - ~fits * loss
+        return {
+            "prior": sharpness * earnings / self._segment_frames,
+            "reach": _MERIT_SCALE,
+            "stake": sharpness * stake / self._segment_frames,
+            "risk": risk.clip(-_MOST_RISK, _MOST_RISK),
+            "fits": fits,
+        }
+
+    def _overspent(self, seen: Features, forecast: Any, was_played: Any) -> Any:
+        """How far the segments so far have cost more than their forecasts."""
+        spent = (self._before("budget", seen["budget_left"]) - seen["budget_left"]) * self._frames
+        expected = over_viewers(self._before("forecast", forecast) * was_played)
+        excess = np.log(np.maximum(spent / self._segment_frames, 1e-6)) - expected
+        return softened(self._mean("excess", np.where(spent > 0, excess.clip(-4, 4), 0)), 0.5)
+
+    def _lowest_recurs(self, snr: Any, present: Any) -> Any:
+        """Rises with how often the lowest gain so far has been met: it may then be a floor."""
+        lowest = self._memory["lowest"]
+        is_new = self._is_first | (lowest < self._before("lowest_before", lowest) - _SAME_NATS)
+        met = over_viewers(present * (snr < lowest + _SAME_NATS)) * self._is_news
+        self._memory["met"] = np.where(is_new, 0, self._memory.get("met", 0)) + met
+        return 2 - 2 / np.maximum(self._memory["met"], 1)
+
     def _track_record(self, snr: Any, mean_snr: Any, counted: Any) -> tuple[Any, Any, Any]:
-        """How far gains have missed the means of a segment before, how much of a gain's distance
-        from its mean has lasted a segment, and how much evidence there is for both."""
+        """By how much forecasts should rise, what share of a gain's distance from its mean has
+        lasted a segment, and how much evidence there is for both."""
         mean_before = self._before("mean_snr", mean_snr)
         error, lead = snr - mean_before, self._before("snr", snr) - mean_before
 
@@ -136,11 +202,13 @@ class LevelBriefing(Briefing):
         miss = (_PRIOR_COUNT * _USUAL_MISS + total("miss", np.abs(error))) / count
         prior = 2 * _PRIOR_COUNT
         lasted = (0.4 * prior + total("lasted", error * lead)) / (prior + total("led", lead**2))
-        return miss, lasted.clip(0, 1), 2 - 4 * np.sqrt(_PRIOR_COUNT / count)
+        excess, chance = np.log(miss / _USUAL_MISS), _CHANCE / np.sqrt(count)
+        caution = _CAUTION * (excess - excess.clip(-chance, chance))
+        return caution, lasted.clip(0, 1), 2 - 4 * np.sqrt(_PRIOR_COUNT / count)
 
-    def _next(self, log_nats: Any, counts: Any, steps: Any) -> Any:
+    def _next(self, log_nats: Any) -> Any:
         """A forecast of the load: its mean, and as much of the rest as has lasted so far."""
-        mean = self._total("load", log_nats * counts) / steps
+        mean, counts = self._mean("load", log_nats), self._is_news
         mean_before = self._before("mean_load", mean)
         error, lead = log_nats - mean_before, self._before("log_nats", log_nats) - mean_before
         lasted = 0.01 + self._total("load_lasted", error * lead * counts)
@@ -160,6 +228,10 @@ class LevelBriefing(Briefing):
         """Roughly the utility that a fair frame pays for."""
         rises = np.diff(self._utility, prepend=0)
         return 2 * over_viewers(rises * (1 - np.tanh(log_energy / 2))) - 2
+
+
+def _log_expm1(nats: Any) -> Any:
+    return nats + np.log(-np.expm1(-nats))
 
 
 def _log_sum(logs: Any) -> Any:
