@@ -37,13 +37,20 @@ leaderboard: .venv/has-agents
 	$(if $(TRACES),.venv/bin/python benchmarks/delayed_on_heads.py "$(TRACES)")
 
 SHIPPED := agents/tilemcast_agents/policies/pretrained
+GENERALIST := agents/tilemcast_agents/policies/generalist
 pretrained: .venv/has-agents
 	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/energy --task energy --steps 2000000
 	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/quality --task quality --steps 8000000
 	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/budget --task budget --steps 8000000
 	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/multi_quality --task multi_quality --viewers 16 --steps 2000000
 	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/delayed --task delayed --steps 6000000
+	.venv/bin/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/energy --task energy --suite varied --steps 800000
+	.venv/bin/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/quality --task quality --suite varied --steps 6000000
+	.venv/bin/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/budget --task budget --suite varied --steps 6000000
+	.venv/bin/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/multi_quality --task multi_quality --suite varied --steps 4000000
+	.venv/bin/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/delayed --task delayed --suite varied --steps 4000000
 	rm -r $(SHIPPED)/*/tensorboard $(SHIPPED)/*/learning_curve.png
+	rm -r $(GENERALIST)/*/tensorboard $(GENERALIST)/*/learning_curve.png
 
 define install
 	test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
