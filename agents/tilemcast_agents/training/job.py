@@ -129,23 +129,7 @@ def make_job(
     chosen = _preset(algo, action, setup.task, on_suite=bool(suite))
     if settings:
         chosen |= checked_settings(algo.removeprefix("stock-"), settings)
-    aids = {"twins": 1, "log_reward": False, "worst_regret": None}
-    if chosen.get("twin_advantages"):
-        if (
-            aids.pop("twins") == chosen.get("twins", 1)
-            or "worst_regret" in chosen
-            or algo not in _ON_POLICY
-        ):
-            raise ValueError(
-                "the setting twin_advantages needs ppo or a2c, and twins without worst_regret"
-            )
-    for aid, off in aids.items():
-        if chosen.get(aid, off) != off and aid not in PROFILES[setup.task].training_aids:
-            tasks = " or ".join(task for task, p in PROFILES.items() if aid in p.training_aids)
-            raise ValueError(f"the setting {aid} is for the {tasks} task")
-    can_be_briefed = algo in _ON_POLICY and action == modes[0] and "hidden" in chosen
-    if chosen.get("briefed") and not can_be_briefed:
-        raise ValueError("the setting briefed is for ppo and a2c, in a task's default action mode")
+    _check_aids(chosen, algo, setup.task, is_default_mode=action == modes[0])
     if suite:
         _share_envs(chosen, len(suite), settings or {})
     if "worst_regret" in chosen:
@@ -165,6 +149,23 @@ def make_job(
         chosen,
         suite,
     )
+
+
+def _check_aids(chosen: Mapping[str, Any], algo: str, task: str, is_default_mode: bool) -> None:
+    offs = {"twins": 1, "log_reward": False, "worst_regret": None}
+    aids = [aid for aid, off in offs.items() if chosen.get(aid, off) != off]
+    if chosen.get("twin_advantages"):
+        if algo not in _ON_POLICY or "twins" not in aids or "worst_regret" in aids:
+            raise ValueError(
+                "the setting twin_advantages needs ppo or a2c, and twins without worst_regret"
+            )
+        aids.remove("twins")  # these serve any task
+    for aid in aids:
+        if aid not in PROFILES[task].training_aids:
+            tasks = " or ".join(name for name, p in PROFILES.items() if aid in p.training_aids)
+            raise ValueError(f"the setting {aid} is for the {tasks} task")
+    if chosen.get("briefed") and not (algo in _ON_POLICY and is_default_mode):
+        raise ValueError("the setting briefed is for ppo and a2c, in a task's default action mode")
 
 
 def _shared(setups: Mapping[str, Setup]) -> Setup:

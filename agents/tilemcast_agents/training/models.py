@@ -86,7 +86,7 @@ def _training_env(job: Job) -> VecEnv:
     settings = job.settings
     envs, twins = settings.get("envs", 1), settings.get("twins", 1)
     env: VecEnv
-    if job.suite and envs == 1:  # it meets the scenarios in turn
+    if job.suite and envs == 1:  # each episode draws its scenario
         env = DummyVecEnv([job.single])
     else:
         env = SB3VecEnv(job.vector(envs, twins, autoreset_mode="SameStep"))
