@@ -69,12 +69,12 @@ class ReportNetwork(Network):
         if present is not None:
             relative.append(present * frame[:, None, 1:])
         encoded = net.silu(net.dense("viewer_in", net.join([own, *relative])))
+        by_load = (load * encoded).sum(axis=1)
         if present is None:
             mean = encoded.mean(axis=1)
         else:
             mean = (present * encoded).sum(axis=1) / present.sum(axis=1)
-        pools = [(load * encoded).sum(axis=1), mean, frame[:, :1]]
-        context = net.dense("context", net.join(pools))
+        context = net.dense("context", net.join([by_load, mean, frame[:, :1]]))
         informed = net.silu(net.dense("viewer", encoded) + context[:, None])
         actions = net.dense("action", informed)
         return (actions if present is None else actions * present).reshape(len(inputs), -1)
