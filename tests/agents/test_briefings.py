@@ -3,9 +3,14 @@
 import numpy as np
 import pytest
 
-from tilemcast_agents.playing.setup import Setup
+from support import ROOT
+from tilemcast_agents.playing.setup import Setup, suite_setups
+from tilemcast_agents.policies.loading import find_policy
+from tilemcast_agents.policies.trained import find_run
+from tilemcast_agents.seeds import tuning_seeds
 from tilemcast_agents.tasks.levels.forecast import Forecaster
 from tilemcast_agents.tasks.table import PROFILES
+from tilemcast_agents.training.job import make_job
 from tilemcast_env.toolkit import make_world
 
 
@@ -87,3 +92,30 @@ def test_the_episode_tells_slow_fading_from_fast(task, name):
     fast, slow = (briefed_episodes(task, world, [0])[0][name] for world in worlds)
     assert fast[0] == slow[0]
     assert (slow[-1] - fast[-1]) * (1 if name == "persistence" else -1) > 0.5
+
+
+@pytest.mark.parametrize(
+    ("task", "mean_return"),
+    {
+        "energy": 55.687,
+        "quality": 58.025,
+        "budget": 81.421,
+        "multi_quality": 0.87055,
+        "delayed": 62.358,
+    }.items(),
+)
+def test_the_generalist_keeps_its_results(task, mean_return):
+    """Stored runs hold weights alone, so a change to a briefing would silently change them all."""
+    setup = Setup(task, make_world("cell", viewers=5, bandwidth_hz=7e6))
+    rollouts = find_policy("generalist", setup).play(tuning_seeds(32))
+    assert rollouts["reward"].sum(axis=1).mean() == pytest.approx(mean_return, rel=1e-3)
+
+
+@pytest.mark.parametrize("task", PROFILES)
+def test_the_generalist_is_the_preset_trained_for_longer(task):
+    record = find_run("generalist", task).record
+    job = make_job(suite_setups(task, "varied", None, None, {}), "ppo", record.steps, seed=100)
+    assert (job.settings, job.setup.action_scale) == (record.settings, record.action_scale)
+    assert (
+        f"--task {task} --suite varied --steps {record.steps}\n" in (ROOT / "Makefile").read_text()
+    )

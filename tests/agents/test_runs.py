@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -12,8 +13,10 @@ import pytest
 
 from support import BUDGET, ENERGY, ROOT, close
 from tilemcast_agents import benchmark, files, load_policy
+from tilemcast_agents.policies.trained import SHIPPED, find_run
 from tilemcast_agents.runs import load_run
 from tilemcast_agents.tasks.table import PROFILES
+from tilemcast_env import load_suite
 
 STORED = Path(__file__).parent / "stored" / "format_1"
 
@@ -90,12 +93,25 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
-def test_the_shipped_agents_are_small_and_trained_on_synthetic_data():
-    folder = ROOT / "agents" / "tilemcast_agents" / "policies" / "pretrained"
+@pytest.mark.parametrize("name", SHIPPED)
+def test_the_shipped_agents_are_small_and_trained_on_synthetic_data(name):
+    folder = ROOT / "agents" / "tilemcast_agents" / "policies" / name
     assert sum(path.stat().st_size for path in folder.rglob("*.*")) < 1e6
     for task in PROFILES:
-        scenario = load_run(folder / task).record.scenario
-        assert scenario["head_traces"] is scenario["channel_traces"] is None
+        record = find_run(name, task).record
+        assert record.scenario["head_traces"] is record.scenario["channel_traces"] is None
+        assert not record.fingerprints
+        assert '"/' not in (folder / task / "run.json").read_text()
+        if name == "generalist":
+            assert load_suite(record.suite_fields()) == load_suite("varied")
+
+
+def test_pretrained_points_to_the_generalist_on_another_scenario():
+    with warnings.catch_warnings(action="ignore"):
+        report = benchmark(SHIPPED, viewers=3, frames=5, episodes=2)
+    [note] = [note for note in report["notes"] if "another scenario" in note]
+    assert note.startswith("pretrained ")
+    assert "generalist" in note
 
 
 @pytest.mark.parametrize(("viewers", "least"), [(2, 0.99), (8, 0.998), (256, 0.99)])
