@@ -236,6 +236,11 @@ def test_a_suites_env_brings_its_task_unless_it_cannot_be_honoured(tmp_path):
         train(tmp_path, suite=gym.make(MULTI_QUALITY, suite=SUITE, max_viewers=9))
 
 
+def test_every_scenario_gets_as_many_groups_of_twins():
+    with pytest.warns(UserWarning, match="envs is raised from 12 to 16"):
+        assert job_for("energy", envs=12).settings["envs"] == 16
+
+
 def test_a_plain_run_names_no_suite():
     assert "suite" not in make_job(Setup("energy", make_world("cell"))).description()
 
@@ -307,7 +312,7 @@ def test_the_look_ahead_reads_rates_from_the_ladder_under_a_table_of_utilities()
     ("arguments", "message"),
     [
         ({"task": "energy", "action": "group"}, "a suite cannot pad it"),
-        ({"task": "energy", "envs": 12}, "envs must be a multiple of 8"),
+        ({"task": "budget", "twins": 1}, "twin_advantages needs"),
         ({"task": "budget", "algo": "dqn", "briefed": True}, "briefed is for ppo and a2c"),
     ],
 )

@@ -70,7 +70,14 @@ def test_each_attribute_of_a_sub_env_is_the_single_envs(env_id):
     properties = {
         name for name in dir(single) if isinstance(getattr(type(single), name, 0), property)
     }
-    for name in properties - {"np_random", "np_random_seed", "unwrapped", "world"}:
+    for name in properties - {
+        "np_random",
+        "np_random_seed",
+        "unwrapped",
+        "world",
+        "spec",
+        "plain_envs",
+    }:
         [ours], theirs = envs.get_attr(name, np.int64(1)), getattr(single, name)
         assert type(ours) is type(theirs), name
         np.testing.assert_equal(

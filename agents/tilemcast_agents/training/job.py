@@ -181,12 +181,13 @@ def _share_envs(chosen: dict[str, Any], scenarios: int, stated: Mapping[str, Any
     envs, unit = chosen.get("envs", 1), scenarios * chosen.get("twins", 1)
     if envs == 1 and unit == scenarios and not chosen.get("briefed"):
         return  # a single env
-    if "envs" in stated and envs % unit:
-        raise ValueError(
-            f"the setting envs must be a multiple of {unit}, so that each of the suite's "
-            f"{scenarios} scenarios is played as often, with its twins; not {envs}"
-        )
     chosen["envs"] = -(-envs // unit) * unit
+    if "envs" in stated and envs % unit:
+        warnings.warn(
+            f"the setting envs is raised from {envs} to {chosen['envs']}, so that each of the "
+            f"suite's {scenarios} scenarios is played as often, with its twins",
+            stacklevel=3,
+        )
     if "buffer_size" in chosen and chosen["envs"] >= 2 * envs:  # as many updates for each step
         chosen.setdefault("gradient_steps", chosen["envs"] // envs)
 
