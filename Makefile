@@ -32,6 +32,8 @@ leaderboard: .venv/has-agents
 	.venv/bin/tilemcast sweep benchmarks/leaderboard_paper.toml
 	.venv/bin/tilemcast sweep benchmarks/leaderboard_multi_quality.toml
 	.venv/bin/tilemcast sweep benchmarks/leaderboard_delayed.toml
+	.venv/bin/python benchmarks/suite_leaderboard.py
+	.venv/bin/python benchmarks/budget_ceiling.py
 	.venv/bin/python benchmarks/shipped_agents.py
 	.venv/bin/python benchmarks/level_tradeoff.py
 	$(if $(TRACES),.venv/bin/python benchmarks/delayed_on_heads.py "$(TRACES)")

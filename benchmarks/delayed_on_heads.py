@@ -22,7 +22,7 @@ for name, chosen in (("training_videos", videos[:-2]), ("held_out_videos", video
 COMMON = 'tasks = ["delayed"]\nscenarios = ["held_out_videos.toml"]\npolicies = ["pretrained"]\n'
 SWEEPS = {
     "videos": 'train_on = ["cell", "training_videos.toml"]\nseeds = [0, 1, 2]\nepisodes = 1000',
-    "delay": 'train_on = ["cell"]\nseeds = [0]\n[vary]\nview_delay_frames = [0, 2, 5, 10, 20]',
+    "delay": "algorithms = []\n[vary]\nview_delay_frames = [0, 2, 5, 10, 20]",
 }
 for name, text in SWEEPS.items():
     (sweep := folder / f"{name}.toml").write_text(COMMON + text)

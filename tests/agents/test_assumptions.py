@@ -362,3 +362,20 @@ def test_an_interrupted_sweep_waits_for_no_cell(tmp_path):
         process.send_signal(signal.SIGINT)
         printed, error = process.communicate(timeout=900)
     assert (printed, "KeyboardInterrupt" in error) == ("", True)
+
+
+@pytest.mark.parametrize(
+    ("policy", "options", "message"),
+    [
+        (lambda env, seed: None, {}, "belongs among a sweep's algorithms"),
+        (lambda env: lambda observation: 0, {}, "returns a function. .*PolicyFactory"),
+        (lambda observation: (np.zeros(3), None), {}, "pass the model, not its predict"),
+        ("random", {"by_viewer": True}, "by_viewer is for envs"),
+        ("random", {"scenario": "unseen"}, "give it as suite"),
+        ("random", {"scenario": ROOT / "tilemcast_env/suites/built_in/beyond.toml"}, "as suite"),
+        ("random", {"scenario": None, "suite": {"base": "cell", "scenarios": {}}}, "only a file"),
+    ],
+)
+def test_a_likely_mistake_is_told_its_remedy(policy, options, message):
+    with pytest.raises(ValueError, match=message):
+        scored(policy, **options)

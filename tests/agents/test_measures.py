@@ -12,7 +12,7 @@ from scipy import stats
 
 import tilemcast_env as tm
 from support import ENERGY, ENV_IDS, close, play
-from tilemcast_agents import benchmark, load_policy
+from tilemcast_agents import benchmark, load_policy, plot
 from tilemcast_agents.seeds import evaluation_seeds
 from tilemcast_agents.sweeps import executors
 from tilemcast_agents.tasks import tuning
@@ -138,3 +138,23 @@ def test_measures_reach_tables_curves_and_sweeps(cli, tmp_path, monkeypatch):
         assert float(row["measure_=cost_ci95_high"]) == oracle["measures"]["=cost"]["ci95"][1]
     (tmp_path / "own_measures.py").write_text(MODULE + "# edited")
     assert "0 kept, 1 to run" in cli("sweep", "sweep.toml", "--out", "out").err
+
+
+def test_a_table_judges_the_tail_of_what_it_shows_and_says_what_intervals_are_over(tmp_path):
+    measures = {"skewed": lambda episode: episode["energy_j"].max() ** 6, "flat": lambda _: 1.0}
+    seeds = [lambda seen, k=k: -k * seen[2:-2:4] for k in (0.1, 0.3)]
+    report = benchmark({"l": seeds}, scenario=SMALL, episodes=10, measures=measures)
+    oracle, file = report["policies"]["oracle"], tmp_path / "table.tex"
+    assert 25 * stats.skew(oracle["by_episode"]) ** 2 > 10
+    assert report["policies"]["first_order"]["heavy_tailed"]
+    for y, row, is_marked in [
+        ("score", "oracle", False),
+        ("ratio", "oracle", False),
+        ("measure", "oracle", True),
+        ("skewed", "oracle", True),
+        ("flat", "first_order", False),
+        ("skewed", "l", False),
+    ]:
+        plot(report, rows=[row], y=y, out=file)
+        assert ("dagger" in file.read_text()) == is_marked
+        assert ("training seeds" in file.read_text()) == (row == "l")

@@ -57,6 +57,8 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scen
     if not path.suffix and len(path.parts) <= 1 and not path.is_file():
         checks.one_of("scenario", str(scenario), BUILT_IN)
     fields = with_paths_beside(path, read_toml(path))
+    if {"scenarios", "ranges"} & set(fields):
+        raise ValueError(f"{path} holds a suite, so give it as suite (--suite)")
     try:
         return build_scenario(fields, overrides)
     except ValueError as error:

@@ -130,6 +130,10 @@ def _by_name(suite: object) -> dict[str, Any]:
             raise ValueError(f"a scenario's name must be text, not {name!r}")
         if name == "base" and len(suite) > 1 and set(suite) <= {name, *FIELD_NAMES}:
             raise ValueError("these are the fields of one scenario, and not scenarios by name")
+        if name == "base" and {"scenarios", "ranges"} & set(suite):
+            raise ValueError(
+                "only a file has that form. A dict maps names to scenarios, each with its own base"
+            )
         if name in FIELD_NAMES and isinstance(entry, int | float | list | tuple):
             raise ValueError(
                 f"{name} is a field of a scenario, but a suite holds scenarios by name"

@@ -81,7 +81,7 @@ def _on_scale(selection: Selection) -> tuple[list[Series], dict[str, Bools], lis
             lacking.append(one.label + " (overflows)" * overflows + " in places" * bool(len(means)))
         if 2 * held <= len(means) > 0:
             ends = dict.fromkeys(_y_text(selection, end) for end in (means.min(), means.max()))
-            far.append(f"{one.label} ({' to '.join(ends)})")
+            far.append(f"{one.label} ({'between ' * (len(ends) > 1)}{' and '.join(ends)})")
         elif len(means):
             shown.append(one)
             cut += [one.label] if held < len(means) else []

@@ -63,7 +63,7 @@ def _table_of_all(selection: Selection) -> str:
     lines = [header, *([labels[name], *figures] for name, *figures in rows)]
     filled = [n for n in range(len(header)) if n < 3 or any(row[n] != "-" for row in rows)]
     header, *rows = ([line[n] for n in filled] for line in lines)
-    return _booktabs(header, rows)
+    return _booktabs(selection, header, rows)
 
 
 def _table_of_y(selection: Selection) -> str:
@@ -88,18 +88,23 @@ def _table_of_y(selection: Selection) -> str:
         rows = [
             [*mean, interval[1]] for mean, interval in zip(lines[::2], lines[1::2], strict=True)
         ]
-        return _booktabs(["Policy", selection.title, "95% interval"], rows)
+        return _booktabs(selection, ["Policy", selection.title, "95% interval"], rows)
     header = ["Scenario", *result["reports"]]
     if "field" in result:
         header = [field_title(result["field"]), *map(tables.value_text, result["values"])]
-    return _booktabs(header, lines, f"{selection.title}, with its 95% interval")
+    return _booktabs(selection, header, lines, f"{selection.title}, with its 95% interval")
 
 
-def _booktabs(header: Sequence[str], rows: Sequence[Sequence[str]], title: str = "") -> str:
+def _booktabs(
+    selection: Selection, header: Sequence[str], rows: Sequence[Sequence[str]], title: str = ""
+) -> str:
     """The first column holds names, and the others numbers as text."""
     lines = [" & ".join([_text(name), *map(_figure, figures)]) + r" \\" for name, *figures in rows]
     across = rf"\multicolumn{{{len(header)}}}"
-    has_daggers = any(_DAGGER in line for line in lines)
+    notes = [_DAGGER + _HEAVY_TAIL] if any(_DAGGER in line for line in lines) else []
+    learners = (one.label for one in selection.series if any(r.get("seeds") for r in one.rows))
+    if (names := ", ".join(learners)) and "summary" not in selection.result:
+        notes += ["Intervals are over episodes, or over training seeds for:", _text(f"{names}.")]
     return "\n".join(
         [
             rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
@@ -109,7 +114,7 @@ def _booktabs(header: Sequence[str], rows: Sequence[Sequence[str]], title: str =
             r"\midrule",
             *lines,
             r"\bottomrule",
-            *([rf"{across}{{l}}{{{_DAGGER}{_HEAVY_TAIL}}} \\"] if has_daggers else []),
+            *(rf"{across}{{l}}{{{note}}} \\" for note in notes),
             "\\end{tabular}\n",
         ]
     )

@@ -72,4 +72,5 @@ def measured(
             raise ValueError(f"{place} must return one finite number, not {value!r:.80}")
         values.append(float(number))
     interval = statistics.bootstrap_interval(np.array(values))
-    return {"mean": float(np.mean(values)), "ci95": interval, "by_episode": values}
+    tail = {"heavy_tailed": statistics.has_heavy_tail(np.array(values))}
+    return {"mean": float(np.mean(values)), "ci95": interval, **tail, "by_episode": values}

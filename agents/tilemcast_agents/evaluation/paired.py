@@ -73,6 +73,8 @@ def benchmark(
     folder = outputs.checked_folder(out, per_step)
     axis, named = None if vary is None else Axis.of(vary), _named(policies)
     own = checked_measures(measures)
+    if "by_viewer" in overrides:
+        raise ValueError("by_viewer is for envs. Your measures get the outcomes by viewer unasked")
     seeds, modes = evaluation_seeds(seed, episodes), (action, action_scale)
     if suite is None and is_env(scenario) and cores_of(scenario)[0].suite is not None:
         scenario, suite = None, scenario

@@ -97,7 +97,7 @@ def learner_row(task: str, by_seed: Sequence[Row]) -> dict[str, Any]:
     for name, own in row.get("measures", {}).items():
         if own is not None:
             means = [one["measures"][name]["mean"] for one in by_seed]
-            own["ci95"] = statistics.mean_interval(np.array(means))
+            own |= {"ci95": statistics.mean_interval(np.array(means)), "heavy_tailed": False}
     return row | {"heavy_tailed": False, "seeds": len(by_seed), "by_seed": list(by_seed)}
 
 

@@ -79,6 +79,10 @@ class Selection:
                 mean, interval = _estimate(report, row, self.y, own)
                 estimates.append([mean, *(interval or (None, None))])
             values = np.array(estimates, float).T
+            rows = [
+                row and {**row, "heavy_tailed": _is_heavy_tailed(report, row, self.y, own)}
+                for report, row in zip(self.reports, rows, strict=True)
+            ]
             found.append(Series(name, label, rows, *np.where(np.isfinite(values), values, np.nan)))
         return found
 
@@ -177,6 +181,20 @@ def _estimate(
         return ratio, [end / oracle[key] for end in row.get(f"{key}_ci95") or ()]
     episodes = (np.array(one["by_episode"]) for one in (row, oracle))
     return ratio, statistics.ratio_interval(*episodes)
+
+
+def _is_heavy_tailed(report: Report, row: Row, y: str, own: str | None) -> bool:
+    """Of the very quantity that is shown. A row's own mark is that of its score."""
+    if own is not None:
+        return bool((row.get("measures", {}).get(own) or {}).get("heavy_tailed"))
+    oracle, ratio = report["policies"].get("oracle", {}), _ratio(report, row)
+    is_known = row.get("by_episode") and row[PROFILES[report["task"]].measure.key] is not None
+    if y == "score" or "seeds" in row or not is_known:
+        return bool(row.get("heavy_tailed"))
+    values = np.array(row["by_episode"])
+    if y == "ratio" and ratio is not None and oracle.get("by_episode"):
+        return statistics.has_heavy_tail(values - ratio * np.array(oracle["by_episode"]), values)
+    return statistics.has_heavy_tail(values)
 
 
 def _ratio(report: Report, row: Row) -> float | None:

@@ -79,8 +79,13 @@ def is_heavy_tailed(policy: Floats, baseline: Floats, oracle: Floats) -> bool:
     """
     if (value := score(policy, baseline, oracle)) is None:
         return False
-    parts = baseline - policy - value * (baseline - oracle)
-    if (largest := np.abs(parts).max()) <= _NO_GAP * np.abs(oracle).max():
+    return has_heavy_tail(baseline - policy - value * (baseline - oracle), oracle)
+
+
+def has_heavy_tail(values: Floats, of_size: Floats | None = None) -> bool:
+    """Cochran's rule for a plain mean. Differences that are rounding beside `of_size` are none."""
+    parts, size = values - values.mean(), np.abs(values if of_size is None else of_size).max()
+    if (largest := np.abs(parts).max()) <= _NO_GAP * size:
         return False
     return bool(25 * stats.skew(parts / largest) ** 2 > len(parts))
 

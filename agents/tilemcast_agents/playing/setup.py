@@ -105,6 +105,8 @@ def make_setup(
             raise ValueError(f"{scenario} was trained on a suite, so give it as suite (--suite)")
         _must_have_its_models(scenario, source, overrides)
         world = make_world(source.scenario, **overrides)
+    elif isinstance(scenario, str) and scenario in BUILT_IN_SUITES and not Path(scenario).is_file():
+        raise ValueError(f"{scenario!r} is a suite, so give it as suite (--suite)")
     else:
         world = make_world(scenario, **overrides)
 

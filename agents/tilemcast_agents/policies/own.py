@@ -110,6 +110,11 @@ class _OwnPolicy:
                 f"a policy must map an observation to an action, and {policy!r} does not. "
                 + _USE_A_FACTORY
             )
+        if inspect.isfunction(policy) and (problem := _misfit(policy)):
+            raise ValueError(
+                f"a policy takes one observation, and {policy!r} does not: {problem}. A function "
+                "that trains one belongs among a sweep's algorithms"
+            )
         self._policy, self._reset = policy, _reset_of(policy)
         self.batched = bool(getattr(policy, "batched", batched))
 
@@ -119,11 +124,25 @@ class _OwnPolicy:
 
     def __call__(self, observation: Any) -> Any:
         try:
-            return self._policy(observation)
+            action = self._policy(observation)
         except IdleEnvError as error:
             raise IdleEnvError(f"{error}. {_USE_A_FACTORY}") from None
         except (ValueError, OSError) as error:  # as in `own_code`, which is too slow for each step
             raise RuntimeError(f"the policy {self._policy!r} failed: {error}") from error
+        if inspect.isfunction(action):
+            raise ValueError(f"{self._policy!r} returns a function. {_USE_A_FACTORY}")
+        if type(action) is tuple and action and action[-1] is None:
+            raise ValueError("the policy returns (action, None): pass the model, not its predict")
+        return action
+
+
+def _misfit(function: Callable[..., Any]) -> str:
+    """Why it cannot be called with one argument, or ""."""
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(None)
+    except TypeError as error:
+        return str(error)
+    return ""
 
 
 def _reset_of(policy: Any) -> Callable[[], object] | None:
