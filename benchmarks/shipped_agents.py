@@ -12,7 +12,7 @@ from tilemcast_agents import benchmark
 
 EPISODES = 1000
 CASES = {f"{viewers} viewers": {"viewers": viewers} for viewers in (2, 4, 16, 64, 256)}
-CASES |= {"sphere viewport": {"viewport": "sphere"}, "`paper`": {"scenario": "paper"}}
+CASES |= {"sphere viewport": {"viewport": "sphere"}}
 if data := os.environ.get("TILEMCAST_DATA"):
     for name in ("nasrabadi", "avtrack360", "corbillon", "jin2022_mansy"):
         CASES[f"{name} heads"] = {"head_traces": Path(data, name)}

@@ -228,6 +228,7 @@ def level_search():
     row("`solve_levels` / HiGHS", f"{rate / highs_rate:,.0f}")
 
     table("viewers", "frames", "proven", "mean (ms)", "slowest (ms)", "mean gap to the bound")
+    tm.solve_levels(cell, *frames_of(16, 1)[0])  # compiles what only larger crowds need
     for viewers, count in ((16, 1000), (24, 200), (40, 100), (48, 50), (64, 40), (128, 8)):
         plans, times_ms = [], []
         for frame in frames_of(viewers, count):

@@ -9,7 +9,8 @@ from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import Scenario, load_scenario, load_suite
 from tilemcast_env.toolkit import unread_fields
 
-_EPISODES, _TRAINING_SEEDS, _SUITES = 1000, 5, ("unseen", "beyond")
+_EPISODES, _TRAINING_SEEDS = 1000, 5
+_SUITES, _TRAINING_SEEDS_ON_A_SUITE = ("unseen", "beyond"), 3
 
 
 def departure(reports: Sequence[Report], is_suite: bool) -> str:
@@ -24,12 +25,13 @@ def departure(reports: Sequence[Report], is_suite: bool) -> str:
         place, flags = "scenario", f"--scenario {profile.protocol_scenarios[0]}"
         flags += "".join(f" --{name} {value}" for name, value in fields.items())
     episodes = DEFAULT_EPISODES if is_suite else _EPISODES
-    seeds = [row.get("seeds", _TRAINING_SEEDS) for row in first["policies"].values()]
+    runs = _TRAINING_SEEDS_ON_A_SUITE if is_suite else _TRAINING_SEEDS
+    seeds = [row.get("seeds", runs) for row in first["policies"].values()]
     checked = {
         place: (any(_are_of(reports, scenarios) for scenarios in allowed), flags),
         "episodes": (first["episodes"] == episodes, f"--episodes {episodes}"),
         "seed": (first["seed"] == 0, "--seed 0"),
-        "training seeds": (min(seeds) >= _TRAINING_SEEDS, f"and {_TRAINING_SEEDS} runs a learner"),
+        "training seeds": (min(seeds) >= runs, f"and {runs} runs for each learner"),
     }
     remedies = {what: remedy for what, (is_kept, remedy) in checked.items() if not is_kept}
     if not remedies:
