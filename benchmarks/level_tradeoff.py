@@ -50,7 +50,7 @@ with figure.styled():
         looks = ORACLE_LOOKS if name == "oracle" else line_looks(index - 1)
         axes.plot(*zip(*places, strict=True), **looks)
         for viewers, place in zip(CROWDS, places, strict=True):
-            if name not in ("common", "beam"):  # theirs would lie on top of others
+            if name not in ("common", "beam", "two_levels"):  # theirs would lie on top of others
                 shift = (0, 5) if name == "oracle" else (0, -10)
                 axes.annotate(viewers, place, shift, textcoords="offset points", ha="center")
     add_legend(figure, axes.lines, list(points))
