@@ -85,7 +85,7 @@ def benchmark(
     if as_json:
         print(json_text(result), end="")
     elif suite is not None:
-        show_suite(result)
+        _show_suite(result)
     elif vary:
         for value, report in zip(result["values"], result["reports"], strict=True):
             _show_report(report, f"{scenario}, {result['field']} = {tables.value_text(value)}")
@@ -99,7 +99,7 @@ def benchmark(
         tell(f"Wrote {'steps.csv, ' * per_step}{'summary.csv, ' * bool(suite)}{files} to {out}")
 
 
-def show_suite(result: Mapping[str, Any]) -> None:
+def _show_suite(result: Mapping[str, Any]) -> None:
     first = next(iter(result["reports"].values()))
     show(f"{first['env_id']} on the suite {result['suite']}")
     show(f"{len(result['reports'])} scenarios, {first['episodes']} episodes of each\n")

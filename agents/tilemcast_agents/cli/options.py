@@ -21,7 +21,7 @@ def _scenario(help: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=help, rich_help_panel="Scenario", **more)
 
 
-SCENARIO_HELP = "paper, cell, stadium, a TOML file, or a run's folder."
+_SCENARIO_HELP = "paper, cell, stadium, a TOML file, or a run's folder."
 POLICY_HELP = (
     "oracle, random, pretrained, generalist, a reference, a run's folder or module:callable."
 )
@@ -38,9 +38,9 @@ Task = Annotated[
         show_default="energy, or the run's of --scenario",
     ),
 ]
-Scenario = Annotated[str, _scenario(SCENARIO_HELP, metavar="NAME|PATH")]
+Scenario = Annotated[str, _scenario(_SCENARIO_HELP, metavar="NAME|PATH")]
 OptionalScenario = Annotated[
-    str | None, _scenario(SCENARIO_HELP, metavar="NAME|PATH", show_default="cell")
+    str | None, _scenario(_SCENARIO_HELP, metavar="NAME|PATH", show_default="cell")
 ]
 Suite = Annotated[
     str | None,

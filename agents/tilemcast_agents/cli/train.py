@@ -29,10 +29,7 @@ _ALGO_HELP = (
 def train(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder of the run.")],
     task: options.Task = None,
-    scenario: Annotated[
-        str | None,
-        typer.Option(help=options.SCENARIO_HELP, show_default="cell", rich_help_panel="Scenario"),
-    ] = None,
+    scenario: options.OptionalScenario = None,
     suite: options.Suite = None,
     algo: Annotated[str | None, typer.Option(help=_ALGO_HELP, show_default="ppo")] = None,
     steps: Annotated[
@@ -56,6 +53,7 @@ def train(
     from tilemcast_agents.training.checkpoints import CHECKPOINT_FILE
     from tilemcast_agents.training.train import train as train_run
 
+    atexit.register(gc.freeze)  # or Python spends a second on torch's objects as it exits
     must_be_writable(out.expanduser() / _CURVE_FILE)
     try:
         with showing_progress(is_long=True):
@@ -75,7 +73,6 @@ def train(
                 **overrides,
             )
     except KeyboardInterrupt:
-        atexit.register(gc.freeze)  # or Python spends a second on torch's objects as it exits
         if (out.expanduser() / CHECKPOINT_FILE).exists():
             tell(f"Stopped. Go on with: tilemcast train --out {shlex.quote(str(out))} --resume")
         else:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+import scipy  # which loads `stats` only when it is used, and so spares training that wait
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from tilemcast_env.toolkit import Floats
 
@@ -54,7 +54,7 @@ def ratio_interval(values: Floats, others: Floats) -> list[float] | None:
 
 def _bootstrap(statistic: Callable[..., Any], *samples: Floats) -> list[float] | None:
     with warnings.catch_warnings(action="ignore"):  # a constant statistic is no fault
-        values = stats.bootstrap(
+        values = scipy.stats.bootstrap(
             samples,
             statistic,
             paired=True,
@@ -87,14 +87,14 @@ def has_heavy_tail(values: Floats, of_size: Floats | None = None) -> bool:
     parts, size = values - values.mean(), np.abs(values if of_size is None else of_size).max()
     if (largest := np.abs(parts).max()) <= _NO_GAP * size:
         return False
-    return bool(25 * stats.skew(parts / largest) ** 2 > len(parts))
+    return bool(25 * scipy.stats.skew(parts / largest) ** 2 > len(parts))
 
 
 def mean_interval(values: Floats) -> list[float] | None:
     """Student's interval, which unlike the bootstrap holds for a handful of training seeds."""
     if len(values) < 2:
         return None
-    half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
+    half = scipy.stats.t.ppf(0.975, len(values) - 1) * scipy.stats.sem(values)
     return [float(values.mean() - half), float(values.mean() + half)]
 
 
@@ -111,7 +111,7 @@ def widened(
 
 def interquartile_mean(scores: ArrayLike) -> Any:
     """Of the last axis: the mean without the lowest and the highest quarter."""
-    return stats.trim_mean(np.asarray(scores, float), 0.25, axis=-1)
+    return scipy.stats.trim_mean(np.asarray(scores, float), 0.25, axis=-1)
 
 
 def suite_interval(policy: Floats, baseline: Floats, oracle: Floats) -> list[float] | None:

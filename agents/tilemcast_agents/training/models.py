@@ -73,6 +73,8 @@ def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
         **arguments,
     )
     env.seed(first_seed)  # in place of the small seed that the algorithm gave it
+    if "hidden" in settings:
+        _spare_work(model)
     networks = [module for module in model.policy.modules() if isinstance(module, TorchNetwork)]
     if any(module.network.constants() for module in networks):
         envs = job.vector(-(-_SAMPLE_ENVS // len(job.worlds)) * len(job.worlds))
@@ -80,6 +82,17 @@ def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
         for module in networks:
             module.fit_constants(sample[:, -len(layout.frame_features) :].mean(dim=0).numpy())
     return model
+
+
+def _spare_work(model: Any) -> None:
+    """Networks this small spend their time on calls, and not on arithmetic."""
+    if getattr(model, "vf_coef", None) == 0:  # the critic would never learn
+        networks = model.policy.mlp_extractor
+        networks.value_net = set_policies.IdleCritic(*networks.value_net)
+    for part in model.policy.modules():
+        if isinstance(optimizer := getattr(part, "optimizer", None), torch.optim.Adam):
+            for group in optimizer.param_groups:
+                group["fused"] = True
 
 
 def _training_env(job: Job) -> VecEnv:

@@ -164,6 +164,13 @@ class SetPolicy(_WithSetNetworks, ActorCriticPolicy):
         return super()._get_action_dist_from_latent(latent_pi)
 
 
+class IdleCritic(nn.Sequential):
+    """Values every state at 0 and runs nothing. It holds the weights, as checkpoints do."""
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return observations.new_zeros(len(observations), 1)
+
+
 class BriefedPolicy(SetPolicy):
     """`layout` is that of a `BriefedEnv`."""
 
