@@ -30,6 +30,7 @@ test-interop: .venv-interop/has-interop .venv-rllib/has-rllib
 leaderboard: .venv/has-agents
 	.venv/bin/tilemcast sweep benchmarks/leaderboard.toml
 	.venv/bin/tilemcast sweep benchmarks/leaderboard_paper.toml
+	.venv/bin/tilemcast sweep benchmarks/leaderboard_joint.toml
 	.venv/bin/tilemcast sweep benchmarks/leaderboard_multi_quality.toml
 	.venv/bin/tilemcast sweep benchmarks/leaderboard_delayed.toml
 	.venv/bin/python benchmarks/suite_leaderboard.py

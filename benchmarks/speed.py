@@ -153,6 +153,7 @@ def waits():
     imports = starts("-c", "import gymnasium, numba, scipy")
     command = ["-m", "tilemcast_agents", "benchmark"]
     tuned = tempfile.TemporaryDirectory()  # filled by the call that warms up
+    run = tempfile.TemporaryDirectory()
     pairs = [
         ("bare imports / first step, warm", imports, starts("-c", FIRST_STEP)),
         ("bare imports / first step, empty kernel cache", imports, cold_start),
@@ -172,12 +173,17 @@ def waits():
             starts(*command, "--task", "delayed", tuned=tuned.name),
         ),
         (
+            "`benchmark` / `train`",
+            starts(*command),
+            starts("-m", "tilemcast_agents", "train", "--overwrite", "--out", run.name),
+        ),
+        (
             "`oracle_action()` / `pretrained`, on Energy",
             decisions("oracle"),
             decisions("pretrained"),
         ),
     ]
-    with tuned:
+    with tuned, run:
         show_pairs("how many times longer the second takes", pairs, rounds=3)
 
 

@@ -28,6 +28,12 @@ from tilemcast_env.scenarios.world import World, make_world
 from tilemcast_env.source import source_digest
 from tilemcast_env.suites.drawing import naming
 from tilemcast_env.suites.loading import BUILT_IN_SUITES, SuiteLike, suite_worlds
-from tilemcast_env.tasks.features import EFFICIENCY_NATS, SNR_NATS, unsquashed
+from tilemcast_env.tasks.features import (
+    EFFICIENCY_NATS,
+    FRAME_FEATURES,
+    SNR_NATS,
+    VIEWER_FEATURES,
+    unsquashed,
+)
 from tilemcast_env.tasks.ladder import Ladder, Utility, make_ladder
 from tilemcast_env.tasks.table import TASKS, unread_fields, unread_keywords

@@ -28,6 +28,15 @@ FORMAT_VERSION = 1
 RUN_FILE = "run.json"
 _LIBRARIES = ("tilemcast-env", "gymnasium", "numpy", "numba", "torch", "stable-baselines3")
 _MOST_ARRAY_BYTES = 2**30
+_OPTIONAL = ("suite", "share_layers")
+SHARE_PREFIX = "shares."  # of the names of the arrays of `share_layers`
+
+
+def whole_scenarios(
+    first: dict[str, Any], suite: Mapping[str, dict[str, Any]]
+) -> dict[str, dict[str, Any]]:
+    """Runs and checkpoints hold a suite as what each scenario changes in its first."""
+    return {name: first | changes for name, changes in suite.items()}
 
 
 class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
@@ -41,8 +50,7 @@ class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
     seed: int
     steps: int
     scenario: dict[str, Any]
-    # What each scenario of a suite changes in `scenario`, which is then the first of them.
-    suite: dict[str, dict[str, Any]] | None = None
+    suite: dict[str, dict[str, Any]] | None = None  # see `whole_scenarios`
     plugins: dict[str, str] = Field(default_factory=dict)  # class names, for the record only
     # Of the recordings that it trained on. None in the runs of the first release.
     fingerprints: dict[str, list[str]] | None = None
@@ -51,11 +59,13 @@ class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
     viewers: int
     levels: int
     layers: Annotated[list[dict[str, Any]], Field(min_length=1)]
+    # Of a `joint` run that learned its time shares apart. Its `layers` then choose the level.
+    share_layers: Annotated[list[dict[str, Any]], Field(min_length=1)] | None = None
     curve: list[tuple[int, float | None]]
 
     def suite_fields(self) -> dict[str, dict[str, Any]]:
         """Each scenario of its suite, by name; none for a run on one scenario."""
-        return {name: self.scenario | changes for name, changes in (self.suite or {}).items()}
+        return whole_scenarios(self.scenario, self.suite or {})
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -70,6 +80,8 @@ class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
             raise ValueError(
                 f"action_scale {self.action_scale} does not fit action {self.action!r}"
             )
+        if self.share_layers and self.action != "joint":
+            raise ValueError(f"share_layers do not fit action {self.action!r}")
         return self
 
 
@@ -127,7 +139,7 @@ def versioned_json(path: Path, content: bytes, newest: int) -> dict[str, Any]:
 
 
 def record_text(record: RunRecord, archive_name: str = "") -> str:
-    fields = record.model_dump(exclude=None if record.suite else {"suite"})
+    fields = record.model_dump(exclude={name for name in _OPTIONAL if not getattr(record, name)})
     return json_text({"format_version": FORMAT_VERSION, **fields, "weights": archive_name})
 
 

@@ -10,8 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 
 import tilemcast_env as tm
 from support import ENERGY, close, needs_agents
-from tilemcast_agents import benchmark, load_policy
-from tilemcast_agents.evaluation.plots import score_plot
+from tilemcast_agents import benchmark, load_policy, plot
 from tilemcast_agents.evaluation.tables import report_csv
 from tilemcast_agents.runs import load_run
 
@@ -40,19 +39,39 @@ def test_a_run_still_acts_the_same(name):
     close(action, stored_json("actions.json")[name], 1e-4)
 
 
+@pytest.mark.parametrize("name", ["joint_at_once", "joint", "suite"])
+def test_a_run_still_plays_the_same_episode(name):
+    record = load_run(STORED / name).record
+    env = gym.make(record.env_id, scenario=record.scenario, action=record.action)
+    policy, observation = load_policy(STORED / name, env), env.reset(seed=0)[0]
+    for action in stored_json(f"{name}/actions.json"):
+        assert policy(observation) == pytest.approx(action, abs=1e-5)
+        observation = env.step(action)[0]
+
+
 @needs_agents
-def test_a_checkpoint_still_resumes(tmp_path):
+@pytest.mark.filterwarnings("error:the setting")
+@pytest.mark.parametrize(
+    ("name", "steps"), [("", 512), ("_joint_at_once", 1280), ("_joint", 1280), ("_suite", 1280)]
+)
+def test_a_checkpoint_still_resumes(tmp_path, name, steps):
     from tilemcast_agents import train
 
-    shutil.copytree(STORED / "unfinished", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(STORED / f"unfinished{name}", tmp_path, dirs_exist_ok=True)
     with pytest.raises(FileNotFoundError, match="--resume"):
         load_run(tmp_path)
-    assert load_run(train(tmp_path, resume=True)).record.curve[-1][0] == 512
+    record = load_run(train(tmp_path, resume=True)).record
+    assert record.curve[-1][0] == steps
+    assert bool(record.share_layers) == (name == "_joint")
 
 
 @pytest.mark.parametrize(
     ("name", "out", "cells"),
-    [("sweep", ".", 2), pytest.param("scenario", "sweep", 8, marks=needs_agents)],
+    [
+        ("sweep", ".", 2),
+        pytest.param("scenario", "sweep", 8, marks=needs_agents),
+        pytest.param("suite_sweep", ".", 2, marks=needs_agents),
+    ],
 )
 def test_a_sweep_is_still_kept_and_reported(cli, tmp_path, name, out, cells):
     shutil.copytree(STORED / name, tmp_path, dirs_exist_ok=True)
@@ -76,7 +95,24 @@ def test_a_benchmarks_json_is_still_made_and_shown(task):
     del old["versions"]
     assert_still_holds(benchmark(["pretrained"], **protocol), old)
     assert len(report_csv(old).splitlines()) == 1 + len(old["policies"])
-    assert score_plot(old).axes
+    assert plot(old).axes
+
+
+def test_a_suites_json_is_still_made():
+    old, suite = stored_json("benchmarks/suite.json"), STORED / "suite_sweep" / "tiny.toml"
+    new = benchmark(["generalist"], suite=suite, episodes=3)
+    for report in old["reports"].values():
+        del report["versions"]
+    for key in ("best_references", "summary", "reports"):
+        assert_still_holds(new[key], old[key])
+
+
+@pytest.mark.parametrize(
+    ("name", "row"), [("benchmarks/suite.json", "generalist"), ("suite_sweep/sweep.json", "ppo")]
+)
+def test_a_suites_json_is_still_shown(tmp_path, name, row):
+    plot(STORED / name, out=tmp_path / "table.tex")
+    assert row in (tmp_path / "table.tex").read_text()
 
 
 @pytest.mark.parametrize("case", stored_json("env_specs.json"))

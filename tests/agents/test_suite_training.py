@@ -37,7 +37,7 @@ UNBRIEFED = [
     ("energy", "ppo", "viewer"),
     ("energy", "sac", "viewer"),
     ("quality", "dqn", "level"),
-    ("budget", "ppo", "joint"),
+    ("budget", "ppo", "level"),
     ("multi_quality", "ppo", "turn"),
     ("delayed", "ppo", "viewer"),
 ]
@@ -319,3 +319,12 @@ def test_the_look_ahead_reads_rates_from_the_ladder_under_a_table_of_utilities()
 def test_a_bad_request_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         job_for(**arguments)
+
+
+@pytest.mark.parametrize("task", PROFILES)
+@pytest.mark.parametrize("count", [3, 7])
+def test_a_suite_of_any_size_leaves_no_short_batch(task, count):
+    worlds = suite_worlds([{"base": "cell", "viewers": 2 + n} for n in range(count)])
+    settings = make_job({name: Setup(task, world) for name, world in worlds.items()}).settings
+    assert settings["envs"] % count == 0
+    assert settings["envs"] * settings["n_steps"] % settings["batch_size"] == 0

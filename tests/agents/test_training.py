@@ -66,6 +66,7 @@ def test_a_saved_actor_acts_as_the_model_that_learned(algo, task, action, tmp_pa
     from tilemcast_agents.training import checkpoints
     from tilemcast_agents.training.learning import run_of
     from tilemcast_agents.training.models import make_model
+    from tilemcast_agents.training.segment_env import env_steps
 
     quick = {"n_steps": 6} if algo[-3:] in ("ppo", "a2c") else {"learning_starts": 8}
     quick |= {"envs": 8} | ({"batch_size": 48} if "a2c" not in algo else {})
@@ -79,15 +80,19 @@ def test_a_saved_actor_acts_as_the_model_that_learned(algo, task, action, tmp_pa
     envs = job.setup.vector(50)
     observations = envs.reset(seed=0)[0]
     expected = model.predict(observations, deterministic=True)[0]
-    policy = TrainedPolicy(run_of(job, model, []), envs)
-    np.testing.assert_allclose(policy(observations), expected, atol=1e-6)
+    actions = TrainedPolicy(run_of(job, model, []), envs)(observations)
+    if job.shares:  # the model only picks the level, which the env reads from one of six bins
+        picked = expected if expected.ndim == 1 else np.minimum((expected[:, 0] + 1) * 3 // 1, 5)
+        np.testing.assert_array_equal(envs.step(actions)[4]["level"], picked)
+    else:
+        np.testing.assert_allclose(actions, expected, atol=1e-6)
 
-    state = checkpoints.Checkpoint({}, 48, [], checkpoints.parameters_of(model))
+    state = checkpoints.Checkpoint({}, env_steps(model), [], checkpoints.parameters_of(model))
     checkpoints.save_checkpoint(state, tmp_path)
     resumed = make_model(job, 48)
     checkpoints.restore(resumed, checkpoints.load_checkpoint(tmp_path))
     np.testing.assert_array_equal(resumed.predict(observations, deterministic=True)[0], expected)
-    assert resumed.learn(96, reset_num_timesteps=False).num_timesteps == 144
+    assert resumed.learn(96, reset_num_timesteps=False).num_timesteps == model.num_timesteps + 96
 
 
 @pytest.mark.parametrize(("env_id", "action"), [(ENERGY, "viewer"), (BUDGET, "joint")])
@@ -128,6 +133,15 @@ def test_twins_meet_the_same_frames_and_training_seeds_stay_apart():
     zero, one = first_frames(0), first_frames(1)
     assert zero == [row for row in zero[::4] for _ in range(4)]
     assert len({*zero, *one}) == 16
+
+
+@pytest.mark.parametrize(("vf_coef", "has_values"), [(0.0, False), (0.5, True)])
+def test_a_critic_runs_only_if_it_learns(vf_coef, has_values):
+    from tilemcast_agents.training.models import make_model
+
+    settings = SMALL["settings"] | {"vf_coef": vf_coef}
+    model = make_model(make_job(Setup("energy", make_world("cell")), settings=settings), 0)
+    assert model.learn(1).rollout_buffer.values.any() == has_values
 
 
 def test_a_run_of_one_rollout_learns(train, tmp_path):

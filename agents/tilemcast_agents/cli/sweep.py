@@ -62,8 +62,8 @@ def sweep(
             with executors.open_executor(scheduler, processes, wait_s) as executor:
                 failed = runner.run_cells(missing, folder, executor, announce)
         boards = summary.leaderboards(runner.finished_results(cells, folder))
-        report.write_report(boards, folder)
-    for title, table, notes in report.sections(boards):
+        sections = report.write_report(boards, folder)
+    for title, table, notes in sections:
         show(f"\n{title}")
         show_table(*table)
         for note in notes:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tilemcast_agents.evaluation import tables
-from tilemcast_agents.files import csv_text, json_text, write_atomically
+from tilemcast_agents.files import csv_text, json_text, must_be_writable, write_atomically
 from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_env.toolkit import TASKS
 
@@ -21,9 +21,7 @@ def checked_folder(out: str | os.PathLike[str] | None, per_step: bool) -> Path |
         raise ValueError("per_step (--per-step) writes a file, so it needs out (--out)")
     folder = None if out is None else Path(out).expanduser()
     if folder is not None:
-        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        if not nearest.is_dir():
-            raise ValueError(f"--out needs a folder, and {nearest} is a file")
+        must_be_writable(folder / "benchmark.json")
     return folder
 
 

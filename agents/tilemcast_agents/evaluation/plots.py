@@ -6,17 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from tilemcast_agents.evaluation.figures import plot
-from tilemcast_agents.evaluation.rows import Report
 from tilemcast_agents.runs import RunRecord
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.render.style import COLOURS, GREY, MARKERS, new_figure
 
 _LOWEST_SCORE_SHOWN = -0.5
-
-
-def score_plot(report: Report) -> Figure:
-    return plot(report)
 
 
 def learning_curve_plot(record: RunRecord) -> Figure:

@@ -23,7 +23,7 @@ class SetNetwork(Network):
 
     Reordering viewers reorders their outputs and changes nothing else. A critic passes
     `action_inputs`: the observation is then followed by an action with that many entries for the
-    frame, and one for each viewer.
+    frame, and one or none for each viewer.
 
     Adding one number to all tilts changes no time share. Under policy gradients that number drifts
     until every tilt is clipped and learning stops, which `centred` prevents.
@@ -38,7 +38,7 @@ class SetNetwork(Network):
         hidden: int,
         frame_outputs: int,
         per_viewer: bool,
-        action_inputs: int | None = None,
+        action_inputs: tuple[int, int] = (0, 0),
         centred: bool = False,
     ) -> None:
         self.arguments = {
@@ -51,7 +51,7 @@ class SetNetwork(Network):
         }
         self._hidden, self._frame_outputs = hidden, frame_outputs
         self._per_viewer, self._centred = per_viewer, centred
-        self._is_critic, self._frame_actions = action_inputs is not None, action_inputs or 0
+        self._frame_actions, self._viewer_actions = action_inputs
         self._stride, self._frame_size = len(viewer_features), len(frame_features)
         self._used = [i for i, name in enumerate(viewer_features) if name not in _UNUSED]
         self._load = viewer_features.index("load")
@@ -65,7 +65,7 @@ class SetNetwork(Network):
         hidden, frame_inputs = self._hidden, self._frame_used + self._frame_actions
         pools = 2 if self._looks_ahead else 1
         layers = {
-            "viewer_in": Dense(len(self._used) + int(self._is_critic), hidden),
+            "viewer_in": Dense(len(self._used) + self._viewer_actions, hidden),
             "frame_in": Dense(frame_inputs, hidden, has_bias=False),
             "encode.1": Dense(hidden, hidden),
             "context.0": Dense(pools * hidden + frame_inputs, _CONTEXT),
@@ -87,16 +87,17 @@ class SetNetwork(Network):
 
     def forward(self, net: Backend, inputs: Tensor) -> Tensor:
         entries_of_viewers = inputs.shape[1] - self._frame_size - self._frame_actions
-        count = entries_of_viewers // (self._stride + int(self._is_critic))
+        count = entries_of_viewers // (self._stride + self._viewer_actions)
         viewers_end = count * self._stride
         frame_end = viewers_end + self._frame_size
         viewers = inputs[:, :viewers_end].reshape(len(inputs), count, self._stride)
         frame = inputs[:, viewers_end:frame_end] - net.constant("frame_centre")
         frame = (frame * net.constant("frame_scale"))[:, : self._frame_used]
         own, has_load = viewers[..., self._used], viewers[..., self._load] > 0
-        if self._is_critic:
+        if self._viewer_actions:
             own = net.join([own, (inputs[:, -count:] * has_load)[..., None]])
-            frame = net.join([frame, inputs[:, frame_end:-count]])
+        if self._frame_actions:
+            frame = net.join([frame, inputs[:, frame_end : frame_end + self._frame_actions]])
 
         encoded = net.silu(net.dense("viewer_in", own) + net.dense("frame_in", frame)[:, None])
         encoded = net.silu(net.dense("encode.1", encoded))
@@ -119,7 +120,10 @@ class SetNetwork(Network):
 
 
 class SetArchitecture(Architecture):
-    """For a level, or for a Box of `frame_log_stds` entries and then one tilt for each viewer."""
+    """For a level, or for a Box of `frame_log_stds` entries and then one tilt for each viewer.
+
+    A Box without the tilts is a level alone, for algorithms that take no other space.
+    """
 
     network_type = SetNetwork
     frame_log_stds: ClassVar[tuple[float, ...]]
@@ -128,9 +132,12 @@ class SetArchitecture(Architecture):
         features = (self.layout.viewer_features, self.layout.frame_features)
         return SetNetwork(*features, self.hidden, frame_outputs, per_viewer, **more)
 
+    def _is_level_alone(self) -> bool:
+        return self.action_space.shape == (len(self.frame_log_stds),)
+
     def actor(self, for_policy_gradient: bool) -> Network:
-        if isinstance(self.action_space, spaces.Discrete):
-            return self._network(int(self.action_space.n), False)
+        if isinstance(self.action_space, spaces.Discrete) or self._is_level_alone():
+            return self._network(spaces.flatdim(self.action_space), False)
         frame_actions = len(self.frame_log_stds)
         if self.action_space.shape != (frame_actions + self.layout.viewers,):
             raise ValueError("the set policy has an output for each viewer, not for each group")
@@ -140,8 +147,11 @@ class SetArchitecture(Architecture):
         return self._network(1, False)
 
     def action_value(self) -> Network:
-        return self._network(1, False, action_inputs=len(self.frame_log_stds))
+        entries = (len(self.frame_log_stds), 0 if self._is_level_alone() else 1)
+        return self._network(1, False, action_inputs=entries)
 
     def log_stds(self, start: float) -> tuple[list[float], list[int]]:
+        if self._is_level_alone():
+            return super().log_stds(start)
         own, entries = len(self.frame_log_stds), (self.action_space.shape or (0,))[0]
         return [*self.frame_log_stds, start], [min(entry, own) for entry in range(entries)]

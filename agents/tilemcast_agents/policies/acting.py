@@ -1,6 +1,6 @@
 """A run's actor at work in an env: plain or a suite's, whichever it was trained on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ from tilemcast_agents.networks.actor import Actor
 from tilemcast_agents.networks.item_network import ItemNetwork
 from tilemcast_agents.playing.driver import Driver
 from tilemcast_agents.playing.setup import CoreEnv
-from tilemcast_agents.runs import Run
+from tilemcast_agents.runs import SHARE_PREFIX, Run
+from tilemcast_agents.tasks.levels.joint import JointActions
 from tilemcast_agents.tasks.table import PROFILES
-from tilemcast_env import Scenario
+from tilemcast_env import ObservationLayout, Scenario
 from tilemcast_env.toolkit import TASKS, Floats32, Padding, SingleEnv
 
 _NETWORKS = [profile.architecture.network_type for profile in PROFILES.values()]
@@ -20,11 +21,31 @@ NETWORK_TYPES = {network.kind: network for network in _NETWORKS} | {ItemNetwork.
 _ENTRIES_BEFORE_TILTS = {"joint": 1}  # by action mode: the level
 
 
-def make_actor(run: Run, scenario: Scenario) -> Actor:
+def make_actor(run: Run, scenario: Scenario) -> Callable[[Floats32], Floats32]:
     first, *rest = run.record.layers
     if network := NETWORK_TYPES.get(first.get("kind", "")):
         first = first | network.arguments_for([scenario])
-    return Actor([first, *rest], run.weights, NETWORK_TYPES)
+    if not run.record.share_layers:
+        return Actor([first, *rest], run.weights, NETWORK_TYPES)
+
+    of_levels, of_shares = dict(run.weights), {}
+    for name in (name for name in run.weights if name.startswith(SHARE_PREFIX)):
+        of_shares[name.removeprefix(SHARE_PREFIX)] = of_levels.pop(name)
+    level_actor = Actor([first, *rest], of_levels, NETWORK_TYPES)
+    features = (tuple(first.get(name, ())) for name in ("viewer_features", "frame_features"))
+    layout = ObservationLayout(scenario.viewers, *features)
+    joint = joint_actions(layout, [scenario], run.record.share_layers, of_shares)
+    return lambda observations: joint(observations, joint.chosen(level_actor(observations)))
+
+
+def joint_actions(
+    layout: ObservationLayout,
+    scenarios: Sequence[Scenario],
+    share_layers: Sequence[Mapping[str, Any]],
+    share_weights: Mapping[str, np.ndarray],
+) -> JointActions:
+    actor = Actor(share_layers, share_weights, NETWORK_TYPES)
+    return JointActions(layout, scenarios, actor, share_layers[0]["kind"] == ItemNetwork.kind)
 
 
 def _padding(env: CoreEnv, max_viewers: int) -> Padding:

@@ -3,7 +3,6 @@
 import inspect
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -177,27 +176,32 @@ class _Planner:
         for algo, (trained_on, place) in product(sweep.algorithms, places.items()):
             if is_built_in(algo) and not action_modes(algo, task):
                 continue
-            settings, (setup, suite) = sweep.settings.get(algo, {}), _setups(task, place)
+            settings = sweep.settings.get(algo, {})
             for searched, seed in product(_combinations(algo, settings), sweep.seeds):
                 job: Job | OwnJob
+                chosen = settings | searched
+                modes = {key: chosen.pop(key, None) for key in ("action", "action_scale")}
+                setup, suite = _setups(task, place, **modes)
                 if is_built_in(algo):
-                    job = make_job(suite or setup, algo, sweep.steps, seed, settings | searched)
+                    job = make_job(suite or setup, algo, sweep.steps, seed, chosen)
                     _must_transfer(job, base, trained_on)
                 else:
-                    job = self._own_job(algo, base, place, seed, settings | searched)
+                    job = self._own_job(algo, base, setup, suite, seed, chosen)
                 yield base.but(entry=algo, job=job, trained_on=trained_on, searched=searched)
 
     def _own_job(
-        self, name: str, base: SweepCell, place: _Place, seed: int, settings: dict[str, Any]
+        self,
+        name: str,
+        base: SweepCell,
+        setup: Setup,
+        suite: dict[str, Setup] | None,
+        seed: int,
+        settings: dict[str, Any],
     ) -> OwnJob:
         code = OwnCode.found(name, self._folder, "the learner")
-        setup, suite = _setups(base.setup.task, place)
-        modes = {key: settings.pop(key, None) for key in ("action", "action_scale")}
-        setup = replace(setup, **modes)
         if suite:  # padded so that the same network can play all that scores it
             everywhere = [*suite.values(), *(base.suite or {"": base.setup}).values()]
             most = max(one.world.scenario.viewers for one in everywhere)
-            suite = {key: replace(one, **modes) for key, one in suite.items()}
             setup = next(iter(padded(suite, most).values()))
         if self._sweep.steps is not None:
             if callable(function := code.load()) and _takes(function, "steps"):
@@ -214,11 +218,11 @@ def _takes(function: Callable[..., Any], keyword: str) -> bool:
     return any(one.name == keyword or one.kind is one.VAR_KEYWORD for one in parameters)
 
 
-def _setups(task: str, place: _Place) -> tuple[Setup, dict[str, Setup] | None]:
+def _setups(task: str, place: _Place, **modes: Any) -> tuple[Setup, dict[str, Setup] | None]:
     """The first, and those of a suite by name."""
     if isinstance(place, World):
-        return Setup(task, place), None
-    suite = {name: Setup(task, world) for name, world in place.items()}
+        return Setup(task, place, **modes), None
+    suite = {name: Setup(task, world, **modes) for name, world in place.items()}
     return next(iter(suite.values())), suite
 
 

@@ -16,9 +16,11 @@ from tilemcast_agents.tasks.table import PROFILES
 _FIGURES = ["energy_j", "energy_ratio", "frame_ratio_p99", "return"]
 _FIGURES += ["mean_rate_bps", "lost_frames", "switches"]
 _Results = Mapping[tuple[str, str], Mapping[str, Any]]
+_Section = tuple[str, tables.Table, list[str]]  # with its title and notes
 
 
-def write_report(boards: Sequence[Leaderboard], folder: Path) -> None:
+def write_report(boards: Sequence[Leaderboard], folder: Path) -> list[_Section]:
+    """Returns its tables."""
     rows = [
         {"task": board.report["task"], "scenario": board.title, "policy": name, "seeds": 0} | row
         for board in boards
@@ -36,8 +38,9 @@ def write_report(boards: Sequence[Leaderboard], folder: Path) -> None:
     lines = ["# Sweep report", ""]
     lines += ["Intervals are 95%: over training seeds for a learner, else over episodes."]
     lines += [tables.HEAVY_TAIL_NOTE, ""]
-    lines += [line for section in sections(boards) for line in _section(*section)]
     results = benchmarks(boards)
+    sections = list(_sections(boards, results))
+    lines += [line for section in sections for line in _markdown(*section)]
     titled = {f"{task} on {place}": result for (task, place), result in results.items()}
     write_atomically(folder / "sweep.json", json_text({"format_version": 1, "results": titled}))
     for name, suite in _by_file_name("summary", results, "summary").items():
@@ -59,6 +62,7 @@ def write_report(boards: Sequence[Leaderboard], folder: Path) -> None:
     if tried := [[b.report["task"], b.title, *choice] for b in boards for choice in b.tried]:
         header = [*names, "settings", "tuning_score", "chosen"]
         write_atomically(folder / "search.csv", csv_text(header, tried))
+    return sections
 
 
 def _by_file_name(kind: str, results: _Results, has_key: str) -> dict[str, Mapping[str, Any]]:
@@ -72,7 +76,7 @@ def _by_file_name(kind: str, results: _Results, has_key: str) -> dict[str, Mappi
     return named
 
 
-def _section(title: str, table: tables.Table, notes: Sequence[str]) -> list[str]:
+def _markdown(title: str, table: tables.Table, notes: Sequence[str]) -> list[str]:
     header, rows = table
     lines = [f"## {_literal(title)}", ""]
     for texts in (header, ["---"] + ["--:"] * (len(header) - 1), *rows):
@@ -81,12 +85,12 @@ def _section(title: str, table: tables.Table, notes: Sequence[str]) -> list[str]
     return [*lines, "", *(f"Note: {note}.\n" for note in map(_literal, notes))]
 
 
-def sections(boards: Sequence[Leaderboard]) -> Iterator[tuple[str, tables.Table, list[str]]]:
-    """Each table with its title and notes: first those of the scenarios, then suites' summaries."""
+def _sections(boards: Sequence[Leaderboard], results: _Results) -> Iterator[_Section]:
+    """First those of the scenarios, then suites' summaries."""
     for board in boards:
         title = f"{board.report['task']} on {board.title}"
         yield title, tables.report_table(board.report), board.report["notes"]
-    for (task, place), result in benchmarks(boards).items():
+    for (task, place), result in results.items():
         if "summary" in result:
             yield f"{task} on {place}", tables.summary_table(result), [tables.SUMMARY_NOTE[:-1]]
 

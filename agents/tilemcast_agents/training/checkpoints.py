@@ -11,6 +11,7 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
 from tilemcast_agents.files import json_text, write_atomically
 from tilemcast_agents.runs import archive_bytes, read_archive, versioned_json
+from tilemcast_agents.training.segment_env import segment_env_of
 
 FORMAT_VERSION = 1
 CHECKPOINT_FILE = "checkpoint.npz"
@@ -28,16 +29,28 @@ class Checkpoint:
 
 def parameters_of(model: Any) -> dict[str, Any]:
     log_ent_coef = model.log_ent_coef if isinstance(model, SAC) else None
-    return {"modules": model.get_parameters(), "log_ent_coef": log_ent_coef}
+    parameters = {"modules": model.get_parameters(), "log_ent_coef": log_ent_coef}
+    if env := segment_env_of(model):
+        parameters["shares"] = parameters_of(env.share_model)
+        parameters["share_steps"] = env.share_model.num_timesteps
+    return parameters
 
 
 def restore(model: Any, checkpoint: Checkpoint) -> None:
-    model.set_parameters(checkpoint.parameters["modules"])
-    if (log_ent_coef := checkpoint.parameters["log_ent_coef"]) is not None:
-        model.log_ent_coef.data.copy_(log_ent_coef)
-    model.num_timesteps = checkpoint.steps_done
+    parameters, steps = checkpoint.parameters, checkpoint.steps_done
+    if env := segment_env_of(model):
+        _restore(env.share_model, parameters["shares"], parameters["share_steps"])
+        steps = (steps - parameters["share_steps"]) // env.frames
+    _restore(model, parameters, steps)
+
+
+def _restore(model: Any, parameters: dict[str, Any], steps: int) -> None:
+    model.set_parameters(parameters["modules"])
+    if parameters["log_ent_coef"] is not None:
+        model.log_ent_coef.data.copy_(parameters["log_ent_coef"])
+    model.num_timesteps = steps
     if isinstance(model, OffPolicyAlgorithm):  # the buffer must fill again
-        model.learning_starts += checkpoint.steps_done
+        model.learning_starts += steps
 
 
 def save_checkpoint(checkpoint: Checkpoint, folder: Path) -> None:

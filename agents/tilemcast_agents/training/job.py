@@ -1,9 +1,11 @@
 """What to train: an algorithm's name and preset, resolved into explicit settings."""
 
+import math
 import tomllib
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +13,16 @@ from gymnasium.spaces import Box
 
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.seeds import MOST_SEED
+from tilemcast_agents.tasks.levels.joint import SHARE_TASK, ladder_suite
 from tilemcast_agents.tasks.table import PROFILES
-from tilemcast_agents.training.settings import checked_settings
+from tilemcast_agents.training.settings import changed, checked_settings
 from tilemcast_env import Scenario, checks
-from tilemcast_env.toolkit import NativeVectorEnv, SingleEnv, World
+from tilemcast_env.toolkit import NativeVectorEnv, SingleEnv, World, naming
 
 _TUNED = ("ppo", "a2c", "sac", "td3", "dqn")
 # `stock-NAME` is Stable-Baselines3's own MlpPolicy and defaults, on one env.
 ALGORITHMS = (*_TUNED, *(f"stock-{name}" for name in _TUNED))
-_ON_POLICY = ("ppo", "a2c")
+ON_POLICY = ("ppo", "a2c")
 _STOCK_STEPS = 200_000
 _PRESETS = Path(__file__).with_name("presets.toml")
 
@@ -28,7 +31,7 @@ _PRESETS = Path(__file__).with_name("presets.toml")
 class Job:
     """`setup` states its action mode and scale, so that no default is left open.
 
-    With a `suite`, it holds the suite's first world.
+    With a `suite`, it holds the suite's first world. `ladder` is the suite of the job `shares`.
     """
 
     setup: Setup
@@ -37,6 +40,28 @@ class Job:
     seed: int
     settings: dict[str, Any]
     suite: dict[str, World] | None = None
+    ladder: dict[str, World] | None = None
+
+    @property
+    def shares(self) -> "Job | None":
+        """What is learned first, where `joint` actions are learned in two parts."""
+        if "shares" not in self.settings or not self.ladder:
+            return None
+        settings, first = dict(self.settings["shares"]), next(iter(self.ladder.values()))
+        steps = math.ceil(settings.pop("part") * self.steps)
+        setup = Setup(SHARE_TASK, first, action_scale=self.setup.action_scale)
+        return Job(setup, self.algo, steps, self.seed, settings, self.ladder)
+
+    @property
+    def frames_a_choice(self) -> int:
+        """The env steps in one of the model's. With `shares`, each segment begins with one."""
+        lengths = (min(w.scenario.segment_frames, w.scenario.frames) for w in self.worlds)
+        return math.gcd(*lengths) if self.shares else 1
+
+    @property
+    def model_steps(self) -> int:
+        spent = self.shares.steps if self.shares else 0
+        return max(-(-(self.steps - spent) // self.frames_a_choice), 1)
 
     @property
     def worlds(self) -> list[World]:
@@ -108,8 +133,12 @@ def make_job(
     steps: int | None = None,
     seed: int = 0,
     settings: Mapping[str, Any] | None = None,
+    preset: Mapping[str, Any] | None = None,
 ) -> Job:
-    """A suite is its scenarios' setups by name, which differ only in their worlds."""
+    """A suite is its scenarios' setups by name, which differ only in their worlds.
+
+    A resumed run brings the `preset` that it began with.
+    """
     suite = None
     if not isinstance(setup, Setup):
         suite, setup = {name: each.world for name, each in setup.items()}, _shared(setup)
@@ -126,9 +155,16 @@ def make_job(
     env = replace(setup, action=action).single(**_suite_options(suite))
     explicit = replace(setup, action=action, action_scale=env.action_scale)
 
-    chosen = _preset(algo, action, setup.task, on_suite=bool(suite))
+    chosen = _preset(algo, action, setup.task, bool(suite)) if preset is None else dict(preset)
+    has_shares = "shares" in chosen
     if settings:
-        chosen |= checked_settings(algo.removeprefix("stock-"), settings)
+        chosen = changed(chosen, checked_settings(algo.removeprefix("stock-"), settings))
+    ladder = None
+    if has_shares:
+        ladder = ladder_suite(list(suite.values()) if suite else [setup.world])
+        chosen["shares"] = _share_settings(chosen["shares"], algo, ladder, env.action_scale)
+    elif "shares" in chosen:
+        raise ValueError("the setting shares is for action='joint', and no stock- algorithm")
     _check_aids(chosen, algo, setup.task, is_default_mode=action == modes[0])
     if suite:
         _share_envs(chosen, len(suite), settings or {})
@@ -137,10 +173,13 @@ def make_job(
         longest = max(map(PROFILES[setup.task].steps_an_episode, setups))
         _use_whole_episodes(chosen, int(longest), settings)
     idle = {"verbose", "stats_window_size"}  # runs log through TensorBoard alone
-    idle |= set() if isinstance(env.action_space, Box) else {"log_std"}
+    if not isinstance(env.action_space, Box) or (has_shares and algo in ON_POLICY):
+        idle.add("log_std")
     for name in sorted(idle & set(settings or ())):
-        warnings.warn(f"the setting {name} changes nothing with action={action!r}", stacklevel=2)
-    default_steps = chosen.pop("steps")
+        hint = "; the time shares have shares.log_std" if has_shares and name == "log_std" else ""
+        problem = f"the setting {name} changes nothing with action={action!r}"
+        warnings.warn(problem + hint, stacklevel=2)
+    default_steps = chosen.pop("steps", None)
     return Job(
         explicit,
         algo,
@@ -148,14 +187,28 @@ def make_job(
         checks.whole_number("seed", seed, 0, MOST_SEED),
         chosen,
         suite,
+        ladder,
     )
+
+
+def _share_settings(
+    stated: Mapping[str, Any], algo: str, ladder: Mapping[str, World], action_scale: float | None
+) -> dict[str, Any]:
+    """All of them, so that a run's record is whole: Energy's preset with the `stated` changes."""
+    changes = dict(stated)
+    part = checks.positive_number("the setting shares.part", changes.pop("part"))
+    if part >= 1:
+        raise ValueError(f"the setting shares.part must be below 1, not {part:g}")
+    setups = {name: Setup(SHARE_TASK, world, None, action_scale) for name, world in ladder.items()}
+    with naming("shares"):
+        return {"part": part} | make_job(setups, algo, settings=changes).settings
 
 
 def _check_aids(chosen: Mapping[str, Any], algo: str, task: str, is_default_mode: bool) -> None:
     offs = {"twins": 1, "log_reward": False, "worst_regret": None}
     aids = [aid for aid, off in offs.items() if chosen.get(aid, off) != off]
     if chosen.get("twin_advantages"):
-        if algo not in _ON_POLICY or "twins" not in aids or "worst_regret" in aids:
+        if algo not in ON_POLICY or "twins" not in aids or "worst_regret" in aids:
             raise ValueError(
                 "the setting twin_advantages needs ppo or a2c, and twins without worst_regret"
             )
@@ -164,7 +217,7 @@ def _check_aids(chosen: Mapping[str, Any], algo: str, task: str, is_default_mode
         if aid not in PROFILES[task].training_aids:
             tasks = " or ".join(name for name, p in PROFILES.items() if aid in p.training_aids)
             raise ValueError(f"the setting {aid} is for the {tasks} task")
-    if chosen.get("briefed") and not (algo in _ON_POLICY and is_default_mode):
+    if chosen.get("briefed") and not (algo in ON_POLICY and is_default_mode):
         raise ValueError("the setting briefed is for ppo and a2c, in a task's default action mode")
 
 
@@ -179,7 +232,7 @@ def _shared(setups: Mapping[str, Setup]) -> Setup:
 def _share_envs(chosen: dict[str, Any], scenarios: int, stated: Mapping[str, Any]) -> None:
     """Each sub-env keeps one scenario, so every scenario needs as many groups of twins."""
     envs, unit = chosen.get("envs", 1), scenarios * chosen.get("twins", 1)
-    if envs == 1 and unit == scenarios and not chosen.get("briefed"):
+    if envs == 1 and unit == scenarios and not (chosen.get("briefed") or "shares" in chosen):
         return  # a single env
     chosen["envs"] = -(-envs // unit) * unit
     if "envs" in stated and envs % unit:
@@ -188,6 +241,8 @@ def _share_envs(chosen: dict[str, Any], scenarios: int, stated: Mapping[str, Any
             f"suite's {scenarios} scenarios is played as often, with its twins",
             stacklevel=3,
         )
+    if {"n_epochs", "batch_size"} <= chosen.keys() and "batch_size" not in stated:
+        chosen["batch_size"] = chosen["batch_size"] * chosen["envs"] // envs  # all stay full
     if "buffer_size" in chosen and chosen["envs"] >= 2 * envs:  # as many updates for each step
         chosen.setdefault("gradient_steps", chosen["envs"] // envs)
 
@@ -214,7 +269,8 @@ def _preset(algo: str, action: str, task: str, on_suite: bool) -> dict[str, Any]
         tables.get(mode.pop("like", None), {}),
         mode,
         tables.get(task, {}),
+        mode.get(task, {}),
         tables.get("suite", {}).get(task, {}) if on_suite and is_default_mode else {},
     )
-    preset = {key: value for part in parts for key, value in part.items()}
-    return {key: value for key, value in preset.items() if value != "unset"}
+    preset = reduce(changed, parts)
+    return {key: value for key, value in preset.items() if value != "unset" and key not in PROFILES}

@@ -19,7 +19,14 @@ from tilemcast_agents.files import must_be_writable, write_error
 from tilemcast_agents.playing.rollouts import play_copies
 from tilemcast_agents.policies.acting import TrainedPolicy
 from tilemcast_agents.progress import Stage
-from tilemcast_agents.runs import RUN_FILE, Run, RunRecord, library_versions, record_text
+from tilemcast_agents.runs import (
+    RUN_FILE,
+    SHARE_PREFIX,
+    Run,
+    RunRecord,
+    library_versions,
+    record_text,
+)
 from tilemcast_agents.seeds import tuning_seeds
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.checkpoints import (
@@ -31,6 +38,7 @@ from tilemcast_agents.training.checkpoints import (
 )
 from tilemcast_agents.training.job import Job
 from tilemcast_agents.training.models import actor_of, make_model
+from tilemcast_agents.training.segment_env import env_steps, segment_env_of
 from tilemcast_env.toolkit import TASKS
 
 Progress = Callable[[int, int, float | None], None]
@@ -70,12 +78,14 @@ def _learn(
     record_text(run_of(job, model, []).record)
     if folder:
         must_be_writable(folder / RUN_FILE)
-    callback = _ScoreAndSave(job, folder, checkpoint, progress)
-    callback.init_callback(model)
+    callback = _ScoreAndSave(job, model, folder, checkpoint, progress)
     model.set_logger(Logger(None, [_tensorboard(folder, checkpoint is None)] if folder else []))
     try:
         with callback.stage:
-            model.learn(job.steps - model.num_timesteps, callback, reset_num_timesteps=False)
+            if job.shares and (env := segment_env_of(model)):
+                env.share_model.set_logger(Logger(None, []))
+                _learn_up_to(job.shares.steps, env.share_model, callback)
+            _learn_up_to(job.model_steps, model, callback)
             callback.record_score()
     except KeyboardInterrupt:
         callback.keep_checkpoint()
@@ -85,8 +95,15 @@ def _learn(
     return run_of(job, model, callback.curve)
 
 
+def _learn_up_to(steps: int, model: BaseAlgorithm, callback: BaseCallback) -> None:
+    model.learn(steps - model.num_timesteps, callback, reset_num_timesteps=False)
+
+
 def run_of(job: Job, model: BaseAlgorithm, curve: list[tuple[int, float | None]]) -> Run:
-    layers, weights = actor_of(model)
+    (layers, weights), share_layers = actor_of(model), None
+    if env := segment_env_of(model):
+        share_layers, of_shares = actor_of(env.share_model)
+        weights |= {SHARE_PREFIX + name: array for name, array in of_shares.items()}
     if not all(np.isfinite(array).all() for array in weights.values()):
         raise ValueError("training diverged: the weights are no longer finite")
     record = RunRecord(
@@ -97,6 +114,7 @@ def run_of(job: Job, model: BaseAlgorithm, curve: list[tuple[int, float | None]]
         viewers=job.viewers,
         levels=len(job.setup.world.scenario.ladder_bps),
         layers=layers,
+        share_layers=share_layers,
         curve=curve,
     )
     return Run(record, weights)
@@ -122,15 +140,18 @@ def _curve_evaluators(job: Job) -> list[Evaluator]:
 
 
 class _ScoreAndSave(BaseCallback):
+    """Watches the job's `model`, even while it is that model's shares that learn."""
+
     def __init__(
         self,
         job: Job,
+        model: BaseAlgorithm,
         folder: Path | None,
         checkpoint: Checkpoint | None,
         progress: Progress | None,
     ) -> None:
         super().__init__()
-        self._job, self._folder, self._progress = job, folder, progress
+        self._job, self._model, self._folder, self._progress = job, model, folder, progress
         self.curve = list(checkpoint.curve) if checkpoint else []
         self._evaluators = _curve_evaluators(job)
         self._points = _SUITE_CURVE_POINTS if job.suite else _CURVE_POINTS
@@ -142,7 +163,7 @@ class _ScoreAndSave(BaseCallback):
         return True
 
     def on_rollout_start(self) -> None:
-        done = self.model.num_timesteps
+        done = env_steps(self._model)
         if not self.curve or done - self.curve[-1][0] >= self._job.steps / self._points:
             self.record_score()
             self.keep_checkpoint()
@@ -151,26 +172,26 @@ class _ScoreAndSave(BaseCallback):
         self._report()
 
     def _report(self) -> None:
-        done, score = min(self.model.num_timesteps, self._job.steps), self.curve[-1][1]
+        done, score = min(env_steps(self._model), self._job.steps), self.curve[-1][1]
         self.stage.advance(done - self._reported, f"training (score {score_text(score)})")
         self._reported = done
         if self._progress:
             self._progress(done, self._job.steps, score)
 
     def record_score(self) -> None:
-        done = self.model.num_timesteps
-        bind = partial(TrainedPolicy, run_of(self._job, self.model, []))
+        done = env_steps(self._model)
+        bind = partial(TrainedPolicy, run_of(self._job, self._model, []))
         scores = (one.score(play_copies(one.setup, bind, one.seeds)) for one in self._evaluators)
         defined = [score for score in scores if score is not None]
         score = statistics.median(defined) if defined else None
         self.curve.append((done, score))
         if score is not None:
-            self.logger.record("eval/score", max(score, -1e30))  # TensorBoard keeps 32 bits
-            self.logger.dump(done)
+            self._model.logger.record("eval/score", max(score, -1e30))  # TensorBoard keeps 32 bits
+            self._model.logger.dump(done)
         self._report()
 
     def keep_checkpoint(self) -> None:
         if self._folder is not None:
-            state = (self.model.num_timesteps, self.curve, parameters_of(self.model))
+            state = (env_steps(self._model), self.curve, parameters_of(self._model))
             save_checkpoint(Checkpoint(self._job.description(), *state), self._folder)
         self._kept_at_s = time.monotonic()

@@ -12,12 +12,14 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 from torch import nn
 
+from tilemcast_agents.policies.acting import joint_actions
 from tilemcast_agents.seeds import first_training_seed
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training import set_policies
 from tilemcast_agents.training.briefed_env import BriefedEnv
-from tilemcast_agents.training.job import Job
+from tilemcast_agents.training.job import ON_POLICY, Job
 from tilemcast_agents.training.rewards import ScaledReward
+from tilemcast_agents.training.segment_env import SegmentEnv
 from tilemcast_agents.training.settings import OWN_SETTINGS
 from tilemcast_agents.training.torch_networks import TorchNetwork, to_plain
 from tilemcast_agents.training.twins import EpisodeTwins, RegroupedTwins, TwinBuffer, Twins
@@ -40,7 +42,7 @@ def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
         raise ValueError("the setting anneal needs the setting learning_rate")
     arguments = {name: value for name, value in settings.items() if name not in OWN_SETTINGS}
     first_seed = first_training_seed(job.seed, steps_done)
-    env = _training_env(job)
+    env = _training_env(job, steps_done)
 
     policy_kwargs = {}
     layout = env.get_attr("observation_layout", 0)[0]
@@ -61,7 +63,7 @@ def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
         arguments["rollout_buffer_class"] = TwinBuffer
         arguments["rollout_buffer_kwargs"] = {"twins": settings["twins"]}
     # The rate is 0 for the last rollout, so a run of only one is not annealed.
-    if settings.get("anneal") and job.steps > env.num_envs * settings.get("n_steps", 1):
+    if settings.get("anneal") and job.model_steps > env.num_envs * settings.get("n_steps", 1):
         arguments["learning_rate"] = lambda left: max(left, 0) * settings["learning_rate"]
 
     model: BaseAlgorithm = algorithm(
@@ -95,11 +97,13 @@ def _spare_work(model: Any) -> None:
                 group["fused"] = True
 
 
-def _training_env(job: Job) -> VecEnv:
+def _training_env(job: Job, steps_done: int) -> VecEnv:
     settings = job.settings
     envs, twins = settings.get("envs", 1), settings.get("twins", 1)
     env: VecEnv
-    if job.suite and envs == 1:  # each episode draws its scenario
+    if job.shares:
+        env = _segment_env(job, make_model(job.shares, steps_done), envs, twins)
+    elif job.suite and envs == 1:  # each episode draws its scenario
         env = DummyVecEnv([job.single])
     else:
         env = SB3VecEnv(job.vector(envs, twins, autoreset_mode="SameStep"))
@@ -112,6 +116,18 @@ def _training_env(job: Job) -> VecEnv:
         worst_regret = settings["worst_regret"] * settings.get("reward_scale", 1.0)
         return EpisodeTwins(env, twins, worst_regret)
     return Twins(env, twins)
+
+
+def _segment_env(job: Job, share_model: BaseAlgorithm, count: int, twins: int) -> SegmentEnv:
+    envs = job.vector(count, twins, autoreset_mode="SameStep")
+    scenarios = envs.scenario if job.suite else [envs.scenario]
+    return SegmentEnv(
+        envs,
+        job.frames_a_choice,
+        job.algo in ON_POLICY,
+        share_model,
+        lambda: joint_actions(envs.observation_layout, scenarios, *actor_of(share_model)),
+    )
 
 
 def actor_of(model: Any) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:

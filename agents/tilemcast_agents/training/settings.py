@@ -22,6 +22,7 @@ OWN_SETTINGS = {
     "anneal": False,
     "briefed": False,
     "twin_advantages": False,
+    "shares": {},
 }
 _SET_BY_US = ("policy", "env", "seed", "device", "policy_kwargs", "tensorboard_log")
 _LEAST = {"learning_starts": 0, "verbose": 0, "gradient_steps": -1, "sde_sample_freq": -1}
@@ -42,12 +43,29 @@ def checked_settings(family: str, settings: Mapping[str, Any]) -> dict[str, Any]
     }
 
 
+def changed(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The table `shares` is changed key by key, as the settings around it are."""
+    result = {**settings, **changes}
+    if "shares" in settings and isinstance(changes.get("shares"), Mapping):
+        result["shares"] = {**settings["shares"], **changes["shares"]}
+    return result
+
+
+def dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """By their names on the command line, such as `shares.part`."""
+    others = dict(settings)
+    shares = others.pop("shares", {})
+    return others | {f"shares.{name}": value for name, value in shares.items()}
+
+
 def _like(example: object, name: str, value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     what = f"the setting {name}"
     if isinstance(example, bool):
         if not isinstance(value, bool):
             raise ValueError(f"{what} must be true or false, not {value!r}")
+    elif name == "shares" and not isinstance(value, dict):
+        raise ValueError(f"{what} is a table, as in shares.part=0.2, and not {value!r}")
     elif isinstance(example, int):
         whole = int(value) if isinstance(value, float) and value.is_integer() else value
         return checks.whole_number(what, whole, _LEAST.get(name, 1))

@@ -11,10 +11,11 @@ from tilemcast_agents.files import locked
 from tilemcast_agents.playing.layers import is_env
 from tilemcast_agents.playing.setup import CoreEnv, Setup, make_setup, suite_setups
 from tilemcast_agents.playing.user_env import UserEnv
-from tilemcast_agents.runs import RUN_FILE, save_run
+from tilemcast_agents.runs import RUN_FILE, save_run, whole_scenarios
 from tilemcast_agents.training.checkpoints import CHECKPOINT_FILE, Checkpoint, load_checkpoint
 from tilemcast_agents.training.job import Job, make_job, portable
 from tilemcast_agents.training.learning import Progress, learn
+from tilemcast_agents.training.settings import changed, dotted
 from tilemcast_env import load_scenario
 from tilemcast_env.toolkit import ScenarioLike, SuiteLike
 
@@ -50,7 +51,8 @@ def train(
         seed: by default 0. The same seed gives the same weights on one machine.
         action: the action mode; by default the first that the algorithm can learn.
         action_scale: by default the env's.
-        settings: replaces entries of the preset, such as `{"learning_rate": 1e-3}`.
+        settings: replaces entries of the preset, such as `{"learning_rate": 1e-3}`. For
+            `joint` actions, `{"shares": {...}}` holds those of the time shares.
         resume: go on from the checkpoint in `out`. Arguments that are given must match it.
         overwrite: replace the run in `out`. It stays until the new one is finished.
         progress: called with the steps done, the steps in all and the latest score.
@@ -106,11 +108,11 @@ def _job(
 ) -> Job:
     stored = dict(checkpoint.job) if checkpoint else {}
     if (suite := stored.pop("suite", None)) and "scenario" not in given:
-        stored["suite"] = {name: stored["scenario"] | own for name, own in suite.items()}
+        stored["suite"] = whole_scenarios(stored["scenario"], suite)
     wanted: dict[str, Any] = {"scenario": "cell", **stored, **given}
     changes = given.get("settings", {})
     if checkpoint:
-        wanted["settings"] = {**checkpoint.job["settings"], **changes}
+        wanted["settings"] = changed(checkpoint.job["settings"], changes)
     modes = (wanted.get("action"), wanted.get("action_scale"))
     setup: Setup | dict[str, Setup]
     if "suite" in wanted:
@@ -118,11 +120,11 @@ def _job(
     else:
         setup = make_setup(wanted.get("task"), wanted["scenario"], *modes, overrides)
     how = {name: wanted[name] for name in ("algo", "steps", "seed", "settings") if name in wanted}
-    job = make_job(setup, **how)
+    job = make_job(setup, **how, preset=stored.get("settings"))
     if not checkpoint:
         return job
     _must_match(job, checkpoint, changes, folder)
-    return replace(job, settings=checkpoint.job["settings"])  # even if the preset has changed
+    return replace(job, settings=checkpoint.job["settings"])  # even if Energy's preset has changed
 
 
 def _claim(folder: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
@@ -143,13 +145,14 @@ def _must_match(job: Job, checkpoint: Checkpoint, stated: Mapping[str, Any], fol
     def flat(description: dict[str, Any]) -> dict[str, Any]:
         rest = {k: v for k, v in description.items() if k not in ("scenario", "suite", "settings")}
         rest["suite"] = list(description.get("suite", ())) or None
-        for name, changes in description.get("suite", {"": {}}).items():
-            fields = portable(load_scenario(description["scenario"] | changes))  # with newer ones
+        scenarios = whole_scenarios(description["scenario"], description.get("suite", {"": {}}))
+        for name, stored in scenarios.items():
+            fields = portable(load_scenario(stored))  # with newer ones
             rest |= {f"{name and name + '.'}{field}": value for field, value in fields.items()}
-        return {"suite": None, **rest, **description["settings"]}
+        return {"suite": None, **rest, **dotted(description["settings"])}
 
     before, now = flat(checkpoint.job), flat(job.description())
-    for name in (*before, *stated, "plugins"):
+    for name in (*before, *dotted(stated), "plugins"):
         if now.get(name) != before.get(name):
             was, wanted = (
                 reprlib.repr(values.get(name)) if name == "suite" else repr(values.get(name))

@@ -26,7 +26,7 @@ class SB3VecEnv(VecEnv):
             raise ValueError("Stable-Baselines3 needs a vector env with autoreset_mode='SameStep'")
         self.envs = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
-        self._actions = np.empty(0)
+        self._actions: np.ndarray = np.empty(0)
         self._next_seeds: Any = [None] * self.num_envs
         self._next_options: Sequence[dict[str, Any]] = [{}]
 
