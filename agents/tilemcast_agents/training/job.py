@@ -1,11 +1,9 @@
 """What to train: an algorithm's name and preset, resolved into explicit settings."""
 
 import math
-import tomllib
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +13,20 @@ from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.seeds import MOST_SEED
 from tilemcast_agents.tasks.levels.joint import SHARE_TASK, ladder_suite
 from tilemcast_agents.tasks.table import PROFILES
+from tilemcast_agents.training.presets import (
+    ON_POLICY,
+    TUNED,
+    check_aids,
+    divide_envs,
+    load_preset,
+    use_whole_episodes,
+)
 from tilemcast_agents.training.settings import changed, checked_settings
 from tilemcast_env import Scenario, checks
 from tilemcast_env.toolkit import NativeVectorEnv, SingleEnv, World, naming
 
-_TUNED = ("ppo", "a2c", "sac", "td3", "dqn")
 # `stock-NAME` is Stable-Baselines3's own MlpPolicy and defaults, on one env.
-ALGORITHMS = (*_TUNED, *(f"stock-{name}" for name in _TUNED))
-ON_POLICY = ("ppo", "a2c")
-_STOCK_STEPS = 200_000
-_PRESETS = Path(__file__).with_name("presets.toml")
+ALGORITHMS = (*TUNED, *(f"stock-{name}" for name in TUNED))
 
 
 @dataclass(frozen=True)
@@ -155,7 +157,7 @@ def make_job(
     env = replace(setup, action=action).single(**_suite_options(suite))
     explicit = replace(setup, action=action, action_scale=env.action_scale)
 
-    chosen = _preset(algo, action, setup.task, bool(suite)) if preset is None else dict(preset)
+    chosen = load_preset(algo, action, setup.task, bool(suite)) if preset is None else dict(preset)
     has_shares = "shares" in chosen
     if settings:
         chosen = changed(chosen, checked_settings(algo.removeprefix("stock-"), settings))
@@ -165,13 +167,13 @@ def make_job(
         chosen["shares"] = _share_settings(chosen["shares"], algo, ladder, env.action_scale)
     elif "shares" in chosen:
         raise ValueError("the setting shares is for action='joint', and no stock- algorithm")
-    _check_aids(chosen, algo, setup.task, is_default_mode=action == modes[0])
+    check_aids(chosen, algo, setup.task, is_default_mode=action == modes[0])
     if suite:
-        _share_envs(chosen, len(suite), settings or {})
+        divide_envs(chosen, len(suite), settings or {})
     if "worst_regret" in chosen:
         setups = [replace(explicit, world=w) for w in (suite.values() if suite else [setup.world])]
         longest = max(map(PROFILES[setup.task].steps_an_episode, setups))
-        _use_whole_episodes(chosen, int(longest), settings)
+        use_whole_episodes(chosen, int(longest), settings)
     idle = {"verbose", "stats_window_size"}  # runs log through TensorBoard alone
     if not isinstance(env.action_space, Box) or (has_shares and algo in ON_POLICY):
         idle.add("log_std")
@@ -204,73 +206,9 @@ def _share_settings(
         return {"part": part} | make_job(setups, algo, settings=changes).settings
 
 
-def _check_aids(chosen: Mapping[str, Any], algo: str, task: str, is_default_mode: bool) -> None:
-    offs = {"twins": 1, "log_reward": False, "worst_regret": None}
-    aids = [aid for aid, off in offs.items() if chosen.get(aid, off) != off]
-    if chosen.get("twin_advantages"):
-        if algo not in ON_POLICY or "twins" not in aids or "worst_regret" in aids:
-            raise ValueError(
-                "the setting twin_advantages needs ppo or a2c, and twins without worst_regret"
-            )
-        aids.remove("twins")  # these serve any task
-    for aid in aids:
-        if aid not in PROFILES[task].training_aids:
-            tasks = " or ".join(name for name, p in PROFILES.items() if aid in p.training_aids)
-            raise ValueError(f"the setting {aid} is for the {tasks} task")
-    if chosen.get("briefed") and not (algo in ON_POLICY and is_default_mode):
-        raise ValueError("the setting briefed is for ppo and a2c, in a task's default action mode")
-
-
 def _shared(setups: Mapping[str, Setup]) -> Setup:
     """The first, if all have its task and actions. The largest action scale serves them all."""
     if len({(setup.task, setup.action) for setup in setups.values()}) != 1:
         raise ValueError("a suite needs one or more scenarios, all with one task and action mode")
     scales = [setup.action_scale for setup in setups.values() if setup.action_scale is not None]
     return replace(next(iter(setups.values())), action_scale=max(scales, default=None))
-
-
-def _share_envs(chosen: dict[str, Any], scenarios: int, stated: Mapping[str, Any]) -> None:
-    """Each sub-env keeps one scenario, so every scenario needs as many groups of twins."""
-    envs, unit = chosen.get("envs", 1), scenarios * chosen.get("twins", 1)
-    if envs == 1 and unit == scenarios and not (chosen.get("briefed") or "shares" in chosen):
-        return  # a single env
-    chosen["envs"] = -(-envs // unit) * unit
-    if "envs" in stated and envs % unit:
-        warnings.warn(
-            f"the setting envs is raised from {envs} to {chosen['envs']}, so that each of the "
-            f"suite's {scenarios} scenarios is played as often, with its twins",
-            stacklevel=3,
-        )
-    if {"n_epochs", "batch_size"} <= chosen.keys() and "batch_size" not in stated:
-        chosen["batch_size"] = chosen["batch_size"] * chosen["envs"] // envs  # all stay full
-    if "buffer_size" in chosen and chosen["envs"] >= 2 * envs:  # as many updates for each step
-        chosen.setdefault("gradient_steps", chosen["envs"] // envs)
-
-
-def _use_whole_episodes(
-    chosen: dict[str, Any], episode_steps: int, settings: Mapping[str, Any] | None
-) -> None:
-    """Twins are compared at an episode's end, so a rollout must hold whole episodes."""
-    if chosen.get("twins", 1) == 1 or "n_steps" not in chosen:
-        raise ValueError("the setting worst_regret needs the settings twins and n_steps")
-    if "n_steps" in (settings or {}) and chosen["n_steps"] % episode_steps:
-        raise ValueError(f"n_steps must be a multiple of an episode's {episode_steps} steps")
-    chosen["n_steps"] = -(-chosen["n_steps"] // episode_steps) * episode_steps
-
-
-def _preset(algo: str, action: str, task: str, on_suite: bool) -> dict[str, Any]:
-    if algo not in _TUNED:
-        return {"steps": _STOCK_STEPS}
-    tables = tomllib.loads(_PRESETS.read_text())[algo]
-    mode = tables.get(action, {})
-    is_default_mode = action == action_modes(algo, task)[0]
-    parts = (
-        tables.get("all", {}),
-        tables.get(mode.pop("like", None), {}),
-        mode,
-        tables.get(task, {}),
-        mode.get(task, {}),
-        tables.get("suite", {}).get(task, {}) if on_suite and is_default_mode else {},
-    )
-    preset = reduce(changed, parts)
-    return {key: value for key, value in preset.items() if value != "unset" and key not in PROFILES}

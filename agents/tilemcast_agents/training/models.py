@@ -17,7 +17,8 @@ from tilemcast_agents.seeds import first_training_seed
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training import set_policies
 from tilemcast_agents.training.briefed_env import BriefedEnv
-from tilemcast_agents.training.job import ON_POLICY, Job
+from tilemcast_agents.training.job import Job
+from tilemcast_agents.training.presets import ON_POLICY
 from tilemcast_agents.training.rewards import ScaledReward
 from tilemcast_agents.training.segment_env import SegmentEnv
 from tilemcast_agents.training.settings import OWN_SETTINGS
@@ -106,7 +107,7 @@ def _training_env(job: Job, steps_done: int) -> VecEnv:
     elif job.suite and envs == 1:  # each episode draws its scenario
         env = DummyVecEnv([job.single])
     else:
-        env = SB3VecEnv(job.vector(envs, twins, autoreset_mode="SameStep"))
+        env = SB3VecEnv(job.vector(envs, twins, autoreset_mode="SameStep"), has_infos=False)
     env = ScaledReward(env, settings.get("reward_scale", 1.0), settings.get("log_reward", False))
     if twins == 1:
         return env

@@ -27,7 +27,7 @@ class SegmentEnv(SB3VecEnv):
         share_model: BaseAlgorithm,
         joint_actions: Callable[[], JointActions],
     ) -> None:
-        super().__init__(envs)
+        super().__init__(envs, has_infos=False)
         self.frames, self.share_model, self._joint_actions = frames, share_model, joint_actions
         self._joint = joint_actions()
         self.action_space = (

@@ -19,12 +19,15 @@ _LEAST_REWARD = float(np.finfo(np.float32).min)
 
 
 class SB3VecEnv(VecEnv):
-    """Wraps `gym.make_vec(id, n, autoreset_mode="SameStep")`; see `make_sb3_vec_env`."""
+    """Wraps `gym.make_vec(id, n, autoreset_mode="SameStep")`; see `make_sb3_vec_env`.
 
-    def __init__(self, envs: gym.vector.VectorEnv[Any, Any, Any]) -> None:
+    Without `has_infos`, a step's infos hold only what Stable-Baselines3 reads, which is faster.
+    """
+
+    def __init__(self, envs: gym.vector.VectorEnv[Any, Any, Any], has_infos: bool = True) -> None:
         if envs.metadata["autoreset_mode"] is not AutoresetMode.SAME_STEP:
             raise ValueError("Stable-Baselines3 needs a vector env with autoreset_mode='SameStep'")
-        self.envs = envs
+        self.envs, self._has_infos = envs, has_infos
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self._actions: np.ndarray = np.empty(0)
         self._next_seeds: Any = [None] * self.num_envs
@@ -45,7 +48,7 @@ class SB3VecEnv(VecEnv):
     def reset(self) -> Any:
         options = _for_all(self._next_options)
         observations, infos = self.envs.reset(seed=self._next_seeds, options=options)
-        self.reset_infos = _by_env(infos)
+        self.reset_infos = self._by_env(infos)
         self._next_seeds, self._next_options = [None] * self.num_envs, [{}]
         return observations
 
@@ -54,9 +57,9 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, infos = self.envs.step(self._actions)
-        dones, by_env = terminated | truncated, _by_env(infos)
+        dones, by_env = terminated | truncated, self._by_env(infos)
         if dones.any():
-            finals = _by_env(infos["final_info"])
+            finals = self._by_env(infos["final_info"])
             for row in np.flatnonzero(dones).tolist():
                 self.reset_infos[row] = by_env[row]
                 by_env[row] = finals[row] | {"terminal_observation": infos["final_obs"][row]}
@@ -104,6 +107,13 @@ class SB3VecEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._rows(indices)]
 
+    def _by_env(self, infos: dict[str, Any]) -> list[dict[str, Any]]:
+        if not self._has_infos:
+            return [{} for _ in range(self.num_envs)]
+        keys = [key for key in infos if not key.startswith(("_", "final_"))]
+        columns = (infos[key].tolist() if infos[key].ndim == 1 else infos[key] for key in keys)
+        return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+
     def _answer(self, method_name: str, row: int) -> Any:
         return self.env_method(method_name, indices=row)[0]
 
@@ -139,9 +149,3 @@ def _part_of(value: Any, index: int) -> Any:
     if not all(isinstance(array, np.ndarray) for array in arrays.values()):
         return value
     return replace(value, **{name: array[index] for name, array in arrays.items()})
-
-
-def _by_env(infos: dict[str, Any]) -> list[dict[str, Any]]:
-    keys = [key for key in infos if not key.startswith(("_", "final_"))]
-    columns = (infos[key].tolist() if infos[key].ndim == 1 else infos[key] for key in keys)
-    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
