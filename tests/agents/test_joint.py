@@ -2,13 +2,14 @@
 
 import json
 import pickle
+import warnings
 from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from support import BUDGET, ENERGY, QUALITY, close, needs_agents
+from support import BUDGET, ENERGY, QUALITY, ROOT, close, needs_agents
 from tilemcast_agents import benchmark, load_policy
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.runs import load_run
@@ -192,10 +193,20 @@ def test_a_run_resumes_in_either_part(tmp_path, stop):
     ("changes", "message"),
     [
         ({"settings": {"shares": 0.1}}, "shares is a table, as in shares.part"),
-        ({"settings": {"shares": {"part": 1}}}, "shares.part must be below 1"),
+        ({"settings": {"shares": {"part": 1}}}, "shares.part must lie between 0 and 1"),
         ({"settings": {"shares": {"part": "half"}}}, "shares.part must be"),
-        ({"settings": {"shares": {"n_epoch": 1}}}, "shares: .*Did you mean 'n_epochs'"),
-        ({"action": "level"}, "shares is for action='joint'"),
+        ({"settings": {"shares": {"n_epoch": 1}}}, "Did you mean 'n_epochs' inside 'shares'"),
+        ({"settings": {"shares.prat": 0.1}}, "Did you mean 'part' inside 'shares'"),
+        (
+            {"settings": {"shares.envs": 6, "shares.twins": 1, "shares.twin_advantages": True}},
+            "shares: .*needs",
+        ),
+        ({"settings": {"twins": 4}}, "the time shares have shares.twins"),
+        (
+            {"suite": {"six": "cell", "two": {"ladder_bps": [2e4, 9e4]}}},
+            "'six' has 6 and 'two' has 2",
+        ),
+        ({"action": "level"}, "shares need action='joint'"),
         ({"algo": "stock-ppo"}, "no stock- algorithm"),
     ],
 )
@@ -237,9 +248,27 @@ def test_a_sweep_sets_a_built_in_algorithms_action(cli, tmp_path):
     (tmp_path / "short.toml").write_text('base = "cell"\nviewers = 2\nframes = 5')
     (tmp_path / "sweep.toml").write_text(
         'tasks = ["quality"]\nscenarios = ["short.toml"]\nseeds = [0]\nsteps = 8\nepisodes = 2\n'
-        '[settings.ppo]\naction = "joint"\naction_scale = 2\nn_steps = 2\nshares.n_epochs = 1'
+        '[settings.ppo]\naction = "joint"\naction_scale = 2\nn_steps = 2\nshares.n_epochs = [1]'
     )
     cli("sweep", "sweep.toml", "--out", "out", "--workers", 1)
     [record] = (load_run(path).record for path in tmp_path.glob("out/cells/*/run.json"))
     assert (record.action, record.action_scale) == ("joint", 2)
-    assert record.settings["shares"]["n_epochs"] == 1
+    assert record.settings["shares.n_epochs"] == 1
+
+
+@needs_agents
+def test_a_short_run_learns_its_level_or_says_that_it_cannot():
+    setup = Setup("quality", make_world("cell"))
+    with warnings.catch_warnings(action="error"):
+        job = make_job(setup, "td3", steps=60_000)
+    assert job.settings["learning_starts"] < job.model_steps / 2
+    with pytest.warns(UserWarning, match="takes 10200 steps, and learning_starts is 20000"):
+        make_job(setup, "td3", steps=60_000, settings={"learning_starts": 20_000})
+
+
+def test_render_says_that_a_run_brings_its_own_actions(cli):
+    draw = ("render", "--out", "a.png", "--task", "quality", "--frames", 2, "--viewers", 2)
+    draw += ("--policy", ROOT / "tests" / "agents" / "stored" / "format_1" / "joint")
+    assert "changes nothing" not in cli(*draw, "--action", "joint").err
+    assert "--action changes nothing" in cli(*draw, "--action", "level").err
+    assert "--action-scale changes nothing" in cli(*draw, "--action-scale", 0.05).err

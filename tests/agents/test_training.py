@@ -266,6 +266,10 @@ def test_a_stopped_run_resumes_and_an_old_one_stays_until_replaced(train, tmp_pa
         ({"settings": {"hidden": [64, 64]}}, "hidden must be a whole number"),
         ({"settings": {"gamma": "0,9"}}, "gamma must be a number"),
         ({"settings": {"reward_scale": np.nan}}, "reward_scale must be a finite"),
+        ({"settings": {"clip_range_vf": "abc"}}, "clip_range_vf must be a number"),
+        ({"settings": {"rollout_buffer_class": "abc"}}, "takes an object"),
+        ({"settings": {"rollout_buffer_kwargs": 1}}, "must be a table"),
+        ({"algo": "sac", "settings": {"ent_coef": "abc"}}, "ent_coef must be a number or 'auto'"),
         ({"settings": {"envs": 6}}, "multiple of twins"),
         (
             {"task": "budget", "settings": {"twins": 4}},

@@ -4,10 +4,12 @@ import json
 import re
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from support import ENERGY
 from tilemcast_env.traces import TraceWarning, holds_channels, read_channel_traces, read_head_traces
 from traces.samples import HEADER, ROWS, STRICT, assert_known_motion, lines, table
 from traces.test_command import run
@@ -308,3 +310,17 @@ def test_an_omnet_file_is_named(sample):
     path = sample("omnet_vectors.vec")
     for message in (refusal(path), refusal(path.parent)):
         assert re.search(r"OMNeT\+\+ vector.*for each user.*time_s,viewer,snr_db$", message)
+
+
+def test_a_loss_under_no_telling_title_is_questioned(write):
+    path, columns = write("0.0,94.3\n0.1,92.7\n0.2,96.8\n"), {"time_s": "1", "gain_db": "2"}
+    with pytest.warns(TraceWarning, match="more power arrived than was sent"):
+        read_channel_traces(path, columns=columns)
+    path = write("0.0,-94.3\n0.1,-92.7\n0.2,-96.8\n")
+    assert "more power" not in notes(read_channel_traces(path, columns=columns))
+
+
+def test_an_env_says_that_a_file_is_named_for_the_uplink(write):
+    path = write("time_s,snr_db\n0,9\n0.1,11\n0.2,8\n", "ul_snr.csv")
+    with pytest.warns(UserWarning, match="is of the uplink"):
+        gym.make(ENERGY, channel_traces=path, viewers=1, frames=2)

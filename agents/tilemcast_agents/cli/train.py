@@ -80,7 +80,10 @@ def train(
         raise typer.Exit(130) from None
     record = load_run(folder).record
     write_figure(folder / _CURVE_FILE, learning_curve_plot(record))
-    show(f"Saved {folder}. Its score on tuning seeds is {score_text(record.curve[-1][1])}.")
+    if (score := record.curve[-1][1]) is None:
+        show(f"Saved {folder}. It has no score on tuning seeds; the benchmark says why.")
+    else:
+        show(f"Saved {folder}. Its score on tuning seeds is {score_text(score)}.")
     # A bare name such as `cell` or `oracle` would be taken for the built-in one.
     built_in = {
         *BUILT_IN,

@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from collections import deque
 from dataclasses import dataclass, replace
 from itertools import count
@@ -68,6 +69,11 @@ class Replay:
         reference = PROFILES[self.setup.task].references.get(self.policy)
         redraw = reference.redraw if reference else None
         spec = find_policy("oracle" if redraw else self.policy, self.setup)
+        for name in ("action", "action_scale"):
+            own = getattr(spec.setup.explicit(), name)
+            if getattr(self.setup, name) not in (None, own):
+                problem = f"--{name.replace('_', '-')} changes nothing"
+                warnings.warn(f"{problem}: {self.label} plays with {name}={own!r}", stacklevel=2)
         env, counter = spec.setup.single(render_mode="rgb_array"), count()
         scenes, label = deque[Scene](maxlen=keeps), printable(self.label)
         label = label if len(label) <= _LONGEST_LABEL else f"...{label[3 - _LONGEST_LABEL :]}"

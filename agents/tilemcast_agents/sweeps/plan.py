@@ -29,6 +29,7 @@ from tilemcast_agents.sweeps.cell import SweepCell
 from tilemcast_agents.sweeps.own_code import OwnCode, OwnJob
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.job import ALGORITHMS, Job, action_modes, make_job
+from tilemcast_agents.training.settings import dotted
 from tilemcast_env import checks
 from tilemcast_env.toolkit import (
     BUILT_IN,
@@ -177,6 +178,7 @@ class _Planner:
             if is_built_in(algo) and not action_modes(algo, task):
                 continue
             settings = sweep.settings.get(algo, {})
+            settings = dotted(settings) if is_built_in(algo) else settings
             for searched, seed in product(_combinations(algo, settings), sweep.seeds):
                 job: Job | OwnJob
                 chosen = settings | searched

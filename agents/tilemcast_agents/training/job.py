@@ -21,9 +21,9 @@ from tilemcast_agents.training.presets import (
     load_preset,
     use_whole_episodes,
 )
-from tilemcast_agents.training.settings import changed, checked_settings
+from tilemcast_agents.training.settings import checked_settings, dotted, of_shares
 from tilemcast_env import Scenario, checks
-from tilemcast_env.toolkit import NativeVectorEnv, SingleEnv, World, naming
+from tilemcast_env.toolkit import TASKS, NativeVectorEnv, SingleEnv, World, naming
 
 # `stock-NAME` is Stable-Baselines3's own MlpPolicy and defaults, on one env.
 ALGORITHMS = (*TUNED, *(f"stock-{name}" for name in TUNED))
@@ -47,9 +47,9 @@ class Job:
     @property
     def shares(self) -> "Job | None":
         """What is learned first, where `joint` actions are learned in two parts."""
-        if "shares" not in self.settings or not self.ladder:
+        if not self.ladder:
             return None
-        settings, first = dict(self.settings["shares"]), next(iter(self.ladder.values()))
+        settings, first = of_shares(self.settings), next(iter(self.ladder.values()))
         steps = math.ceil(settings.pop("part") * self.steps)
         setup = Setup(SHARE_TASK, first, action_scale=self.setup.action_scale)
         return Job(setup, self.algo, steps, self.seed, settings, self.ladder)
@@ -158,31 +158,25 @@ def make_job(
     explicit = replace(setup, action=action, action_scale=env.action_scale)
 
     chosen = load_preset(algo, action, setup.task, bool(suite)) if preset is None else dict(preset)
-    has_shares = "shares" in chosen
-    if settings:
-        chosen = changed(chosen, checked_settings(algo.removeprefix("stock-"), settings))
-    ladder = None
+    has_shares = bool(of_shares(chosen))
+    stated = checked_settings(algo.removeprefix("stock-"), settings) if settings else {}
+    chosen |= stated
+    worlds, ladder = list(suite.values()) if suite else [setup.world], None
+    _must_have_as_many_levels(setup.task, suite or {})
     if has_shares:
-        ladder = ladder_suite(list(suite.values()) if suite else [setup.world])
-        chosen["shares"] = _share_settings(chosen["shares"], algo, ladder, env.action_scale)
-    elif "shares" in chosen:
-        raise ValueError("the setting shares is for action='joint', and no stock- algorithm")
+        ladder = ladder_suite(worlds)
+        chosen |= _share_settings(of_shares(chosen), algo, ladder, env.action_scale)
+    elif of_shares(chosen):
+        raise ValueError("the settings of shares need action='joint', and no stock- algorithm")
     check_aids(chosen, algo, setup.task, is_default_mode=action == modes[0])
     if suite:
-        divide_envs(chosen, len(suite), settings or {})
+        divide_envs(chosen, len(suite), stated)
     if "worst_regret" in chosen:
-        setups = [replace(explicit, world=w) for w in (suite.values() if suite else [setup.world])]
+        setups = [replace(explicit, world=world) for world in worlds]
         longest = max(map(PROFILES[setup.task].steps_an_episode, setups))
         use_whole_episodes(chosen, int(longest), settings)
-    idle = {"verbose", "stats_window_size"}  # runs log through TensorBoard alone
-    if not isinstance(env.action_space, Box) or (has_shares and algo in ON_POLICY):
-        idle.add("log_std")
-    for name in sorted(idle & set(settings or ())):
-        hint = "; the time shares have shares.log_std" if has_shares and name == "log_std" else ""
-        problem = f"the setting {name} changes nothing with action={action!r}"
-        warnings.warn(problem + hint, stacklevel=2)
     default_steps = chosen.pop("steps", None)
-    return Job(
+    job = Job(
         explicit,
         algo,
         checks.whole_number("steps", default_steps if steps is None else steps, 1),
@@ -191,19 +185,43 @@ def make_job(
         suite,
         ladder,
     )
+    if has_shares and "learning_starts" in chosen.keys() - stated.keys():  # a short run learns too
+        chosen["learning_starts"] = min(chosen["learning_starts"], job.model_steps // 4)
+    _warn_of_idle(job, stated, has_box=isinstance(env.action_space, Box))
+    return job
+
+
+def _must_have_as_many_levels(task: str, suite: Mapping[str, World]) -> None:
+    by_count = {len(world.scenario.ladder_bps): name for name, world in suite.items()}
+    if len(by_count) > 1 and "ladder_bps" in TASKS[task].rules.shaping_fields:
+        counts = " and ".join(f"{name!r} has {count}" for count, name in by_count.items())
+        raise ValueError(f"a run plays ladders of one number of levels, but {counts}")
 
 
 def _share_settings(
-    stated: Mapping[str, Any], algo: str, ladder: Mapping[str, World], action_scale: float | None
+    changes: dict[str, Any], algo: str, ladder: Mapping[str, World], action_scale: float | None
 ) -> dict[str, Any]:
-    """All of them, so that a run's record is whole: Energy's preset with the `stated` changes."""
-    changes = dict(stated)
-    part = checks.positive_number("the setting shares.part", changes.pop("part"))
-    if part >= 1:
-        raise ValueError(f"the setting shares.part must be below 1, not {part:g}")
+    """All of them, so that a run's record is whole: Energy's preset with these `changes`."""
+    part = changes.pop("part")
+    if not 0 < part < 1:
+        raise ValueError(f"the setting shares.part must lie between 0 and 1, not {part:g}")
     setups = {name: Setup(SHARE_TASK, world, None, action_scale) for name, world in ladder.items()}
     with naming("shares"):
-        return {"part": part} | make_job(setups, algo, settings=changes).settings
+        whole = make_job(setups, algo, settings=changes).settings
+    return dotted({"shares": {"part": part} | whole})
+
+
+def _warn_of_idle(job: Job, stated: Mapping[str, Any], has_box: bool) -> None:
+    idle = dict.fromkeys(("verbose", "stats_window_size"), ", since runs log through TensorBoard")
+    if not has_box:
+        idle["log_std"] = f" with action={job.setup.action!r}"
+    elif job.shares and job.algo in ON_POLICY:
+        idle["log_std"] = " in a choice of level; the time shares have shares.log_std"
+    for name in sorted(idle.keys() & stated.keys()):
+        warnings.warn(f"the setting {name} changes nothing{idle[name]}", stacklevel=3)
+    if (wait := job.settings.get("learning_starts", 0)) >= job.model_steps:
+        problem = f"the learner takes {job.model_steps} steps, and learning_starts is {wait}"
+        warnings.warn(f"{problem}, so it will not learn. Raise steps", stacklevel=3)
 
 
 def _shared(setups: Mapping[str, Setup]) -> Setup:

@@ -21,7 +21,7 @@ from tilemcast_agents.training.job import Job
 from tilemcast_agents.training.presets import ON_POLICY
 from tilemcast_agents.training.rewards import ScaledReward
 from tilemcast_agents.training.segment_env import SegmentEnv
-from tilemcast_agents.training.settings import OWN_SETTINGS
+from tilemcast_agents.training.settings import of_algorithm
 from tilemcast_agents.training.torch_networks import TorchNetwork, to_plain
 from tilemcast_agents.training.twins import EpisodeTwins, RegroupedTwins, TwinBuffer, Twins
 from tilemcast_agents.training.vec_env import SB3VecEnv
@@ -41,7 +41,7 @@ def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
     settings = job.settings
     if settings.get("anneal") and "learning_rate" not in settings:
         raise ValueError("the setting anneal needs the setting learning_rate")
-    arguments = {name: value for name, value in settings.items() if name not in OWN_SETTINGS}
+    arguments = of_algorithm(settings)
     first_seed = first_training_seed(job.seed, steps_done)
     env = _training_env(job, steps_done)
 

@@ -3,12 +3,11 @@
 import tomllib
 import warnings
 from collections.abc import Mapping
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from tilemcast_agents.tasks.table import PROFILES
-from tilemcast_agents.training.settings import changed
+from tilemcast_agents.training.settings import dotted, of_shares
 
 TUNED = ("ppo", "a2c", "sac", "td3", "dqn")
 ON_POLICY = ("ppo", "a2c")
@@ -30,7 +29,7 @@ def load_preset(algo: str, action: str, task: str, on_suite: bool) -> dict[str, 
         mode.get(task, {}),
         tables.get("suite", {}).get(task, {}) if on_suite and is_default_mode else {},
     )
-    preset = reduce(changed, parts)
+    preset = {key: value for part in parts for key, value in dotted(part).items()}
     return {key: value for key, value in preset.items() if value != "unset" and key not in PROFILES}
 
 
@@ -46,7 +45,8 @@ def check_aids(chosen: Mapping[str, Any], algo: str, task: str, is_default_mode:
     for aid in aids:
         if aid not in PROFILES[task].training_aids:
             tasks = " or ".join(name for name, p in PROFILES.items() if aid in p.training_aids)
-            raise ValueError(f"the setting {aid} is for the {tasks} task")
+            hint = f"; the time shares have shares.{aid}" if aid in of_shares(chosen) else ""
+            raise ValueError(f"the setting {aid} is for the {tasks} task{hint}")
     if chosen.get("briefed") and not (algo in ON_POLICY and is_default_mode):
         raise ValueError("the setting briefed is for ppo and a2c, in a task's default action mode")
 
@@ -54,7 +54,7 @@ def check_aids(chosen: Mapping[str, Any], algo: str, task: str, is_default_mode:
 def divide_envs(chosen: dict[str, Any], scenarios: int, stated: Mapping[str, Any]) -> None:
     """Each sub-env keeps one scenario, so every scenario needs as many groups of twins."""
     envs, unit = chosen.get("envs", 1), scenarios * chosen.get("twins", 1)
-    if envs == 1 and unit == scenarios and not (chosen.get("briefed") or "shares" in chosen):
+    if envs == 1 and unit == scenarios and not (chosen.get("briefed") or of_shares(chosen)):
         return  # a single env
     chosen["envs"] = -(-envs // unit) * unit
     if "envs" in stated and envs % unit:
@@ -63,7 +63,7 @@ def divide_envs(chosen: dict[str, Any], scenarios: int, stated: Mapping[str, Any
             f"suite's {scenarios} scenarios is played as often, with its twins",
             stacklevel=3,
         )
-    if {"n_epochs", "batch_size"} <= chosen.keys() and "batch_size" not in stated:
+    if {"n_epochs", "batch_size"} <= chosen.keys() and not {"envs", "batch_size"} & stated.keys():
         chosen["batch_size"] = chosen["batch_size"] * chosen["envs"] // envs  # all stay full
     if "buffer_size" in chosen and chosen["envs"] >= 2 * envs:  # as many updates for each step
         chosen.setdefault("gradient_steps", chosen["envs"] // envs)

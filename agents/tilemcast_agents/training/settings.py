@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ from tilemcast_agents.extras import require_extra
 from tilemcast_env import checks
 
 # The settings that presets.toml explains, each with a value of its type.
-OWN_SETTINGS = {
+_OWN_SETTINGS = {
     "envs": 1,
     "twins": 1,
     "hidden": 1,
@@ -22,11 +23,13 @@ OWN_SETTINGS = {
     "anneal": False,
     "briefed": False,
     "twin_advantages": False,
-    "shares": {},
 }
 _SET_BY_US = ("policy", "env", "seed", "device", "policy_kwargs", "tensorboard_log")
 _LEAST = {"learning_starts": 0, "verbose": 0, "gradient_steps": -1, "sde_sample_freq": -1}
 _LEAST |= {"batch_size": 2}
+_SHARES = "shares."  # the prefix of the time shares' own settings, for `joint` actions
+_AUTO = r"(auto_)?[-+.\de]+|auto"  # SAC's entropy: tuned, tuned from a start, or a number as text
+_OBJECTS = ("_class", "_noise")
 
 
 def checked_settings(family: str, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -36,43 +39,54 @@ def checked_settings(family: str, settings: Mapping[str, Any]) -> dict[str, Any]
 
     parameters = inspect.signature(getattr(stable_baselines3, family.upper())).parameters
     examples = {name: p.default for name, p in parameters.items() if name not in _SET_BY_US}
-    examples |= OWN_SETTINGS
+    examples |= _OWN_SETTINGS
+    examples |= {_SHARES + name: example for name, example in (examples | {"part": 1.0}).items()}
     return {
         name: _like(examples[checks.one_of("setting", name, examples)], name, value)
-        for name, value in settings.items()
+        for name, value in dotted(settings).items()
     }
 
 
-def changed(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The table `shares` is changed key by key, as the settings around it are."""
-    result = {**settings, **changes}
-    if "shares" in settings and isinstance(changes.get("shares"), Mapping):
-        result["shares"] = {**settings["shares"], **changes["shares"]}
-    return result
-
-
 def dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """By their names on the command line, such as `shares.part`."""
+    """With the table `shares` as names such as `shares.part`."""
     others = dict(settings)
     shares = others.pop("shares", {})
-    return others | {f"shares.{name}": value for name, value in shares.items()}
+    if not isinstance(shares, Mapping):
+        raise ValueError(f"the setting shares is a table, as in shares.part=0.2, not {shares!r}")
+    return others | {f"{_SHARES}{name}": value for name, value in shares.items()}
+
+
+def of_shares(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the time shares, without their prefix."""
+    return {k.removeprefix(_SHARES): v for k, v in settings.items() if k.startswith(_SHARES)}
+
+
+def of_algorithm(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that go to Stable-Baselines3's constructor."""
+    ours = (*_OWN_SETTINGS, *(name for name in settings if name.startswith(_SHARES)))
+    return {name: value for name, value in settings.items() if name not in ours}
 
 
 def _like(example: object, name: str, value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
-    what = f"the setting {name}"
+    what, name = f"the setting {name}", name.removeprefix(_SHARES)
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
     if isinstance(example, bool):
         if not isinstance(value, bool):
             raise ValueError(f"{what} must be true or false, not {value!r}")
-    elif name == "shares" and not isinstance(value, dict):
-        raise ValueError(f"{what} is a table, as in shares.part=0.2, and not {value!r}")
     elif isinstance(example, int):
         whole = int(value) if isinstance(value, float) and value.is_integer() else value
         return checks.whole_number(what, whole, _LEAST.get(name, 1))
-    elif isinstance(example, float) and (
-        isinstance(value, bool) or not isinstance(value, int | float)
-    ):
+    elif isinstance(example, float) and not is_number:
         raise ValueError(f"{what} must be a number, not {value!r}")
+    elif example == "auto" and not (is_number or re.fullmatch(_AUTO, str(value))):
+        raise ValueError(f"{what} must be a number or 'auto', not {value!r}")
+    elif example is None and value is not None:
+        if name.endswith(_OBJECTS):
+            raise ValueError(f"{what} takes an object, which a run cannot hold")
+        if not (isinstance(value, dict) if name.endswith("_kwargs") else is_number):
+            kind = "a table" if name.endswith("_kwargs") else "a number"
+            raise ValueError(f"{what} must be {kind}, not {value!r}")
     try:
         return json.loads(json.dumps(value, allow_nan=False))
     except (TypeError, ValueError):

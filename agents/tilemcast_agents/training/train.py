@@ -15,7 +15,7 @@ from tilemcast_agents.runs import RUN_FILE, save_run, whole_scenarios
 from tilemcast_agents.training.checkpoints import CHECKPOINT_FILE, Checkpoint, load_checkpoint
 from tilemcast_agents.training.job import Job, make_job, portable
 from tilemcast_agents.training.learning import Progress, learn
-from tilemcast_agents.training.settings import changed, dotted
+from tilemcast_agents.training.settings import dotted
 from tilemcast_env import load_scenario
 from tilemcast_env.toolkit import ScenarioLike, SuiteLike
 
@@ -52,7 +52,7 @@ def train(
         action: the action mode; by default the first that the algorithm can learn.
         action_scale: by default the env's.
         settings: replaces entries of the preset, such as `{"learning_rate": 1e-3}`. For
-            `joint` actions, `{"shares": {...}}` holds those of the time shares.
+            `joint` actions, those of the time shares have names such as `"shares.part"`.
         resume: go on from the checkpoint in `out`. Arguments that are given must match it.
         overwrite: replace the run in `out`. It stays until the new one is finished.
         progress: called with the steps done, the steps in all and the latest score.
@@ -110,9 +110,9 @@ def _job(
     if (suite := stored.pop("suite", None)) and "scenario" not in given:
         stored["suite"] = whole_scenarios(stored["scenario"], suite)
     wanted: dict[str, Any] = {"scenario": "cell", **stored, **given}
-    changes = given.get("settings", {})
+    changes = dotted(given.get("settings", {}))
     if checkpoint:
-        wanted["settings"] = changed(checkpoint.job["settings"], changes)
+        wanted["settings"] = {**checkpoint.job["settings"], **changes}
     modes = (wanted.get("action"), wanted.get("action_scale"))
     setup: Setup | dict[str, Setup]
     if "suite" in wanted:
@@ -149,10 +149,10 @@ def _must_match(job: Job, checkpoint: Checkpoint, stated: Mapping[str, Any], fol
         for name, stored in scenarios.items():
             fields = portable(load_scenario(stored))  # with newer ones
             rest |= {f"{name and name + '.'}{field}": value for field, value in fields.items()}
-        return {"suite": None, **rest, **dotted(description["settings"])}
+        return {"suite": None, **rest, **description["settings"]}
 
     before, now = flat(checkpoint.job), flat(job.description())
-    for name in (*before, *dotted(stated), "plugins"):
+    for name in (*before, *stated, "plugins"):
         if now.get(name) != before.get(name):
             was, wanted = (
                 reprlib.repr(values.get(name)) if name == "suite" else repr(values.get(name))

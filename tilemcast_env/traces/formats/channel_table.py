@@ -22,7 +22,7 @@ from tilemcast_env.traces.tables.timestamps import timestamps_s
 _POSSIBLE_DB = {"gain": (-300, 100), "snr": (-90, 120), "rsrp": (-190, -1)}
 _LINEAR_OFFSET_DB = {"linear": 0, "mw": 0, "w": 30}
 _UCC_UNITS = {"snr": "dB", "rsrp": "dBm"}
-_RARE_SNR_DB = 50
+_RARE_SNR_DB, _RARE_GAIN_DB = 50, 20
 _UPLINK_NAME = re.compile(r"\b(ul|up ?link|pusch|pucch|srs)(si?nr)?\b")
 _UPLINK, _DOWNLINK = {"ul", "uplink", "pusch", "pucch"}, {"dl", "downlink", "pdsch", "pdcch"}
 
@@ -73,8 +73,13 @@ class ChannelTable(Table):
         if is_loss and (numbers > 0).sum() > (numbers < 0).sum():
             self.report.note(f"{title} is a loss, so the gain is its inverse")
             numbers = -numbers
+        elif reading == "gain" and (numbers > _RARE_GAIN_DB).sum() > np.isfinite(numbers).sum() / 2:
+            self.report.warn(
+                f"{title} holds gains of over +{_RARE_GAIN_DB} dB, as if more power arrived than "
+                "was sent; if it is a loss, negate it or title it path_loss"
+            )
         if _UPLINK_NAME.search(title_words(f"{rows.path.stem[-40:]} {column.title}")):
-            self.report.note(f"{title} is of the uplink, by its own name or its file's")
+            self.report.guess(f"{title} is of the uplink, by its own name or its file's")
         low, high = _POSSIBLE_DB[reading]
         return np.where((numbers >= low) & (numbers <= high), numbers, np.nan)[:, None]
 
