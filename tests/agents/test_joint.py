@@ -272,3 +272,8 @@ def test_render_says_that_a_run_brings_its_own_actions(cli):
     assert "changes nothing" not in cli(*draw, "--action", "joint").err
     assert "--action changes nothing" in cli(*draw, "--action", "level").err
     assert "--action-scale changes nothing" in cli(*draw, "--action-scale", 0.05).err
+
+
+def test_render_names_no_flag_that_was_not_given(cli):
+    run = ROOT / "tests" / "agents" / "stored" / "format_1" / "joint"
+    assert "changes nothing" not in cli("render", "--out", "a.png", "--scenario", run).err

@@ -62,6 +62,10 @@ def render(
     if not isinstance(played, str):
         raise ValueError(f"render draws one policy, and {policy!r} names {len(played)}")
     replay = Replay(setup, played, label, seed)
+    for name, given in (("action", action), ("action_scale", action_scale)):
+        if given is not None and given != (own := getattr(replay.spec.setup.explicit(), name)):
+            problem = f"--{name.replace('_', '-')} changes nothing"
+            warnings.warn(f"{problem}: {label} plays with {name}={own!r}", stacklevel=1)
     idle_flag, idle_value = ("--step", step) if kind == ".gif" else ("--fps", fps)
     if idle_value is not None:
         warnings.warn(f"{idle_flag} changes nothing in a {kind} file", stacklevel=1)

@@ -2,9 +2,10 @@
 
 import io
 import sys
-import warnings
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from tilemcast_agents.files import write_atomically, write_figure
 from tilemcast_agents.playing.rollouts import play
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.policies.loading import find_policy
+from tilemcast_agents.policies.spec import PolicySpec
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import checks
 from tilemcast_env.toolkit import Scene
@@ -33,6 +35,16 @@ class Replay:
     policy: str
     label: str
     seed: int
+
+    @property
+    def _redraw(self) -> Callable[[Scene], Scene] | None:
+        reference = PROFILES[self.setup.task].references.get(self.policy)
+        return reference.redraw if reference else None
+
+    @cached_property
+    def spec(self) -> PolicySpec:
+        """What plays. A scheme is drawn in place of the oracle's own schedule."""
+        return find_policy("oracle" if self._redraw else self.policy, self.setup)
 
     def write_still(self, path: Path, step: int | None) -> None:
         """A negative step counts from the end. An episode of one frame is shown whole."""
@@ -62,18 +74,8 @@ class Replay:
         write_atomically(path, buffer.getvalue())
 
     def _scenes(self, steps: range, keeps: int | None = None) -> tuple[deque[Scene], int]:
-        """The last `keeps` of `steps`, and how many steps were played.
-
-        A scheme is drawn in place of the oracle's own schedule.
-        """
-        reference = PROFILES[self.setup.task].references.get(self.policy)
-        redraw = reference.redraw if reference else None
-        spec = find_policy("oracle" if redraw else self.policy, self.setup)
-        for name in ("action", "action_scale"):
-            own = getattr(spec.setup.explicit(), name)
-            if getattr(self.setup, name) not in (None, own):
-                problem = f"--{name.replace('_', '-')} changes nothing"
-                warnings.warn(f"{problem}: {self.label} plays with {name}={own!r}", stacklevel=2)
+        """The last `keeps` of `steps`, and how many steps were played."""
+        spec, redraw = self.spec, self._redraw
         env, counter = spec.setup.single(render_mode="rgb_array"), count()
         scenes, label = deque[Scene](maxlen=keeps), printable(self.label)
         label = label if len(label) <= _LONGEST_LABEL else f"...{label[3 - _LONGEST_LABEL :]}"
