@@ -9,9 +9,9 @@ from typing import Any
 from tilemcast_agents.evaluation import outputs, protocol
 from tilemcast_agents.evaluation.axis import Axis
 from tilemcast_agents.evaluation.comparison import Comparison
-from tilemcast_agents.evaluation.evaluator import REPORT_FORMAT_VERSION, Evaluator
+from tilemcast_agents.evaluation.evaluator import Evaluator
 from tilemcast_agents.evaluation.measures import checked_measures
-from tilemcast_agents.evaluation.summary import suite_result
+from tilemcast_agents.evaluation.summary import curve_result, suite_result
 from tilemcast_agents.playing.layers import cores_of, is_env
 from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.playing.setup import Setup, make_setup, padded, suite_setups
@@ -104,8 +104,7 @@ def benchmark(
         result = suite_result(str(suite) if is_named else None, reports)
     elif axis is not None:
         values = [axis.value_in(report["scenario"]) for report in reports.values()]
-        result = {"format_version": REPORT_FORMAT_VERSION, "field": axis.field, "values": values}
-        result["reports"] = list(reports.values())
+        result = curve_result(axis.field, values, list(reports.values()))
     _log_notes(reports, suite is not None)
     if folder is not None:
         outputs.write_outputs(folder, result, list(steps.values()) if per_step else None)

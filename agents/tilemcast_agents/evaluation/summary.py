@@ -1,4 +1,7 @@
-"""The summary of a suite: each policy over all scenarios, and beside each one's best reference."""
+"""Several reports as one result: a curve, or a suite with its summary.
+
+A summary has each policy over all scenarios, and beside each one's best reference.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,6 +13,12 @@ from tilemcast_agents.evaluation import statistics
 from tilemcast_agents.evaluation.evaluator import REPORT_FORMAT_VERSION
 from tilemcast_agents.evaluation.rows import Report, Row, differences, ends_of_scale, moved_name
 from tilemcast_agents.tasks.table import PROFILES
+
+
+def curve_result(field: str, values: list[Any], reports: list[Report]) -> dict[str, Any]:
+    """From a report at each value of a scenario's field."""
+    heading = {"format_version": REPORT_FORMAT_VERSION, "field": field}
+    return heading | {"values": values, "reports": reports}
 
 
 def suite_result(name: str | None, reports: Mapping[str, Report]) -> dict[str, Any]:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tilemcast_agents.evaluation.evaluator import REPORT_FORMAT_VERSION, report_heading
+from tilemcast_agents.evaluation.evaluator import report_heading
 from tilemcast_agents.evaluation.rows import Report, Row, learner_row
-from tilemcast_agents.evaluation.summary import suite_result
+from tilemcast_agents.evaluation.summary import curve_result, suite_result
 from tilemcast_agents.evaluation.tables import value_text
 from tilemcast_agents.sweeps.cell import SweepCell
 
@@ -66,8 +66,7 @@ def _benchmark(boards: Sequence[Leaderboard]) -> Mapping[str, Any]:
     if first.point is None:
         return first.report
     values = [board.point[1] for board in boards if board.point]
-    axis = {"format_version": REPORT_FORMAT_VERSION, "field": first.point[0], "values": values}
-    return axis | {"reports": [board.report for board in boards]}
+    return curve_result(first.point[0], values, [board.report for board in boards])
 
 
 def _leaderboard(member: str | None, results: Sequence[Finished]) -> Leaderboard:

@@ -174,7 +174,7 @@ def make_job(
     if "worst_regret" in chosen:
         setups = [replace(explicit, world=world) for world in worlds]
         longest = max(map(PROFILES[setup.task].steps_an_episode, setups))
-        use_whole_episodes(chosen, int(longest), settings)
+        use_whole_episodes(chosen, int(longest), stated)
     default_steps = chosen.pop("steps", None)
     job = Job(
         explicit,

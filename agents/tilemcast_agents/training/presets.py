@@ -70,11 +70,11 @@ def divide_envs(chosen: dict[str, Any], scenarios: int, stated: Mapping[str, Any
 
 
 def use_whole_episodes(
-    chosen: dict[str, Any], episode_steps: int, settings: Mapping[str, Any] | None
+    chosen: dict[str, Any], episode_steps: int, stated: Mapping[str, Any]
 ) -> None:
     """Twins are compared at an episode's end, so a rollout must hold whole episodes."""
     if chosen.get("twins", 1) == 1 or "n_steps" not in chosen:
         raise ValueError("the setting worst_regret needs the settings twins and n_steps")
-    if "n_steps" in (settings or {}) and chosen["n_steps"] % episode_steps:
+    if "n_steps" in stated and chosen["n_steps"] % episode_steps:
         raise ValueError(f"n_steps must be a multiple of an episode's {episode_steps} steps")
     chosen["n_steps"] = -(-chosen["n_steps"] // episode_steps) * episode_steps

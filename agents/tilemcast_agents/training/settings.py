@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from tilemcast_agents.evaluation.rows import is_number
 from tilemcast_agents.extras import require_extra
 from tilemcast_env import checks
 
@@ -70,21 +71,20 @@ def of_algorithm(settings: Mapping[str, Any]) -> dict[str, Any]:
 def _like(example: object, name: str, value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     what, name = f"the setting {name}", name.removeprefix(_SHARES)
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
     if isinstance(example, bool):
         if not isinstance(value, bool):
             raise ValueError(f"{what} must be true or false, not {value!r}")
     elif isinstance(example, int):
         whole = int(value) if isinstance(value, float) and value.is_integer() else value
         return checks.whole_number(what, whole, _LEAST.get(name, 1))
-    elif isinstance(example, float) and not is_number:
+    elif isinstance(example, float) and not is_number(value):
         raise ValueError(f"{what} must be a number, not {value!r}")
-    elif example == "auto" and not (is_number or re.fullmatch(_AUTO, str(value))):
+    elif example == "auto" and not (is_number(value) or re.fullmatch(_AUTO, str(value))):
         raise ValueError(f"{what} must be a number or 'auto', not {value!r}")
     elif example is None and value is not None:
         if name.endswith(_OBJECTS):
             raise ValueError(f"{what} takes an object, which a run cannot hold")
-        if not (isinstance(value, dict) if name.endswith("_kwargs") else is_number):
+        if not (isinstance(value, dict) if name.endswith("_kwargs") else is_number(value)):
             kind = "a table" if name.endswith("_kwargs") else "a number"
             raise ValueError(f"{what} must be {kind}, not {value!r}")
     try:
