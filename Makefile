@@ -1,63 +1,72 @@
 # Every target first installs what it needs into a virtual environment in this folder.
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := Scripts
+else
 PYTHON ?= python3
+BIN := bin
+endif
 TRACES ?=
 RUN := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 HEADS := $(if $(TRACES),--head-traces "$(TRACES)") $(if $(VIDEO),--video "$(VIDEO)")
 
-.PHONY: demo test lint bench test-interop leaderboard pretrained
+.PHONY: demo test lint bench test-oldest test-interop leaderboard pretrained
 
 demo: .venv/has-agents
-	.venv/bin/tilemcast train --out "$(RUN)"
-	.venv/bin/tilemcast benchmark --policy "$(RUN)" --out "$(RUN)" $(HEADS)
-	.venv/bin/tilemcast render --policy "$(RUN)" --frames 16 --out "$(RUN)/episode.gif" $(HEADS)
+	.venv/$(BIN)/tilemcast train --out "$(RUN)"
+	.venv/$(BIN)/tilemcast benchmark --policy "$(RUN)" --out "$(RUN)" $(HEADS)
+	.venv/$(BIN)/tilemcast render --policy "$(RUN)" --frames 16 --out "$(RUN)/episode.gif" $(HEADS)
 	@echo "Open benchmark.png, learning_curve.png and episode.gif in $(RUN)"
 
 test: .venv/has-dev
-	.venv/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	.venv/$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+test-oldest: .venv-oldest/has-oldest
+	.venv-oldest/$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/has-dev
-	.venv/bin/ruff check .
-	.venv/bin/ruff format --check .
-	.venv/bin/mypy
+	.venv/$(BIN)/ruff check .
+	.venv/$(BIN)/ruff format --check .
+	.venv/$(BIN)/mypy
 
 bench: .venv/has-bench
-	.venv/bin/python benchmarks/speed.py
+	.venv/$(BIN)/python benchmarks/speed.py
 
 # RLlib pins Gymnasium, so it gets an environment of its own.
 test-interop: .venv-interop/has-interop .venv-rllib/has-rllib
-	RLLIB_PYTHON="$(CURDIR)/.venv-rllib/bin/python" .venv-interop/bin/pytest -q -m interop tests/test_examples.py
+	RLLIB_PYTHON="$(CURDIR)/.venv-rllib/$(BIN)/python" .venv-interop/$(BIN)/pytest -q -m interop tests/test_examples.py
 
 leaderboard: .venv/has-agents
-	.venv/bin/tilemcast sweep benchmarks/leaderboard.toml
-	.venv/bin/tilemcast sweep benchmarks/leaderboard_paper.toml
-	.venv/bin/tilemcast sweep benchmarks/leaderboard_joint.toml
-	.venv/bin/tilemcast sweep benchmarks/leaderboard_multi_quality.toml
-	.venv/bin/tilemcast sweep benchmarks/leaderboard_delayed.toml
-	.venv/bin/python benchmarks/suite_leaderboard.py
-	.venv/bin/python benchmarks/budget_ceiling.py
-	.venv/bin/python benchmarks/shipped_agents.py
-	.venv/bin/python benchmarks/level_tradeoff.py
-	$(if $(TRACES),.venv/bin/python benchmarks/delayed_on_heads.py "$(TRACES)")
+	.venv/$(BIN)/tilemcast sweep benchmarks/leaderboard.toml
+	.venv/$(BIN)/tilemcast sweep benchmarks/leaderboard_paper.toml
+	.venv/$(BIN)/tilemcast sweep benchmarks/leaderboard_joint.toml
+	.venv/$(BIN)/tilemcast sweep benchmarks/leaderboard_multi_quality.toml
+	.venv/$(BIN)/tilemcast sweep benchmarks/leaderboard_delayed.toml
+	.venv/$(BIN)/python benchmarks/suite_leaderboard.py
+	.venv/$(BIN)/python benchmarks/budget_ceiling.py
+	.venv/$(BIN)/python benchmarks/shipped_agents.py
+	.venv/$(BIN)/python benchmarks/level_tradeoff.py
+	$(if $(TRACES),.venv/$(BIN)/python benchmarks/delayed_on_heads.py "$(TRACES)")
 
 SHIPPED := agents/tilemcast_agents/policies/pretrained
 GENERALIST := agents/tilemcast_agents/policies/generalist
 pretrained: .venv/has-agents
-	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/energy --task energy --steps 2000000
-	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/quality --task quality --steps 8000000
-	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/budget --task budget --steps 8000000
-	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/multi_quality --task multi_quality --viewers 16 --steps 2000000
-	.venv/bin/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/delayed --task delayed --steps 6000000
-	.venv/bin/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/energy --task energy --suite varied --steps 800000
-	.venv/bin/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/quality --task quality --suite varied --steps 6000000
-	.venv/bin/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/budget --task budget --suite varied --steps 6000000
-	.venv/bin/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/multi_quality --task multi_quality --suite varied --steps 4000000
-	.venv/bin/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/delayed --task delayed --suite varied --steps 4000000
+	.venv/$(BIN)/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/energy --task energy --steps 2000000
+	.venv/$(BIN)/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/quality --task quality --steps 8000000
+	.venv/$(BIN)/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/budget --task budget --steps 8000000
+	.venv/$(BIN)/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/multi_quality --task multi_quality --viewers 16 --steps 2000000
+	.venv/$(BIN)/tilemcast train --overwrite --seed 100 --out $(SHIPPED)/delayed --task delayed --steps 6000000
+	.venv/$(BIN)/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/energy --task energy --suite varied --steps 800000
+	.venv/$(BIN)/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/quality --task quality --suite varied --steps 6000000
+	.venv/$(BIN)/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/budget --task budget --suite varied --steps 6000000
+	.venv/$(BIN)/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/multi_quality --task multi_quality --suite varied --steps 4000000
+	.venv/$(BIN)/tilemcast train --overwrite --seed 100 --out $(GENERALIST)/delayed --task delayed --suite varied --steps 4000000
 	rm -r $(SHIPPED)/*/tensorboard $(SHIPPED)/*/learning_curve.png
 	rm -r $(GENERALIST)/*/tensorboard $(GENERALIST)/*/learning_curve.png
 
 define install
-	test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install -q -c constraints.txt -e ".[$(@F:has-%=%)]"
+	test -x $(@D)/$(BIN)/pip || $(PYTHON) -m venv $(@D)
+	$(@D)/$(BIN)/pip install -q -c constraints.txt -e ".[$(@F:has-%=%)]"
 	touch $@
 endef
 
@@ -66,3 +75,11 @@ endef
 
 .venv-interop/has-interop .venv-rllib/has-rllib: pyproject.toml constraints.txt
 	$(install)
+
+# Each lower bound of pyproject.toml becomes a pin. Those releases need Python 3.11.
+.venv-oldest/has-oldest: pyproject.toml
+	test -x $(@D)/$(BIN)/pip || $(PYTHON) -m venv $(@D)
+	grep -oE '"[A-Za-z0-9_-]+>=[0-9.]+' pyproject.toml | tr -d '"' | tr '>' '=' > $(@D)/pins.txt
+	$(@D)/$(BIN)/pip install -q -c $(@D)/pins.txt setuptools
+	$(@D)/$(BIN)/pip install -q -c $(@D)/pins.txt --no-build-isolation -e ".[agents,cluster,multi-agent,test]" sb3-contrib
+	touch $@

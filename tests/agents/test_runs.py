@@ -14,7 +14,7 @@ import pytest
 from support import BUDGET, ENERGY, ROOT, close
 from tilemcast_agents import benchmark, files, load_policy
 from tilemcast_agents.policies.trained import SHIPPED, find_run
-from tilemcast_agents.runs import load_run
+from tilemcast_agents.runs import archive_bytes, load_run
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import load_suite
 
@@ -130,3 +130,10 @@ def test_a_run_means_the_same_times_under_another_action_scale():
     close(*energies, 1e-6)
     with pytest.raises(ValueError, match="trained with action='viewer', not 'group'"):
         load_policy("pretrained", gym.make(ENERGY, action="group"))
+
+
+def test_an_archive_holds_just_its_arrays_and_never_a_pickle():
+    with np.load(io.BytesIO(archive_bytes({"weight": np.eye(2)}))) as archive:
+        assert {name: archive[name].tolist() for name in archive} == {"weight": [[1, 0], [0, 1]]}
+    with pytest.raises(ValueError, match="Object arrays"):
+        archive_bytes({"weight": np.array([{}])})

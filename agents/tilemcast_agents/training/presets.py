@@ -18,7 +18,7 @@ _PRESETS = Path(__file__).with_name("presets.toml")
 def load_preset(algo: str, action: str, task: str, on_suite: bool) -> dict[str, Any]:
     if algo not in TUNED:
         return {"steps": _STOCK_STEPS}
-    tables = tomllib.loads(_PRESETS.read_text())[algo]
+    tables = tomllib.loads(_PRESETS.read_text(encoding="utf-8"))[algo]
     mode = tables.get(action, {})
     is_default_mode = action == PROFILES[task].algorithms[algo][0]
     parts = (

@@ -190,7 +190,8 @@ def _fits(loads: Floats, gains: Floats, rules: Rules) -> bool:
     state, energy_j = np.zeros(1, np.int64), np.empty(1)
     nats = np.ones(1)  # the loads stand for tiles, and are in nats already
     link = (rules.noise_w, rules.frame_s)
-    solve_states(state, nats, loads[None], gains[None], *link, energy_j, None, None, None)
+    # Numba before 0.65 cannot compile a bare [None].
+    solve_states(state, nats, loads[None, :], gains[None, :], *link, energy_j, None, None, None)
     return bool(energy_j[0] <= rules.allowance_j)
 
 
