@@ -1,6 +1,7 @@
 """What several test modules share."""
 
 import json
+import os
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -48,6 +49,7 @@ seeded = settings(max_examples=60, derandomize=True, deadline=None, database=Non
 needs_agents = pytest.mark.skipif(
     find_spec("stable_baselines3") is None, reason="needs the agents extra"
 )
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals or links")
 
 
 def quick(env_id, scenario):

@@ -2,6 +2,7 @@
 
 import copy
 import csv
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,7 +15,18 @@ import pytest
 from gymnasium import wrappers
 
 import tilemcast_env as tm
-from support import DELAYED, ENERGY, MULTI_QUALITY, QUALITY, ROOT, close, needs_agents, play, total
+from support import (
+    DELAYED,
+    ENERGY,
+    MULTI_QUALITY,
+    QUALITY,
+    ROOT,
+    close,
+    needs_agents,
+    needs_posix,
+    play,
+    total,
+)
 from tilemcast_agents import PolicyFactory, benchmark, load_policy
 from tilemcast_agents.seeds import evaluation_seeds
 from tilemcast_agents.sweeps import executors
@@ -90,6 +102,7 @@ def test_a_masker_that_passes_the_envs_masks_on_is_not_needed():
 
 
 @needs_agents
+@needs_posix
 def test_a_model_keeps_its_action_scale_wherever_its_env_has_gone(tmp_path):
     from stable_baselines3.common.vec_env import SubprocVecEnv
 
@@ -319,7 +332,7 @@ def test_no_row_takes_the_place_of_another(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(executors, "_ProcessPerCall", ThreadPoolExecutor)
     for folder in "ab":
         (tmp_path / folder).mkdir()
-        (tmp_path / folder / "run").symlink_to(ROOT / "tests/agents/stored/format_1/set")
+        shutil.copytree(ROOT / "tests/agents/stored/format_1/set", tmp_path / folder / "run")
         (tmp_path / folder / "x.toml").write_text('base = "cell"\nframes = 2')
     (tmp_path / "sweep.toml").write_text(
         'algorithms = []\npolicies = ["a/run", "b/run"]\nscenarios = ["a/x.toml", "b/x.toml"]\n'
@@ -349,6 +362,7 @@ if __name__ == "__main__":
 """
 
 
+@needs_posix
 def test_an_interrupted_sweep_waits_for_no_cell(tmp_path):
     (tmp_path / "interrupted.py").write_text(INTERRUPTED)
     with subprocess.Popen(

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -232,7 +233,7 @@ def test_a_list_is_a_learners_training_seeds():
 
 def test_the_command_line_names_rows_and_gives_them_runs(cli, tmp_path):
     for name, kind in (("seed0", "set"), ("seed1", "set"), ("a=b,c", "set")):
-        (tmp_path / name).symlink_to(ROOT / "tests/agents/stored/format_1" / kind)
+        shutil.copytree(ROOT / "tests/agents/stored/format_1" / kind, tmp_path / name)
     given = ["one=seed0", "list=seed0,seed1", "glob=seed*", "twice=seed0", "twice=a=b,c", "a=b,c"]
     (tmp_path / "two.toml").write_text(SUITE_FILE)
     command = ["benchmark", "--suite", "two.toml", "--episodes", 2]

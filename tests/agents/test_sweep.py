@@ -63,7 +63,7 @@ def test_local_processes_and_dask_give_the_same_table(cli, sweep, tmp_path):
 
             def lose_a_worker(cell, error):
                 if not killed:
-                    killed.append(os.kill(victim, signal.SIGKILL))
+                    killed.append(os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM)))
 
             assert runner.run_cells(cells[:2], tmp_path / "dask", executor, lose_a_worker) == []
         (tmp_path / "hidden").rename(tmp_path / "heads.csv")

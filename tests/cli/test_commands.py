@@ -14,7 +14,7 @@ import pytest
 from PIL import Image
 
 import tilemcast_env as tm
-from support import close, needs_agents, reference, run_python, write_nasrabadi_set
+from support import close, needs_agents, needs_posix, reference, run_python, write_nasrabadi_set
 from tilemcast_agents import extras
 
 COMMANDS = ["train", "benchmark", "solve", "reproduce", "traces", "render", "sweep"]
@@ -56,6 +56,7 @@ def test_the_benchmark_needs_no_torch_and_finds_a_policy_beside_it(tmp_path):
 
 
 @needs_agents
+@needs_posix
 def test_a_policys_name_stays_text(cli, tmp_path):
     from support import ROOT
 
@@ -167,9 +168,8 @@ main()
 
 
 @needs_agents
-@pytest.mark.parametrize(
-    ("stop", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)]
-)
+@needs_posix
+@pytest.mark.parametrize(("stop", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_an_interrupted_or_killed_run_resumes(cli, tmp_path, stop, code):
     arguments = ["train", "--out", "run", "--steps", "2000", "--viewers", "3"]
     with subprocess.Popen(
@@ -182,7 +182,7 @@ def test_an_interrupted_or_killed_run_resumes(cli, tmp_path, stop, code):
         for rival in (["train", "--resume"], ["train", "--overwrite"], ["sweep", "empty.toml"]):
             (tmp_path / "empty.toml").write_text("algorithms = []")
             assert "in use by another" in cli(*rival, "--out", "run", code=2).err
-        process.send_signal(stop)
+        process.send_signal(getattr(signal, stop))
     assert process.returncode == code
     assert "--resume" in cli("train", "--out", "run", code=2).err
     assert "Saved run" in cli("train", "--out", "run", "--resume").out

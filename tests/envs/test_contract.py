@@ -22,6 +22,7 @@ from support import (
     ROOT,
     FixedGains,
     needs_agents,
+    needs_posix,
     oracle,
     play,
     quick,
@@ -232,7 +233,7 @@ if __name__ == "__main__":
 """
 
 
-@pytest.mark.parametrize("method", ["spawn", "forkserver"])
+@pytest.mark.parametrize("method", ["spawn", pytest.param("forkserver", marks=needs_posix)])
 def test_the_ids_work_in_fresh_workers_and_import_nothing_heavy(tmp_path, method):
     (tmp_path / "workers.py").write_text(WORKERS)
     run_python(tmp_path / "workers.py", method, *dict(MODES))

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from support import needs_posix
 from tilemcast_env.traces import TraceWarning, read_head_traces
 from traces.samples import FILES, NAMES, ROWS, STRICT, assert_known_motion, nasrabadi, table
 
@@ -123,6 +124,7 @@ def test_a_folder_without_traces_says_why(write, tmp_path):
         read_head_traces(tmp_path)
 
 
+@needs_posix
 def test_a_link_back_to_the_folder_is_followed_once(write, tmp_path):
     write(table())
     (tmp_path / "again").symlink_to(tmp_path)
