@@ -1,15 +1,17 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
 import pytest
 
-from support import needs_agents
+from support import ROOT, needs_agents
 from tilemcast_agents import benchmark
 from tilemcast_agents.sweeps import executors, plan, runner
 
@@ -176,9 +178,9 @@ def test_a_lost_cluster_fails_its_cells_and_leaves_a_report(
         wait_s, message = 0.1, "has had no workers for 0.1 s"
         if lost == "scheduler":
             wait_s, message = 1e6, f"the Dask scheduler at {cluster.scheduler_address} was lost"
-            as_completed = runner.as_completed
+            as_completed = runner._as_completed
             monkeypatch.setattr(
-                runner, "as_completed", lambda f: cluster.close() or as_completed(f)
+                runner, "_as_completed", lambda f: cluster.close() or as_completed(f)
             )
         options = ["--scheduler", cluster.scheduler_address, "--worker-wait-s", wait_s]
         assert message in cli("sweep", sweep, "--out", "out", *options, code=1).err
@@ -210,6 +212,64 @@ def test_a_worker_ends_with_its_killed_sweep(tmp_path):
         assert process.communicate(timeout=900)[0] == ""
 
 
+def test_long_names_get_cells_and_files_of_their_own(cli, sweep, tmp_path, monkeypatch):
+    monkeypatch.setattr(executors, "_ProcessPerCall", ThreadPoolExecutor)
+    scenarios, run = [f"{'景' * 81}{k}.toml" for k in (1, 2)], "跑" * 44
+    for name in scenarios:
+        shutil.copy(tmp_path / "small.toml", tmp_path / name)
+    shutil.copytree(ROOT / "agents/tilemcast_agents/policies/pretrained/energy", tmp_path / run)
+    text = f"algorithms = []\nscenarios = {scenarios}\npolicies = ['{run}']\nepisodes = 2\n"
+    sweep.write_text(text + "[vary]\nframes = [3]", encoding="utf-8")
+    assert "0 kept, 4 to run" in cli("sweep", sweep, "--out", "out").err
+    assert len(list(tmp_path.glob("out/cells/*/result.json"))) == 4
+    assert len(list(tmp_path.glob("out/curve-*.csv"))) == 2
+    assert "4 kept, 0 to run" in cli("sweep", sweep, "--out", "out").err
+
+
+def test_a_cell_is_found_under_its_whole_name(sweep, tmp_path):
+    (tmp_path / "small.toml").rename(tmp_path / f"{'s' * 226}.toml")
+    sweep.write_text(f"algorithms = []\nscenarios = ['{'s' * 226}.toml']")
+    [cell] = plan.plan_sweep(sweep)
+    assert len(cell.name) == 255
+    (folder := tmp_path / "cells" / cell.name).mkdir(parents=True)
+    result = {"format_version": 1, "task": "energy", "scenario": "s", "policies": {}}
+    (folder / "result.json").write_text(json.dumps(result))
+    assert runner.stored_result(tmp_path, cell) == result
+
+
+# Presses Ctrl-C in the process that imports this module.
+PRESS = "import signal\nsignal.raise_signal(signal.SIGINT)\n"
+ANSWER_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.default_int_handler)\n"
+
+
+def test_ctrl_c_during_the_commands_imports_gives_no_traceback(tmp_path):
+    (tmp_path / "typer.py").write_text(PRESS)
+    scripts = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]
+    module, function = scripts["tilemcast"].split(":")
+    start = f"{ANSWER_CTRL_C}from {module} import {function}\n{function}()"
+    done = subprocess.run([sys.executable, "-c", start], cwd=tmp_path, capture_output=True)
+    assert (done.returncode, done.stderr) == (130, b"")
+
+
+STARTING_WORKER = f"""{ANSWER_CTRL_C}
+from tilemcast_agents.sweeps import executors
+
+if __name__ == "__main__":
+    with executors.open_executor(None, 1) as executor:
+        print(type(executor.submit(abs, 1).exception()).__name__)
+else:
+    import press
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot hold a signal back")
+def test_ctrl_c_during_a_workers_start_ends_it_with_no_traceback(tmp_path):
+    (tmp_path / "press.py").write_text(PRESS)
+    (tmp_path / "start.py").write_text(STARTING_WORKER)
+    done = subprocess.run([sys.executable, tmp_path / "start.py"], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("BrokenProcessPool\n", "")
+
+
 def test_a_killed_local_process_fails_only_its_own_call():
     with executors.open_executor(None, 1) as executor:
         killed, later = executor.submit(os._exit, 1), executor.submit(abs, -2)
@@ -230,6 +290,12 @@ def test_a_killed_local_process_fails_only_its_own_call():
         ("[settings.ppo]\nenvs = []", "is an empty list"),
         ('policies = ["absent_module:act"]', "cannot load the policy"),
         ('algorithms = ["stock-ppo"]\ntrain_on = ["paper"]', "fixed shape for 3 viewers"),
+        pytest.param(
+            f"seeds = {[*range(100)]}\n[vary]\nframes = {[*range(1, 17)]}\n[settings.ppo]\n"
+            f"envs = {[*range(100)]}\nhidden = {[*range(100)]}",
+            "asks for 16,000,016 cells, and a sweep holds at most 100,000",
+            id="too many cells",
+        ),
         ("seeds = [-1]", "seed must be a whole number"),
         ("[settings.sac]", "unknown algorithm in settings 'sac'"),
     ],

@@ -13,6 +13,10 @@ from distributed import Client
 
 _CONNECT_TIMEOUT_S = 20
 _CHECK_EVERY_S = 0.5
+_DAEMON_ADVICE = (
+    "Dask's workers are daemons, which cannot start processes. Start them with the setting "
+    "distributed.worker.daemon off, as by DASK_DISTRIBUTED__WORKER__DAEMON=False"
+)
 
 
 class ClusterExecutor(Executor):
@@ -48,7 +52,8 @@ class ClusterExecutor(Executor):
             if theirs.cancelled():
                 ours.set_exception(ConnectionError(self._lost_scheduler))
             elif (error := theirs.exception()) is not None:
-                ours.set_exception(error)
+                is_of_daemon = "daemonic processes are not allowed" in str(error)
+                ours.set_exception(RuntimeError(_DAEMON_ADVICE) if is_of_daemon else error)
             else:
                 ours.set_result(theirs.result())
 

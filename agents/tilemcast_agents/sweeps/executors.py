@@ -2,6 +2,8 @@
 
 import multiprocessing
 import os
+import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -29,6 +31,8 @@ class _ProcessPerCall(ThreadPoolExecutor):
     def _in_own_process(self, call: Callable[[], Any]) -> Any:
         spawn = multiprocessing.get_context("spawn")
         with ProcessPoolExecutor(1, spawn, _start_worker, (self._lifeline,)) as pool:
+            if sys.platform != "win32":  # the worker inherits this, so its start is not interrupted
+                signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
             return pool.submit(call).result()
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
@@ -39,6 +43,10 @@ class _ProcessPerCall(ThreadPoolExecutor):
 
 
 def _start_worker(lifeline: Connection) -> None:
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends it without a traceback
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     for name in ("TILEMCAST_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     threading.Thread(target=_exit_when_cut, args=[lifeline], daemon=True).start()

@@ -15,28 +15,51 @@ from tilemcast_agents.playing.trial import ACTIONS, MASKS, OBSERVATIONS
 from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.own import imported, own_code
 from tilemcast_agents.policies.sb3_models import held_env
+from tilemcast_agents.sweeps.own_modules import file_digests, forget_edited
 from tilemcast_env.toolkit import TASKS, World
+
+_added_folders: set[str] = set()
 
 
 class OwnCode(NamedTuple):
-    """`digest` is of its module's file, so that an edit is noticed."""
+    """`digest` is of its module's file and those of the user's own modules that it imports."""
 
     name: str
     folder: str
     digest: str = ""
 
     @classmethod
-    def found(cls, name: str, folder: Path, role: str = "the policy") -> Self:
-        code = cls(name, str(folder.absolute()))
-        code.load(role)
-        file = getattr(sys.modules[name.partition(":")[0]], "__file__", None)
-        source = Path(file).read_bytes() if file else b""
-        return code._replace(digest=hashlib.sha256(source).hexdigest())
+    def found(cls, name: str, folder: Path | str, role: str = "the policy") -> Self:
+        """As its files are at present, even if this process has imported them before."""
+        code, module = cls(name, str(Path(folder).absolute())), name.partition(":")[0]
+        code._look_in_folder()
+        forget_edited(module)
+        home = str(getattr(code.load(role), "__module__", ""))  # a package may import it lazily
+        home = home if home.startswith(f"{module}.") else module
+        forget_edited(home)
+        digests = file_digests(module, home)
+        if digests.keys() == {module}:  # as stored cells are named
+            return code._replace(digest=digests[module])
+        text = "".join(f"{key} {digests[key]}\n" for key in sorted(digests))
+        return code._replace(digest=hashlib.sha256(text.encode()).hexdigest())
+
+    def must_be_current(self) -> None:
+        """Afterwards, `load` gives the code that the digest names."""
+        if self.found(self.name, self.folder, "the code") != self:
+            raise ValueError(
+                f"the files of {self.name} are not those that the sweep began with. They were "
+                "edited since, or this worker has another copy of them"
+            )
 
     def load(self, role: str = "the policy") -> Any:
-        if self.folder not in sys.path:
-            sys.path.append(self.folder)
+        self._look_in_folder()
         return imported(self.name, role)
+
+    def _look_in_folder(self) -> None:
+        """In place of an earlier sweep's, which may hold a module of the same name."""
+        if self.folder not in sys.path:
+            sys.path[:] = [*(one for one in sys.path if one not in _added_folders), self.folder]
+            _added_folders.add(self.folder)
 
 
 @dataclass(frozen=True)

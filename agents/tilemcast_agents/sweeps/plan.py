@@ -1,9 +1,10 @@
 """A sweep file, and the cells that it asks for."""
 
 import inspect
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
@@ -42,6 +43,8 @@ from tilemcast_env.toolkit import (
     plain_message,
     read_toml,
 )
+
+_MOST_CELLS = 100_000
 
 
 class SweepFile(Settings):
@@ -116,11 +119,32 @@ class _Planner:
     def __init__(self, sweep: SweepFile, folder: Path) -> None:
         self._sweep, self._folder = sweep, folder
         self._axis = None if sweep.vary is None else Axis.of(sweep.vary)
+        if (count := self._count()) > _MOST_CELLS:
+            raise ValueError(
+                f"it asks for {count:,} cells, and a sweep holds at most {_MOST_CELLS:,}. "
+                "List fewer values, or divide it into several sweeps"
+            )
+        self._found = cache(OwnCode.found)
         self._measures = {
             name: OwnCode.found(path, folder, f"the measure {name}")
             for name, path in sweep.measures.items()
         }
         checked_measures(sweep.measures)
+
+    def _count(self) -> int:
+        """Of the cells, without making any."""
+        sweep, trainings = self._sweep, 0
+        for algo, task in product(sweep.algorithms, sweep.tasks):
+            if not is_built_in(algo) or action_modes(algo, task):
+                lists = _searched(algo, self._settings(algo)).values()
+                trainings += math.prod(map(len, lists)) * len(sweep.seeds)
+        others = len(sweep.tasks) * (1 + len(sweep.policies))
+        places = len(sweep.scenarios + sweep.suites) * (len(self._axis.values) if self._axis else 1)
+        return places * (others + trainings * max(len(sweep.train_on), 1))
+
+    def _settings(self, algo: str) -> dict[str, Any]:
+        settings = self._sweep.settings.get(algo, {})
+        return dotted(settings) if is_built_in(algo) else settings
 
     def _place(self, name: str, fields: Mapping[str, Any], is_suite: bool) -> _Place:
         path, task = self._folder / name, self._sweep.tasks[0]
@@ -162,7 +186,7 @@ class _Planner:
     def _given_policies(self, base: SweepCell) -> Iterator[SweepCell]:
         for name in self._sweep.policies:
             if not is_built_in(name) and not (self._folder / name).exists():
-                code = OwnCode.found(name, self._folder)
+                code = self._found(name, self._folder)
                 _for_each_scenario(base, partial(find_policy, code.load(), name=name))
                 yield base.but(entry=name, code=code)
                 continue
@@ -177,10 +201,11 @@ class _Planner:
         for algo, (trained_on, place) in product(sweep.algorithms, places.items()):
             if is_built_in(algo) and not action_modes(algo, task):
                 continue
-            settings = sweep.settings.get(algo, {})
-            settings = dotted(settings) if is_built_in(algo) else settings
-            for searched, seed in product(_combinations(algo, settings), sweep.seeds):
+            settings = self._settings(algo)
+            lists = _searched(algo, settings)
+            for *values, seed in product(*lists.values(), sweep.seeds):
                 job: Job | OwnJob
+                searched = dict(zip(lists, values, strict=True))
                 chosen = settings | searched
                 modes = {key: chosen.pop(key, None) for key in ("action", "action_scale")}
                 setup, suite = _setups(task, place, **modes)
@@ -200,7 +225,7 @@ class _Planner:
         seed: int,
         settings: dict[str, Any],
     ) -> OwnJob:
-        code = OwnCode.found(name, self._folder, "the learner")
+        code = self._found(name, self._folder, "the learner")
         if suite:  # padded so that the same network can play all that scores it
             everywhere = [*suite.values(), *(base.suite or {"": base.setup}).values()]
             most = max(one.world.scenario.viewers for one in everywhere)
@@ -235,12 +260,12 @@ def _for_each_scenario(cell: SweepCell, check: Callable[[Setup], object]) -> Non
             check(setup)
 
 
-def _combinations(algo: str, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Of the settings that have a list of values."""
+def _searched(algo: str, settings: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """The settings that have a list of values."""
     lists = {name: values for name, values in settings.items() if isinstance(values, list)}
     for name in (name for name, values in lists.items() if not values):
         raise ValueError(f"settings.{algo}.{name} is an empty list")
-    return [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
+    return lists
 
 
 def _must_transfer(job: Job, scored: SweepCell, trained_on: str | None) -> None:

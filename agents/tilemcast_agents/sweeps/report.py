@@ -9,6 +9,7 @@ from tilemcast_agents.evaluation import tables
 from tilemcast_agents.evaluation.figures import plot
 from tilemcast_agents.files import csv_text, json_text, write_atomically, write_figure
 from tilemcast_agents.sweeps import plots
+from tilemcast_agents.sweeps.cell import file_name
 from tilemcast_agents.sweeps.summary import Leaderboard, benchmarks
 from tilemcast_agents.tasks.table import PROFILES
 
@@ -70,7 +71,7 @@ def _by_file_name(kind: str, results: _Results, has_key: str) -> dict[str, Mappi
     found = {key: result for key, result in results.items() if has_key in result}
     named: dict[str, Mapping[str, Any]] = {}
     for (task, place), result in found.items():
-        name = re.sub(r"[^\w-]", "_", f"{kind}-{task}-{place.removesuffix('.toml')}")
+        name = file_name(re.sub(r"[^\w-]", "_", f"{kind}-{task}-{place.removesuffix('.toml')}"))
         name = kind if len(found) == 1 else f"{name}.{len(named) + 1}" if name in named else name
         named[name] = result
     return named

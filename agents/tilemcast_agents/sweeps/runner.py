@@ -1,20 +1,26 @@
 """Running the sweep cells that are missing, and keeping each as soon as it is done."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, as_completed
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import suppress
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from tilemcast_agents.files import json_text, must_be_writable, write_atomically
 from tilemcast_agents.runs import NewerFormatError, save_run, versioned_json
-from tilemcast_agents.sweeps.cell import SweepCell
+from tilemcast_agents.sweeps.cell import SweepCell, file_name
 from tilemcast_agents.sweeps.work import FORMAT_VERSION, work_on
 
 _RESULT_FILE = "result.json"
+_WAKE_EVERY_S = 0.2
 
 
 def _result_path(folder: Path, cell: SweepCell) -> Path:
-    return folder / "cells" / cell.name / _RESULT_FILE
+    with suppress(OSError):  # some file systems hold longer names than others
+        if (whole := folder / "cells" / cell.name).is_dir():
+            return whole / _RESULT_FILE
+    return folder / "cells" / file_name(cell.name) / _RESULT_FILE
 
 
 def stored_result(folder: Path, cell: SweepCell) -> dict[str, Any] | None:
@@ -49,7 +55,7 @@ def run_cells(
         must_be_writable(_result_path(folder, cell))
     pending = {executor.submit(work_on, cell): cell for cell in cells}
     failed = []
-    for future in as_completed(pending):
+    for future in _as_completed(pending):
         cell, error = pending[future], future.exception()
         if error is None:
             result, run = future.result()
@@ -61,6 +67,18 @@ def run_cells(
             failed.append(cell)
         on_done(cell, error)
     return failed
+
+
+def _as_completed(futures: Collection[Future[Any]]) -> Iterator[Future[Any]]:
+    """In short waits, since on Windows Ctrl-C ends no wait."""
+    done: SimpleQueue[Future[Any]] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    left = len(futures)
+    while left:
+        with suppress(Empty):
+            yield done.get(timeout=_WAKE_EVERY_S)
+            left -= 1
 
 
 def finished_results(

@@ -31,12 +31,20 @@ def work_on(cell: SweepCell) -> tuple[dict[str, Any], Run | None]:
         "versions": library_versions(),
     }
     with _ONE_AT_A_TIME:
+        _must_have_current_code(cell)
         policy, training = _trained(cell) if cell.job else (cell.run or _loaded(cell), {})
         if cell.suite:
             result["reports"] = {k: _scored(cell, policy, one) for k, one in cell.suite.items()}
         else:
             result |= _scored(cell, policy, cell.setup)
+        _must_have_current_code(cell)  # a function or a subprocess may have imported it late
     return result | training, policy if training and isinstance(policy, Run) else None
+
+
+def _must_have_current_code(cell: SweepCell) -> None:
+    learner = cell.job.code if isinstance(cell.job, OwnJob) else None
+    for code in filter(None, [learner, cell.code, *cell.measures.values()]):
+        code.must_be_current()
 
 
 def _loaded(cell: SweepCell) -> Any:
