@@ -4,7 +4,7 @@ Importing the package registers the ids. The names below are its public interfac
 are not.
 """
 
-from tilemcast_env import source as _source  # noqa: F401  (notes the time of this import)
+from tilemcast_env import source as _source  # noqa: F401  (first, to note the source as it is)
 from tilemcast_env.envs.dict_observation import DictObservation, VectorDictObservation
 from tilemcast_env.envs.observation import ObservationLayout
 from tilemcast_env.envs.task import State

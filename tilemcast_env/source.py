@@ -6,6 +6,13 @@ from pathlib import Path
 
 _IMPORTED_S = time.time()
 
+SOURCES_AT_IMPORT = {
+    path: path.read_bytes()
+    for path in sorted(Path(__file__).parent.rglob("*.py"))
+    if path.stem.isidentifier()  # an editor's `.#power.py` may be a link to nothing
+}
+"""The files of this package, as they were before any other of them was imported."""
+
 
 def source_digest(*other_packages: Path) -> str | None:
     """Of the source of this package and those. None if a file has changed since the import."""

@@ -84,6 +84,15 @@ def test_another_scenario_code_or_library_is_tuned_anew(monkeypatch, climbs):
     assert len(climbs) == 4
 
 
+def test_nothing_is_stored_if_the_source_is_edited_during_the_tuning(monkeypatch, folder):
+    def edit():
+        monkeypatch.setattr(cache, "source_digest", lambda folder: None)
+        return {"margin": 1.0}
+
+    assert cache.remembered(make_world("cell"), "facts", edit) == {"margin": 1.0}
+    assert list(folder.glob("*")) == []
+
+
 def test_a_recording_that_changes_under_its_name_is_tuned_anew(tmp_path, climbs):
     path = tmp_path / "heads.csv"
     for last_yaw_deg, expected in ((10, 1), (10, 1), (90, 2)):

@@ -9,7 +9,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
-from support import BUDGET, ENERGY, MATRIX, MODES, ROOT, needs_agents, quick, run_python
+from support import BUDGET, ENERGY, MATRIX, MODES, needs_agents, quick, run_python
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
@@ -89,27 +89,6 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_threads_work_after_a_fork_and_beside_torch():
     run_python("-c", FORK, env=os.environ | {"TILEMCAST_THREADS": "2"})
-
-
-READ_ONLY = """
-import numba.core.caching as caching
-
-def refuse(self):
-    raise PermissionError
-
-for locator in vars(caching).values():
-    if isinstance(locator, type) and "ensure_cache_path" in vars(locator):
-        locator.ensure_cache_path = refuse
-
-from tilemcast_env.physics import tiles
-assert isinstance(tiles._snap._cache, caching.NullCache)
-import tilemcast_env as tm
-assert tm.needed_tiles("paper", 5, 45).sum() == 110
-"""
-
-
-def test_it_runs_where_no_cache_can_be_written():
-    run_python("-c", READ_ONLY, cwd=ROOT)
 
 
 @pytest.mark.parametrize("env_id", dict(MODES))

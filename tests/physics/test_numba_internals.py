@@ -1,12 +1,13 @@
 """A Numba whose private names have moved may cost time, but never an import or a right result."""
 
+import ast
 import json
-import os
 import shutil
 
 import pytest
 
-from support import ROOT, run_python
+from support import ROOT, needs_posix, run_python
+from tilemcast_env.kernels import cache
 
 # Numba itself must go on working, so each name is hidden only from the project.
 PRELUDE = """
@@ -44,6 +45,10 @@ MOVES = {
         "D = dispatcher.Dispatcher; D._cache = None\n"
         "rename(D, '_cache', (D, '__init__'), (D, 'compile'))",
         False,
+    ),
+    "_locator_classes": (
+        "rename(caching.CacheImpl, '_locator_classes', (caching.CacheImpl, '__init__'))",
+        True,
     ),
     "rtsys": ("del runtime.rtsys", True),
     "_nrt": ("del cpu.CPUTargetOptions.__mro__[1]._nrt", True),
@@ -86,13 +91,20 @@ with multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as pool:
 """
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_a_kernel_never_runs_a_stale_helper(tmp_path):
+@pytest.fixture
+def package(tmp_path):
+    """A copy of the kernels' room, with one kernel."""
     package = tmp_path / "tilemcast_env"
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "tilemcast_env" / "kernels", package / "kernels", ignore=ignored)
-    (package / "__init__.py").touch()
+    shutil.copy(ROOT / "tilemcast_env" / "source.py", package)
+    (package / "__init__.py").write_text("from tilemcast_env import source")
     (package / "caller.py").write_text(CALLER)
+    return package
+
+
+@needs_posix
+def test_a_kernel_never_runs_a_stale_helper(package, tmp_path):
     done = run_python(
         "-B", "-c", PRELUDE + RUN, *(code for code, _ in MOVES.values()), cwd=tmp_path
     )
@@ -107,3 +119,84 @@ def test_the_whole_package_works_with_all_of_them_gone(tmp_path):
     use = "\nimport tilemcast_env as tm\nprint(tm.needed_tiles('paper', 5, 45).sum())"
     done = run_python("-c", PRELUDE + moves + use, cwd=tmp_path)
     assert (done.stdout, done.stderr.count("compiles its kernels anew")) == ("110\n", 1)
+
+
+EDIT = f"open('tilemcast_env/helper.py', 'w').write({HELPER.format(22)!r})"
+IMPORT = "from tilemcast_env import caller, helper"
+CALL = "print(caller.call(), bool(caller.call._cache_hits))"
+OTHER_CALL = "from tilemcast_env.other import call; call()"
+RELOAD = "from importlib import reload; reload(helper); reload(caller)"
+
+
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ([IMPORT, EDIT, CALL], "1.0 False"),
+        ([OTHER_CALL, EDIT, IMPORT, CALL], "22.0 False"),
+        ([IMPORT, "caller.call()", EDIT, RELOAD, CALL], "22.0 False"),
+    ],
+    ids=["before the first call", "before a late import", "before a reload"],
+)
+def test_a_helper_that_is_edited_while_python_runs_spoils_no_cache(package, lines, expected):
+    def printed(*lines):
+        return run_python("-B", "-c", "\n".join(lines), cwd=package.parent).stdout.strip()
+
+    (package / "other.py").write_text(
+        HELPER.format(0).replace("inlined", "kernel") + "call = helper"
+    )
+    (package / "helper.py").write_text(HELPER.format(1))
+    assert printed(*lines) == expected
+    assert printed(IMPORT, CALL) == "22.0 False"
+    (package / "helper.py").write_text(HELPER.format(1))
+    assert printed(IMPORT, CALL).startswith("1.0")
+
+
+def test_other_options_of_the_compiler_make_new_code(package):
+    (package / "helper.py").write_text(HELPER.format(1))
+    compiled, hits = package / "kernels" / "compiled.py", []
+    for model in ("numpy", "numpy", "python"):
+        compiled.write_text(compiled.read_text().replace('"numpy"', f'"{model}"'))
+        hits += run_python("-B", "-c", f"{IMPORT}; {CALL}", cwd=package.parent).stdout.split()[1:]
+    assert hits == ["False", "True", "False"]
+
+
+def test_compiled_code_imports_only_from_files_whose_edits_the_cache_notices():
+    strays, used = [], set()
+    for path in (ROOT / "tilemcast_env").rglob("*.py"):
+        tree, homes = ast.parse(path.read_bytes()), {}
+        for node in tree.body:
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("tilemcast_env"):
+                folder = ROOT.joinpath(*node.module.split("."))
+                for alias in node.names:
+                    home = folder / alias.name if folder.is_dir() else folder
+                    homes[alias.asname or alias.name] = home.with_suffix(".py")
+            elif {"kernel", "inlined"} & set(map(ast.unparse, getattr(node, "decorator_list", []))):
+                names = {n.id for n in ast.walk(node) if isinstance(n, ast.Name)}
+                for name in names & set(homes):
+                    used.add(name)
+                    if not cache._is_shared(homes[name], homes[name].read_bytes()):
+                        strays.append((path.name, name))
+    assert "exp" in used
+    assert strays == []
+
+
+# The folders exist, and refuse new files. `tempfile` then tries again and again on Windows.
+UNWRITABLE = """
+import os, sys
+from numba.core import caching
+
+def refuse(event, arguments):
+    if event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR):
+        caller = sys._getframe(1).f_globals["__name__"]
+        raise AssertionError("endless") if caller == "tempfile" else PermissionError
+
+sys.addaudithook(refuse)
+import tilemcast_env as tm
+from tilemcast_env.physics import tiles
+assert isinstance(tiles._snap._cache, caching.NullCache)
+assert tm.needed_tiles("paper", 5, 45).sum() == 110
+"""
+
+
+def test_it_runs_where_no_cache_can_be_written():
+    run_python("-B", "-c", UNWRITABLE, cwd=ROOT)

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 
-from tilemcast_env.kernels.cache import give_cache
+from tilemcast_env.kernels.cache import give_cache, note_source
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -42,6 +42,7 @@ def kernel(function: _Function) -> _Function:
     """
     dispatcher = numba.njit(**_KERNEL_OPTIONS)(function)
     give_cache(dispatcher)
+    note_source(function)  # after Numba has stamped the file
     return cast(_Function, dispatcher)
 
 
@@ -51,4 +52,5 @@ def inlined(function: _Function) -> _Function:
     A helper cannot allocate. In return, passing it an array costs no reference counting.
     Python must never call one.
     """
+    note_source(function)
     return cast(_Function, numba.njit(**_HELPER_OPTIONS)(function))

@@ -37,7 +37,7 @@ def remembered(world: World, facts: object, tune: Callable[[], Parameters]) -> P
         parameters = _read(path) if path else None
         if parameters is None:
             parameters = tune()
-            if path:
+            if path and path == _path(key):  # tuning may have imported an edited module
                 _write(path, parameters)
         _in_process[key] = parameters
     return dict(_in_process[key])
