@@ -4,7 +4,11 @@ import ast
 import graphlib
 import inspect
 import json
+import pydoc
 import re
+import shutil
+import subprocess
+import tarfile
 
 import gymnasium as gym
 import numpy as np
@@ -12,7 +16,7 @@ import pytest
 
 import tilemcast_agents
 import tilemcast_env as tm
-from support import MODES, ROOT
+from support import MODES, ROOT, needs_agents, run_python
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.toolkit import TASKS
 
@@ -170,6 +174,50 @@ def test_the_public_names_are_those_that_the_manual_lists():
         name for name, value in vars(tm).items() if name[0] != "_" and type(value) is not type(tm)
     }
     assert own == set(tm.__all__)
+
+
+@needs_agents
+def test_dir_and_help_show_the_agents_public_names():
+    assert [name for name in dir(tilemcast_agents) if name[0] != "_"] == tilemcast_agents.__all__
+    assert "Score policies" in pydoc.render_doc(tilemcast_agents)
+
+
+WITHOUT_TORCH = """
+import pydoc, sys
+sys.modules["torch"] = None
+import tilemcast_agents
+assert "benchmark" in dir(tilemcast_agents) and "numpy" not in sys.modules
+assert "Score policies" in pydoc.render_doc(tilemcast_agents)
+"""
+
+
+def test_dir_imports_nothing_and_help_needs_no_extra():
+    run_python("-c", WITHOUT_TORCH)
+
+
+def test_no_text_file_is_left_to_the_locales_encoding():
+    paths = [*(ROOT / "tilemcast_env").rglob("*.py"), *AGENTS.rglob("*.py")]
+    careless = [
+        (path.name, call)
+        for path, node in nodes(paths, ast.Call)
+        if re.search(r"(^open|path\.open|\.(read|write)_text)$", ast.unparse(node.func))
+        and not re.search(r"encoding|'[rwx]b'", call := ast.unparse(node))
+        and path.name != "memory.py"  # reads only Linux's own files
+    ]
+    assert careless == []
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists() or not shutil.which("git"), reason="needs a clone")
+def test_the_sdist_holds_every_file_that_the_tests_may_need(tmp_path):
+    listed = subprocess.check_output(["git", "ls-files", "-z"], cwd=ROOT, encoding="utf-8")
+    names = {name for name in listed.split("\0") if name and (ROOT / name).is_file()}
+    for name in names:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, tmp_path / name)
+    run_python("-c", "from setuptools.build_meta import *; build_sdist('dist')", cwd=tmp_path)
+    with tarfile.open(*tmp_path.glob("dist/*.tar.gz")) as sdist:
+        packed = {name.partition("/")[2] for name in sdist.getnames()}
+    assert {name for name in names - packed if not name.startswith(".")} == set()
 
 
 def test_the_manual_lists_every_scenario_field():

@@ -5,9 +5,10 @@ and `train`, `make_sb3_vec_env` and `SetPolicy` need the `agents` extra.
 """
 
 import importlib
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from tilemcast_agents.extras import require_extra as _require_extra
+from tilemcast_agents import extras as _extras
 
 if TYPE_CHECKING:
     from tilemcast_agents.evaluation.figures import plot
@@ -43,5 +44,14 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if _HOMES[name].startswith("training"):
-        _require_extra("agents", name)
+        _extras.require_extra("agents", name)
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    """Without what a missing extra would give, since `help` fetches every name."""
+    dunders = [name for name in globals() if name.startswith("__")]
+    with suppress(_extras.MissingExtraError):
+        _extras.require_extra("agents", "training")
+        return dunders + __all__
+    return dunders + [name for name in __all__ if not _HOMES[name].startswith("training")]
