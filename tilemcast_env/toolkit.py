@@ -12,7 +12,7 @@ from tilemcast_env.envs.vector import NativeVectorEnv
 from tilemcast_env.envs.watching import IdleEnvError, evaluating
 from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints, Ints32, Words
 from tilemcast_env.kernels.cache import KernelCache
-from tilemcast_env.kernels.threads import stoppable_pool, thread_count
+from tilemcast_env.kernels.threads import result_of, stoppable_pool, thread_count
 from tilemcast_env.physics.allocation import least_energy_by_rate
 from tilemcast_env.physics.loads import write_loads
 from tilemcast_env.physics.power import MAX_ENERGY_J, MAX_GAIN, MIN_GAIN

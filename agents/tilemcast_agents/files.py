@@ -4,7 +4,9 @@ import csv
 import io
 import json
 import os
-import tempfile
+import platform
+import re
+import shlex
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -24,7 +26,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Replace `path` in one step, so that a crash leaves the old file or the new one."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    partial = _new_partial(path.parent)
     try:
         with partial.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
@@ -37,9 +39,16 @@ def write_atomically(path: Path, content: bytes | str) -> None:
         partial.unlink(missing_ok=True)
 
 
+def _new_partial(folder: Path) -> Path:
+    return folder / f".{uuid.uuid4().hex}.partial"
+
+
 def write_error(path: Path, error: OSError) -> OSError:
     """The same error, naming the path. The system's own names none for a full disk."""
-    return OSError(error.errno, error.strerror or str(error), str(path))
+    cause = error.strerror or str(error)
+    if isinstance(error, PermissionError) and platform.system() == "Windows":
+        cause += ". Close the file if it is open in another program"
+    return OSError(error.errno, cause, str(path))
 
 
 @contextmanager
@@ -88,11 +97,30 @@ def must_be_writable(path: Path) -> None:
     nearest = next(folder for folder in path.absolute().parents if folder.exists())
     if not nearest.is_dir():
         raise ValueError(f"{nearest} is a file, and a folder is needed")
+    probe = _new_partial(nearest)  # on Windows, `tempfile` tries an unwritable folder 2**31 times
     try:
-        with tempfile.TemporaryFile(dir=nearest, buffering=0) as probe:
-            probe.write(b" ")
+        probe.write_bytes(b" ")
+        with suppress(FileNotFoundError):
+            path.rename(path)  # changes nothing, but fails on Windows if the file is open
     except OSError as error:
         raise write_error(path, error) from None
+    finally:
+        with suppress(OSError):
+            probe.unlink()
+
+
+def results_must_be_writable(folder: Path, stems: str) -> None:
+    """Check the earlier tables and figures in `folder` whose stems match that expression."""
+    for path in sorted(folder.glob("*.*")):
+        if re.fullmatch(rf"({stems})\.(csv|json|md|pdf|png|tex)", path.name):
+            must_be_writable(path)
+
+
+def command_text(*words: object) -> str:
+    """A command, quoted for this system's shell."""
+    if platform.system() != "Windows":
+        return shlex.join(map(str, words))
+    return " ".join(w if re.fullmatch(r"[\w./\\:-]+", w) else f'"{w}"' for w in map(str, words))
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

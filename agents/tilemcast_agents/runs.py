@@ -20,7 +20,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
-from tilemcast_agents.files import json_text, write_atomically
+from tilemcast_agents.files import command_text, json_text, write_atomically
 from tilemcast_env import checks
 from tilemcast_env.toolkit import TASKS, Positive, plain_message
 
@@ -167,7 +167,8 @@ def load_run(folder: Path) -> Run:
     path = folder / RUN_FILE
     if not path.is_file():
         unfinished = any(folder.glob("checkpoint.*"))
-        hint = f"; finish it with: tilemcast train --out {folder} --resume" if unfinished else ""
+        resume = command_text("tilemcast", "train", "--out", folder, "--resume")
+        hint = f"; finish it with: {resume}" if unfinished else ""
         raise FileNotFoundError(f"{folder} holds no finished run, since it has no {RUN_FILE}{hint}")
     fields = versioned_json(path, path.read_bytes(), FORMAT_VERSION)
     try:

@@ -1,5 +1,6 @@
 """Long work comes back to Python in pieces of a counted size, which is where Ctrl-C is answered."""
 
+import _thread
 import signal
 import threading
 import typing
@@ -13,7 +14,7 @@ from numba.extending import is_jitted
 from scipy import optimize
 
 import tilemcast_env as tm
-from support import MULTI_QUALITY, close, run_python
+from support import MULTI_QUALITY, close, needs_posix, run_python
 from tilemcast_agents import benchmark
 from tilemcast_env.kernels import threads
 from tilemcast_env.physics import allocation, coverage, rate, sphere
@@ -21,7 +22,6 @@ from tilemcast_env.tasks import multi_quality
 from tilemcast_env.tasks.multi_quality import bound, search, tree, turns
 
 LINK = {"bandwidth_hz": 1e7, "frame_s": 0.1, "noise_w": 1e-9}
-needs_signals = pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX")
 
 
 @pytest.fixture
@@ -89,7 +89,7 @@ def test_no_kernel_gets_much_of_a_large_search_or_batch(monkeypatch):
     assert max(tiles.size for tiles, *_ in batches) <= 1_000_000
 
 
-@needs_signals
+@needs_posix
 @pytest.mark.parametrize("part", [(bound, "_improve"), (tree, "_advance_beam"), (tree, "_walk")])
 def test_ctrl_c_stops_the_benchmarks_threads_in_each_part(part, ctrl_c, monkeypatch):
     def press_and_wait():
@@ -117,7 +117,7 @@ def test_all_threads_of_a_pool_stop_when_its_block_is_left(monkeypatch):
     assert [type(job.exception()) for job in jobs] == [CancelledError] * 3
 
 
-@needs_signals
+@needs_posix
 def test_an_interrupted_oracle_can_be_asked_again(ctrl_c, monkeypatch):
     env, view = crowd(24)
     spy_on(monkeypatch, tree, "_walk", ctrl_c)
@@ -127,7 +127,7 @@ def test_an_interrupted_oracle_can_be_asked_again(ctrl_c, monkeypatch):
     close(earned, tm.solve_levels(env, *view).reward)
 
 
-@needs_signals
+@needs_posix
 def test_ctrl_c_does_not_wait_for_the_integer_program(ctrl_c, monkeypatch):
     answered, callers = threading.Event(), []
 
@@ -142,6 +142,29 @@ def test_ctrl_c_does_not_wait_for_the_integer_program(ctrl_c, monkeypatch):
         tm.safe_rate("paper")
     assert [caller.daemon and caller.is_alive() for caller in callers] == [True]
     answered.set()
+
+
+@pytest.mark.parametrize("waits_for", ["the integer program", "the oracle"])
+def test_ctrl_c_is_answered_where_it_cannot_end_a_wait(waits_for, ctrl_c, monkeypatch):
+    """As on Windows, `interrupt_main` only leaves word for when the main thread next runs."""
+    answered, gave_up = threading.Event(), []
+
+    def deaf(*_, **__):
+        stop = threads._abandoned.get() or answered
+        if not stop.wait(0.2):  # lets the main thread begin its wait
+            _thread.interrupt_main()
+            gave_up.append(not stop.wait(20))
+
+    monkeypatch.setenv("TILEMCAST_THREADS", "1")
+    monkeypatch.setattr(multi_quality, "best_plan", deaf)
+    work = {
+        "the integer program": lambda: threads.run_aside(deaf),
+        "the oracle": lambda: benchmark(["common"], task="multi_quality", episodes=2),
+    }
+    with pytest.raises(KeyboardInterrupt):
+        work[waits_for]()
+    answered.set()
+    assert True not in gave_up
 
 
 ABANDONED = """
@@ -163,7 +186,7 @@ except KeyboardInterrupt:
 """
 
 
-@needs_signals
+@needs_posix
 def test_an_abandoned_call_may_end_before_python_shuts_down():
     assert run_python("-c", ABANDONED).stdout.split() == ["answered", "ended"]
 

@@ -28,6 +28,7 @@ _DEFAULT_MOST_THREADS = 8
 _WORK_PER_THREAD = 12_000
 _WORK_PER_PIECE = 1_000_000
 _GRACE_AT_EXIT_S = 1.0
+_LONGEST_WAIT_S = 0.1
 
 # In a thread of a `stoppable_pool`: whether its owner has stopped waiting.
 _abandoned: ContextVar[Event | None] = ContextVar("abandoned", default=None)
@@ -114,6 +115,13 @@ def stoppable_pool() -> Iterator[ThreadPoolExecutor]:
         pool.shutdown(cancel_futures=True)
 
 
+def result_of(job: Future[_Result]) -> _Result:
+    """The job's result, in short waits, because on Windows Ctrl-C cannot end a wait."""
+    while not job.done():
+        wait([job], _LONGEST_WAIT_S)
+    return job.result()
+
+
 def run_aside(call: Callable[[], _Result]) -> _Result:
     """For a library's call that has no pieces. Ctrl-C ends the wait, and the call runs out."""
     outcome: Future[_Result] = Future()
@@ -127,7 +135,7 @@ def run_aside(call: Callable[[], _Result]) -> _Result:
     thread = Thread(target=run, daemon=True)
     thread.start()
     try:
-        return outcome.result()
+        return result_of(outcome)
     except KeyboardInterrupt:
         # C++ code that returns while Python shuts down aborts the process, so let it end before.
         atexit.register(thread.join, _GRACE_AT_EXIT_S)

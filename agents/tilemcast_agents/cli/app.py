@@ -101,7 +101,8 @@ def main() -> None:
     try:
         with warnings.catch_warnings(), event.install_listener("numba:compile", _CompileNotice()):
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
-            app(prog_name="tilemcast")
+            # On Windows, Click would expand the `*`, `$` and `%` in a label or a pattern.
+            app(prog_name="tilemcast", windows_expand_args=False)
     except (ValueError, OSError, MissingExtraError) as error:
         tell(f"error: {error}")
         sys.exit(2)

@@ -8,6 +8,7 @@ import typer
 
 from tilemcast_agents.cli import options
 from tilemcast_agents.cli.output import tell
+from tilemcast_agents.files import must_be_writable
 from tilemcast_agents.playing.setup import make_setup, suite_setups
 from tilemcast_agents.tasks.table import PROFILES
 
@@ -53,6 +54,7 @@ def render(
     kind = out.suffix.lower()
     if kind not in (".gif", ".png", ".pdf", ".svg"):
         raise ValueError(f"--out must end in .pdf, .svg, .gif or .png, not {out.name!r}")
+    must_be_writable(out)
     if suite is None:
         setup = make_setup(task, scenario or "cell", action, action_scale, overrides)
     else:

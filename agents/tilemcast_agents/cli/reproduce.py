@@ -7,7 +7,7 @@ import typer
 
 from tilemcast_agents.cli.output import show, show_table, tell
 from tilemcast_agents.evaluation.tables import number_text
-from tilemcast_agents.files import csv_text, write_atomically, write_figure
+from tilemcast_agents.files import csv_text, must_be_writable, write_atomically, write_figure
 from tilemcast_env.toolkit import figure_2a, figure_2b
 
 
@@ -19,6 +19,8 @@ def reproduce(
     """Compute the paper's Figures 2(a) and 2(b) exactly, as CSV and as plots."""
     from tilemcast_agents.evaluation import plots
 
+    for file in ("figure_2a.csv", "figure_2a.png", "figure_2b.csv", "figure_2b.png"):
+        must_be_writable(out / file)
     for name, title, compute, plot in (
         ("figure_2a", "mean energy a frame (J)", figure_2a, plots.figure_2a_plot),
         ("figure_2b", "highest safe rate (bit/s)", figure_2b, plots.figure_2b_plot),

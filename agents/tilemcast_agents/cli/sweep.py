@@ -9,7 +9,7 @@ import typer
 from tilemcast_agents.cli.output import show, show_table, tell
 from tilemcast_agents.evaluation.tables import HEAVY_TAIL_NOTE
 from tilemcast_agents.extras import require_extra
-from tilemcast_agents.files import locked
+from tilemcast_agents.files import locked, results_must_be_writable
 from tilemcast_agents.sweeps.executors import WORKER_WAIT_S
 from tilemcast_env import checks
 from tilemcast_env.toolkit import thread_count
@@ -53,6 +53,7 @@ def sweep(
         )
 
     with locked(folder):
+        results_must_be_writable(folder, report.STEMS)
         missing, failed = runner.missing_cells(cells, folder), []
         count = len({cell.name for cell in cells})
         tell(f"{count} cells: {count - len(missing)} kept, {len(missing)} to run")

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +11,7 @@ from tilemcast_agents.cli import options
 from tilemcast_agents.cli.output import show, tell
 from tilemcast_agents.evaluation.tables import score_text
 from tilemcast_agents.extras import require_extra
-from tilemcast_agents.files import must_be_writable, write_figure
+from tilemcast_agents.files import command_text, must_be_writable, write_figure
 from tilemcast_agents.policies.trained import SHIPPED
 from tilemcast_agents.progress import showing_progress
 from tilemcast_agents.runs import load_run
@@ -74,7 +73,7 @@ def train(
             )
     except KeyboardInterrupt:
         if (out.expanduser() / CHECKPOINT_FILE).exists():
-            tell(f"Stopped. Go on with: tilemcast train --out {shlex.quote(str(out))} --resume")
+            tell(f"Stopped. Go on with: tilemcast train --out {command_text(out)} --resume")
         else:
             tell("Stopped before training began.")
         raise typer.Exit(130) from None
@@ -102,4 +101,4 @@ def train(
         "--suite" if record.suite else "--scenario",
         path,
     ]
-    show(f"Next: {shlex.join(command)}")
+    show(f"Next: {command_text(*command)}")

@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from tilemcast_agents.evaluation import tables
-from tilemcast_agents.files import csv_text, json_text, must_be_writable, write_atomically
+from tilemcast_agents.files import (
+    csv_text,
+    json_text,
+    must_be_writable,
+    results_must_be_writable,
+    write_atomically,
+)
 from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_env.toolkit import TASKS
 
@@ -22,6 +28,7 @@ def checked_folder(out: str | os.PathLike[str] | None, per_step: bool) -> Path |
     folder = None if out is None else Path(out).expanduser()
     if folder is not None:
         must_be_writable(folder / "benchmark.json")
+        results_must_be_writable(folder, "benchmark|curve|suite|summary|steps")
     return folder
 
 

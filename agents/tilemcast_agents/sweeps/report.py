@@ -13,6 +13,8 @@ from tilemcast_agents.sweeps.cell import file_name
 from tilemcast_agents.sweeps.summary import Leaderboard, benchmarks
 from tilemcast_agents.tasks.table import PROFILES
 
+STEMS = "scores|times|sweep|report|search|learning_curves|energy_ratio|(summary|curve|suite)(-.*)?"
+"""Matches the name, but for its ending, of each file of a report."""
 # Every scores.csv has these columns. A task with other figures adds them at the end.
 _FIGURES = ["energy_j", "energy_ratio", "frame_ratio_p99", "return"]
 _FIGURES += ["mean_rate_bps", "lost_frames", "switches"]

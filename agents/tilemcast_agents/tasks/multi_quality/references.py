@@ -12,7 +12,7 @@ from tilemcast_agents.playing.rollouts import batches, keys_of, play_copies
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.progress import Stage
 from tilemcast_agents.tasks.profile import Reference
-from tilemcast_env.toolkit import Feed, Ints, World, stoppable_pool
+from tilemcast_env.toolkit import Feed, Ints, World, result_of, stoppable_pool
 
 _Env = task.MultiQualityEnv | task.MultiQualityVectorEnv
 
@@ -54,8 +54,8 @@ def oracle_rollouts(name: str, world: World, seeds: range) -> Rollouts:
             ordered = map(partial(task.in_turn_order, scenario), feed.directions, feed.gains)
             frames = [frame for frame, _ in ordered]
             found = []
-            for one in pool.map(partial(task.best_plan, rules=rules), frames):
-                found.append(one)
+            for job in [pool.submit(task.best_plan, frame, rules) for frame in frames]:
+                found.append(result_of(job))
                 stage.advance()
             asked = np.maximum([one.plan for one in found], 0)
             rollouts = play_copies(Setup(name, world), partial(_in_turn, asked), part)
