@@ -21,8 +21,9 @@ demo: .venv/has-agents
 test: .venv/has-dev
 	.venv/$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
+# Two versions of Numba would keep overwriting one cache.
 test-oldest: .venv-oldest/has-oldest
-	.venv-oldest/$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	NUMBA_CACHE_DIR="$(CURDIR)/.venv-oldest/kernels" .venv-oldest/$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/has-dev
 	.venv/$(BIN)/ruff check .
