@@ -7,6 +7,7 @@ import os
 import platform
 import re
 import shlex
+import time
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -20,12 +21,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LOCK_FILE = ".lock"
+_LONGEST_WRITE_S = 3600
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Replace `path` in one step, so that a crash leaves the old file or the new one."""
     path.parent.mkdir(parents=True, exist_ok=True)
+    remove_partials(path.parent, older_than_s=_LONGEST_WRITE_S)
     partial = _new_partial(path.parent)
     try:
         with partial.open("wb") as file:
@@ -51,6 +54,14 @@ def write_error(path: Path, error: OSError) -> OSError:
     return OSError(error.errno, cause, str(path))
 
 
+def remove_partials(folder: Path, older_than_s: float | None = None) -> None:
+    """What killed writers left. Without a lock, a young one may be another writer's."""
+    for partial in folder.glob(f".{'[0-9a-f]' * 32}.partial"):
+        with suppress(OSError):
+            if older_than_s is None or time.time() - partial.stat().st_mtime > older_than_s:
+                partial.unlink()
+
+
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Keep other trainings and sweeps out. The system frees the lock if its owner is killed.
@@ -69,6 +80,7 @@ def locked(folder: Path) -> Iterator[None]:
             f"{folder} is in use by another training or sweep. Wait for it, or pass another --out"
         ) from None
     try:
+        remove_partials(folder)
         yield
     finally:
         with suppress(OSError):  # before the release, or it might be the next owner's file

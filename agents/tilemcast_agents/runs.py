@@ -26,6 +26,7 @@ from tilemcast_env.toolkit import TASKS, Positive, plain_message
 
 FORMAT_VERSION = 1
 RUN_FILE = "run.json"
+CHECKPOINT_FILE = "checkpoint.npz"
 _LIBRARIES = ("tilemcast-env", "gymnasium", "numpy", "numba", "torch", "stable-baselines3")
 _MOST_ARRAY_BYTES = 2**30
 _OPTIONAL = ("suite", "share_layers")
@@ -48,7 +49,8 @@ class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
     action: str
     action_scale: Positive | None
     seed: int
-    steps: int
+    steps: int  # those taken, which end with a whole rollout
+    steps_asked: int | None = None
     scenario: dict[str, Any]
     suite: dict[str, dict[str, Any]] | None = None  # see `whole_scenarios`
     plugins: dict[str, str] = Field(default_factory=dict)  # class names, for the record only
@@ -66,6 +68,12 @@ class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
     def suite_fields(self) -> dict[str, dict[str, Any]]:
         """Each scenario of its suite, by name; none for a run on one scenario."""
         return whole_scenarios(self.scenario, self.suite or {})
+
+    def with_steps_taken(self) -> Self:
+        """From a record whose `steps` are those asked for, as a job's and an older file's are."""
+        if self.steps_asked is not None or not self.curve:
+            return self
+        return self.model_copy(update={"steps": self.curve[-1][0], "steps_asked": self.steps})
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -89,6 +97,7 @@ class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
 class Run:
     record: RunRecord
     weights: dict[str, np.ndarray]
+    has_unfinished_successor: bool = False  # its folder holds another run's checkpoint
 
 
 def library_versions() -> dict[str, str]:
@@ -165,14 +174,14 @@ def load_run(folder: Path) -> Run:
     """`folder` may also be its `run.json`."""
     folder = folder.parent if folder.name == RUN_FILE else folder
     path = folder / RUN_FILE
+    unfinished = (folder / CHECKPOINT_FILE).exists()
     if not path.is_file():
-        unfinished = any(folder.glob("checkpoint.*"))
         resume = command_text("tilemcast", "train", "--out", folder, "--resume")
         hint = f"; finish it with: {resume}" if unfinished else ""
         raise FileNotFoundError(f"{folder} holds no finished run, since it has no {RUN_FILE}{hint}")
     fields = versioned_json(path, path.read_bytes(), FORMAT_VERSION)
     try:
-        record = RunRecord.model_validate(fields)
+        record = RunRecord.model_validate(fields).with_steps_taken()
     except ValidationError as error:
         raise ValueError(f"{path} is damaged: {plain_message(error)}") from None
 
@@ -185,7 +194,7 @@ def load_run(folder: Path) -> Run:
     weights = read_archive(archive, content)
     if not all(a.dtype.kind == "f" and np.isfinite(a).all() for a in weights.values()):
         raise ValueError(f"{archive} is damaged: it holds values that are not finite numbers")
-    return Run(record, weights)
+    return Run(record, weights, unfinished)
 
 
 def _archive_name(content: bytes) -> str:

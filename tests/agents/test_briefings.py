@@ -114,8 +114,11 @@ def test_the_generalist_keeps_its_results(task, mean_return):
 @pytest.mark.parametrize("task", PROFILES)
 def test_the_generalist_is_the_preset_trained_for_longer(task):
     record = find_run("generalist", task).record
-    job = make_job(suite_setups(task, "varied", None, None, {}), "ppo", record.steps, seed=100)
+    job = make_job(
+        suite_setups(task, "varied", None, None, {}), "ppo", record.steps_asked, seed=100
+    )
     assert (job.settings, job.setup.action_scale) == (record.settings, record.action_scale)
     assert (
-        f"--task {task} --suite varied --steps {record.steps}\n" in (ROOT / "Makefile").read_text()
+        f"--task {task} --suite varied --steps {record.steps_asked}\n"
+        in (ROOT / "Makefile").read_text()
     )

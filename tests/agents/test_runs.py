@@ -3,7 +3,10 @@
 import hashlib
 import io
 import json
+import os
 import shutil
+import subprocess
+import sys
 import warnings
 from pathlib import Path
 
@@ -137,3 +140,26 @@ def test_an_archive_holds_just_its_arrays_and_never_a_pickle():
         assert {name: archive[name].tolist() for name in archive} == {"weight": [[1, 0], [0, 1]]}
     with pytest.raises(ValueError, match="Object arrays"):
         archive_bytes({"weight": np.array([{}])})
+
+
+KILLED_WRITE = """
+import os, pathlib, sys
+from tilemcast_agents import files
+
+os.fsync = lambda _: os._exit(9)
+files.write_atomically(pathlib.Path(sys.argv[1]), "half")
+"""
+
+
+def test_what_a_killed_writer_left_is_removed(tmp_path):
+    subprocess.run([sys.executable, "-c", KILLED_WRITE, tmp_path / "checkpoint.npz"])
+    [partial] = tmp_path.iterdir()
+    (tmp_path / ".mine.partial").write_text("a user's")
+    files.write_atomically(tmp_path / "table.csv", "")
+    assert partial.exists()  # its writer might be at work
+    with files.locked(tmp_path):
+        assert not partial.exists()
+    partial.touch()
+    os.utime(partial, (1e9, 1e9))
+    files.write_atomically(tmp_path / "table.csv", "")
+    assert {path.name for path in tmp_path.iterdir()} == {".mine.partial", "table.csv"}

@@ -1,6 +1,9 @@
+import inspect
 import json
 import shutil
 import warnings
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -8,9 +11,12 @@ import pytest
 from gymnasium import wrappers
 
 from support import BUDGET, ENERGY, QUALITY, FixedGains, needs_agents, write_nasrabadi_set
+from tilemcast_agents import benchmark
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.runs import load_run
+from tilemcast_agents.sweeps import executors
 from tilemcast_agents.training.job import ALGORITHMS, action_modes, make_job
+from tilemcast_agents.training.settings import checked_settings
 from tilemcast_env.scenarios.world import make_world
 
 pytestmark = needs_agents
@@ -31,8 +37,6 @@ def same_weights(one, other):
 
 def test_training_really_improves_the_score(train, tmp_path):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
-
-    from tilemcast_agents import benchmark
 
     train(tmp_path, steps=60_000, settings={"envs": 64})
     curve = load_run(tmp_path).record.curve
@@ -150,8 +154,6 @@ def test_a_run_of_one_rollout_learns(train, tmp_path):
 
 
 def test_a_run_scored_on_its_own_traces_is_said_to_have_seen_them(train, tmp_path):
-    from tilemcast_agents import benchmark
-
     options = {"head_traces": write_nasrabadi_set(tmp_path), "frames": 10}
     run = train(tmp_path / "run", **SMALL | options)
     copy = shutil.copytree(options["head_traces"], tmp_path / "copy")
@@ -239,6 +241,7 @@ def test_a_stopped_run_resumes_and_an_old_one_stays_until_replaced(train, tmp_pa
         train(tmp_path, overwrite=True, seed=5, progress=stop_halfway, **SMALL | {"steps": 1024})
     assert (tmp_path / "run.json").read_text() == old
     assert load_run(tmp_path).record.seed == 0
+    assert any("unfinished run" in note for note in notes_on(tmp_path))
     with pytest.raises(ValueError, match="has seed=5, not 6"):
         train(tmp_path, resume=True, seed=6)
     with pytest.raises(ValueError, match=r"has ent_coef=None, not 0\.5"):
@@ -252,6 +255,78 @@ def test_a_stopped_run_resumes_and_an_old_one_stays_until_replaced(train, tmp_pa
     fields = json.loads((tmp_path / "run.json").read_text())
     assert (fields["seed"], fields["scenario"]["viewers"], fields["curve"][0][0]) == (5, 3, 0)
     assert {p.name for p in tmp_path.iterdir()} == {"run.json", fields["weights"], "tensorboard"}
+    assert not any("unfinished run" in note for note in notes_on(tmp_path))
+
+
+def notes_on(run):
+    return benchmark([run], scenario=run, episodes=2)["notes"]
+
+
+def test_the_steps_taken_are_recorded_and_reported(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(executors, "_ProcessPerCall", ThreadPoolExecutor)
+    (tmp_path / "sweep.toml").write_text(
+        "seeds = [0]\nsteps = 100\nepisodes = 2\n[settings.ppo]\nenvs = 8\nbatch_size = 128"
+    )
+
+    def assert_reported():  # one rollout is 16 steps of 8 envs
+        cli("sweep", "sweep.toml", "--out", "out")
+        [report] = json.loads((tmp_path / "out" / "sweep.json").read_text())["results"].values()
+        [run] = tmp_path.glob("out/cells/*ppo*")
+        assert report["policies"]["ppo"]["steps"] == 128
+        assert (load_run(run).record.steps, load_run(run).record.steps_asked) == (128, 100)
+
+    assert_reported()
+    for path in tmp_path.glob("out/cells/*ppo*/*.json"):  # as older files hold the steps
+        fields = json.loads(path.read_text())
+        assert fields["steps"] == 128
+        fields.pop("steps_asked", None)
+        path.write_text(json.dumps(fields | {"steps": 100}))
+    assert_reported()
+
+
+def test_a_run_resumes_only_on_the_recordings_that_it_began_with(train, tmp_path):
+    def write_heads(turn_deg):
+        rows = [f"{t / 10},{k},{turn_deg * k + t},{k}" for t in range(30) for k in range(3)]
+        (tmp_path / "heads.csv").write_text("\n".join(["time_s,viewer,yaw_deg,pitch_deg", *rows]))
+
+    write_heads(40)
+    with pytest.raises(KeyboardInterrupt):
+        train(tmp_path / "run", head_traces=tmp_path / "heads.csv", progress=stop_halfway, **SMALL)
+    write_heads(50)
+    with pytest.raises(ValueError, match="began with other recordings in its head_traces"):
+        train(tmp_path / "run", resume=True)
+
+    older = shutil.copytree(tmp_path / "run", tmp_path / "older")
+    from tilemcast_agents.training.checkpoints import load_checkpoint, save_checkpoint
+
+    save_checkpoint(replace(load_checkpoint(older), inputs=None), older)
+    with pytest.warns(UserWarning, match="holds no record of its head_traces"):
+        train(older, resume=True)
+    write_heads(40)
+    assert load_run(train(tmp_path / "run", resume=True)).record.steps == 256
+
+
+def test_a_run_resumes_only_with_the_model_that_it_began_with(train, tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        train(tmp_path, channel_model=FixedGains(1e-9), progress=stop_halfway, **SMALL)
+    with pytest.raises(ValueError, match="began with other draws of its channel_model"):
+        train(tmp_path, resume=True, channel_model=FixedGains(2e-9))
+    train(tmp_path, resume=True, channel_model=FixedGains(1e-9 * (1 + 1e-12)))
+    assert load_run(tmp_path).record.steps == 256
+
+
+@pytest.mark.parametrize("family", ["ppo", "a2c", "sac", "td3", "dqn"])
+def test_every_numeric_setting_has_a_range_that_holds_its_default(family):
+    import stable_baselines3
+
+    parameters = inspect.signature(getattr(stable_baselines3, family.upper())).parameters
+    defaults = {k: p.default for k, p in parameters.items() if type(p.default) in (int, float)}
+    assert checked_settings(family, defaults) == defaults
+    for name in defaults:
+        with pytest.raises(ValueError, match=f"the setting {name} must"):
+            checked_settings(family, {name: -2})
+    if "max_grad_norm" in defaults:
+        assert checked_settings(family, {"max_grad_norm": 0.5}) == {"max_grad_norm": 0.5}
 
 
 @pytest.mark.parametrize(
@@ -270,6 +345,12 @@ def test_a_stopped_run_resumes_and_an_old_one_stays_until_replaced(train, tmp_pa
         ({"settings": {"rollout_buffer_class": "abc"}}, "takes an object"),
         ({"settings": {"rollout_buffer_kwargs": 1}}, "must be a table"),
         ({"algo": "sac", "settings": {"ent_coef": "abc"}}, "ent_coef must be a number or 'auto'"),
+        ({"settings": {"gamma": 1.5}}, "gamma must lie between 0 and 1, but holds 1.5"),
+        ({"settings": {"learning_rate": -1e-3}}, "learning_rate must not be negative"),
+        ({"settings": {"reward_scale": 0}}, "reward_scale must be positive"),
+        ({"algo": "sac", "settings": {"ent_coef": "auto_0"}}, "ent_coef must be positive"),
+        ({"algo": "sac", "settings": {"ent_coef": "1e"}}, "ent_coef must be a number or 'auto'"),
+        ({"settings": {"shares.gae_lambda": 2}}, "shares.gae_lambda must lie between 0 and 1"),
         ({"settings": {"envs": 6}}, "multiple of twins"),
         (
             {"task": "budget", "settings": {"twins": 4}},

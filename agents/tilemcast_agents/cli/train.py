@@ -14,7 +14,7 @@ from tilemcast_agents.extras import require_extra
 from tilemcast_agents.files import command_text, must_be_writable, write_figure
 from tilemcast_agents.policies.trained import SHIPPED
 from tilemcast_agents.progress import showing_progress
-from tilemcast_agents.runs import load_run
+from tilemcast_agents.runs import CHECKPOINT_FILE, load_run
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.toolkit import BUILT_IN, BUILT_IN_SUITES
 
@@ -49,7 +49,6 @@ def train(
     """Train an agent with Stable-Baselines3 and save the run."""
     require_extra("agents", "tilemcast train")
     from tilemcast_agents.evaluation.plots import learning_curve_plot
-    from tilemcast_agents.training.checkpoints import CHECKPOINT_FILE
     from tilemcast_agents.training.train import train as train_run
 
     atexit.register(gc.freeze)  # or Python spends a second on torch's objects as it exits

@@ -37,8 +37,13 @@ def run_spec(name: str, run: Run, setup: Setup) -> PolicySpec:
     return PolicySpec(
         replace(setup, action=record.action, action_scale=record.action_scale),
         partial(_bound, name, run),
-        notes=_scenario_notes(name, record, setup.world),
+        notes=(*_scenario_notes(name, record, setup.world), *_folder_notes(name, run)),
     )
+
+
+def _folder_notes(name: str, run: Run) -> tuple[str, ...]:
+    note = f"{name} is the older run in its folder: an unfinished run lies beside it"
+    return (f"{note}, which train --resume finishes",) if run.has_unfinished_successor else ()
 
 
 def _bound(name: str, run: Run, env: CoreEnv) -> Policy:

@@ -70,6 +70,8 @@ class SweepCell:
             facts += [len(self.job.worlds)] if self.job.suite else []
         if self.code:
             facts += [self.code.name, self.code.digest]
+        if self.run and self.run.has_unfinished_successor:
+            facts += ["unfinished"]  # for the sake of the result's note
         facts += [[name, code.name, code.digest] for name, code in self.measures.items()]
         digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode())
         recordings = [array for world in worlds for array in world.recordings()]

@@ -7,7 +7,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from tilemcast_agents.files import json_text, must_be_writable, write_atomically
+from tilemcast_agents.files import json_text, must_be_writable, remove_partials, write_atomically
 from tilemcast_agents.runs import NewerFormatError, save_run, versioned_json
 from tilemcast_agents.sweeps.cell import SweepCell, file_name
 from tilemcast_agents.sweeps.work import FORMAT_VERSION, work_on
@@ -32,6 +32,8 @@ def stored_result(folder: Path, cell: SweepCell) -> dict[str, Any] | None:
         raise
     except (FileNotFoundError, ValueError):
         return None
+    if result.get("curve"):  # an older cell's `steps` are those asked for
+        result["steps"] = result["curve"][-1][0]
     return (
         result
         if {"task", "scenario", "reports" if cell.suite else "policies"} <= set(result)
@@ -60,6 +62,7 @@ def run_cells(
         if error is None:
             result, run = future.result()
             path = _result_path(folder, cell)
+            remove_partials(path.parent)
             if run is not None:
                 save_run(run, path.parent)
             write_atomically(path, json_text(result))  # last, since it marks the cell as done

@@ -10,21 +10,24 @@ from stable_baselines3 import SAC
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
 from tilemcast_agents.files import json_text, write_atomically
-from tilemcast_agents.runs import archive_bytes, read_archive, versioned_json
+from tilemcast_agents.runs import CHECKPOINT_FILE, archive_bytes, read_archive, versioned_json
 from tilemcast_agents.training.segment_env import segment_env_of
 
 FORMAT_VERSION = 1
-CHECKPOINT_FILE = "checkpoint.npz"
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """`parameters` holds the networks and their optimisers. A replay buffer is not kept."""
+    """`parameters` holds the networks and their optimisers. A replay buffer is not kept.
+
+    `inputs` are the job's. Older checkpoints hold none.
+    """
 
     job: dict[str, Any]
     steps_done: int
     curve: list[tuple[int, float | None]]
     parameters: dict[str, Any]
+    inputs: dict[str, Any] | None = None
 
 
 def parameters_of(model: Any) -> dict[str, Any]:
@@ -84,6 +87,7 @@ def load_checkpoint(folder: Path) -> Checkpoint:
     try:
         index = versioned_json(path, arrays["index"].tobytes(), FORMAT_VERSION)
         curve = [(steps, score) for steps, score in index["curve"]]
-        return Checkpoint(index["job"], index["steps_done"], curve, revived(index["parameters"]))
+        state = (index["steps_done"], curve, revived(index["parameters"]))
+        return Checkpoint(index["job"], *state, index.get("inputs"))
     except (KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged: it lacks {error}") from None

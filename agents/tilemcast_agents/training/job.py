@@ -4,9 +4,11 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from gymnasium.spaces import Box
 
 from tilemcast_agents.playing.setup import Setup
@@ -27,6 +29,7 @@ from tilemcast_env.toolkit import TASKS, NativeVectorEnv, SingleEnv, World, nami
 
 # `stock-NAME` is Stable-Baselines3's own MlpPolicy and defaults, on one env.
 ALGORITHMS = (*TUNED, *(f"stock-{name}" for name in TUNED))
+_SAMPLE_MEANS = 16
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,16 @@ class Job:
                 joined[field] = sorted({*joined.get(field, ()), *digests})
         return joined
 
+    @cached_property
+    def inputs(self) -> dict[str, list[Any]]:
+        """What the description only names: the recordings, and what a user's own models draw."""
+        world, inputs = self.setup.world, dict[str, list[Any]](self.fingerprints())
+        for keyword in world.plugins:
+            one, other = (_sample(getattr(world, keyword), world.scenario) for _ in range(2))
+            if one == other:  # or it has random numbers of its own, and cannot be recognised
+                inputs[keyword] = one
+        return inputs
+
     def description(self) -> dict[str, Any]:
         """As JSON values. Equal descriptions train to equal weights."""
         plugins = {key: name for world in self.worlds for key, name in world.plugins.items()}
@@ -109,6 +122,12 @@ class Job:
             "settings": self.settings,
             **({"suite": suite} if suite else {}),
         }
+
+
+def _sample(model: Any, scenario: Scenario) -> list[float]:
+    """A few means of one episode. Unlike a digest, they can be compared across machines."""
+    values = np.ravel(model.sample(np.random.default_rng(0), scenario)).astype(float)
+    return [float(part.mean()) for part in np.array_split(values, _SAMPLE_MEANS) if part.size]
 
 
 def _suite_options(suite: dict[str, World] | None) -> dict[str, Any]:

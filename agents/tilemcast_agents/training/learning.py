@@ -20,6 +20,7 @@ from tilemcast_agents.playing.rollouts import play_copies
 from tilemcast_agents.policies.acting import TrainedPolicy
 from tilemcast_agents.progress import Stage
 from tilemcast_agents.runs import (
+    CHECKPOINT_FILE,
     RUN_FILE,
     SHARE_PREFIX,
     Run,
@@ -30,7 +31,6 @@ from tilemcast_agents.runs import (
 from tilemcast_agents.seeds import tuning_seeds
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.checkpoints import (
-    CHECKPOINT_FILE,
     Checkpoint,
     parameters_of,
     restore,
@@ -117,7 +117,7 @@ def run_of(job: Job, model: BaseAlgorithm, curve: list[tuple[int, float | None]]
         share_layers=share_layers,
         curve=curve,
     )
-    return Run(record, weights)
+    return Run(record.with_steps_taken(), weights)
 
 
 def _tensorboard(folder: Path, is_fresh: bool) -> TensorBoardOutputFormat:
@@ -193,5 +193,6 @@ class _ScoreAndSave(BaseCallback):
     def keep_checkpoint(self) -> None:
         if self._folder is not None:
             state = (env_steps(self._model), self.curve, parameters_of(self._model))
-            save_checkpoint(Checkpoint(self._job.description(), *state), self._folder)
+            checkpoint = Checkpoint(self._job.description(), *state, self._job.inputs)
+            save_checkpoint(checkpoint, self._folder)
         self._kept_at_s = time.monotonic()

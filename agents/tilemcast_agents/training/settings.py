@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -28,8 +29,19 @@ _OWN_SETTINGS = {
 _SET_BY_US = ("policy", "env", "seed", "device", "policy_kwargs", "tensorboard_log")
 _LEAST = {"learning_starts": 0, "verbose": 0, "gradient_steps": -1, "sde_sample_freq": -1}
 _LEAST |= {"batch_size": 2}
+_POSITIVE = math.ulp(0)
+# Of the settings that are real numbers. Any other must only not be negative.
+_RANGES = dict.fromkeys(["gamma", "gae_lambda"], (0.0, 1.0))
+_RANGES |= dict.fromkeys(["exploration_initial_eps", "exploration_final_eps"], (0, 1))
+_RANGES |= dict.fromkeys(["tau", "exploration_fraction"], (_POSITIVE, 1))
+_RANGES |= dict.fromkeys(["clip_range", "clip_range_vf", "target_kl"], (_POSITIVE, math.inf))
+_RANGES |= dict.fromkeys(["max_grad_norm", "rms_prop_eps"], (_POSITIVE, math.inf))
+_RANGES |= dict.fromkeys(["reward_scale", "worst_regret"], (_POSITIVE, math.inf))
+_RANGES |= dict.fromkeys(["target_entropy", "part"], (-math.inf, math.inf))  # `job` checks `part`
+_RANGES |= {"log_std": (-20, 20)}
 _SHARES = "shares."  # the prefix of the time shares' own settings, for `joint` actions
-_AUTO = r"(auto_)?[-+.\de]+|auto"  # SAC's entropy: tuned, tuned from a start, or a number as text
+# SAC's entropy: tuned, tuned from a start, or a number as text.
+_AUTO = r"auto|(auto_)?([-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)"
 _OBJECTS = ("_class", "_noise")
 
 
@@ -74,7 +86,7 @@ def _like(example: object, name: str, value: Any) -> Any:
     if isinstance(example, bool):
         if not isinstance(value, bool):
             raise ValueError(f"{what} must be true or false, not {value!r}")
-    elif isinstance(example, int):
+    elif isinstance(example, int) and not (name in _RANGES and is_number(value) and value % 1):
         whole = int(value) if isinstance(value, float) and value.is_integer() else value
         return checks.whole_number(what, whole, _LEAST.get(name, 1))
     elif isinstance(example, float) and not is_number(value):
@@ -88,6 +100,13 @@ def _like(example: object, name: str, value: Any) -> Any:
             kind = "a table" if name.endswith("_kwargs") else "a number"
             raise ValueError(f"{what} must be {kind}, not {value!r}")
     try:
-        return json.loads(json.dumps(value, allow_nan=False))
+        value = json.loads(json.dumps(value, allow_nan=False))
     except (TypeError, ValueError):
         raise ValueError(f"{what} must be a finite, plain value, not {value!r}") from None
+    low, high = _RANGES.get(name, (0, math.inf))
+    if example == "auto" and isinstance(value, str) and value != "auto":
+        is_start = value.startswith("auto_")  # its logarithm is taken
+        checks.within(what, float(value.removeprefix("auto_")), _POSITIVE if is_start else low)
+    elif is_number(value):
+        checks.within(what, value, low, high)
+    return value

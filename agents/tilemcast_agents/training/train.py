@@ -2,17 +2,20 @@
 
 import os
 import reprlib
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tilemcast_agents.files import locked
 from tilemcast_agents.playing.layers import is_env
 from tilemcast_agents.playing.setup import CoreEnv, Setup, make_setup, suite_setups
 from tilemcast_agents.playing.user_env import UserEnv
-from tilemcast_agents.runs import RUN_FILE, save_run, whole_scenarios
-from tilemcast_agents.training.checkpoints import CHECKPOINT_FILE, Checkpoint, load_checkpoint
+from tilemcast_agents.runs import CHECKPOINT_FILE, RUN_FILE, save_run, whole_scenarios
+from tilemcast_agents.training.checkpoints import Checkpoint, load_checkpoint
 from tilemcast_agents.training.job import Job, make_job, portable
 from tilemcast_agents.training.learning import Progress, learn
 from tilemcast_agents.training.settings import dotted
@@ -124,6 +127,7 @@ def _job(
     if not checkpoint:
         return job
     _must_match(job, checkpoint, changes, folder)
+    _must_have_same_inputs(job, checkpoint, folder)
     return replace(job, settings=checkpoint.job["settings"])  # even if Energy's preset has changed
 
 
@@ -159,3 +163,17 @@ def _must_match(job: Job, checkpoint: Checkpoint, stated: Mapping[str, Any], fol
                 for values in (before, now)
             )
             raise ValueError(f"the run in {folder} has {name}={was}, not {wanted}")
+
+
+def _must_have_same_inputs(job: Job, checkpoint: Checkpoint, folder: Path) -> None:
+    if checkpoint.inputs is None and job.inputs:
+        problem = f"the checkpoint in {folder} holds no record of its {' or '.join(job.inputs)}"
+        warnings.warn(f"{problem}, so a change since then goes unnoticed", stacklevel=2)
+    for name, before in (checkpoint.inputs or {}).items():
+        now, is_model = job.inputs.get(name, []), name in job.setup.world.plugins
+        if now != before and not (is_model and now and np.allclose(now, before, 1e-6, 0)):
+            what = f"draws of its {name}" if is_model else f"recordings in its {name}"
+            raise ValueError(
+                f"the run in {folder} began with other {what}. "
+                "Restore them, or pass --overwrite to train anew"
+            )
