@@ -13,7 +13,7 @@ from gymnasium.vector import VectorEnv
 from tilemcast_env import checks
 from tilemcast_env.envs.observation import ObservationLayout
 from tilemcast_env.envs.seeding import EpisodeKeys
-from tilemcast_env.envs.source import Source
+from tilemcast_env.envs.source import EpisodeSource
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.task import Snapshot, Task
 from tilemcast_env.envs.unread import Reading
@@ -67,7 +67,7 @@ class BaseEnv(Generic[TaskType]):
     def _task_from(
         cls,
         kind: type[SuiteTask],
-        source: Source,
+        source: EpisodeSource,
         num_envs: int | None,
         fields: dict[str, Any],
         **options: Any,

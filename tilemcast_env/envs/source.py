@@ -17,7 +17,7 @@ class _Default(str):
 PAPER, CELL = _Default("paper"), _Default("cell")
 
 
-class Source(NamedTuple):
+class EpisodeSource(NamedTuple):
     """The arguments that say which episodes an env plays."""
 
     scenario: ScenarioLike

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from tilemcast_env.envs.base import BaseEnv
 from tilemcast_env.envs.single import SingleEnv
-from tilemcast_env.envs.source import CELL, Source
+from tilemcast_env.envs.source import CELL, EpisodeSource
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.unread import Reading
 from tilemcast_env.envs.vector import NativeVectorEnv
@@ -99,7 +99,7 @@ class DelayedEnv(_WithReports, SingleEnv[DelayedTask]):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        source = Source(scenario, suite, max_viewers, view_model, channel_model)
+        source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model)
         task = self._task_from(DelayedSuite, source, None, fields, action=action)
         super().__init__(task, render_mode, by_viewer)
 
@@ -126,6 +126,6 @@ class DelayedVectorEnv(_WithReports, NativeVectorEnv[DelayedTask]):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        source = Source(scenario, suite, max_viewers, view_model, channel_model, suite_block)
+        source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model, suite_block)
         task = self._task_from(DelayedSuite, source, num_envs, fields, action=action)
         super().__init__(task, autoreset_mode, render_mode, by_viewer)

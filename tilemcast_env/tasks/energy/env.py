@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from gymnasium.vector import AutoresetMode
 
 from tilemcast_env.envs.single import SingleEnv
-from tilemcast_env.envs.source import PAPER, Source
+from tilemcast_env.envs.source import PAPER, EpisodeSource
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.vector import NativeVectorEnv
 from tilemcast_env.scenarios.loading import ScenarioLike
@@ -57,7 +57,7 @@ class EnergyEnv(SingleEnv[EnergyTask]):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        source = Source(scenario, suite, max_viewers, view_model, channel_model)
+        source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model)
         options = {"action": action, "reward": reward, "action_scale": action_scale}
         task = self._task_from(EnergySuite, source, None, fields, **options)
         super().__init__(task, render_mode, by_viewer)
@@ -87,7 +87,7 @@ class EnergyVectorEnv(NativeVectorEnv[EnergyTask]):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        source = Source(scenario, suite, max_viewers, view_model, channel_model, suite_block)
+        source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model, suite_block)
         options = {"action": action, "reward": reward, "action_scale": action_scale}
         task = self._task_from(EnergySuite, source, num_envs, fields, **options)
         super().__init__(task, autoreset_mode, render_mode, by_viewer)

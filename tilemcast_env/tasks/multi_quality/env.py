@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from gymnasium.vector import AutoresetMode
 
 from tilemcast_env.envs.single import SingleEnv
-from tilemcast_env.envs.source import CELL, Source
+from tilemcast_env.envs.source import CELL, EpisodeSource
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.unread import Reading
 from tilemcast_env.envs.vector import NativeVectorEnv
@@ -67,7 +67,7 @@ class MultiQualityEnv(SingleEnv[MultiQualityTask]):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        source = Source(scenario, suite, max_viewers, view_model, channel_model)
+        source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model)
         task = self._task_from(MultiQualitySuite, source, None, fields, action=action)
         super().__init__(task, render_mode, by_viewer)
 
@@ -119,7 +119,7 @@ class MultiQualityVectorEnv(NativeVectorEnv[MultiQualityTask]):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        source = Source(scenario, suite, max_viewers, view_model, channel_model, suite_block)
+        source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model, suite_block)
         task = self._task_from(MultiQualitySuite, source, num_envs, fields, action=action)
         super().__init__(task, autoreset_mode, render_mode, by_viewer)
 
