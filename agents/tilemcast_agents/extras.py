@@ -6,7 +6,7 @@ _MODULES = {"agents": ("torch", "stable_baselines3", "tensorboard"), "cluster": 
 
 
 class MissingExtraError(ImportError):
-    """Its message names the command that installs what is missing."""
+    """An optional dependency is not installed. The message gives the command to install it."""
 
 
 def require_extra(extra: str, purpose: str) -> None:

@@ -1,4 +1,4 @@
-"""Env seeds for training, tuning and evaluation, from ranges that cannot meet.
+"""Env seeds for training, tuning and evaluation, from disjoint ranges.
 
 All lie above 2^60, so the small seeds that people type into their own training are apart too.
 """
@@ -14,13 +14,13 @@ _TRAINING, _TUNING, _EVALUATION = 2**60, 2**61, 2**62
 
 
 def evaluation_seeds(seed: int, episodes: int) -> range:
-    """Episode i of the benchmark with this seed is `env.reset(seed=2**62 + seed * 2**24 + i)`."""
+    """The env seeds of a benchmark: episode i has 2**62 + seed * 2**24 + i."""
     first = _EVALUATION + checks.whole_number("seed", seed, 0, MOST_SEED) * MOST_EPISODES
     return range(first, first + checks.whole_number("episodes", episodes, 1, MOST_EPISODES))
 
 
 def tuning_seeds(episodes: int) -> range:
-    """For the reference policies' parameters, and for the scores shown during training."""
+    """The env seeds that tune reference policies, and give the scores shown during training."""
     return range(_TUNING, _TUNING + episodes)
 
 

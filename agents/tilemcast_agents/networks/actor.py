@@ -16,7 +16,7 @@ _ACTIVATIONS: dict[str, Callable[[Floats32], Floats32]] = {
 
 
 class Actor:
-    """A chain of layers. The arrays of layer n have names that start with `n.`."""
+    """A policy network as a chain of layers. Layer n's arrays have names that start with `n.`."""
 
     def __init__(
         self,
@@ -45,7 +45,7 @@ class Actor:
             raise ValueError(f"its layers and weights do not match: {error}") from None
 
     def __call__(self, observations: Floats32) -> Floats32:
-        """From (batch, observation) to (batch, outputs)."""
+        """The mean actions or logits (batch, outputs) for observations (batch, size)."""
         for step in self._steps:
             observations = step(observations)
         return observations
@@ -58,7 +58,7 @@ class _NumPyBackend:
         self._constants: dict[str, Floats32] = {}
 
     def adopt(self, layers: Mapping[str, Dense], constants: Mapping[str, Floats32]) -> None:
-        """Move the arrays of these layers and constants out of those that are still unused."""
+        """Take these layers' and constants' arrays from the unused ones, checking shapes."""
         for name, layer in layers.items():
             stem = f"{name}." if name else ""
             weight = self._pop(f"{stem}weight", (layer.outputs, layer.inputs))

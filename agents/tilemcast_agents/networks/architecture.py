@@ -14,9 +14,9 @@ from tilemcast_env import ObservationLayout, Scenario
 
 @dataclass(frozen=True)
 class Architecture(ABC):
-    """No weight's shape may depend on the number of viewers. `hidden` is the width for one.
+    """Builds a task's actor and critics. No weight's shape may depend on the number of viewers.
 
-    `briefing_type` is what the setting `briefed` puts between the env and an `ItemNetwork`.
+    `hidden` is a viewer's width. `briefing_type` makes the features for the setting `briefed`.
     """
 
     network_type: ClassVar[type[Network]]
@@ -33,15 +33,15 @@ class Architecture(ABC):
 
     @abstractmethod
     def actor(self, for_policy_gradient: bool) -> Network:
-        """From an observation to the mean action, or to a merit for each level."""
+        """The policy network, which gives the mean action, or a logit or Q-value a level."""
 
     @abstractmethod
     def state_value(self) -> Network: ...
 
     def action_value(self) -> Network:
-        """From an observation followed by a Box action to its value, for SAC and TD3."""
+        """The Q-network of SAC and TD3. Its input is an observation and then a Box action."""
         raise ValueError("this task has no critic of actions")
 
     def log_stds(self, start: float) -> tuple[list[float], list[int]]:
-        """For a Box: the first values of exploration's parameters, and which serves each entry."""
+        """The initial log standard deviations, and the index of each action entry's own."""
         return [start], [0] * (self.action_space.shape or (0,))[0]

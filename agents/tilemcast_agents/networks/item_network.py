@@ -1,4 +1,4 @@
-"""The network that reads a briefing: one small network for every item, with pooled context."""
+"""A Deep Sets network over a briefing's items, which are viewers or levels."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -10,15 +10,16 @@ from tilemcast_agents.networks.briefing import ROLES
 from tilemcast_agents.networks.network import Backend, Dense, Network, Tensor
 from tilemcast_env import ObservationLayout
 
-_PRESENT, _WEIGHT, _PRIOR, _REACH, _STAKE, _RISK = range(len(ROLES))
+_PRESENT, _WEIGHT, _PRIOR, _SCALE, _LOSS_COST, _LOSS_LOGIT = range(len(ROLES))
 _VALUE_WIDTH = 64
 
 
 class ItemNetwork(Network):
-    """Gives `outputs` numbers for each item, and zeros for one that is absent, at no cost.
+    """Gives `outputs` numbers for each item: entries of the mean action, or a level's logit.
 
-    An item counts in the pool with its `weight`. Where the layers give it x, its output is
-    prior + reach x. With `has_risk` they also give y, and stake sigmoid(risk + y) is taken off.
+    With x and y from the layers, an output is prior + scale x, less, if `has_risk`, the expected
+    cost of outages: loss_cost sigmoid(loss_logit + y). Items are pooled by `weight`. Absent ones
+    are skipped, and get zeros.
 
     With no `outputs` it is a critic, which values the frame's features alone.
     """
@@ -69,22 +70,22 @@ class ItemNetwork(Network):
         context = net.take(net.dense("context_to_item", context), rows)
         informed = net.silu(net.dense("item", encoded) + context)
         learned = net.dense("item_out", net.join([informed, features]))
-        outputs = items[:, _PRIOR, None] + items[:, _REACH, None] * learned[:, : self._outputs]
+        outputs = items[:, _PRIOR, None] + items[:, _SCALE, None] * learned[:, : self._outputs]
         if self._has_risk:
-            chance = net.sigmoid(items[:, _RISK, None] + learned[:, -1:])
-            outputs = outputs - items[:, _STAKE, None] * chance
+            chance = net.sigmoid(items[:, _LOSS_LOGIT, None] + learned[:, -1:])
+            outputs = outputs - items[:, _LOSS_COST, None] * chance
         return net.add_up(outputs, places, len(every_item)).reshape(len(inputs), -1)
 
 
 @dataclass(frozen=True)
 class ItemArchitecture(Architecture):
-    """`layout` is a briefing's. An item has an equal part of the action: entries, or a merit."""
+    """The actor and critic for a briefing's `layout`. Each item gets as many outputs."""
 
     network_type: ClassVar = ItemNetwork
 
     @staticmethod
     def reads(layout: ObservationLayout) -> bool:
-        return layout.viewer_features[: len(ROLES)] == tuple(ROLES)
+        return layout.viewer_features[:2] == ("present", "weight")  # saved models differ after
 
     def _network(self, outputs: int) -> ItemNetwork:
         sizes = (len(self.layout.viewer_features), len(self.layout.frame_features))

@@ -12,7 +12,7 @@ Tensor: TypeAlias = Any
 
 
 class Dense(NamedTuple):
-    """A `quiet` layer starts near zero, so that training starts at the baseline."""
+    """A linear layer's shape. A `quiet` one starts near 0, so training starts at the baseline."""
 
     inputs: int
     outputs: int
@@ -21,7 +21,7 @@ class Dense(NamedTuple):
 
 
 def without_absent(values: Tensor, present: Tensor | None) -> Tensor:
-    """For `largest`: a suite's absent viewers get values that never are."""
+    """`values`, lowered by 10,000 for padded viewers so that max pooling ignores them."""
     return values if present is None else values - 1e4 * (1 - present)
 
 
@@ -37,37 +37,37 @@ class Backend(Protocol):
     def sigmoid(self, inputs: Tensor) -> Tensor: ...
 
     def join(self, parts: Sequence[Tensor]) -> Tensor:
-        """Along the last axis."""
+        """The parts concatenated along the last axis."""
 
     def largest(self, inputs: Tensor) -> Tensor:
-        """Over axis 1."""
+        """The maximum over axis 1."""
 
     def midrange(self, inputs: Tensor, counted: Tensor) -> Tensor:
         """(batch, 1): halfway between the least and the largest of the entries that count."""
 
     def places(self, mask: Tensor) -> Tensor:
-        """Where a mask with one axis is true."""
+        """The indices at which a mask with one axis is true."""
 
     def take(self, inputs: Tensor, rows: Tensor) -> Tensor: ...
 
     def add_up(self, inputs: Tensor, rows: Tensor, count: int) -> Tensor:
-        """`count` rows, each the sum of the inputs that name it. `rows` is sorted."""
+        """`count` rows, where row r sums the inputs with `rows` == r. `rows` is sorted."""
 
 
 class Network(ABC):
-    """Holds no weights. A saved run holds its `kind` and its `arguments`, which make it again."""
+    """A network's structure, without weights. A run rebuilds it from `kind` and `arguments`."""
 
     kind: ClassVar[str]
     arguments: dict[str, Any]
 
     @staticmethod
     def arguments_for(scenarios: Sequence[Scenario]) -> dict[str, Any]:
-        """Those that belong to the scenarios being played, whatever it was trained on."""
+        """The constructor's arguments that depend on the scenarios played, not on training."""
         return {}
 
     @abstractmethod
     def layers(self) -> dict[str, Dense]:
-        """By name. Saved runs and checkpoints depend on the names and on their order."""
+        """The linear layers by name. Saved runs and checkpoints depend on names and order."""
 
     def constants(self, frame_means: Floats32 | None = None) -> dict[str, Floats32]:
         """Arrays that are saved but not learned: set once, from the frame features' means."""
@@ -75,4 +75,4 @@ class Network(ABC):
 
     @abstractmethod
     def forward(self, net: Backend, inputs: Tensor) -> Tensor:
-        """From (batch, inputs) to (batch, outputs)."""
+        """The outputs (batch, outputs) for `inputs` (batch, size), with the weights of `net`."""

@@ -1,4 +1,4 @@
-"""The set network: one small network shared by all viewers, with pooled context."""
+"""The set network (Deep Sets): one small network shared by all viewers, with pooled context."""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -25,8 +25,9 @@ class SetNetwork(Network):
     `action_inputs`: the observation is then followed by an action with that many entries for the
     frame, and one or none for each viewer.
 
-    Adding one number to all tilts changes no time share. Under policy gradients that number drifts
-    until every tilt is clipped and learning stops, which `centred` prevents.
+    A viewer's output is its *tilt*, which shifts the log of its TDMA time. Adding one number to all
+    tilts changes no time share. Under policy gradients that number drifts until every tilt is
+    clipped and learning stops, which `centred` prevents.
     """
 
     kind = "set"
@@ -120,7 +121,7 @@ class SetNetwork(Network):
 
 
 class SetArchitecture(Architecture):
-    """For a level, or for a Box of `frame_log_stds` entries and then one tilt for each viewer.
+    """Set networks for a level, or a Box of `frame_log_stds` entries and then a tilt a viewer.
 
     A Box without the tilts is a level alone, for algorithms that take no other space.
     """

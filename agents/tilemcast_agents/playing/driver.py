@@ -11,11 +11,10 @@ from tilemcast_env.toolkit import Bools, Floats
 
 
 class Driver:
-    """Attributes:
-    size: the number of sub-envs.
-    is_batch: whether observations and actions have a leading axis of sub-envs.
-    observation_space: of one sub-env, as the outermost wrapper shows it.
-    action_space: likewise.
+    """Resets and steps any kind of env through one interface.
+
+    `size` counts its sub-envs, and `is_batch` says whether observations and actions have an axis
+    of them. The two spaces are those of one sub-env, as the outermost wrapper shows them.
     """
 
     def __init__(self, env: AnyEnv) -> None:
@@ -30,7 +29,7 @@ class Driver:
         self._resets_by_mask = autoreset is gym.vector.AutoresetMode.DISABLED
 
     def reset(self, first_seed: int) -> Any:
-        """Sub-env i gets `first_seed` + i."""
+        """The first observation, with sub-env i seeded by `first_seed` + i."""
         if self._is_gym_vector or not self.is_batch:
             return self.env.reset(seed=first_seed)[0]
         self.env.seed(first_seed)

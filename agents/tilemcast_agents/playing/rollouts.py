@@ -27,7 +27,7 @@ _VIEWER_FRAMES_AT_ONCE = 2_000_000
 
 
 def batches(world: World, seeds: range) -> Iterator[range]:
-    """`seeds` in pieces whose whole episodes fit in memory."""
+    """`seeds` split into batches whose whole episodes fit in memory."""
     size = max(_VIEWER_FRAMES_AT_ONCE // (world.scenario.viewers * world.scenario.frames), 1)
     return (seeds[start : start + size] for start in range(0, len(seeds), size))
 
@@ -45,7 +45,7 @@ def restart(policy: Policy) -> None:
 def play_copies(
     setup: Setup, bind: Callable[[CoreEnv], Policy], seeds: range, batched: bool = True
 ) -> Rollouts:
-    """Play plain envs made from `setup`. `bind(env)` gives the policy for one of them."""
+    """Rollouts in new, unwrapped envs of `setup`. `bind(env)` gives the policy for one."""
     if not batched:
         env = setup.single()
         return play(env, bind(env), seeds)
@@ -62,7 +62,7 @@ def play(
     seeds: range,
     after_step: Callable[[Floats], bool | None] = lambda rewards: None,
 ) -> Rollouts:
-    """Play an episode from each seed in this very env. Every policy is played here.
+    """The rollouts of one episode for each seed in `env`. Every policy is played here.
 
     `after_step` gets the outermost wrapper's rewards, and cuts the episode short by returning True.
     """
@@ -94,7 +94,7 @@ def _in_play(driver: Driver) -> Iterator[None]:
 
 
 def _adapted(policy: Policy, driver: Driver, takes_a_batch: bool) -> Policy:
-    """`policy`, taking and giving what the env does. One that reads its env may do so already."""
+    """`policy` with a batch axis added or removed to suit the env. Fitting actions pass on."""
     if takes_a_batch == driver.is_batch:
         return policy
     one_action = driver.action_space.shape or ()

@@ -66,7 +66,7 @@ class Setup:
         return {name: value for name, value in options.items() if value is not None}
 
     def explicit(self) -> Self:
-        """With the defaults filled in. A bad action mode or scale is refused here."""
+        """This setup with its defaults filled in. A bad action mode or scale is refused here."""
         return self.of(self.single())
 
     def with_default_actions(self) -> Self:
@@ -96,7 +96,7 @@ def make_setup(
     overrides: Mapping[str, Any],
     varied: str | None = None,
 ) -> Setup:
-    """A `Setup` or a run's folder as `scenario` brings its task, with its action mode and scale."""
+    """The setup of a scenario. A `Setup` or a run's folder also brings its task and actions."""
     source: Setup | RunRecord | None = None
     if isinstance(scenario, Setup):
         source, world = scenario, make_world(scenario.world, **overrides)
@@ -136,7 +136,7 @@ def suite_setups(
 
 
 def padded(setups: Mapping[str, Setup], max_viewers: int) -> dict[str, Setup]:
-    """Each as the env of their suite plays it: padded, and with the suite's one action scale."""
+    """The setups as their suite's env plays them: padded, and with one action scale."""
     worlds = {name: setup.world for name, setup in setups.items()}
     env = next(iter(setups.values())).single(scenario=None, suite=worlds, max_viewers=max_viewers)
     return {name: replace(Setup.of(env), world=world) for name, world in worlds.items()}
@@ -151,7 +151,7 @@ def _setups(
     overrides: Mapping[str, Any],
     varied: str | None = None,
 ) -> list[Setup]:
-    """What is not stated comes from `source`, if that is of the same task."""
+    """A setup for each world. Unstated settings come from `source`, if it is of that task."""
     if source is not None and task in (None, source.task):
         if action_scale is None and action in (None, source.action):
             action_scale = source.action_scale
@@ -164,7 +164,7 @@ def _setups(
 def must_be_read(
     task: str, worlds: Sequence[World], overrides: Mapping[str, Any], varied: str | None
 ) -> None:
-    """Warn of a field that changes nothing. Refuse a curve along one that is another task's."""
+    """Warn of a field that the task ignores, and refuse to vary a field of another task."""
     for field, problem in unread_keywords(task, worlds, overrides).items():
         if field == varied and any(field in spec.rules.scenario_fields for spec in TASKS.values()):
             raise ValueError(f"{problem}, so there is no curve")
@@ -181,7 +181,7 @@ def _must_have_its_models(folder: object, run: RunRecord, overrides: Mapping[str
 
 
 def run_named_by(scenario: object, built_in: Collection[str] = BUILT_IN) -> RunRecord | None:
-    """The run, if `scenario` is the folder of one."""
+    """The run's record if `scenario` is a run's folder, or else None."""
     if not isinstance(scenario, str | os.PathLike) or scenario in built_in:
         return None
     path = Path(scenario).expanduser()

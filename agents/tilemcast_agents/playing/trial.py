@@ -20,14 +20,14 @@ _LEAST_STEPS = 10  # random actions may end an episode at its first
 
 
 class Trial(NamedTuple):
-    """If the wrappers raised an error, nothing is known, and every aspect counts as changed."""
+    """The aspects of an env that its wrappers change; all of them if the wrappers raised."""
 
     changed: set[str]
     error: Exception | None = None
 
 
 def try_out(wrapped: AnyEnv, bare: AnyEnv) -> Trial:
-    """Both are copies that may be spoilt: of an env, and of the same without its wrappers."""
+    """What the wrappers change. Both envs are stepped, so pass copies."""
     driver, plain = Driver(wrapped), Driver(bare)
     changed: set[str] = set()
     seed = steps = 0
@@ -90,7 +90,7 @@ class _RandomEpisode:
 
 
 def _alike(theirs: Any, ours: Any, running: Any) -> bool:
-    """An autoreset may come at another step, so only the running sub-envs count."""
+    """Whether two arrays agree in the running sub-envs. Autoresets may come at other steps."""
     if ours is None:
         return theirs is None
     if isinstance(theirs, dict | tuple) or np.shape(theirs) != np.shape(ours):

@@ -17,7 +17,7 @@ class Oracle:
 
 
 class Random:
-    """Uniform actions, from a seed of its own."""
+    """Plays uniformly random actions, from a seed of its own."""
 
     def __init__(self, env: CoreEnv) -> None:
         self._space = copy.deepcopy(env.action_space)
@@ -28,7 +28,7 @@ class Random:
 
 
 class Constant:
-    """Always one level; or in a Box, that number in every entry."""
+    """Always plays `level`; in a Box action space, that number in every entry."""
 
     def __init__(self, env: CoreEnv, level: int = 0) -> None:
         self._action = np.full(env.action_space.shape or (), level, env.action_space.dtype)

@@ -18,13 +18,13 @@ _MOST_ROUNDS = 4
 
 
 def seeds_for(world: World) -> range:
-    """512 episodes, or fewer where they are long or crowded."""
+    """The seeds of 512 tuning episodes, or of fewer where they are long or crowded."""
     episodes = _VIEWER_FRAMES // (world.scenario.viewers * world.scenario.frames)
     return tuning_seeds(min(max(episodes, _LEAST_EPISODES), _MOST_EPISODES))
 
 
 def cached(tune: Callable[..., Parameters]) -> Callable[..., Parameters]:
-    """For a tuning whose last argument is the world, after classes and plain values."""
+    """Cache the results of `tune`, which takes classes and plain values, and last the world."""
 
     @wraps(tune)
     def tuned(*arguments: Any) -> Parameters:
@@ -46,29 +46,29 @@ def _constants(module: str) -> object:
 
 def climb(
     grid: Grid,
-    merit: Callable[[Mapping[str, float]], float],
+    objective: Callable[[Mapping[str, float]], float],
     at_least: Mapping[str, float] | None = None,
 ) -> Parameters:
-    """Coordinate ascent on a grid, until no single parameter's change helps.
+    """The best parameters that coordinate ascent of `objective` finds on a grid.
 
     If it gets stuck below the point `at_least`, it climbs again from there.
     """
 
     @cache
-    def merit_at(point: tuple[float, ...]) -> float:
-        return merit(dict(zip(grid, point, strict=True)))
+    def value_at(point: tuple[float, ...]) -> float:
+        return objective(dict(zip(grid, point, strict=True)))
 
     def climbed_from(best: tuple[float, ...]) -> tuple[float, ...]:
         with Stage("tuning", _MOST_ROUNDS * len(grid)) as stage:
             for _ in range(_MOST_ROUNDS):
                 for axis, values in enumerate(grid.values()):
                     line = [(*best[:axis], value, *best[axis + 1 :]) for value in values]
-                    best = max([best, *line], key=merit_at)
+                    best = max([best, *line], key=value_at)
                     stage.advance()
         return best
 
     best = climbed_from(tuple(values[len(values) // 2] for values in grid.values()))
     known = tuple(at_least[name] for name in grid) if at_least else best
-    if merit_at(known) > merit_at(best):
+    if value_at(known) > value_at(best):
         best = climbed_from(known)
     return dict(zip(grid, best, strict=True))

@@ -1,4 +1,20 @@
-"""Delayed's briefing: each viewer's reports, and how far earlier reports turned out to be off."""
+"""Delayed's engineered features: each viewer's delayed CSI and viewport, and their past errors.
+
+Let s and m be a viewer's reported and recent mean log SNR, and w = min s. A viewer has `load`, and:
+
+    rate, fade                   the log rate that s supports; s - m
+    over_weakest, over_mean      s - w; s - its mean weighted by load. `mean_over_weakest` is m - w
+    rise, long_rise              the change of s over one report, and over the whole history
+    yaw_lead, pitch_lead         head speed x the report's age; `long_` over the whole history
+    yaw_reach, pitch_reach       the absolute long leads
+    from_crowd, near_crowd       the mean sine and cosine of its yaw less each viewer's
+
+The frame has `crowd` = 1 / sqrt(viewers), `weakest_rate`, `slope`, and:
+
+    gain_miss, yaw_moves         the mean absolute change of s and of yaw over their delays
+    yaw_miss, evidence           that of yaw less half its long lead; the sample size of gain_miss
+    view_age, gain_age, nats     the view's age; whether the CSI is fresh; the sphere's top load
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -30,14 +46,14 @@ class ReportBriefing(Briefing):
     def __init__(self, layout: ObservationLayout, scenarios: Sequence[Scenario]) -> None:
         super().__init__(layout, scenarios)
         # Those of the whole sphere at the top rate.
-        self._nats = self._known(lambda s: make_ladder(s).nats[-1] * s.columns * s.rows)
-        self._view_delay = self._known(lambda scenario: scenario.view_delay_frames)
-        self._gain_delay = self._known(lambda scenario: scenario.channel_delay_frames)
-        self._stake = self._known(lambda scenario: 1 + scenario.outage_penalty)
-        self._utilities = self._alike(lambda scenario: (scenario.ladder_bps, scenario.utility))
+        self._nats = self._by_env(lambda s: make_ladder(s).nats[-1] * s.columns * s.rows)
+        self._view_delay = self._by_env(lambda scenario: scenario.view_delay_frames)
+        self._gain_delay = self._by_env(lambda scenario: scenario.channel_delay_frames)
+        self._outage_cost = self._by_env(lambda scenario: 1 + scenario.outage_penalty)
+        self._utilities = self._grouped_by(lambda scenario: (scenario.ladder_bps, scenario.utility))
         self._oldest = scenarios[0].history_frames - 1
 
-    def _begins(self, seen: Features) -> Any:
+    def _is_episode_start(self, seen: Features) -> Any:
         return seen["elapsed"] == 0
 
     def _features(self, seen: Features) -> Features:
@@ -52,7 +68,7 @@ class ReportBriefing(Briefing):
         )
 
         def lead_deg(axis: str, age: int) -> Any:
-            """How far a head has gone on since its report, at its speed over `age` frames."""
+            """The turn extrapolated since the report, at the mean speed over `age` frames."""
             span = np.clip(frame - self._view_delay, 1, max(age, 1))
             return seen.get(f"{axis}_turn_{age}", 0 * load) * (TURN_DEG * view_age / span)
 
@@ -65,10 +81,10 @@ class ReportBriefing(Briefing):
         yaw_lead, pitch_lead = lead_deg("yaw", self._oldest), lead_deg("pitch", self._oldest)
         rise = snr - self._earlier("snr", snr, self._gain_delay)
         turn = _wrapped(yaw_deg - self._earlier("yaw", yaw_deg, self._view_delay))
-        surprise = turn - self._earlier("lead", yaw_lead, self._view_delay) / 2
+        turn_error = turn - self._earlier("lead", yaw_lead, self._view_delay) / 2
         usual_deg = _USUAL_MISS_DEG_A_FRAME * self._view_delay
         gain_miss, count = miss("gain_miss", rise, self._gain_delay, _USUAL_MISS_NATS)
-        yaw_miss, _ = miss("yaw_miss", surprise, self._view_delay, usual_deg)
+        yaw_miss, _ = miss("yaw_miss", turn_error, self._view_delay, usual_deg)
         yaw_moves, _ = miss("yaw_moves", turn, self._view_delay, 1.5 * usual_deg)
 
         yaw = np.radians(yaw_deg)
@@ -108,7 +124,7 @@ class ReportBriefing(Briefing):
         }
 
     def _earlier(self, name: str, now: Any, frames: Any) -> Any:
-        """What `now` was so many frames ago. Early in an episode the answer means nothing."""
+        """The value that `now` had `frames` ago; undefined before the episode is that old."""
         if name not in self._memory:
             self._memory[name] = np.zeros((int(frames.max()) + 1, *now.shape), np.float32), -1
         ring, place = self._memory[name]
@@ -117,15 +133,15 @@ class ReportBriefing(Briefing):
         return ring[place - frames[:, 0].astype(int), np.arange(len(now))]
 
     def _log_rate(self, log_snr: Any) -> Any:
-        """Roughly the share of the top rate at which half the sphere could be sent for this SNR."""
+        """The log share of the top rate at which this SNR, backed off, sends half the sphere."""
         return np.log(np.logaddexp(0, np.maximum(log_snr - _BACK_OFF_NATS, -30)) * 2 / self._nats)
 
     def _slope(self, log_rate: Any) -> Any:
-        """What a higher rate would earn, beside what a lost view costs."""
+        """The rise of utility from `log_rate` - 1 to `log_rate` + 1, over 1 + outage penalty."""
         shares = np.exp(np.minimum(log_rate + np.array([-1, 1]), 0))
         for scenario, rows in self._utilities:
             shares[rows] = Utility(scenario).between_levels(shares[rows])
-        return softened(np.diff(shares) / self._stake - 0.1, 0.05)
+        return softened(np.diff(shares) / self._outage_cost - 0.1, 0.05)
 
 
 def _wrapped(angle_deg: Any) -> Any:

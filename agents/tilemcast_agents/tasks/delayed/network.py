@@ -19,7 +19,7 @@ _USUAL_SNR = 1.0
 
 
 class ReportNetwork(Network):
-    """One small network for every viewer, with context pooled over them."""
+    """A Deep Sets network: the same layers for every viewer, with context pooled over them."""
 
     kind = "reports"
 

@@ -50,13 +50,13 @@ class _Rule(ABC):
         )
 
     def _region(self, seen: Features) -> tuple[Any, Any, Any, Any]:
-        """The aim's yaw and pitch less the last report's, and the two margins, in degrees."""
+        """The region to send: its yaw and pitch from the last report, and its two margins."""
         margin_deg = self._with.get("margin_deg", self._scenario.margin_deg)
         return 0, 0, margin_deg, margin_deg
 
     @abstractmethod
     def _gain_change_db(self, seen: Features) -> Any:
-        """The assumed gain over the last report."""
+        """The channel gain to assume, in dB above the last reported one."""
 
 
 class Trusting(_Rule):
@@ -67,7 +67,7 @@ class Trusting(_Rule):
 
 
 class Fixed(_Rule):
-    """The last report, with one margin and one back-off."""
+    """Uses the last report, with a fixed viewport margin and a fixed SNR back-off."""
 
     grid: ClassVar = {"back_off_db": _BACK_OFFS_DB, "margin_deg": _MARGINS_DEG}
 
@@ -98,8 +98,10 @@ class Olla(_Rule):
 
 
 class Predictive(_Rule):
-    """Extrapolates each head's motion, and widens its margins with its speed. Smooths each gain
-    with its recent mean, and draws it towards the weakest, where caution costs little."""
+    """Linear viewport prediction, with margins that widen with the head's speed.
+
+    Each gain is smoothed with its recent mean and drawn towards the weakest, which costs little.
+    """
 
     grid: ClassVar = {
         "back_off_db": _BACK_OFFS_DB,
@@ -138,8 +140,7 @@ class Predictive(_Rule):
 
 
 class Broadcast(Predictive):
-    """Ignores the reported views: spaces the regions evenly around the horizon, and sends them all
-    for the weakest viewer, so that everyone decodes everything."""
+    """Sends evenly spaced regions around the horizon, all at the weakest viewer's gain."""
 
     grid: ClassVar = {
         "back_off_db": _BACK_OFFS_DB,

@@ -38,7 +38,7 @@ class Energy(TaskProfile):
     architecture = _Architecture
 
     def oracle(self, world: World, seeds: range) -> Rollouts:
-        """Computed and not played, so that it is the true optimum whatever the action scale."""
+        """The optimum's rollouts. They are computed, so no action scale limits them."""
         return scheme_rollouts("optimal", world, seeds)
 
     def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Result:

@@ -1,4 +1,8 @@
-"""Energy's briefing, in which a light load and a heavy one look alike."""
+"""Energy's engineered features, scaled so that light and heavy loads look alike.
+
+With g a viewer's centred log gain, and `lightness` = 1 / (1 + the frame's load in nats/s/Hz):
+`gain` is g, `gain_over_nats` is g lightness, `weakest` is min g, and `over_weakest` is g - min g.
+"""
 
 import numpy as np
 
@@ -7,8 +11,9 @@ from tilemcast_env.toolkit import EFFICIENCY_NATS, unsquashed
 
 
 class EnergyBriefing(Briefing):
-    """Equal gains need no tilt, and a heavy load needs little. So the network gives only a factor
-    on each viewer's log gain over 1 + the frame's nats, and small gaps are as easy as large ones.
+    """Has the network learn a factor on (g - the midrange of g) lightness, and not the action.
+
+    The optimal action is 0 for equal gains and small under a heavy load, as that product is.
     """
 
     item_features = ("gain", "gain_over_nats", "over_weakest", "load")
@@ -21,7 +26,7 @@ class EnergyBriefing(Briefing):
         return {
             "present": load > 0,
             "weight": load,
-            "reach": softened((log_gain - (weakest + strongest) / 2) * lightness, 2),
+            "scale": softened((log_gain - (weakest + strongest) / 2) * lightness, 2),
             "gain": softened(log_gain, 2),
             "gain_over_nats": softened(log_gain * lightness, 1),
             "over_weakest": softened(log_gain - weakest, 2),

@@ -25,7 +25,7 @@ _LIGHTEST_NATS = 1e-6  # below it the slope is 1/2 to six digits, and its formul
 
 
 class FirstOrder:
-    """One linear step from equal time per tile towards the optimum.
+    """The optimal TDMA time allocation to first order, around equal time per tile.
 
     With x the frame's load in nats/s/Hz, and d a viewer's log gain less the mean weighted by load,
     a viewer's time is in proportion to load x exp(-d (e^-x - 1 + x) / x^2). The exponent is held

@@ -24,9 +24,10 @@ _HOLD = 1e12  # a pull that no reward outweighs, so that tuning can fall back on
 
 
 class Calibrated(Heuristic):
-    """Its parameters are those of `grid` and of `fit`, and `home`, the best fixed level.
+    """A heuristic whose energy forecast is a regression, fitted on tuning episodes.
 
-    A level is charged `pull` times its distance in utility from home, for the switch back.
+    Its parameters are those of `grid` and of `fit`, and `home`, the best fixed level. A level is
+    charged `pull` times its distance in utility from `home`, for the switch back.
     """
 
     def __init__(self, forecaster: Forecaster, **parameters: float) -> None:
@@ -34,20 +35,20 @@ class Calibrated(Heuristic):
         levels = range(len(self._utility))
         self._weights = np.array([[parameters[f"{t}_{n}"] for n in levels] for t in _TERMS])
         away = np.abs(self._utility - self._utility[int(parameters["home"])])
-        self._way_home = parameters["pull"] * away
+        self._switch_back_cost = parameters["pull"] * away
 
     @classmethod
     def fit(cls, terms: Floats, following: Floats) -> dict[str, float]:
-        """From some segments' `terms_of`, and the energies after each one's first frame.
+        """Each level's regression weights, by maximum likelihood on the segments' `terms_of`.
 
-        `following` is (segments, frames, levels).
+        `following` (segments, frames, levels) holds the energies after each one's first frame.
         """
         from scipy.optimize import minimize
 
         def loss(weights: Floats, level: int) -> tuple[float, Floats]:
-            surprise, slope = cls._surprise(weights @ by_level[level], outcomes[level])
+            losses, slope = cls._likelihood_loss(weights @ by_level[level], outcomes[level])
             gradient, ridge = by_level[level] @ slope / len(slope), _RIDGE * weights
-            return surprise.mean() + ridge @ weights / 2, gradient + ridge
+            return losses.mean() + ridge @ weights / 2, gradient + ridge
 
         by_level, outcomes = np.moveaxis(terms, 2, 0).copy(), cls._outcome(following).mean(axis=1).T
         fitted = {}
@@ -60,11 +61,11 @@ class Calibrated(Heuristic):
     @staticmethod
     @abstractmethod
     def _outcome(energy: Floats) -> Floats:
-        """What is forecast of a frame with this energy."""
+        """The regression's target for a frame with this energy."""
 
     @staticmethod
     @abstractmethod
-    def _surprise(linear: Floats, outcome: Floats) -> tuple[Floats, Floats]:
+    def _likelihood_loss(linear: Floats, outcome: Floats) -> tuple[Floats, Floats]:
         """The negative log likelihood of each outcome, and its derivative by `linear`."""
 
     def _linear(self, now: Outlook, present: Floats) -> Floats:
@@ -74,7 +75,7 @@ class Calibrated(Heuristic):
 
 
 def terms_of(present: Floats, usual: Floats, frames_past: Floats) -> Floats:
-    """(terms, segments, levels). Early in an episode the usual energy rests on few frames."""
+    """The regressors (terms, segments, levels). `early` marks a mean over few frames."""
     log_present, log_usual = np.log(_bounded(present)), np.log(_bounded(usual))
     early = _EARLY_FRAMES / (_EARLY_FRAMES + frames_past)
     return np.array(np.broadcast_arrays(1.0, log_present, log_usual, early, early * log_usual))
@@ -93,15 +94,15 @@ class QualityCalibrated(Calibrated):
         return (energy > 1).astype(float)
 
     @staticmethod
-    def _surprise(linear: Floats, outcome: Floats) -> tuple[Floats, Floats]:
+    def _likelihood_loss(linear: Floats, outcome: Floats) -> tuple[Floats, Floats]:
         return np.logaddexp(0, linear) - outcome * linear, _logistic(linear) - outcome
 
-    def _merit(self, now: Outlook) -> Floats:
+    def _value(self, now: Outlook) -> Floats:
         chance = _logistic(self._linear(now, now.present))
         lost = (now.present > 1) + (now.frames - 1) * chance
-        stake = self._utility + self._forecaster.ladder.outage_penalty
-        merit: Floats = self._earnings(now) - lost * stake - self._way_home
-        return merit
+        outage_cost = self._utility + self._forecaster.ladder.outage_penalty
+        value: Floats = self._reward(now) - lost * outage_cost - self._switch_back_cost
+        return value
 
 
 class BudgetCalibrated(Calibrated):
@@ -120,19 +121,19 @@ class BudgetCalibrated(Calibrated):
         return _bounded(energy)
 
     @staticmethod
-    def _surprise(linear: Floats, outcome: Floats) -> tuple[Floats, Floats]:
+    def _likelihood_loss(linear: Floats, outcome: Floats) -> tuple[Floats, Floats]:
         ratio = outcome / _energy_of(linear)
         return linear + ratio, 1 - ratio
 
-    def _merit(self, now: Outlook) -> Floats:
+    def _value(self, now: Outlook) -> Floats:
         each = self.parameters["margin"] * _energy_of(self._linear(now, now.present))
         costs = self.parameters["reserve"] * _energy_of(self._linear(now, now.usual))
         costs = np.maximum.accumulate(costs, axis=1)  # the levels' fits are separate
         now = now._replace(energy_left=np.maximum(now.energy_left - self.parameters["spare"], 0))
         energy = now.present + (now.frames - 1) * each
-        merit: Floats = self._planned(now, energy, costs, _concave(self._utility, costs))
-        merit -= self._way_home
-        return merit
+        value: Floats = self._return(now, energy, costs, _concave(self._utility, costs))
+        value -= self._switch_back_cost
+        return value
 
 
 def _bounded(energy: Floats) -> Floats:
@@ -151,7 +152,7 @@ def _logistic(logit: Floats) -> Floats:
 
 
 def _concave(utility: Floats, costs: Floats) -> Floats:
-    """(envs, levels): the most that each level's cost buys, if time is shared between any two.
+    """(envs, levels): the most utility at each level's cost, with time sharing between levels.
 
     This is the upper hull of the points (cost, utility) and (0, 0). A step's slope on it is the
     least, over the points before it, of the steepest chord to a point after it.

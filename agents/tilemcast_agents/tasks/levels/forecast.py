@@ -1,4 +1,4 @@
-"""What a causal policy knows at the start of a segment, worked out from the observation alone.
+"""Forecasts of each level's energy at the start of a segment, from the observation alone.
 
 Energies are in *fair frames*: 1 is the limit of a frame (Quality), or the budget divided by the
 number of frames (Budget).
@@ -24,7 +24,7 @@ from tilemcast_env.toolkit import (
 
 
 class Outlook(NamedTuple):
-    """Arrays are (envs, levels) or (envs, 1), so that they broadcast against the ladder."""
+    """What a policy knows at a segment's start. Arrays are (envs, levels) or (envs, 1)."""
 
     present: Floats  # the energy of the present frame
     usual: Floats  # its energy if every viewer had its recent mean gain

@@ -30,37 +30,37 @@ class Heuristic(ABC):
         return cls(Forecaster(env.world, env.observation_layout), **parameters)
 
     def __call__(self, observation: Any, energies: Energies | None = None) -> Any:
-        """`energies` are this observation's, if they are known already."""
-        levels = self._merit(self._forecaster.outlook(observation, energies)).argmax(axis=1)
+        """The level of highest value. Pass `energies` if they are already computed."""
+        levels = self._value(self._forecaster.outlook(observation, energies)).argmax(axis=1)
         return levels if np.ndim(observation) == 2 else levels[0]
 
     @abstractmethod
-    def _merit(self, now: Outlook) -> Floats:
-        """(envs, levels). The first best level is played, so the lowest if none is allowed."""
+    def _value(self, now: Outlook) -> Floats:
+        """(envs, levels): each level's estimated value. A tie goes to the lowest level."""
 
-    def _segment(self, now: Outlook) -> Floats:
+    def _forecast(self, now: Outlook) -> Floats:
         return self.parameters["margin"] * now.segment(self.parameters["trust"])
 
-    def _earnings(self, now: Outlook) -> Floats:
+    def _reward(self, now: Outlook) -> Floats:
         switch_cost = self.parameters["switch_weight"] * now.switch_cost
-        earnings: Floats = now.frames * self._utility - switch_cost
-        return earnings
+        reward: Floats = now.frames * self._utility - switch_cost
+        return reward
 
-    def _planned(self, now: Outlook, energy: Floats, costs: Floats, worth: Floats) -> Floats:
-        """The return to the episode's end, if this segment takes `energy`.
+    def _return(self, now: Outlook, energy: Floats, costs: Floats, utility: Floats) -> Floats:
+        """The estimated return to the episode's end, if this segment takes `energy`.
 
-        Later frames have these `costs` and this `worth` at each level. They share time between the
-        two levels whose costs bracket what is left for each frame.
+        Later frames have these `costs` and this `utility` at each level. They share time between
+        the two levels whose costs bracket what is left for each frame.
         """
         later_frames = now.frames_left - now.frames
         each = np.maximum(now.energy_left - energy, 0) / np.maximum(later_frames, 1)
         widths = np.maximum(np.diff(costs, prepend=0), 1e-300)[:, None]
         climbed = np.clip(each[..., None] - (costs[:, None] - widths), 0, widths) / widths
-        later_utility = (climbed @ np.diff(worth, prepend=0)[..., None])[..., 0]
+        later_utility = (climbed @ np.diff(utility, prepend=0)[..., None])[..., 0]
         paid_share = np.minimum(now.energy_left / energy, 1)
-        merit: Floats = self._earnings(now) - (1 - paid_share) * now.frames * self._utility
-        merit += later_frames * later_utility
-        return merit
+        value: Floats = self._reward(now) - (1 - paid_share) * now.frames * self._utility
+        value += later_frames * later_utility
+        return value
 
 
 class QualityGreedy(Heuristic):
@@ -73,13 +73,13 @@ class QualityGreedy(Heuristic):
         "switch_weight": _SWITCH_WEIGHTS,
     }
 
-    def _merit(self, now: Outlook) -> Floats:
+    def _value(self, now: Outlook) -> Floats:
         # The first frame is known. Later ones are lost with a chance logistic in log energy.
-        excess = np.log(self._segment(now)) / self.parameters["doubt"]
+        excess = np.log(self._forecast(now)) / self.parameters["doubt"]
         lost = (now.present > 1) + (now.frames - 1) * (1 + np.tanh(excess / 2)) / 2
-        stake = self._utility + self._forecaster.ladder.outage_penalty
-        merit: Floats = self._earnings(now) - lost * stake
-        return merit
+        outage_cost = self._utility + self._forecaster.ladder.outage_penalty
+        value: Floats = self._reward(now) - lost * outage_cost
+        return value
 
 
 class BudgetGreedy(Heuristic):
@@ -87,8 +87,8 @@ class BudgetGreedy(Heuristic):
 
     grid: ClassVar = {"margin": (1.0, 2.0, 3.0, 5.0, 8.0, 12.0, 20.0, 40.0, 100.0), "trust": _TRUST}
 
-    def _merit(self, now: Outlook) -> Floats:
-        return np.where(now.frames * self._segment(now) <= now.energy_left, self._utility, -np.inf)
+    def _value(self, now: Outlook) -> Floats:
+        return np.where(now.frames * self._forecast(now) <= now.energy_left, self._utility, -np.inf)
 
 
 class Pacing(Heuristic):
@@ -96,8 +96,8 @@ class Pacing(Heuristic):
 
     grid: ClassVar = {"margin": _FACTORS, "trust": _TRUST}
 
-    def _merit(self, now: Outlook) -> Floats:
-        on_pace = now.frames_left * self._segment(now) <= now.energy_left
+    def _value(self, now: Outlook) -> Floats:
+        on_pace = now.frames_left * self._forecast(now) <= now.energy_left
         return np.where(on_pace, self._utility, -np.inf)
 
 
@@ -124,7 +124,7 @@ class Lyapunov(Heuristic):
         self._price = np.full((1, 1), parameters["first_price"])
         self._before: Outlook | None = None
 
-    def _merit(self, now: Outlook) -> Floats:
+    def _value(self, now: Outlook) -> Floats:
         before, self._before = self._before or now, now
         drained = self.parameters["drain"] * (before.frames_left - now.frames_left)
         overspent = (before.energy_left - now.energy_left - drained) / self._frames
@@ -132,9 +132,9 @@ class Lyapunov(Heuristic):
         self._price = np.where(
             now.frames_left < self._frames, price, self.parameters["first_price"]
         )
-        energy = now.frames * self._segment(now)
+        energy = now.frames * self._forecast(now)
         charge = self._price * energy * self._utility[-1]
-        return np.where(energy <= now.energy_left, self._earnings(now) - charge, -np.inf)
+        return np.where(energy <= now.energy_left, self._reward(now) - charge, -np.inf)
 
 
 class ModelPredictive(Heuristic):
@@ -151,6 +151,6 @@ class ModelPredictive(Heuristic):
         "switch_weight": _SWITCH_WEIGHTS,
     }
 
-    def _merit(self, now: Outlook) -> Floats:
+    def _value(self, now: Outlook) -> Floats:
         costs = self.parameters["reserve"] * now.segment(self.parameters["later_trust"])
-        return self._planned(now, now.frames * self._segment(now), costs, self._utility)
+        return self._return(now, now.frames * self._forecast(now), costs, self._utility)

@@ -72,7 +72,7 @@ def _tuned(kind: type[Rehearsal], rule: type[Heuristic], world: World) -> dict[s
 
 
 def _examples(rehearsal: Rehearsal, by_segment: list[Energies]) -> tuple[Floats, Floats]:
-    """What was known at the start of each segment, and the energies of its later frames."""
+    """The regressors at the start of each segment, and the energies of its later frames."""
     feed, world, frames = rehearsal.feed, rehearsal.world, rehearsal.world.scenario.frames
     ladder = make_ladder(world.scenario, rehearsal.has_budget)
     fair_j = ladder.allowance_j / (frames if ladder.has_budget else 1)

@@ -16,17 +16,17 @@ from tilemcast_env.toolkit import unsquashed
 _ALLOWED, _PREVIOUS, _WORTH, _FIRST_LOG, _USAGE_OF_ALL = map(
     LEVEL_FEATURES.index, ("allowed", "previous", "worth", "energy", "usage_of_all")
 )
-# A policy gradient starts from these merits. Good plans change level seldom, and a level that not
+# A policy gradient starts from these logits. Good plans change level seldom, and a level that not
 # all who wait could share risks leaving some unserved. Random play would meet only such disasters.
 _FOR_STAYING, _FOR_WORTH, _AGAINST_TOO_HIGH = 3.0, 6.0, 6.0
 _FORBIDDEN = 1e4
 # Choices turn on small differences in these, so they are magnified.
-_LOG_SCALE, _GAIN_SCALE, _REGRET_SCALE, _MERIT_SCALE = 4.0, 10.0, 20.0, 4.0
+_LOG_SCALE, _GAIN_SCALE, _REGRET_SCALE, _LOGIT_SCALE = 4.0, 10.0, 20.0, 4.0
 _MOST_REGRET = 3.0
 
 
 class TurnNetwork(Network):
-    """One small network scores every level. Those that are not allowed come out far below.
+    """Gives each level a logit, with shared weights. Levels that are not allowed get -10,000.
 
     Beside a level's own features it is given a pool over the waiting viewers, which holds no
     weights: the most that could be gained by keeping this level for some of them, and then giving
@@ -43,7 +43,7 @@ class TurnNetwork(Network):
         has_prior: bool,
         log_rates: Sequence[float] | None = None,
     ) -> None:
-        """`log_rates` are the levels', over the top's. Only a table of utilities hides them."""
+        """`log_rates` is log(rate / top rate) by level, needed only with a table of utilities."""
         self.arguments = {
             "viewer_features": list(viewer_features),
             "hidden": hidden,
@@ -92,8 +92,8 @@ class TurnNetwork(Network):
         too_high = (levels[..., _USAGE_OF_ALL] > 0) * allowed
 
         gain = self._gain_from_raising_later(net, viewers, worth)
-        outlook = waiting_share * worth + gain
-        regret = net.largest(outlook * (allowed - too_high))[:, None] - outlook
+        lookahead = waiting_share * worth + gain
+        regret = net.largest(lookahead * (allowed - too_high))[:, None] - lookahead
         derived = [
             too_high,
             waiting_share * allowed,
@@ -106,14 +106,14 @@ class TurnNetwork(Network):
         context = net.dense("context", net.largest(encoded * allowed[..., None]))
         encoded = net.silu(net.dense("level", encoded) + context[:, None])
 
-        merits = _MERIT_SCALE * net.dense("merit", encoded)[..., 0]
+        logits = _LOGIT_SCALE * net.dense("merit", encoded)[..., 0]
         if self._has_prior:
             staying = _FOR_STAYING * levels[..., _PREVIOUS]
-            merits = merits + staying + _FOR_WORTH * worth - _AGAINST_TOO_HIGH * too_high
-        return merits * allowed - _FORBIDDEN * (1 - allowed)
+            logits = logits + staying + _FOR_WORTH * worth - _AGAINST_TOO_HIGH * too_high
+        return logits * allowed - _FORBIDDEN * (1 - allowed)
 
     def _gain_from_raising_later(self, net: Backend, viewers: Tensor, worth: Tensor) -> Tensor:
-        """(batch, levels), in units of the return."""
+        """(batch, levels): the most return that raising the stronger waiting viewers adds."""
         if self._log_rates:
             log_rate = net.join([0 * worth[:, :1] + value for value in self._log_rates])
         else:  # worth is linear in the log of the rate

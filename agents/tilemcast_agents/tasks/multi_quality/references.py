@@ -18,7 +18,7 @@ _Env = task.MultiQualityEnv | task.MultiQualityVectorEnv
 
 
 class Planned:
-    """Plans when it first meets a frame, and then asks for the plan's levels."""
+    """A policy that plans all viewers' levels once a frame, and then plays that plan."""
 
     def __init__(self, planner: Callable[..., Ints], env: _Env, **parameters: float) -> None:
         self._env, self._rules = env, task.make_rules(env.scenario)
@@ -44,7 +44,7 @@ class Planned:
 
 
 def oracle_rollouts(name: str, world: World, seeds: range) -> Rollouts:
-    """With two more keys in each episode's first step: `upper_bound` and `exact`."""
+    """The oracle's rollouts, with `upper_bound` and `exact` in each episode's first step."""
     scenario, rules, parts = world.scenario, task.make_rules(world.scenario), []
     with Stage("oracle", len(seeds)) as stage, stoppable_pool() as pool:
         for part in batches(world, seeds):
