@@ -46,12 +46,15 @@ class BaseEnv(Generic[TaskType]):
             checks.one_of("render_mode", render_mode, self.metadata["render_modes"])
         self._task, self._by_viewer = task, checks.flag("by_viewer", by_viewer)
         self._suite: SuiteTask | None = task if isinstance(task, SuiteTask) else None
-        # A model keeps its action space, and with it this record of what its actions mean.
+        # A model keeps its action space, and with it this record of where it learned.
+        worlds = (self.worlds or {"": task.world}).values()
         vars(task.action_space)["tilemcast"] = {
             "task": task.name,
             "action": task.action_mode,
             "action_scale": task.action_scale,
             "max_viewers": self.max_viewers,
+            "scenarios": [world.scenario.model_dump_json() for world in worlds],
+            "plugins": task.world.plugins,
         }
         self._keys = EpisodeKeys(len(task.running))
         self._snapshots: dict[int, Snapshot] = {}

@@ -11,7 +11,10 @@ from tilemcast_env.kernels.arrays import Floats, Ints, Words
 
 
 class Listener(Protocol):
-    """Set one as an env's `listener`."""
+    """Set one as an env's `listener`.
+
+    If it has `on_actions`, that gets each step's actions first, as they are before any clipping.
+    """
 
     wants_viewers: bool
 
@@ -32,6 +35,8 @@ def watched_step(
     task: Task, actions: Any, listener: Listener | None, by_viewer: bool
 ) -> tuple[Outcome, Floats | None]:
     """Step, and tell the listener. If `by_viewer`, also return the outcomes by viewer."""
+    if on_actions := getattr(listener, "on_actions", None):
+        on_actions(actions)
     if not (by_viewer or (listener is not None and listener.wants_viewers)):
         outcome = task.step(actions)
         if listener is not None:

@@ -126,7 +126,7 @@ def _show_report(report: dict[str, Any], scenario: str) -> None:
         show(f"\nA score of 0 is {profile.baseline}, and 1 is the oracle.")
     if report["causal_ceiling"]:
         show(tables.CEILING_NOTE)
-    if any(row["heavy_tailed"] for row in rows.values()):
+    if any(row["heavy_tailed"] or row.get("difference_heavy_tailed") for row in rows.values()):
         show(tables.HEAVY_TAIL_NOTE)
     if overflowing := [name for name, row in rows.items() if row[profile.measure.key] is None]:
         show(f"The energy of {', '.join(overflowing)} overflows a float.")

@@ -4,10 +4,10 @@ import functools
 import glob
 import inspect
 import os
+import re
 import tomllib
 import warnings
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
@@ -21,6 +21,7 @@ def _scenario(help: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=help, rich_help_panel="Scenario", **more)
 
 
+_POLICY_NAME = re.compile(r"[A-Za-z_][\w.:]*")  # built in, or module:callable
 _SCENARIO_HELP = "paper, cell, stadium, a TOML file, or a run's folder."
 POLICY_HELP = (
     "oracle, random, pretrained, generalist, a reference, a run's folder or module:callable."
@@ -116,16 +117,31 @@ def parsed_policies(given: Iterable[str]) -> dict[str, str | list[str]]:
     """`a` names itself, `a=b` names b, and `a=b,c`, `a=b*` or a repeated `a=` make a list."""
     named: dict[str, list[str]] = {}
     for text in given:
-        name, equals, listed = text.partition("=")
-        if not (name and equals) or _is_path(text):
+        name, listed = _name_and_policies(text)
+        if not name or _is_path(text):
             named[text] = [text] if named.get(text, [text]) == [text] else [*named[text], text]
             continue
         for one in [listed] if _is_path(listed) else listed.split(","):
             if not one:
                 raise ValueError(f"expected NAME=POLICY or NAME=A,B,C, not {text!r}")
-            matches = [] if _is_path(one) else glob.glob(str(Path(one).expanduser()))  # noqa: PTH207
-            named.setdefault(name, []).extend(sorted(matches) or [one])
+            named.setdefault(name, []).extend(_matches(one) or [one])
     return {name: ones if len(ones) > 1 else ones[0] for name, ones in named.items()}
+
+
+def _name_and_policies(text: str) -> tuple[str, str]:
+    """Split at the first "=" that a policy follows, since both a name and a path may hold one."""
+    splits = [(text[:at], text[at + 1 :]) for at, letter in enumerate(text) if letter == "="]
+    for name, listed in splits:
+        first = listed.split(",")[0]
+        if _is_path(listed) or _matches(first) or _POLICY_NAME.fullmatch(first):
+            return name, listed
+    return next((split for split in splits if split[0].count("(") == split[0].count(")")), ("", ""))
+
+
+def _matches(pattern: str) -> list[str]:
+    if _is_path(pattern):
+        return [pattern]
+    return sorted(glob.glob(os.path.expanduser(pattern)))  # noqa: PTH111, PTH207
 
 
 def parsed_measures(given: Iterable[str]) -> dict[str, str]:

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from tilemcast_agents.evaluation import statistics
 from tilemcast_agents.evaluation.evaluator import Evaluator, report_heading
 from tilemcast_agents.evaluation.measures import OwnMeasure, measured
 from tilemcast_agents.evaluation.rows import (
@@ -16,8 +19,11 @@ from tilemcast_agents.evaluation.rows import (
 from tilemcast_agents.playing.recording import Rollouts, recording_viewers
 from tilemcast_agents.playing.trial import ACTIONS, EPISODES, OBSERVATIONS, REWARDS
 from tilemcast_agents.policies.loading import is_built_in
+from tilemcast_agents.policies.provenance import unlike_seeds_notes
 from tilemcast_agents.progress import Stage
 from tilemcast_env import checks
+
+_NEGLIGIBLE_LUCK = 0.4  # of a learner's interval; beyond it, that holds under 90% in all
 
 
 def _references(evaluator: Evaluator, policies: Mapping[str, Any]) -> dict[str, str]:
@@ -93,14 +99,22 @@ class Comparison:
                     steps[name] = rollouts
                 stage.advance()
         for name, seeds in self._learners.items():
-            by_seed: list[Row] = [rows[one] | {"steps": self.specs[one].steps} for one in seeds]
+            runs = [self.specs[one].provenance for one in seeds]
+            by_seed: list[Row] = [
+                rows[one] | {"steps": run and run.steps}
+                for one, run in zip(seeds, runs, strict=True)
+            ]
             rows[name] = learner_row(evaluator.setup.task, by_seed)
+            notes += unlike_seeds_notes(name, runs)
             if len({tuple(row["by_episode"]) for row in by_seed}) < len(by_seed):
                 notes.append(f"some seeds of {name} play alike, so its interval may be too narrow")
+            notes += self._episode_luck_notes(name, rows[name])
+        ceiling, ceiling_notes = evaluator.causal_ceiling() if "oracle" in rows else (None, [])
+        notes += ceiling_notes
         report = report_heading(evaluator.setup, len(evaluator.seeds), seed) | {
             "notes": list(dict.fromkeys([*notes, *evaluator.notes(), *self._wrapper_notes()])),
             "versus": self._versus,
-            "causal_ceiling": evaluator.causal_ceiling() if "oracle" in rows else None,
+            "causal_ceiling": ceiling,
             "policies": {name: rows[name] for name in self._names},
         }
         if self._versus is not None:
@@ -109,6 +123,19 @@ class Comparison:
                 add_measure_differences(rows[name], rows[self._versus])
         evaluator.forget()
         return report
+
+    def _episode_luck_notes(self, name: str, learner: Row) -> list[str]:
+        """A learner's interval is over its seeds, which all met the same episodes."""
+        if learner["score_ci95"] is None:
+            return []
+        samples = (np.array(learner["by_episode"]), *self._evaluator.ends_of_scale)
+        over_episodes = np.ptp(statistics.score_interval(*samples) or [0])
+        if over_episodes <= _NEGLIGIBLE_LUCK * np.ptp(learner["score_ci95"]):
+            return []
+        return [
+            f"the interval of {name} leaves out the luck of these episodes, which may move its "
+            f"score by {over_episodes / 2:.2g} either way"
+        ]
 
     def _measured(self, policy: str, outcomes: Rollouts) -> dict[str, Any]:
         task, measures = self._evaluator.setup.task, self._measures.items()

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from tilemcast_agents.evaluation import statistics
-from tilemcast_agents.playing.recording import Rollouts
+from tilemcast_agents.playing.recording import OVERSHOOT, Rollouts
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.loading import find_policy
 from tilemcast_agents.policies.spec import PolicySpec
 from tilemcast_agents.runs import library_versions
+from tilemcast_agents.seeds import tuning_seeds
 from tilemcast_agents.tasks.profile import Result
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import checks
@@ -21,6 +22,8 @@ from tilemcast_env.toolkit import TASKS, Floats
 REPORT_FORMAT_VERSION = 1
 # Shares of the oracle's measure. Actions have 32 bits, and a baseline is tuned on a grid.
 _ROUNDING, _TUNING_ERROR = 1e-6, 1e-3
+_CLEAR_LEAD, _DECIDING_EPISODES = 0.02, (8, 256)  # more are played only if the lead is not clear
+_WIDEST_CEILING = 0.5  # of its interval, in score
 _READ_TEXTS = {"state": "the env's true state", "oracle": "the oracle", "copy": "a copy of the env"}
 
 
@@ -41,12 +44,14 @@ def report_heading(setup: Setup, episodes: int, seed: int) -> dict[str, Any]:
 class Evaluator:
     """`given` is the env that the user passed as the scenario."""
 
-    def __init__(self, setup: Setup, seeds: range, given: UserEnv | None = None) -> None:
+    def __init__(
+        self, setup: Setup, seeds: range, given: UserEnv | None = None, is_in_suite: bool = False
+    ) -> None:
         checks.must_fit_in_memory(
             f"{len(seeds):,} episodes", 200 * len(seeds) * setup.world.scenario.frames
         )
         self.setup, self.seeds, self.profile = setup, seeds, PROFILES[setup.task]
-        self.given = given
+        self.given, self._is_in_suite = given, is_in_suite
         self._oracle = find_policy("oracle", setup.with_default_actions())
         self._baseline = find_policy(self.profile.baseline, setup)
 
@@ -93,20 +98,38 @@ class Evaluator:
         sign, top = -1 if self.profile.measure.lower_is_better else 1, self.ends_of_scale[1].mean()
         return float(sign * (ahead.mean() - behind.mean())) / (abs(float(top)) or 1.0)
 
+    @property
+    def _oracle_lead(self) -> float:
+        return self._lead(*reversed(self.ends_of_scale))
+
     @cached_property
+    def _deciding_lead(self) -> float:
+        """The oracle's lead that decides whether there is a score.
+
+        In a suite it is that on tuning seeds, so that every evaluation counts the same scenarios.
+        """
+        if not self._is_in_suite or self._oracle_lead <= _ROUNDING:
+            return self._oracle_lead
+        for episodes in _DECIDING_EPISODES:
+            lead = Evaluator(self.setup, tuning_seeds(episodes))._oracle_lead
+            if lead > _CLEAR_LEAD:
+                break
+        return lead
+
+    @property
     def has_scale(self) -> bool:
         """Whether the oracle leads the baseline by enough for a score to mean anything."""
-        baseline, oracle = self.ends_of_scale
-        return self._lead(oracle, baseline) > (_TUNING_ERROR if self._baseline.tune else _ROUNDING)
+        return self._deciding_lead > (_TUNING_ERROR if self._baseline.tune else _ROUNDING)
 
     def notes(self) -> list[str]:
         """What a reader of any score on these episodes must know."""
         notes = self.profile.notes(self.oracle_rollouts)
         if not self.has_scale:
-            lead = self._lead(*reversed(self.ends_of_scale))
+            lead = self._deciding_lead
             how = f"leads it by only {100 * lead:.2g}%" if lead > _ROUNDING else "does not lead it"
+            where = " on tuning seeds" if lead != self._oracle_lead else ""
             notes.append(
-                f"there is no score, since 0 is {self.profile.baseline} and the oracle {how}"
+                f"there is no score, since 0 is {self.profile.baseline} and the oracle {how}{where}"
             )
         return notes
 
@@ -114,7 +137,16 @@ class Evaluator:
         """What a reader of this policy's score must know."""
         if spec is self._oracle:
             return []
-        notes = list(spec.notes)
+        notes = [*spec.notes, *(spec.user_env.notes if spec.user_env else ())]
+        notes += spec.provenance.notes_in(self.setup.world) if spec.provenance else []
+        entries, *beyond = rollouts.get(OVERSHOOT, np.zeros((1, 4))).sum(axis=0)
+        if statistics.exceeds_a_gaussian(entries, np.array(beyond)):
+            scale = spec.setup.explicit().action_scale
+            notes.append(
+                f"{100 * beyond[0] / entries:.3g}% of the entries of {name}'s actions lay outside "
+                "-1 to 1 and were clipped, so the score is not that of the rule as it is written"
+                + (f". Raise action_scale, here {scale:g}, and shrink them" if scale else "")
+            )
         if read := [key for key in self.profile.hidden if np.any(rollouts.get(key, 0))]:
             notes.append(
                 f"{name} read {' and '.join(map(_READ_TEXTS.__getitem__, read))}, which no base "
@@ -142,7 +174,9 @@ class Evaluator:
         row: dict[str, Any] = {"score": None, "score_ci95": None, "heavy_tailed": False}
         if figures[self.profile.measure.key] is not None and self.has_scale:
             row = self._scores(by_episode)
-            row["heavy_tailed"] = statistics.is_heavy_tailed(by_episode, *self.ends_of_scale)
+            low, high = row["score_ci95"] or (0, 0)
+            if low == high and (spec is self._oracle or spec is self._baseline):  # by definition
+                row["heavy_tailed"] = False
         row |= figures
         if self.profile.plays_oracle if spec is self._oracle else spec.compute is None:
             explicit = spec.setup.explicit()
@@ -153,15 +187,28 @@ class Evaluator:
             row["bound_by_episode"] = self.ends_of_scale[1].tolist()
         return row | {"by_episode": by_episode.tolist()}
 
-    def causal_ceiling(self) -> dict[str, Any] | None:
+    def causal_ceiling(self) -> tuple[dict[str, Any] | None, list[str]]:
+        """The ceiling's row, if the task has one and it bounds anything; and notes on it."""
         bounds = self.profile.causal_ceiling(self.setup.world, self.seeds)
         if bounds is None:
-            return None
-        return self._scores(bounds) | {self.profile.measure.key: float(bounds.mean())}
+            return None, []
+        row = self._scores(bounds) | {self.profile.measure.key: float(bounds.mean())}
+        low, high = row["score_ci95"] or (-np.inf, np.inf)
+        if row["score"] is None or high - low <= _WIDEST_CEILING:
+            return row, []
+        if len(self.seeds) <= statistics.FEW_EPISODES:  # which has a note of its own
+            return None, []
+        return None, [
+            f"there is no causal ceiling, since its interval, {low:.2f} to {high:.2f}, is too "
+            "wide to bound anything. More episodes narrow it"
+        ]
 
     def _scores(self, by_episode: Floats) -> dict[str, Any]:
         if not self.has_scale:
-            return {"score": None, "score_ci95": None}
+            return {"score": None, "score_ci95": None, "heavy_tailed": False}
         samples = (by_episode, *self.ends_of_scale)
-        interval = statistics.score_interval(*samples)
-        return {"score": statistics.score(*samples), "score_ci95": interval}
+        return {
+            "score": statistics.score(*samples),
+            "score_ci95": statistics.score_interval(*samples),
+            "heavy_tailed": statistics.is_heavy_tailed(*samples),
+        }

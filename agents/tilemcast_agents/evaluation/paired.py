@@ -11,6 +11,7 @@ from tilemcast_agents.evaluation.axis import Axis
 from tilemcast_agents.evaluation.comparison import Comparison
 from tilemcast_agents.evaluation.evaluator import Evaluator
 from tilemcast_agents.evaluation.measures import checked_measures
+from tilemcast_agents.evaluation.statistics import FEW_EPISODES
 from tilemcast_agents.evaluation.summary import curve_result, suite_result
 from tilemcast_agents.playing.layers import cores_of, is_env
 from tilemcast_agents.playing.recording import Rollouts
@@ -91,7 +92,8 @@ def benchmark(
     comparisons, reports = {}, {}
     for name, (setup, given) in places.items():
         with nullcontext() if suite is None else naming(f"scenario {name!r}"):
-            comparisons[name] = Comparison(Evaluator(setup, seeds, given), named, versus, own)
+            evaluator = Evaluator(setup, seeds, given, is_in_suite=suite is not None)
+            comparisons[name] = Comparison(evaluator, named, versus, own)
     steps: dict[str, dict[str, Rollouts]] = {name: {} for name in places}
     with showing_progress(), Stage("scenarios", len(places)) as stage:
         for name, comparison in comparisons.items():
@@ -118,7 +120,7 @@ def _points(
     modes: tuple[str | None, float | None],
     overrides: Mapping[str, Any],
 ) -> _Places:
-    given = UserEnv(scenario) if is_env(scenario) else None
+    given = UserEnv(scenario, may_move=axis is not None) if is_env(scenario) else None
     source, varied = given.setup if given else scenario, axis.top_field if axis else None
     return {
         str(index): (make_setup(task, source, *modes, fields, varied), given)
@@ -153,6 +155,10 @@ def _log_notes(reports: Mapping[str, Mapping[str, Any]], is_suite: bool) -> None
         else note
         for note, names in places.items()
     ]
+    if (episodes := next(iter(reports.values()))["episodes"]) <= FEW_EPISODES:
+        notes.append(
+            f"{episodes} episodes are too few for an interval to hold 95%; play 50 or more"
+        )
     for note in filter(None, [*notes, protocol.departure(list(reports.values()), is_suite)]):
         logging.getLogger(__name__).warning("note: %s", printable(note))
 

@@ -48,17 +48,23 @@ def differences(report: Report, row: Row, other: Row) -> dict[str, Any]:
     A learner's spread over its training seeds widens the intervals.
     """
     key, ends = PROFILES[report["task"]].measure.key, ends_of_scale(report)
-    found = dict.fromkeys(f"{kind}difference{x}" for kind in ("", "score_") for x in ("", "_ci95"))
+    found: dict[str, Any] = {}
+    for name in ("difference", "score_difference"):
+        found |= {name: None, f"{name}_ci95": None, f"{name}_heavy_tailed": False}
     if row[key] is None or other[key] is None:
         return found
     gap = np.subtract(row["by_episode"], other["by_episode"])
     found["difference"] = float(gap.mean())
     found["difference_ci95"] = statistics.bootstrap_interval(gap)
+    sizes = np.abs([row["by_episode"], other["by_episode"]])
+    found["difference_heavy_tailed"] = row is not other and statistics.has_heavy_tail(gap, sizes)
     if ends is not None:
         # The score is linear, so the baseline moved by the gap scores the difference of scores.
         moved = (ends[0] + gap, *ends)
         found["score_difference"] = statistics.score(*moved)
         found["score_difference_ci95"] = statistics.score_interval(*moved)
+        is_marked = row is not other and statistics.is_heavy_tailed(*moved)
+        found["score_difference_heavy_tailed"] = is_marked
     for name, figure in (("difference", key), ("score_difference", "score")):
         spreads = (learner[f"{figure}_ci95"] for learner in _learners(row, other))
         found[f"{name}_ci95"] = statistics.widened(found[name], found[f"{name}_ci95"], spreads)
@@ -74,6 +80,7 @@ def add_measure_differences(row: Row, other: Row) -> None:
         if (theirs := other["measures"][name]) is not None:
             gap = np.subtract(own["by_episode"], theirs["by_episode"])
             own["difference"], interval = float(gap.mean()), statistics.bootstrap_interval(gap)
+            own["difference_heavy_tailed"] = row is not other and statistics.has_heavy_tail(gap)
             spreads = (learner["measures"][name]["ci95"] for learner in _learners(row, other))
             own["difference_ci95"] = statistics.widened(own["difference"], interval, spreads)
 

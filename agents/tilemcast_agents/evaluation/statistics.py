@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from tilemcast_env.toolkit import Floats
 
+FEW_EPISODES = 28
 _RESAMPLES = 2000
 _VALUES_AT_ONCE = 1_000_000
 # A gap this small beside the oracle's value is rounding: the baseline is optimal.
@@ -72,22 +73,28 @@ def _percentile_interval(values: Floats) -> list[float] | None:
 
 
 def is_heavy_tailed(policy: Floats, baseline: Floats, oracle: Floats) -> bool:
-    """Whether a few episodes so dominate the score that its interval covers less than it says.
-
-    This is Cochran's rule, that a mean needs 25 x skewness^2 samples, on each episode's part in
-    the score's error.
-    """
+    """`has_heavy_tail` for a score: of each episode's part in the score's error."""
     if (value := score(policy, baseline, oracle)) is None:
         return False
     return has_heavy_tail(baseline - policy - value * (baseline - oracle), oracle)
 
 
 def has_heavy_tail(values: Floats, of_size: Floats | None = None) -> bool:
-    """Cochran's rule for a plain mean. Differences that are rounding beside `of_size` are none."""
+    """Whether the episodes are too few for their mean's interval to cover what it says.
+
+    This is Cochran's rule as Sugden, Smith and Jones (2000) refined it: a mean needs more than
+    28 + 25 x skewness^2 samples. Differences that are rounding beside `of_size` have no skewness.
+    """
     parts, size = values - values.mean(), np.abs(values if of_size is None else of_size).max()
-    if (largest := np.abs(parts).max()) <= _NO_GAP * size:
-        return False
-    return bool(25 * scipy.stats.skew(parts / largest) ** 2 > len(parts))
+    largest = np.abs(parts).max()
+    skewness = 0.0 if largest <= _NO_GAP * size else scipy.stats.skew(parts / largest)
+    return bool(1 < len(parts) <= FEW_EPISODES + 25 * skewness**2)
+
+
+def exceeds_a_gaussian(entries: float, beyond: Floats) -> bool:
+    """Whether more entries lie beyond 1, 2 or 3 in size than a unit Gaussian's plausibly do."""
+    expected = 1.25 * entries * np.array([math.erfc(size / math.sqrt(2)) for size in (1, 2, 3)])
+    return bool((beyond > expected + 3 * np.sqrt(expected) + 1).any())
 
 
 def mean_interval(values: Floats) -> list[float] | None:

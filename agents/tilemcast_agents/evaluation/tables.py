@@ -18,8 +18,10 @@ from tilemcast_agents.tasks.table import PROFILES
 Table = tuple[list[str], list[list[str]]]
 """The header and the rows, as text."""
 
-HEAVY_TAIL_NOTE = "(!) A few episodes dominate this mean, so the interval is too narrow."
-CEILING_NOTE = f"{CEILING_NAME} is a bound: no policy that cannot see the future scores more."
+HEAVY_TAIL_NOTE = (
+    "(!) The episodes are few, or a few dominate this mean: the interval is too narrow."
+)
+CEILING_NOTE = f"{CEILING_NAME} bounds the expected score of any policy that cannot see the future."
 MEASURES_NOTE = "Your own measures are not scored, since no oracle optimises them."
 # Shown where some row has them.
 _FURTHER_FIGURES = {"frame_ratio_p99": "p99 E/E*", "seeds": "seeds", "steps": "steps"}
@@ -71,7 +73,9 @@ def _own_figures(rows: Iterable[Row]) -> dict[str, str]:
 
 def _columns(report: Report) -> list[str]:
     columns = ["policy", *with_interval("score"), *PROFILES[report["task"]].figures, "heavy_tailed"]
-    columns += with_interval("difference", "score_difference") if report.get("versus") else []
+    if report.get("versus"):
+        columns += with_interval("difference", "score_difference")
+        columns += ["difference_heavy_tailed", "score_difference_heavy_tailed"]
     return columns + _further_figures(report["policies"].values())
 
 
@@ -179,11 +183,12 @@ def _own_columns(rows: Mapping[str, Row]) -> list[tuple[str, list[str]]]:
 
 
 def _with_interval(title: str, rows: Iterable[Row], key: str) -> list[tuple[str, list[str]]]:
-    pairs = [(row.get(key), row.get(f"{key}_ci95") or [None]) for row in rows]
-    return [
-        (title, [number_text(value) for value, _ in pairs]),
-        ("95% interval", [" to ".join(map(number_text, interval)) for _, interval in pairs]),
-    ]
+    means, intervals = [], []
+    for row in rows:
+        means.append(number_text(row.get(key)))
+        ends = " to ".join(map(number_text, row.get(f"{key}_ci95") or [None]))
+        intervals.append(marked(ends, row.get(f"{key}_heavy_tailed", False)))
+    return [(title, means), ("95% interval", intervals)]
 
 
 def value_text(value: Any) -> str:

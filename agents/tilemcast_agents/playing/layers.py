@@ -99,13 +99,15 @@ def action_masks(layer: AnyEnv) -> np.ndarray | None:
     return np.vstack(below) if below else None
 
 
-def stand_in(layer: AnyEnv, copies: dict[int, Any]) -> AnyEnv:
-    """A copy to try out, without recorders and `VecNormalize`. The original is left untouched.
+def stand_in(layer: AnyEnv, copies: dict[int, Any], keeps_normaliser: bool = False) -> AnyEnv:
+    """A copy without recorders, and by default without `VecNormalize`. The original is untouched.
 
     `copies` maps the ids of objects to what takes their place, as in `copy.deepcopy`.
     """
-    inner = [stand_in(below, copies) for below in inner_layers(layer)]
-    if is_recorder(layer) or is_normaliser(layer):
+    if id(layer) in copies:
+        return copies[id(layer)]
+    inner = [stand_in(below, copies, keeps_normaliser) for below in inner_layers(layer)]
+    if is_recorder(layer) or (is_normaliser(layer) and not keeps_normaliser):
         twin = inner[0]
     else:
         twin = copies[id(layer)] = object.__new__(type(layer))

@@ -14,10 +14,11 @@ Rollouts: TypeAlias = dict[str, Floats]
 """`played`, `reward` and each info, as (episodes, steps). All are 0 after an episode's end.
 
 Each of `READS` is (episodes, 1), and 1 where the policy or a wrapper took that from the env. Within
-`recording_viewers`, each outcome by viewer is (episodes, steps, viewers).
+`recording_viewers`, each outcome by viewer is (episodes, steps, viewers). `OVERSHOOT` is
+(episodes, 4): the number of entries of actions in a Box, and of those beyond 1, 2 and 3 in size.
 """
 
-READS = ("state", "oracle", "copy")
+READS, OVERSHOOT = ("state", "oracle", "copy"), "overshoot"
 _wants_viewers: ContextVar[bool] = ContextVar("wants_viewers", default=False)
 
 _ENDED_EARLY = (
@@ -46,8 +47,10 @@ def recording_viewers(is_wanted: bool) -> Iterator[None]:
 
 def joined(parts: Sequence[Rollouts]) -> Rollouts:
     episodes = np.cumsum([0, *(len(part["played"]) for part in parts)])
-    shape = (episodes[-1], max(part["played"].shape[1] for part in parts))
-    rollouts = {key: np.zeros(shape + values.shape[2:]) for key, values in parts[0].items()}
+    rollouts = {
+        key: np.zeros((episodes[-1], max(part[key].shape[1] for part in parts), *values.shape[2:]))
+        for key, values in parts[0].items()
+    }
     for first, part in zip(episodes, parts, strict=False):
         for key, values in part.items():
             rollouts[key][first : first + len(values), : values.shape[1]] = values
@@ -60,6 +63,7 @@ class _Recorder:
     def __init__(self, whole: "Recording", part: slice) -> None:
         self._whole, self._keys, self._playing = whole, whole.keys[part], whole.playing[part]
         self.steps: list[Floats] = []
+        self.overshoot = np.zeros((len(self._keys), 4))
         self.wants_viewers = _wants_viewers.get()
         self.by_viewer: dict[str, list[Floats]] = {}
 
@@ -68,9 +72,17 @@ class _Recorder:
             self._keys[envs], self._playing[envs] = keys, True
             self._whole.has_given_frames = has_given_frames
             self.steps.clear()
+            self.overshoot[envs] = 0
             self.by_viewer.clear()
         elif self._playing[envs].any():
             raise OtherEpisodesError(_ENDED_EARLY)
+
+    def on_actions(self, actions: Any) -> None:
+        if actions.dtype.kind == "f":
+            self.overshoot[:, 0] += self._playing * actions.shape[1]
+            if (sizes := np.abs(actions)).max() > 1:
+                beyond = (sizes[..., None] > (1, 2, 3)).sum(axis=1)
+                self.overshoot[:, 1:] += self._playing[:, None] * beyond
 
     def on_step(self, outcome: Outcome) -> None:
         rows = [self._playing[None], outcome.reward[None], outcome.info]
@@ -138,6 +150,7 @@ class Recording:
             parts.append(part := dict(zip(keys, np.stack(recorder.steps, axis=-1), strict=False)))
             for key, steps in recorder.by_viewer.items():
                 part[key] = np.stack(steps, axis=1)[..., : core.world.scenario.viewers]
+            part[OVERSHOOT] = recorder.overshoot
         every_env = joined(parts)
         every_env |= {key: np.full((len(self.keys), 1), float(key in self.reads)) for key in READS}
         return {key: values[: len(self._seeds)] for key, values in every_env.items()}

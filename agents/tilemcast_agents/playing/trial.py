@@ -11,7 +11,7 @@ import numpy as np
 
 from tilemcast_agents.playing.driver import Driver
 from tilemcast_agents.playing.layers import AnyEnv, action_masks
-from tilemcast_agents.playing.recording import READS, OtherEpisodesError
+from tilemcast_agents.playing.recording import OVERSHOOT, READS, OtherEpisodesError
 from tilemcast_agents.playing.rollouts import play
 
 OBSERVATIONS, ACTIONS, REWARDS, EPISODES = "observations", "actions", "rewards", "episodes"
@@ -47,7 +47,7 @@ def try_out(wrapped: AnyEnv, bare: AnyEnv) -> Trial:
 
 
 def _differences(theirs: "_RandomEpisode", ours: "_RandomEpisode") -> set[str]:
-    outcomes = set(ours.rollouts) - {"reward", *READS}
+    outcomes = set(ours.rollouts) - {"reward", OVERSHOOT, *READS}
     acts_alike = all(np.array_equal(theirs.rollouts[key], ours.rollouts[key]) for key in outcomes)
     # Once other actions are played, all but the first observations differ in any case.
     running = ours.rollouts["played"].T[: None if acts_alike else 1] > 0

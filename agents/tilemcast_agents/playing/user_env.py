@@ -16,9 +16,9 @@ import gymnasium as gym
 
 from tilemcast_agents.playing import layers
 from tilemcast_agents.playing.driver import Driver
-from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.playing.setup import CoreEnv, Setup
 from tilemcast_agents.playing.trial import ACTIONS, EPISODES, OBSERVATIONS, REWARDS, Trial, try_out
-from tilemcast_env.toolkit import TASKS
+from tilemcast_env.toolkit import TASKS, SingleEnv
 
 _NORMALISER_SWITCHES = {OBSERVATIONS: "norm_obs", REWARDS: "norm_reward"}
 # Of Gymnasium's normalising wrappers and of Stable-Baselines3's.
@@ -36,10 +36,18 @@ class UserEnv:
         is_bare: whether a plain env would do exactly the same, records and pictures included.
         normaliser: its `VecNormalize`, if it has one.
         wrapper_names: of its other wrappers, from the outside in.
+        may_move: whether its wrappers may be copied around another scenario's env, since the user
+            has no way to pass an env for each.
+        notes: what a reader of a score in it must know.
     """
 
-    def __init__(self, env: layers.AnyEnv, scenario_name: str | None = None) -> None:
+    notes: tuple[str, ...] = ()
+
+    def __init__(
+        self, env: layers.AnyEnv, scenario_name: str | None = None, may_move: bool = False
+    ) -> None:
         """`scenario_name` keeps a suite's single env to that scenario. A vector env still mixes."""
+        self.may_move = may_move
         cores = layers.cores_of(env)
         self.core, self.setup = cores[0], Setup.of(cores[0])
         for other in cores:
@@ -84,6 +92,30 @@ class UserEnv:
         holds_single_envs = driver.is_batch and isinstance(self.core, gym.Env)
         return gym.vector.SyncVectorEnv(makers) if holds_single_envs else makers[0]()
 
+    def around(self, setup: Setup) -> "UserEnv":
+        """A copy of its wrappers, around new envs of `setup`."""
+        names, copies = " and ".join(self.wrapper_names) or "VecNormalize", self._new_memo()
+        for old in self.driver.cores:
+            if isinstance(old, SingleEnv):
+                new: CoreEnv = setup.single(by_viewer=True)
+            else:
+                new = setup.vector(old.num_envs, autoreset_mode=old.autoreset_mode, by_viewer=True)
+            if type(old) is not type(new) or _shapes(old) != _shapes(new):
+                raise ValueError(
+                    f"{names} was made for other observations or actions than this scenario has, "
+                    "as with another number of viewers. Pass a wrapped env for each scenario, or "
+                    "use a sweep, which trains on each"
+                )
+            copies |= {id(old): new, id(old.world): new.world}
+            copies[id(old.world.scenario)] = new.world.scenario
+        moved = UserEnv(layers.stand_in(self.env, copies, keeps_normaliser=True))
+        if setup.world.scenario not in (plain.scenario for plain in self.core.plain_envs):
+            moved.notes = (
+                f"{names} was copied around this scenario's env, so what it worked out when it "
+                "was made is still the first scenario's",
+            )
+        return moved
+
     def changes(self, *aspects: str) -> str:
         """Words for the first of these aspects that a layer changes, or "" if none is.
 
@@ -118,3 +150,7 @@ class UserEnv:
                 afterwards.callback(setattr, self.normaliser, "training", self.normaliser.training)
                 self.normaliser.training = False
             yield self.env
+
+
+def _shapes(env: CoreEnv) -> tuple[object, object]:
+    return env.observation_space.shape, env.action_space

@@ -85,20 +85,27 @@ def find_policy(
     policy: Any, setup: Setup, given: UserEnv | None = None, name: str = "the policy"
 ) -> PolicySpec:
     """Fails now, before time is spent, if it cannot play. `given` is the env of `scenario=`."""
+    spec = _found(policy, setup, given, name)
+    if spec.provenance is not None:
+        spec.provenance.warn_if_not_held_out(setup.world)
+    return spec
+
+
+def _found(policy: Any, setup: Setup, given: UserEnv | None, name: str) -> PolicySpec:
     if isinstance(policy, Run):
-        return _run_spec(name, policy, setup)
+        return run_spec(name, policy, replace(setup, max_viewers=None))
     if isinstance(policy, LoadedPolicy):
         if (task := policy.spec.setup.task) != setup.task:
             raise ValueError(f"the policy was loaded for the task {task!r}, not {setup.task!r}")
         moved = replace(policy.spec.setup, world=setup.world, max_viewers=None)
-        return replace(policy.spec, setup=moved, notes=())
+        return replace(policy.spec, setup=moved)
     if is_built_in(policy):
         return _named(os.fspath(policy), replace(setup, max_viewers=None))
     if isinstance(policy, str | os.PathLike):
         own = imported(os.fspath(policy))
         if isinstance(own, str | os.PathLike):
             raise ValueError(f"{policy} is the text {own!r}, and not a policy")
-        return find_policy(own, setup, given, name)
+        return _found(own, setup, given, name)
     if is_from_sb3(policy):
         return model_spec(name, policy, setup, given)
     return own_spec(policy, setup, given)
@@ -115,7 +122,7 @@ def _named(name: str, setup: Setup) -> PolicySpec:
     if path.is_file() and path.suffix.lower() == ".zip":
         raise ValueError(_ZIP_ADVICE.format(path=name))
     if name in SHIPPED or path.exists():
-        return _run_spec(name, find_run(name, setup.task), setup)
+        return run_spec(name, find_run(name, setup.task), setup)
     if len(path.parts) > 1:
         raise FileNotFoundError(f"there is no run at {name}")
     if tasks := [task for task, profile in PROFILES.items() if name in profile.references]:
@@ -126,10 +133,6 @@ def _named(name: str, setup: Setup) -> PolicySpec:
         f"unknown policy {name!r}: it is no built-in name, run's folder or module:callable. "
         + checks.suggestion(name, ("oracle", *references, "random", *SHIPPED))
     )
-
-
-def _run_spec(name: str, run: Run, setup: Setup) -> PolicySpec:
-    return replace(run_spec(name, run, replace(setup, max_viewers=None)), steps=run.record.steps)
 
 
 def _reference_spec(name: str, reference: Reference, setup: Setup) -> PolicySpec:

@@ -62,13 +62,18 @@ def _made_by(factory: PolicyFactory, env: Any) -> Policy:
 
 
 def env_to_play(setup: Setup, given: UserEnv | None, *further_needs: str) -> UserEnv | None:
-    """The user's env; or None where other arguments change it, and a plain copy does as well."""
+    """The user's env; or where other arguments change it, its wrappers around another env.
+
+    None where a plain copy does as well.
+    """
     if given is None:
         return None
-    is_same = setup.has_frames_of(given.setup) and setup.explicit().has_actions_of(given.setup)
-    if is_same and not given.mixes_scenarios:
+    has_same_actions = setup.explicit().has_actions_of(given.setup)
+    if has_same_actions and setup.has_frames_of(given.setup) and not given.mixes_scenarios:
         return given
     if change := given.changes(ACTIONS, OBSERVATIONS, EPISODES, *further_needs):
+        if given.may_move and has_same_actions:
+            return given.around(setup)
         if given.mixes_scenarios:
             raise ValueError(
                 f"{change}, and a vector env cannot be kept to one scenario of its suite. Pass a "

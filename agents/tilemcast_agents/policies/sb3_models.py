@@ -1,10 +1,11 @@
 """A Stable-Baselines3 model as a policy, with all that it was trained under.
 
-Its action space holds a record of its task, action mode and scale. Its wrappers are known only if
+Its action space holds a record of its task, actions and scenarios. Its wrappers are known only if
 it still holds the env in which it learned. What is not known is assumed, and a note says so.
 """
 
 import inspect
+import json
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -19,17 +20,36 @@ from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.playing.trial import ACTIONS, MASKS, OBSERVATIONS
 from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.own import env_to_play
+from tilemcast_agents.policies.provenance import Provenance
 from tilemcast_agents.policies.spec import PolicySpec
 from tilemcast_env import ObservationLayout
 
 _PASS_THE_ENV = "Pass an env with the wrappers and settings of its training as scenario="
+_FIXED_CROWD = (
+    "{name} has a network of fixed shape for {was} viewers, and the scenario has {now}. Train it "
+    "with SetPolicy, which serves any number; or use a sweep, which trains a model for each"
+)
+_SETTINGS = (
+    "learning_rate",
+    "gamma",
+    "gae_lambda",
+    "n_steps",
+    "n_epochs",
+    "batch_size",
+    "ent_coef",
+)
 
 
 def model_spec(name: str, model: Any, setup: Setup, given: UserEnv | None) -> PolicySpec:
     held, masks = held_env(model), [MASKS] if _takes_masks(model) else []
     setup = _with_trained_actions(setup, model, held)
-    given = env_to_play(setup, given, *masks)
-    if held is not None and held.trial.changed & {OBSERVATIONS, ACTIONS, *masks}:
+    provenance = _provenance(name, model, setup.task, held)
+    needs_wrappers = held is not None and held.trial.changed & {OBSERVATIONS, ACTIONS, *masks}
+    if held is not None and needs_wrappers and given is None:
+        given = held.around(setup)
+    else:
+        given = env_to_play(setup, given, *masks)
+    if held is not None and needs_wrappers:
         _must_have_the_wrappers_of(held, given)
     normaliser = _normaliser_to_apply(model, held, given)
     # Loading a model, or giving it an env, leaves it with a space of its own and no last step.
@@ -42,17 +62,45 @@ def model_spec(name: str, model: Any, setup: Setup, given: UserEnv | None) -> Po
         _must_have_seen_plain_observations(model, given)
     env = given.driver if given else Driver(setup.single())
     actor = _for_crowd_of(env, model) if _layout_of(model) else model
+    is_same_shape = _shape(actor.observation_space) == _shape(env.observation_space)
+    if not (is_same_shape or _layout_of(model)) and (advice := _crowd_advice(provenance, setup)):
+        raise ValueError(advice)
     _must_fit(actor, env, held is not None)
     notes = [] if has_learned_there else [_assumptions(name, setup, given, normaliser)]
-    if held is not None and setup.world.scenario in (held.core.suite or {}).values():
-        notes.append(f"{name} trained on this scenario")
     return PolicySpec(
         setup,
         partial(_Predicting, actor, normaliser),
         user_env=None if given is None or given.is_bare else given,
         notes=tuple(notes),
-        steps=getattr(model, "num_timesteps", None),
+        provenance=provenance,
     )
+
+
+def _provenance(name: str, model: Any, task: str, held: UserEnv | None) -> Provenance:
+    """From the env in which it last learned; or else from its record, which may be missing."""
+    if held is not None and _last_observations(model) is not None:
+        worlds = list((held.core.worlds or {"": held.core.world}).values())
+        found = Provenance.of_worlds(name, task, worlds, held.core.suite is not None)
+    else:
+        record = getattr(model.action_space, "tilemcast", {})
+        scenarios = [json.loads(text) for text in record.get("scenarios", ())]
+        is_suite = record.get("max_viewers") is not None
+        found = Provenance(name, task, scenarios, is_suite, record.get("plugins", {}))
+    settings = {key: getattr(model, key, None) for key in _SETTINGS}
+    # A schedule is a function, and no two of those are equal.
+    settings = {key: value for key, value in settings.items() if not callable(value)}
+    settings["algo"] = type(model).__name__
+    seed, steps = getattr(model, "seed", None), getattr(model, "num_timesteps", None)
+    return replace(found, seed=seed, steps=steps, settings=settings)
+
+
+def _crowd_advice(provenance: Provenance, setup: Setup) -> str:
+    """Words for a model that cannot take the number of viewers, or "" if that is its own."""
+    now = setup.world.scenario.viewers
+    was = max((fields["viewers"] for fields in provenance.scenarios), default=now)
+    if provenance.is_suite or was == now:
+        return ""
+    return _FIXED_CROWD.format(name=provenance.name, was=was, now=now)
 
 
 class _Predicting:

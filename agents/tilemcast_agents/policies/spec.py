@@ -10,6 +10,7 @@ from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.playing.rollouts import Policy, play, play_copies
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.playing.user_env import UserEnv
+from tilemcast_agents.policies.provenance import Provenance
 from tilemcast_env.toolkit import IdleEnvError, World
 
 
@@ -25,7 +26,7 @@ class PolicySpec:
     reads_observations: False if it acts the same whatever it is shown.
     user_env: the env that it must play, in place of a plain one.
     notes: what a reader of its score must know.
-    steps: the env steps of its training, if those are known.
+    provenance: what is known of its training.
     """
 
     setup: Setup
@@ -37,7 +38,7 @@ class PolicySpec:
     reads_observations: bool = True
     user_env: UserEnv | None = None
     notes: tuple[str, ...] = ()
-    steps: int | None = None
+    provenance: Provenance | None = None
 
     @cached_property
     def parameters(self) -> dict[str, float]:

@@ -1,7 +1,5 @@
 """A saved run as a policy."""
 
-import warnings
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,10 +7,11 @@ from pathlib import Path
 from tilemcast_agents.playing.rollouts import Policy
 from tilemcast_agents.playing.setup import CoreEnv, Setup
 from tilemcast_agents.policies.acting import NETWORK_TYPES, SuitePolicy, TrainedPolicy, make_actor
+from tilemcast_agents.policies.provenance import Provenance
 from tilemcast_agents.policies.spec import PolicySpec
 from tilemcast_agents.runs import Run, RunRecord, load_run
 from tilemcast_env import Scenario, load_scenario
-from tilemcast_env.toolkit import TASKS, World, make_world, unread_fields
+from tilemcast_env.toolkit import TASKS
 
 SHIPPED = ("pretrained", "generalist")
 """The names of the agents that ship with each task."""
@@ -33,11 +32,11 @@ def run_spec(name: str, run: Run, setup: Setup) -> PolicySpec:
         make_actor(run, setup.world.scenario)
     except ValueError as error:
         raise ValueError(f"{name} is damaged: {error}") from None
-    _warn_if_not_held_out(name, record, setup.world)
     return PolicySpec(
         replace(setup, action=record.action, action_scale=record.action_scale),
         partial(_bound, name, run),
-        notes=(*_scenario_notes(name, record, setup.world), *_folder_notes(name, run)),
+        notes=_folder_notes(name, run),
+        provenance=Provenance.of_run(name, record),
     )
 
 
@@ -94,73 +93,3 @@ def must_serve(
             was, now = len(was), len(now)
         if was != now:
             raise ValueError(f"{name} was trained {trained}, and the scenario has {now}")
-
-
-def _warn_if_not_held_out(name: str, record: RunRecord, world: World) -> None:
-    scenarios = (record.scenario, *(record.suite or {}).values())
-    present = {k: v for k, v in world.fingerprints().items() if any(s.get(k) for s in scenarios)}
-    seen = _trained_fingerprints(record) if present else {}
-    for field, fingerprints in present.items():
-        if seen is None:
-            problem = f"trained on {field} that are gone, so its score may not be held out"
-        elif shared := len(set(fingerprints) & set(seen.get(field, ()))):
-            problem = (
-                f"trained on {shared} of the {len(fingerprints)} recordings in these {field}, so "
-                "it has seen them: its score is not held out"
-            )
-        else:
-            continue
-        warnings.warn(f"{name} {problem}", stacklevel=2)
-
-
-def _trained_fingerprints(record: RunRecord) -> dict[str, list[str]] | None:
-    """A run of the first release holds none, so its traces are read again if they are there."""
-    if record.fingerprints is None:
-        with suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
-            return make_world(record.scenario).fingerprints()
-    return record.fingerprints
-
-
-def was_trained_on(record: RunRecord, world: World) -> bool:
-    """Whether this is its scenario or one of its suite, in all that its task reads."""
-    scenarios = record.suite_fields().values() or [record.scenario]
-    return any(not _differences(record, load_scenario(fields), world) for fields in scenarios)
-
-
-def _scenario_notes(name: str, record: RunRecord, world: World) -> tuple[str, ...]:
-    if record.suite:
-        return (f"{name} trained on this scenario",) if was_trained_on(record, world) else ()
-    differences = _differences(record, load_scenario(record.scenario), world)
-    if not differences:
-        return ()
-    note = f"{name} is scored on another scenario than it trained on: {'; '.join(differences)}"
-    advice = ". The agent generalist is trained for many scenarios" if name == "pretrained" else ""
-    return (note + advice,)
-
-
-def _differences(record: RunRecord, trained_on: Scenario, world: World) -> list[str]:
-    ignored, differences = set(unread_fields(record.task)), []
-    # Traces are the same if their content is, wherever they lie.
-    for field, present in world.fingerprints().items():
-        seen = (record.fingerprints or {}).get(field)
-        if seen and getattr(trained_on, field):
-            if set(present) <= set(seen) if record.suite else present == seen:
-                ignored.add(field)
-            elif getattr(trained_on, field) == getattr(world.scenario, field):
-                differences.append(f"{field} holds other recordings")
-    differences += [
-        _difference(field, getattr(trained_on, field), getattr(world.scenario, field))
-        for field in Scenario.model_fields
-        if field not in ignored and getattr(trained_on, field) != getattr(world.scenario, field)
-    ]
-    return differences + [
-        _difference(keyword, record.plugins.get(keyword), world.plugins.get(keyword))
-        for keyword in record.plugins | world.plugins
-        if record.plugins.get(keyword) != world.plugins.get(keyword)
-    ]
-
-
-def _difference(field: str, was: object, now: object) -> str:
-    if hasattr(now, "model_dump") or isinstance(now, tuple):
-        return f"{field} differs"
-    return f"{field} is {now}, not {was}"

@@ -84,7 +84,8 @@ def _scored(cell: SweepCell, policy: Any, setup: Setup) -> dict[str, Any]:
     given = None
     if isinstance(cell.job, OwnJob):
         setup, given = cell.job.place_for(policy, setup)
-    evaluator = Evaluator(setup, evaluation_seeds(cell.evaluation_seed, cell.episodes), given)
+    seeds = evaluation_seeds(cell.evaluation_seed, cell.episodes)
+    evaluator = Evaluator(setup, seeds, given, is_in_suite=cell.suite is not None)
     own = {} if policy is None else {cell.entry: policy}
     measures = {name: code.load() for name, code in cell.measures.items()}
     comparison = Comparison(evaluator, own, measures=measures, has_references=not own)
