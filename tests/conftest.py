@@ -1,6 +1,7 @@
 import os
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -41,3 +42,11 @@ def cli(monkeypatch, capsys, tmp_path):
         return printed
 
     return run
+
+
+@pytest.fixture
+def threads_for_processes(monkeypatch):
+    """A sweep's cells run in this process, which is quicker."""
+    from tilemcast_agents.sweeps import executors
+
+    monkeypatch.setattr(executors, "_ProcessPerCall", ThreadPoolExecutor)
