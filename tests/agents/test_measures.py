@@ -143,9 +143,9 @@ def test_measures_reach_tables_curves_and_sweeps(cli, tmp_path, monkeypatch):
 def test_a_table_judges_the_tail_of_what_it_shows_and_says_what_intervals_are_over(tmp_path):
     measures = {"skewed": lambda episode: episode["energy_j"].max() ** 6, "flat": lambda _: 1.0}
     seeds = [lambda seen, k=k: -k * seen[2:-2:4] for k in (0.1, 0.3)]
-    report = benchmark({"l": seeds}, scenario=SMALL, episodes=10, measures=measures)
+    report = benchmark({"l": seeds}, scenario=SMALL, episodes=30, measures=measures)
     oracle, file = report["policies"]["oracle"], tmp_path / "table.tex"
-    assert 25 * stats.skew(oracle["by_episode"]) ** 2 > 10
+    assert 25 * stats.skew(oracle["by_episode"]) ** 2 > 30
     assert report["policies"]["first_order"]["heavy_tailed"]
     for y, row, is_marked in [
         ("score", "oracle", False),

@@ -22,10 +22,16 @@ def stored_json(name):
 
 
 def assert_still_holds(new, old):
-    """`new` may have more keys, and its numbers may differ by a network's rounding."""
+    """`new` may have more keys, and its numbers may differ by a network's rounding.
+
+    The samples have 3 or 4 episodes, so every interval but an exact one must be marked.
+    """
     if isinstance(old, dict):
         for key in old:
-            assert_still_holds(new[key], old[key])
+            if key != "heavy_tailed":
+                assert_still_holds(new[key], old[key])
+            elif old["score_ci95"] not in ([0, 0], [1, 1]):
+                assert new[key] is (old["score_ci95"] is not None)
     elif isinstance(old, float | list):
         assert new == pytest.approx(old, rel=1e-6, abs=1e-12)
     else:

@@ -192,7 +192,8 @@ class Evaluator:
         bounds = self.profile.causal_ceiling(self.setup.world, self.seeds)
         if bounds is None:
             return None, []
-        row = self._scores(bounds) | {self.profile.measure.key: float(bounds.mean())}
+        row = self._scores(bounds)
+        row[self.profile.measure.key] = float(bounds.mean())
         low, high = row["score_ci95"] or (-np.inf, np.inf)
         if row["score"] is None or high - low <= _WIDEST_CEILING:
             return row, []

@@ -192,6 +192,8 @@ def _is_heavy_tailed(report: Report, row: Row, y: str, own: str | None) -> bool:
     if y == "score" or "seeds" in row or not is_known:
         return bool(row.get("heavy_tailed"))
     values = np.array(row["by_episode"])
+    if y == "ratio" and row is oracle:
+        return False
     if y == "ratio" and ratio is not None and oracle.get("by_episode"):
         return statistics.has_heavy_tail(values - ratio * np.array(oracle["by_episode"]), values)
     return statistics.has_heavy_tail(values)
