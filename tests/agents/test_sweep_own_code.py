@@ -5,9 +5,12 @@ import json
 import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
+import gymnasium as gym
 import pytest
 
+from support import ENERGY, needs_agents
 from tilemcast_agents import benchmark
 from tilemcast_agents.sweeps import executors, plan, runner
 
@@ -175,3 +178,62 @@ def test_a_learner_starts_processes_here_and_with_the_named_setting_on_dask(cli,
         cli(*sweep, "dask", "--scheduler", cluster.scheduler_address)
     assert rows(tmp_path / "dask")["mine:train"]["score"] == score_of(-0.2)
     assert rows(tmp_path / "local")["mine:train"]["score"] == score_of(-0.2)
+
+
+WRAPPED = """
+import gymnasium as gym
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import DummyVecEnv
+
+models = []
+
+def wrap(env):
+    return gym.wrappers.FrameStackObservation(env, 2)
+
+def train(env, seed, copies):
+    envs = DummyVecEnv([lambda: wrap(gym.make(env.spec))] * copies) if copies > 1 else wrap(env)
+    models.append(PPO("MlpPolicy", envs, n_steps=16, batch_size=16, n_epochs=1, seed=seed))
+    return models[-1].learn(16)
+"""
+
+
+def wrapped_learners_cell(folder, train_on, crowds, copies=1):
+    (folder / "mine" / "__init__.py").write_text(WRAPPED)
+    for name, counts in {"seen": (2, 3), "scored": crowds}.items():
+        tables = (
+            f"[scenarios.s{k}]\nviewers = {n}\nchannel.radius_m = {10 * len(name) + k}\n"
+            for k, n in enumerate(counts)
+        )
+        (folder / f"{name}.toml").write_text('base = "cell"\nframes = 5\n' + "".join(tables))
+    (folder / "sweep.toml").write_text(
+        f'{LEARNER}\nsuites = ["scored.toml"]\ntrain_on = ["{train_on}"]\nepisodes = 3\n'
+        f'settings."mine:train".copies = {copies}'
+    )
+    return plan.plan_sweep(folder / "sweep.toml")[1]
+
+
+@needs_agents
+@pytest.mark.parametrize(
+    ("train_on", "crowds", "copies"),
+    [("seen.toml", (2, 4), 1), ("seen.toml", (2, 4), 2), ("small.toml", (3, 3), 1)],
+)
+def test_a_learners_wrappers_are_scored_on_another_suite(tmp_path, train_on, crowds, copies):
+    cell = wrapped_learners_cell(tmp_path, train_on, crowds, copies)
+    reports = runner.work_on(cell)[0]["reports"]
+    mine = sys.modules["mine"]
+    assert list(reports) == ["s0", "s1"]
+    for name, report in reports.items():
+        options = replace(cell.job.setup, world=cell.suite[name].world).options()
+        env = mine.wrap(gym.make(ENERGY, **options))
+        rule = {"rule": lambda seen: mine.models[-1].predict(seen, deterministic=True)[0]}
+        result = benchmark(rule, scenario=env, episodes=3)  # a padded env is a suite of one
+        [by_hand] = [one["policies"]["rule"] for one in result.get("reports", {0: result}).values()]
+        assert report["policies"]["mine:train"]["by_episode"] == pytest.approx(
+            by_hand["by_episode"], rel=1e-5, abs=0
+        )
+
+
+@needs_agents
+def test_wrappers_of_one_crowd_are_told_to_train_on_a_suite(tmp_path):
+    with pytest.raises(ValueError, match=r"made for 3 viewers, .* List a suite in train_on"):
+        runner.work_on(wrapped_learners_cell(tmp_path, "small.toml", (2, 4)))

@@ -105,7 +105,7 @@ class OwnJob:
 
     def place_for(self, policy: Any, scored: Setup) -> tuple[Setup, UserEnv | None]:
         """A function plays envs like the one that it was given. A model brings its own settings,
-        and plays its own env if that has wrappers that it needs."""
+        and any wrappers that it needs: in its own env, or else around the scored one."""
         if not is_from_sb3(policy):
             return replace(self.setup, world=scored.world), None
         held = held_env(policy)
@@ -117,4 +117,13 @@ class OwnJob:
         )
         if name is not None and is_plumbing(held.env):  # a single env can be kept to one scenario
             return scored, UserEnv(inner_layers(held.env)[0], name)
-        return scored, held
+        if not held.mixes_scenarios and scored.has_frames_of(held.setup):
+            return scored, held
+        was, now = held.setup.world.scenario.viewers, scored.world.scenario.viewers
+        if held.setup.max_viewers is None and was != now:
+            raise ValueError(
+                f"the wrappers of {self.code.name} were made for {was} viewers, and cannot play "
+                f"{now}. List a suite in train_on, since its env is padded to every crowd"
+            )
+        moved = replace(held.setup, world=scored.world)
+        return moved, held.around(moved)
