@@ -1,12 +1,23 @@
 """Each example runs against the real library. `make test-interop` runs the heavy ones."""
 
+import multiprocessing
 import os
 import re
 import subprocess
 
+import numpy as np
 import pytest
 
-from support import ROOT, needs_agents, run_python, write_nasrabadi_set
+import tilemcast_env as tm
+from support import (
+    DELAYED,
+    ENERGY,
+    MULTI_QUALITY,
+    ROOT,
+    needs_agents,
+    run_python,
+    write_nasrabadi_set,
+)
 
 EXAMPLES = ROOT / "examples"
 interop = pytest.mark.interop
@@ -100,8 +111,53 @@ def test_record_video(tmp_path):
 
 
 @interop
-def test_rllib(tmp_path):
-    command = [os.environ["RLLIB_PYTHON"], EXAMPLES / "rllib_runner.py"]
+def test_supersuit(tmp_path):
+    printed = run_example("supersuit_ppo.py", 6000, cwd=tmp_path)
+    before, after = map(float, re.findall(r"trained: return (\S+),", printed))
+    assert after > before + 0.05
+    assert figure(r"(\S+) mJ", printed) > 1
+
+
+@interop
+@pytest.mark.parametrize("env_id", [ENERGY, MULTI_QUALITY, DELAYED])
+@pytest.mark.parametrize("is_suite", [False, True])
+@pytest.mark.parametrize("processes", [1, 2])
+def test_supersuits_copies_differ_and_keep_the_last_info(env_id, is_suite, processes):
+    import supersuit
+
+    if processes > 1 and multiprocessing.get_start_method() != "fork":
+        pytest.skip("SuperSuit's workers need fork")
+    three, two = ({"base": "cell", "viewers": viewers} for viewers in (3, 2))
+    options = {"suite": [three, two], "keep_absent": True} if is_suite else {"scenario": three}
+    env = tm.parallel_env(env_id, **options, **({} if env_id == MULTI_QUALITY else {"frames": 1}))
+    env.reset(seed=1)
+    envs = supersuit.pettingzoo_env_to_vec_env_v1(env)
+    envs = supersuit.concat_vec_envs_v1(envs, 4, processes, base_class="stable_baselines3")
+    starts = [envs.reset()]
+    for _ in range(3):
+        observations, _, dones, infos = envs.step(np.zeros((12, *envs.action_space.shape), int))
+        assert dones.all()
+        assert all(info["energy_j"] == 0 < info["final_energy_j"] for info in infos)
+        starts.append(observations)
+    envs.close()
+    assert len({episode.tobytes() for episode in np.reshape(starts, (16, -1))}) == 16
+
+
+@interop
+def test_torchrl_agents(tmp_path):
+    assert run_example("torchrl_agents.py", cwd=tmp_path).count("40 steps, crowds of [2, 4]") == 3
+
+
+@interop
+@pytest.mark.parametrize(
+    ("name", "pattern"),
+    [
+        ("rllib_runner.py", "3 episodes"),
+        ("rllib_agents.py", r"8 episodes in 2 scenarios, loss -?\d"),
+    ],
+)
+def test_rllib(tmp_path, name, pattern):
+    command = [os.environ["RLLIB_PYTHON"], EXAMPLES / name]
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=600)
     assert done.returncode == 0, done.stderr[-4000:]
-    assert done.stdout.count("3 episodes") == 3
+    assert len(re.findall(pattern, done.stdout)) == 3

@@ -1,8 +1,10 @@
 """One agent for each viewer, against PettingZoo's own checks and the Gymnasium env."""
 
+import copy
 import pickle
 import sys
 import warnings
+from collections import Counter
 from functools import partial
 
 import gymnasium as gym
@@ -37,8 +39,28 @@ plain_and_suite = pytest.mark.parametrize(
 )
 
 
+def pickled(env):
+    return pickle.loads(pickle.dumps(env))
+
+
+def finish(env):
+    """What each step of the rest of the episode returns, under fixed actions."""
+    steps, shape = [], env.action_space("viewer_0").shape
+    while env.agents:
+        steps.append(env.step({agent: np.ones(shape, int) for agent in env.agents}))
+    return steps
+
+
+def next_episodes(env, count=3):
+    return [env.reset()[0]["viewer_0"].tobytes() for _ in range(count)]
+
+
 @every_task
-@plain_and_suite
+@pytest.mark.parametrize(
+    "source",
+    [{"scenario": SMALL}, {"suite": MIXED_SUITE}, {"suite": MIXED_SUITE, "keep_absent": True}],
+    ids=["plain", "suite", "kept"],
+)
 def test_pettingzoos_own_checks(env_id, source):
     from pettingzoo.utils import parallel_to_aec
 
@@ -46,7 +68,7 @@ def test_pettingzoos_own_checks(env_id, source):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.filterwarnings("ignore", r"reset\(\) ignores the unknown option 'options'")
-        if "suite" in source:  # an absent viewer never ends
+        if list(source) == ["suite"]:  # an absent viewer never ends
             warnings.filterwarnings("ignore", "No agents present but not all possible_agents")
         pettingzoo_test.parallel_api_test(make())
         pettingzoo_test.parallel_seed_test(make)
@@ -63,7 +85,7 @@ def test_it_plays_as_the_gymnasium_env_does(env_id, source, by_viewer):
     layout = whole.observation_layout
     whole.action_space.seed(0)
 
-    def check(observations, infos, observation, info):
+    def check(observations, infos, observation, info, has_ended=False):
         seen = layout.split(observation)
         assert list(observations) == list(infos) == agents
         assert env.state() in env.state_space
@@ -75,6 +97,7 @@ def test_it_plays_as_the_gymnasium_env_does(env_id, source, by_viewer):
             expected = {key: value for key, value in info.items() if np.ndim(value) == 0}
             if by_viewer:
                 expected |= {key: info[key][k].item() for key in info if key.startswith("viewer")}
+            expected |= {f"final_{key}": value * has_ended for key, value in expected.items()}
             if env_id == MULTI_QUALITY:
                 expected["action_mask"] = info["action_mask"][6 * k : 6 * k + 6]
                 assert expected["action_mask"][
@@ -87,17 +110,123 @@ def test_it_plays_as_the_gymnasium_env_does(env_id, source, by_viewer):
         agents = [f"viewer_{k}" for k in range(whole.scenario.viewers)]
         check(*start)
         while env.agents:
-            env, action = pickle.loads(pickle.dumps(env)), whole.action_space.sample()
+            env, action = pickled(env), whole.action_space.sample()
             parts = action if action.dtype.kind == "i" else np.split(action, layout.viewers)
             actions = dict(reversed(list(zip(env.possible_agents, parts, strict=True))))
             assert all(part in env.action_space(agent) for agent, part in actions.items())
             observations, rewards, terminated, truncated, infos = env.step(actions)
             observation, reward, *flags, info = whole.step(action)
-            check(observations, infos, observation, info)
+            check(observations, infos, observation, info, any(flags))
             each = info["viewer_reward"] if own_rewards else [reward] * layout.viewers
             assert rewards == dict(zip(agents, each, strict=False))
             assert [terminated, truncated] == [dict.fromkeys(agents, flag) for flag in flags]
         assert any(flags)
+
+
+@every_task
+@plain_and_suite
+@pytest.mark.parametrize("copy_of", [pickled, copy.deepcopy])
+def test_copies_finish_the_episode_alike_and_then_play_their_own(env_id, source, copy_of):
+    def play(seed, copies):
+        env = tm.parallel_env(env_id, **source)
+        env.reset(seed=seed)
+        envs = [env, *(copy_of(env) for _ in range(copies))]
+        envs += map(copy_of, envs[1:])
+        first, *others = map(finish, envs)
+        assert all(data_equivalence(steps, first, exact=True) for steps in others)
+        if "suite" in source:  # `paper` has so few frames that two episodes may begin alike
+            starts = (env.reset(options={"scenario": "crowd"})[0] for env in envs)
+            return [observations["viewer_0"].tobytes() for observations in starts]
+        return [episode for env in envs for episode in next_episodes(env)]
+
+    episodes, alone = play(1, 3), play(1, 0)
+    assert len({*episodes, *play(2, 3)}) == 2 * len(episodes)
+    assert episodes == play(1, 3)
+    assert episodes[: len(alone)] == alone
+
+
+@pytest.mark.parametrize("seed", [None, 1])
+def test_one_pickle_gives_distinct_copies_here_and_in_other_processes(seed, tmp_path):
+    env = tm.parallel_env(ENERGY, scenario=SMALL)
+    env.reset(seed=seed)
+    (tmp_path / "env").write_bytes(saved := pickle.dumps(env))
+    code = "import pickle; print(pickle.load(open('env', 'rb')).reset()[0]['viewer_0'].tolist())"
+    starts = [run_python("-c", code, cwd=tmp_path).stdout.strip() for _ in range(2)]
+    starts += [str(pickle.loads(saved).reset()[0]["viewer_0"].tolist()) for _ in range(2)]
+    assert len(set(starts)) == 4
+
+
+def test_forked_workers_make_distinct_copies(monkeypatch):
+    """Each inherits the env and the count of its copies, and differs only in its process id."""
+    from tilemcast_env.envs import seeding
+
+    env, episodes = tm.parallel_env(ENERGY, scenario=SMALL), set()
+    env.reset(seed=1)
+    for process_id in (-1, -2):
+        monkeypatch.setattr(seeding, "_COPIES_MADE", Counter(), raising=False)
+        monkeypatch.setattr("os.getpid", lambda process_id=process_id: process_id)
+        episodes.update(next_episodes(pickled(env)))
+    assert len(episodes) == 6
+
+
+def test_a_seed_given_to_a_copy_holds():
+    env = tm.parallel_env(DELAYED, scenario=SMALL)
+    env.reset(seed=1)
+    other = pickled(env)
+    assert data_equivalence(other.reset(seed=5), env.reset(seed=5), exact=True)
+    assert next_episodes(other) == next_episodes(env)
+
+
+@every_task
+@plain_and_suite
+def test_the_last_info_survives_under_the_next_resets(env_id, source):
+    env = tm.parallel_env(env_id, by_viewer=True, **source)
+    _, first = env.reset(seed=0)
+    for _ in range(3):
+        last, (_, start) = finish(env)[-1][-1], env.reset()
+        assert last["viewer_0"]["energy_j"] > 0
+        for agent in last.keys() & start.keys():
+            merged = last[agent] | start[agent]
+            assert list(last[agent]) == list(start[agent]) == list(first["viewer_0"])
+            for key in last[agent]:
+                if key != "action_mask" and not key.startswith("final_"):
+                    assert merged[f"final_{key}"] == last[agent][key]
+    assert env.reset()[1]["viewer_0"]["final_energy_j"] == 0  # no episode ended before this one
+    finish(env)
+    assert data_equivalence(env.reset(seed=0)[1], first, exact=True)
+
+
+@every_task
+@pytest.mark.parametrize("own_rewards", [False, True])
+def test_absent_viewers_can_stay_as_idle_agents(env_id, own_rewards):
+    options = {"suite": MIXED_SUITE, "max_viewers": 6, "by_viewer": True}
+    options["own_rewards"] = own_rewards and env_id != ENERGY
+    kept = tm.parallel_env(env_id, keep_absent=True, **options)
+    plain = tm.parallel_env(env_id, **options)
+    features = len(kept.gym_env.observation_layout.viewer_features)
+    shape = kept.action_space("viewer_0").shape
+    for seed in range(3):
+        results = kept.reset(seed=seed), plain.reset(seed=seed)
+        present, absent = plain.agents, kept.possible_agents[len(plain.agents) :]
+        while True:
+            for ours, theirs in zip(*results, strict=True):
+                assert list(ours) == kept.possible_agents
+                assert data_equivalence({agent: ours[agent] for agent in present}, theirs, True)
+            observations, *middle, infos = results[0]
+            for agent in absent:
+                assert observations[agent] in kept.observation_space(agent)
+                assert not observations[agent][:features].any()
+                assert infos[agent]["viewer_rate_bps"] == 0
+                if middle:
+                    rewards, terminated, truncated = middle
+                    assert rewards[agent] == 0
+                    assert (terminated[agent] or truncated[agent]) == (not plain.agents)
+            if not plain.agents:
+                break
+            assert kept.agents == kept.possible_agents
+            actions = {agent: np.ones(shape, int) for agent in present}
+            results = kept.step(actions | {absent[0]: np.nan}), plain.step(actions)
+        assert kept.agents == []
 
 
 def test_agents_sample_apart():
@@ -149,6 +278,7 @@ def test_the_manuals_team_scores_as_in_a_plain_loop(env_id, shared, source, monk
         (MULTI_QUALITY, {"action": "turn"}, "no entry for each viewer.* Use action='levels'"),
         (ENERGY, {"own_rewards": True}, "the team's alone"),
         (DELAYED, {"own_rewards": "no"}, "own_rewards must be True or False"),
+        (DELAYED, {"keep_absent": "no"}, "keep_absent must be True or False"),
         (DELAYED, {"viewer": 3}, "Did you mean 'viewers'"),
         ("CartPole-v1", {}, "unknown id 'CartPole-v1'"),
     ],

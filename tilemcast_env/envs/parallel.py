@@ -1,7 +1,7 @@
 """A single env as PettingZoo's, with an agent for each viewer. It only splits and joins."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
 from tilemcast_env import checks
+from tilemcast_env.envs.seeding import CopyStreams
 from tilemcast_env.envs.single import SingleEnv
 from tilemcast_env.kernels.arrays import Floats32
 
@@ -19,9 +20,13 @@ _ByAgent = dict[str, Any]
 class ViewersEnv(ParallelEnv[str, Floats32, Any]):
     """What `parallel_env` makes. `gym_env` is the env beneath, with its oracle and `state`."""
 
-    def __init__(self, env: SingleEnv[Any], own_rewards: bool, hidden_keys: tuple[str, ...]):
+    def __init__(
+        self, env: SingleEnv[Any], own_rewards: bool, hidden_keys: Sequence[str], keep_absent: bool
+    ) -> None:
         """`hidden_keys` are those of the env's `info` that no agent's holds."""
         self.gym_env, self._own_rewards, self._hidden_keys = env, own_rewards, hidden_keys
+        self._keep_absent, self._copies = checks.flag("keep_absent", keep_absent), CopyStreams(None)
+        self._final_infos: _ByAgent = {}
         self.metadata = env.metadata | {"name": f"tilemcast_{env.task_name}_v0"}
         self.render_mode, self.state_space = env.render_mode, env.observation_space
         viewers = env.observation_layout.viewers
@@ -49,21 +54,24 @@ class ViewersEnv(ParallelEnv[str, Floats32, Any]):
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[_ByAgent, _ByAgent]:
         observation, info = self.gym_env.reset(seed=seed, options=options)
-        self.agents = self.possible_agents[: self.gym_env.scenario.viewers]
-        return self._observe(observation), self._infos(info)
+        self.agents = list(self.possible_agents if self._keep_absent else self._present)
+        if seed is not None:
+            self._copies, self._final_infos = CopyStreams(int(seed)), {}
+        infos, self._final_infos = self._with_finals(self._infos(info)), {}
+        return self._observe(observation), infos
 
     def step(self, actions: _ByAgent) -> tuple[_ByAgent, _ByAgent, _ByAgent, _ByAgent, _ByAgent]:
         if not self.agents:
             raise ResetNeeded("the episode has ended or not begun: call reset()")
         observation, reward, terminated, truncated, info = self.gym_env.step(self._joined(actions))
-        rewards = dict.fromkeys(self.agents, reward)
+        rewards = dict.fromkeys(self.agents, 0.0) | dict.fromkeys(self._present, reward)
         if self._own_rewards:
             rewards = dict(zip(self.agents, info["viewer_reward"].tolist(), strict=False))
         flags = dict.fromkeys(self.agents, terminated), dict.fromkeys(self.agents, truncated)
-        result = self._observe(observation), rewards, *flags, self._infos(info)
+        observations, infos = self._observe(observation), self._infos(info)
         if terminated or truncated:
-            self.agents = []
-        return result
+            self.agents, self._final_infos = [], dict(infos)
+        return observations, rewards, *flags, self._with_finals(infos)
 
     def state(self) -> Floats32:
         """The Gymnasium env's observation. It tells no more than all agents' together."""
@@ -76,6 +84,15 @@ class ViewersEnv(ParallelEnv[str, Floats32, Any]):
 
     def close(self) -> None:
         self.gym_env.close()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy's later episodes are its own, as SuperSuit makes a batch by copying one env."""
+        vars(self).update(state)
+        self.gym_env.np_random = self._copies.next()
+
+    @property
+    def _present(self) -> list[str]:
+        return self.possible_agents[: self.gym_env.scenario.viewers]
 
     def _split(self, observation: np.ndarray) -> Floats32:
         """(viewers, size): each one's own features, and then the frame's."""
@@ -101,6 +118,18 @@ class ViewersEnv(ParallelEnv[str, Floats32, Any]):
             for viewer, agent in enumerate(self.agents)
         }
 
+    def _with_finals(self, infos: _ByAgent) -> _ByAgent:
+        """Adds each number of the episode that has just ended, or else 0, as `final_KEY`.
+
+        SuperSuit lays the next reset's info over the last step's, so that reset repeats them.
+        TorchRL takes only numbers and arrays, under the keys of the first reset.
+        """
+        for agent, info in infos.items():
+            ended = self._final_infos.get(agent, {})
+            keys = (key for key in info if key != "action_mask")
+            infos[agent] = info | {f"final_{k}": ended.get(k, type(info[k])(0)) for k in keys}
+        return infos
+
     def _joined(self, actions: object) -> np.ndarray:
         """As in a suite's env, an absent viewer's action is not read."""
         if not isinstance(actions, Mapping):
@@ -109,7 +138,7 @@ class ViewersEnv(ParallelEnv[str, Floats32, Any]):
             checks.one_of("agent", stranger, self.possible_agents)
         shape = self.action_spaces[self.agents[0]].shape or ()
         joint = np.zeros((self.max_num_agents, *shape))
-        for viewer, agent in enumerate(self.agents):
+        for viewer, agent in enumerate(self._present):
             if agent not in actions:
                 raise ValueError(f"every agent acts in every step, but {agent} has no action")
             action = checks.real_array(f"the action of {agent}", actions[agent])

@@ -1,11 +1,18 @@
 """From an env's seed to the keys of its episodes."""
 
+import os
+from collections import Counter
+from uuid import UUID, uuid4
+
 import numpy as np
 
 from tilemcast_env import checks
 from tilemcast_env.kernels.arrays import Ints, Words
 from tilemcast_env.kernels.compiled import kernel
 from tilemcast_env.scenarios.draws import random_bits
+
+_THIS_IMPORT = uuid4()
+_COPIES_MADE: Counter[UUID] = Counter()
 
 
 def seed_word(seed: object) -> int:
@@ -29,6 +36,23 @@ class EpisodeKeys:
 
     def next(self, envs: Ints) -> Words:
         return _next_keys(envs, self._seed_words, self._episodes)
+
+
+class CopyStreams:
+    """A random stream for each copy of an env, and of its copies, since one seeding.
+
+    They follow from the seed and the order of copying. Another process cannot know that order, so
+    there they are unseeded.
+    """
+
+    def __init__(self, seed: int | None) -> None:
+        self._seed, self._family, self._process = seed, uuid4(), (_THIS_IMPORT, os.getpid())
+
+    def next(self) -> np.random.Generator:
+        if self._seed is None or self._process != (_THIS_IMPORT, os.getpid()):
+            return np.random.default_rng()
+        _COPIES_MADE[self._family] += 1
+        return np.random.default_rng([self._seed, _COPIES_MADE[self._family]])
 
 
 def first_keys(seed_words: Words) -> Words:

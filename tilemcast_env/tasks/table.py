@@ -54,7 +54,12 @@ def unread_keywords(
 
 
 def parallel_env(
-    env_id: str, *, own_rewards: bool = False, by_viewer: bool = False, **arguments: Any
+    env_id: str,
+    *,
+    own_rewards: bool = False,
+    by_viewer: bool = False,
+    keep_absent: bool = False,
+    **arguments: Any,
 ) -> "ViewersEnv":
     """A PettingZoo `ParallelEnv` with an agent for each viewer. It needs the `multi-agent` extra.
 
@@ -64,7 +69,9 @@ def parallel_env(
         env_id: that of Energy, MultiQuality or Delayed.
         own_rewards: give each agent its own term of the reward, in place of the team's whole.
         by_viewer: add each agent's own outcomes to its info.
-        **arguments: as for `gym.make`. In a suite, an episode's agents are its present viewers.
+        keep_absent: in a suite, keep the absent viewers among the agents, with a reward of 0.
+            SuperSuit, TorchRL and RLlib need that.
+        **arguments: as for `gym.make`.
     """
     specs = {spec.env_id: spec for spec in TASKS.values()}
     name = env_id.removeprefix("tilemcast_env:") if isinstance(env_id, str) else env_id
@@ -90,7 +97,7 @@ def parallel_env(
 
     hidden_keys = () if checks.flag("by_viewer", by_viewer) else spec.rules.viewer_keys
     env = spec.single(by_viewer=by_viewer or own_rewards, **arguments)
-    return ViewersEnv(env, own_rewards, hidden_keys)
+    return ViewersEnv(env, own_rewards, hidden_keys, keep_absent)
 
 
 def register() -> None:
