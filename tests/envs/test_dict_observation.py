@@ -4,6 +4,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
+from gymnasium.wrappers.vector import DictInfoToList
 
 import tilemcast_env as tm
 from support import DELAYED, ENERGY, ENV_IDS
@@ -59,6 +60,19 @@ def test_the_vector_wrapper_equals_single_ones(mode, overlaps):
     for _ in range(2 if mode is AutoresetMode.DISABLED else 5):
         actions = np.zeros((3, 3))
         assert data_equivalence(native.step(actions), singles.step(actions), exact=True)
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_infos_may_become_a_list_beneath_or_above(mode):
+    def make():
+        return gym.make_vec(ENERGY, 3, autoreset_mode=mode, frames=2)
+
+    beneath = tm.VectorDictObservation(DictInfoToList(make()), overlaps=True)
+    above = DictInfoToList(tm.VectorDictObservation(make(), overlaps=True))
+    assert data_equivalence(beneath.reset(seed=0), above.reset(seed=0), exact=True)
+    for _ in range(5):
+        actions = np.zeros((3, 3))
+        assert data_equivalence(beneath.step(actions), above.step(actions), exact=True)
 
 
 def test_what_it_would_misread_is_refused():

@@ -1,11 +1,13 @@
 import json
+import warnings
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 import tilemcast_env as tm
-from support import ENERGY
+from support import BUDGET, ENERGY
 
 TOML = '# Zelle, größer\nbase = "cell"\nviewers = 5\n[channel]\nradius_m = 80\n'
 
@@ -44,12 +46,36 @@ def test_paths_in_a_file_are_relative_to_it(tmp_path):
         ('head_traces = "data\\traces"', "single quotes"),
         ("\n", "s.toml: the file is empty"),
         ('base = "cel"', "Did you mean 'cell'"),
+        ("[channel]\nradius_m = 30", "s.toml: .*unknown field 'radius_m'.*base = \"cell\""),
+        ("[views]\nyaw_spread_deg = 30", "unknown field 'yaw_spread_deg'.*base = \"cell\""),
+        ('base = "cell"\n[channel]\ngains = [1e-6]', "unknown field 'gains'.*give its kind"),
+        ('[channel]\nbase = "cell"', "unknown field 'base'.*above all tables"),
+        pytest.param("viewers = " + "9" * 5000, "s.toml: not valid TOML", id="5000 digits"),
     ],
 )
 def test_a_bad_file_is_named(tmp_path, text, message):
     (tmp_path / "s.toml").write_text(text)
     with pytest.raises(ValueError, match=message):
         tm.load_scenario(tmp_path / "s.toml")
+
+
+@pytest.mark.parametrize("part", ["a", " a ", '"a"', "'#'", r'"\""', '""'])
+@pytest.mark.parametrize("line", ["{} = 1", "[{}]", "[[{}]]", "x = {{ {} = 1 }}"])
+@pytest.mark.parametrize("load", [tm.load_scenario, tm.load_suite])
+def test_a_key_of_too_many_parts_is_refused(tmp_path, part, line, load):
+    above = "y = '''it's\n\"'''' # \"\"\"\n"
+    (tmp_path / "s.toml").write_text(above + line.format(".".join([part] * 17)))
+    with pytest.raises(ValueError, match=r"s\.toml, line 3: the limit is 16 dotted parts"):
+        load(tmp_path / "s.toml")
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""', "'''"])
+def test_dots_outside_keys_have_no_limit(tmp_path, quote):
+    dots, ladder = "a." * 40, [1000.5 + level for level in range(64)]
+    (tmp_path / "s.toml").write_text(
+        f"# {dots} it's\nvideo = {quote}{dots}{quote} # {'.' * 80}\nladder_bps = {ladder}"
+    )
+    assert tm.load_scenario(tmp_path / "s.toml") == tm.load_scenario(video=dots, ladder_bps=ladder)
 
 
 def test_unknown_names_and_missing_files():
@@ -94,6 +120,32 @@ def test_a_bad_field_is_named(fields, message):
 def test_only_a_built_in_budget_scales_with_frames():
     assert tm.load_scenario("cell", frames=300).energy_budget_j == 15
     assert tm.load_scenario({"energy_budget_j": 2}, frames=300).energy_budget_j == 2
+
+
+def test_budget_warns_where_new_frames_keep_an_old_budget():
+    cell, drawn = tm.load_scenario("cell"), tm.draw_suite("cell", {"viewers": (2, 4)}, count=2)
+    for arguments in (
+        {"suite": drawn, "frames": 25},
+        {"suite": tm.load_suite(drawn, frames=25)},
+        {"suite": tm.draw_suite(cell, {"frames": (25, 25)}, count=2)},
+        {"scenario": cell, "frames": 25},
+        {"scenario": gym.make(BUDGET), "frames": 25},
+        {"scenario": cell.model_dump(), "frames": 25},
+    ):
+        for make in (gym.make, partial(gym.make_vec, num_envs=2)):
+            with pytest.warns(UserWarning, match="frames became 25, but energy_budget_j stays 5 J"):
+                make(BUDGET, **arguments)
+
+    with warnings.catch_warnings(action="error"):
+        gym.make(ENERGY, suite=drawn, frames=25)
+        short = tm.draw_suite({"base": "cell", "frames": 25}, {"viewers": (2, 4)}, count=2)
+        for arguments, budget_j in (
+            ({"suite": short, "frames": 25}, 1.25),
+            ({"suite": drawn, "viewers": 3}, 5),
+            ({"suite": drawn, "frames": 25, "energy_budget_j": 5}, 5),
+            ({"scenario": {"energy_budget_j": 2}, "frames": 25}, 2),
+        ):
+            assert gym.make(BUDGET, **arguments).unwrapped.scenario.energy_budget_j == budget_j
 
 
 @pytest.mark.parametrize(

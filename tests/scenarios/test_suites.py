@@ -85,6 +85,27 @@ def test_every_form_gives_the_same_scenarios(tmp_path):
     assert tm.load_suite(tmp_path / "ranges.toml") == drawn
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[scenarios]\nbase = 'cell'\nviewers = 'stadium'",
+        "[scenarios]\nbase = 'cell'\nviewers = { base = 'stadium' }",
+        "base = 'stadium'\n[scenarios]\nbase = 'cell'\nviewers = {}",
+        "[scenarios.base]\nbase = 'cell'\n[scenarios.viewers]\nviewers = 64",
+    ],
+)
+def test_a_scenario_may_bear_a_fields_name(text, tmp_path):
+    (tmp_path / "suite.toml").write_text(text)
+    suite = tm.load_suite(tmp_path / "suite.toml")
+    assert {name: each.viewers for name, each in suite.items()} == {"base": 8, "viewers": 64}
+
+
+def test_a_file_may_hold_the_most_scenarios(tmp_path):
+    lines = (f"scenarios.'no. {n}'.channel.radius_m = {30 + n / 100}\n" for n in range(10_000))
+    (tmp_path / "suite.toml").write_text("base = 'cell'\n" + "".join(lines))
+    assert tm.load_suite(tmp_path / "suite.toml")["no. 9999"].channel.radius_m == 30 + 99.99
+
+
 def test_overrides_and_models_reach_every_scenario():
     suite = tm.load_suite("varied", frames=50, channel={"shadowing_db": 1})
     assert {(s.frames, s.energy_budget_j, s.channel.shadowing_db) for s in suite.values()} == {
@@ -117,6 +138,13 @@ def test_recordings_lie_beside_the_file(tmp_path):
         ([], "1 to 10,000 scenarios, not 0"),
         (tm.load_scenario("cell"), "a suite is a name, a path, or a dict or list"),
         ({"viewers": 3}, "viewers is a field of a scenario"),
+        ({"base": "cell", "few": {"viewers": 2}}, "base is a field of a scenario"),
+        ({"base": "cell", "viewport": "sphere"}, "viewport is a field of a scenario"),
+        ("[scenarios]\nbase = 'cell'\nfew.viewers = 2", r"base is a field.* above \[scenarios\]"),
+        ("[scenarios]\nbase = 'cell'\n[scenarios.few]\nviewers = 2", "base is a field"),
+        ("[scenarios]\na = 'cell'\nhead_traces = 'heads.csv'", "head_traces is a field"),
+        ("[scenarios]\na = 'cell'\nchannel.radius_m = 30", "channel is a field"),
+        ("[ranges]\nchannel.radius_m = [30, 80]", "unknown field 'radius_m'.*base = .cell."),
         ({1: "cell"}, "name must be text"),
         ({"a": "cell", "b": {"viewers": 0}}, "scenario 'b': viewers: "),
         (["cell", {"chanel": {}}], "scenario 'scenario-1': unknown field 'chanel'"),

@@ -4,6 +4,7 @@ import copy
 import inspect
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
@@ -21,11 +22,13 @@ from tilemcast_env.envs.watching import IdleEnvError, Listener, present_evaluati
 from tilemcast_env.kernels.arrays import Floats, Floats32, Ints, Words
 from tilemcast_env.render.scene import Scene
 from tilemcast_env.scenarios.given import OPTION_KEYS, GivenFrames
+from tilemcast_env.scenarios.loading import UNSCALED_BUDGETS
 from tilemcast_env.scenarios.settings import FIELD_NAMES, Scenario
 from tilemcast_env.scenarios.world import World
 from tilemcast_env.suites.loading import as_plain_data
 
 TaskType = TypeVar("TaskType", bound=Task)
+_FIXED = "{0} is fixed once an env is made, so make a new env with {0}=..."
 
 
 class _NotResetError(ResetNeeded, AttributeError):
@@ -82,16 +85,27 @@ class BaseEnv(Generic[TaskType]):
         if fields.pop("max_episode_steps", None) is not None:
             raise ValueError("set the length of an episode with frames=, not max_episode_steps")
         for name in fields:
-            if name not in FIELD_NAMES:
-                named = list(inspect.signature(cls).parameters)[:-1]
-                checks.one_of("argument", name, (*named, *FIELD_NAMES))
+            checks.one_of("argument", name, cls._arguments())
         is_vector = issubclass(cls, VectorEnv)
         envs = checks.whole_number("num_envs", num_envs, 1) if is_vector else None
         task = source.task(kind, envs, fields, options)
         worlds = task.worlds.values() if isinstance(task, SuiteTask) else [task.world]
         for problem in cls._reading.unread_keywords(kind.rules, worlds, fields).values():
             warnings.warn(problem, stacklevel=4)
+        unscaled = [world.scenario for world in worlds if id(world.scenario) in UNSCALED_BUDGETS]
+        if unscaled and "energy_budget_j" in kind.rules.scenario_fields:
+            warnings.warn(
+                f"frames became {unscaled[0].frames}, but energy_budget_j stays "
+                f"{unscaled[0].energy_budget_j:g} J: a scenario that was loaded, drawn or saved "
+                "keeps its budget. Give energy_budget_j beside frames, or set frames in its base",
+                stacklevel=4,
+            )
         return cast(TaskType, task)
+
+    @classmethod
+    @cache
+    def _arguments(cls) -> tuple[str, ...]:
+        return *list(inspect.signature(cls).parameters)[:-1], *FIELD_NAMES
 
     def _around(self, task: TaskType) -> Self:
         """A plain env of this kind, which only its suite's env steps."""
@@ -166,6 +180,23 @@ class BaseEnv(Generic[TaskType]):
     def has_wrapper_attr(self, name: str) -> bool:
         return hasattr(type(self), name) or hasattr(self, name)
 
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """An argument is refused here, before a wrapper can store it in vain."""
+        if is_set := force or hasattr(self, name) or self._is_fixed(name):
+            setattr(self, name, value)
+        return is_set
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self._is_fixed(name):
+            raise ValueError(_FIXED.format(name))
+        super().__setattr__(name, value)
+
+    def _is_fixed(self, name: str) -> bool:
+        """Whether it is an argument that is read only once. A user's subclass may use any name."""
+        is_ours = type(self).__module__.startswith("tilemcast_env.")
+        is_stored = name in ("render_mode", "autoreset_mode", "num_envs")
+        return is_ours and not is_stored and name in self._arguments()
+
     def scene(self, env: int = 0) -> Scene:
         """What `render()` draws. It needs a `render_mode`."""
         return self._started_task().scene(env, self._snapshots[env])
@@ -187,12 +218,10 @@ class BaseEnv(Generic[TaskType]):
         return task
 
     def _tell_of_reading(self, what: str) -> None:
-        if self.listener is not None:
-            self.listener.on_read(what)
-        if self._suite is not None:
-            for part in self._suite.playing:
-                if part.env.listener is not None:
-                    part.env.listener.on_read(what)
+        parts = [] if self._suite is None else self._suite.playing
+        for listener in (self.listener, *(part.env.listener for part in parts)):
+            if listener is not None:
+                listener.on_read(what)
 
     def _given_frames(
         self, options: Mapping[str, Any] | None, envs: int | None, own_keys: Sequence[str] = ()
@@ -205,7 +234,7 @@ class BaseEnv(Generic[TaskType]):
         known = (*OPTION_KEYS, *own_keys, *(() if self._suite is None else ["scenario"]))
         for key in options:
             if key not in known:
-                advice = checks.suggestion(key, known)
+                advice = _FIXED.format(key) if key in FIELD_NAMES else checks.suggestion(key, known)
                 warnings.warn(f"reset() ignores the unknown option {key!r}. {advice}", stacklevel=3)
         return self._task.given_frames(options, envs)
 

@@ -104,6 +104,9 @@ class VectorDictObservation(gym.vector.VectorWrapper):
 
     def step(self, actions: Any) -> Any:
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
-        for env in np.flatnonzero(infos.get("_final_obs", False)).tolist():
-            infos["final_obs"][env] = self._split(infos["final_obs"][env], env)
+        for env in np.flatnonzero(terminated | truncated).tolist():
+            if isinstance(infos, list) and "final_obs" in infos[env]:  # from DictInfoToList
+                infos[env]["final_obs"] = self._split(infos[env]["final_obs"], env)
+            elif isinstance(infos, dict) and "final_obs" in infos:
+                infos["final_obs"][env] = self._split(infos["final_obs"][env], env)
         return self._split(observations), rewards, terminated, truncated, infos

@@ -12,6 +12,10 @@ _FORMS = {
     "tuple_type": "a list in square brackets",
     "model_attributes_type": 'a table of fields, such as {"kind": ...}',
 }
+_OTHER_KINDS = (
+    " Another kind has other fields: give its kind, or start from a scenario that has it, as with "
+    'base = "cell" (the default is paper). In a file, base and other fields go above all tables'
+)
 
 
 def _number(value: Any) -> Any:
@@ -42,9 +46,10 @@ class Settings(BaseModel):
     def _know_every_field(cls, values: Any) -> Any:
         for name in values if isinstance(values, dict) else ():
             if name not in cls.model_fields:
-                raise ValueError(
-                    f"unknown field {name!r}. {checks.suggestion(name, cls._names_to_suggest())}"
-                )
+                advice = checks.suggestion(name, cls._names_to_suggest())
+                if "kind" in cls.model_fields and advice.startswith("Choose"):
+                    advice += _OTHER_KINDS
+                raise ValueError(f"unknown field {name!r}. {advice}")
         return values
 
 

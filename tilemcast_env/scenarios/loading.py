@@ -1,6 +1,7 @@
 """A scenario from a name, a TOML file, a dict or an env, with overrides."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from functools import reduce
@@ -23,9 +24,18 @@ ScenarioLike: TypeAlias = (
 )
 
 _MOST_TOML_BYTES = 1_000_000
+_MOST_KEY_PARTS = 16  # the parser's time and memory grow with their square
+_LONG_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{_MOST_KEY_PARTS}}}")
+# An open string runs to the end of its line or file, so that no text is searched twice.
+_STRING_OR_COMMENT = re.compile(
+    r'(?s)"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+"
+)
 _DEFAULT_KINDS = {"views": "zipf", "channel": "discrete"}
 # By id. Pydantic's `model_copy` and `model_construct` validate nothing, so any other is checked.
 _VALID: "WeakValueDictionary[int, Scenario]" = WeakValueDictionary()
+# By id, those whose `frames` were changed apart from the energy budget that came with them.
+UNSCALED_BUDGETS: "WeakValueDictionary[int, Scenario]" = WeakValueDictionary()
 
 
 def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
@@ -35,7 +45,7 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scen
         scenario: `paper`, `cell` or `stadium`; the path of a TOML file; a dict; a `Scenario`; or an
             env, wrapped or not. A file or a dict starts from its `base`, by default `paper`.
         **overrides: fields to replace. `views` and `channel` merge with what is there, unless they
-            name another `kind`. A built-in energy budget scales with `frames`.
+            name another `kind`. A built-in energy budget scales with `frames`, a `Scenario`'s not.
 
     Raises:
         ValueError: names the field, and the file if there is one.
@@ -80,9 +90,13 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, max_bytes=_MOST_TOML_BYTES, remedy="save it as UTF-8").text
     if not text.strip():
         raise ValueError(f"{path}: the file is empty")
+    bare = _STRING_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    if key := _LONG_KEY.search(bare):
+        line = bare.count("\n", 0, key.start()) + 1
+        raise ValueError(f"{path}, line {line}: the limit is {_MOST_KEY_PARTS} dotted parts a key")
     try:
         return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         escape = any(word in str(error).lower() for word in ("escape", "hex value"))
         hint = ". Write a Windows path in 'single quotes' or with /" if escape else ""
         raise ValueError(f"{path}: not valid TOML: {error}{hint}") from None
@@ -111,10 +125,13 @@ def build_scenario(stated: Mapping[str, Any], *changes: Mapping[str, Any]) -> Sc
     stated = dict(stated)
     base = BUILT_IN[checks.one_of("base", stated.pop("base", "paper"), BUILT_IN)]
     scenario = _validate(Scenario, reduce(_merged, (stated, *changes), base))
-    if not any("energy_budget_j" in fields for fields in (stated, *changes)):
+    changes_budget = any("energy_budget_j" in fields for fields in changes)
+    if not changes_budget and "energy_budget_j" not in stated:
         length = scenario.frames / Scenario.model_fields["frames"].default
         budget_j = scenario.energy_budget_j * length
         scenario = scenario.model_copy(update={"energy_budget_j": budget_j})
+    elif not changes_budget and stated.get("frames", scenario.frames) != scenario.frames:
+        UNSCALED_BUDGETS[id(scenario)] = scenario
     _VALID[id(scenario)] = scenario
     return scenario
 

@@ -109,7 +109,7 @@ def _file_of(suite: "str | os.PathLike[str]") -> Path:
     return path
 
 
-def _by_name(suite: object) -> dict[str, Any]:
+def _by_name(suite: object, shares_a_base: bool = False) -> dict[str, Any]:
     if isinstance(suite, gym.Env | gym.vector.VectorEnv):
         suite = getattr(suite.unwrapped, "worlds", None) or suite
     if isinstance(suite, list | tuple):
@@ -125,20 +125,31 @@ def _by_name(suite: object) -> dict[str, Any]:
         )
     if not 1 <= len(suite) <= MOST_SCENARIOS:
         raise ValueError(f"a suite holds 1 to {MOST_SCENARIOS:,} scenarios, not {len(suite):,}")
+    tables = [entry for entry in suite.values() if isinstance(entry, Mapping)]
+    lacks_base = not shares_a_base and any("base" not in table for table in tables)
     for name, entry in suite.items():
         if not isinstance(name, str) or not name.strip():
             raise ValueError(f"a scenario's name must be text, not {name!r}")
-        if name == "base" and len(suite) > 1 and set(suite) <= {name, *FIELD_NAMES}:
-            raise ValueError("these are the fields of one scenario, and not scenarios by name")
         if name == "base" and {"scenarios", "ranges"} & set(suite):
             raise ValueError(
                 "only a file has that form. A dict maps names to scenarios, each with its own base"
             )
-        if name in FIELD_NAMES and isinstance(entry, int | float | list | tuple):
+        is_base = name == "base" and lacks_base and entry in list(BUILT_IN)
+        if is_base or (name in FIELD_NAMES and _is_no_scenario(entry)):
             raise ValueError(
-                f"{name} is a field of a scenario, but a suite holds scenarios by name"
+                f"{name} is a field of a scenario, but a suite holds scenarios by name. "
+                "Give it in each scenario, or in a file above [scenarios]"
             )
     return dict(suite)
+
+
+def _is_no_scenario(entry: object) -> bool:
+    """A scenario may bear a field's name, so what it holds decides."""
+    if isinstance(entry, str):
+        return entry not in BUILT_IN and Path(entry).suffix.lower() != ".toml"
+    if isinstance(entry, Mapping):
+        return bool(entry) and set(entry).isdisjoint(("base", *FIELD_NAMES))
+    return isinstance(entry, int | float | list | tuple)
 
 
 def _name_in_list(index: int, entry: object) -> str:
@@ -158,7 +169,7 @@ def _in_file(file: Path, table: Mapping[str, Any]) -> dict[str, Any]:
     for key in shared:
         checks.one_of("field", key, ("base", *FIELD_NAMES))
     entries = {}
-    for name, entry in _by_name(listed).items():
+    for name, entry in _by_name(listed, "base" in shared).items():
         with naming(f"scenario {name!r}"):
             own = _own_fields(file, entry)
         base = {"base": own.pop("base")} if "base" in own else {}

@@ -124,9 +124,15 @@ class SB3VecEnv(VecEnv):
 
 
 def make_sb3_vec_env(env_id: str, num_envs: int, **arguments: Any) -> SB3VecEnv:
-    """`gym.make_vec` for Stable-Baselines3. It takes the same arguments."""
+    """`gym.make_vec` for Stable-Baselines3. It takes the arguments of the native vector env."""
+    mode = gym.VectorizeMode(arguments.pop("vectorization_mode", None) or "vector_entry_point")
+    if mode is not gym.VectorizeMode.VECTOR_ENTRY_POINT:
+        raise ValueError(
+            f"make_sb3_vec_env gives the native vector env, so leave out vectorization_mode="
+            f"{mode.value!r}. For separate envs, use Stable-Baselines3's own make_vec_env"
+        )
     arguments.setdefault("autoreset_mode", AutoresetMode.SAME_STEP)
-    return SB3VecEnv(gym.make_vec(env_id, num_envs, **arguments))
+    return SB3VecEnv(gym.make_vec(env_id, num_envs, mode, **arguments))
 
 
 def as_float32(rewards: Floats) -> Floats32:
