@@ -303,10 +303,11 @@ def test_dict_observations_and_pictures_are_the_plain_envs(env_id):
 
 def test_the_spec_of_a_drawn_suite_survives_json():
     suite = tm.draw_suite("cell", {"viewers": (2, 9)}, count=2)
+    short = {"frames": 10, "energy_budget_j": 0.5}
     for maker in (gym.make, lambda env_id, **options: gym.make_vec(env_id, 2, **options)):
-        env = maker(BUDGET, suite=suite, frames=10)
+        env = maker(BUDGET, suite=suite, **short)
         twin = maker(EnvSpec.from_json(env.spec.to_json()))
-        assert twin.unwrapped.suite == tm.load_suite(env) == tm.load_suite(suite, frames=10)
+        assert twin.unwrapped.suite == tm.load_suite(env) == tm.load_suite(suite, **short)
         same(twin.reset(seed=1), env.reset(seed=1))
 
 
