@@ -143,7 +143,8 @@ def test_budget_warns_where_new_frames_keep_an_old_budget():
             ({"suite": short, "frames": 25}, 1.25),
             ({"suite": drawn, "viewers": 3}, 5),
             ({"suite": drawn, "frames": 25, "energy_budget_j": 5}, 5),
-            ({"scenario": {"energy_budget_j": 2}, "frames": 25}, 2),
+            ({"scenario": {"energy_budget_j": 5}, "frames": 25}, 5),
+            ({"scenario": tm.load_scenario(energy_budget_j=2), "frames": 25}, 2),
         ):
             assert gym.make(BUDGET, **arguments).unwrapped.scenario.energy_budget_j == budget_j
 

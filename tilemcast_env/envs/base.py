@@ -86,8 +86,7 @@ class BaseEnv(Generic[TaskType]):
             raise ValueError("set the length of an episode with frames=, not max_episode_steps")
         for name in fields:
             checks.one_of("argument", name, cls._arguments())
-        is_vector = issubclass(cls, VectorEnv)
-        envs = checks.whole_number("num_envs", num_envs, 1) if is_vector else None
+        envs = checks.whole_number("num_envs", num_envs, 1) if issubclass(cls, VectorEnv) else None
         task = source.task(kind, envs, fields, options)
         worlds = task.worlds.values() if isinstance(task, SuiteTask) else [task.world]
         for problem in cls._reading.unread_keywords(kind.rules, worlds, fields).values():

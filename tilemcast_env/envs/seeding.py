@@ -41,8 +41,7 @@ class EpisodeKeys:
 class CopyStreams:
     """A random stream for each copy of an env, and of its copies, since one seeding.
 
-    They follow from the seed and the order of copying. Another process cannot know that order, so
-    there they are unseeded.
+    They follow from the seed and the order of copying, or are unseeded in another process.
     """
 
     def __init__(self, seed: int | None) -> None:

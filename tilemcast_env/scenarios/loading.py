@@ -34,7 +34,7 @@ _STRING_OR_COMMENT = re.compile(
 _DEFAULT_KINDS = {"views": "zipf", "channel": "discrete"}
 # By id. Pydantic's `model_copy` and `model_construct` validate nothing, so any other is checked.
 _VALID: "WeakValueDictionary[int, Scenario]" = WeakValueDictionary()
-# By id, those whose `frames` were changed apart from the energy budget that came with them.
+# By id, those that keep a built-in energy budget from before their `frames` were changed.
 UNSCALED_BUDGETS: "WeakValueDictionary[int, Scenario]" = WeakValueDictionary()
 
 
@@ -126,11 +126,12 @@ def build_scenario(stated: Mapping[str, Any], *changes: Mapping[str, Any]) -> Sc
     base = BUILT_IN[checks.one_of("base", stated.pop("base", "paper"), BUILT_IN)]
     scenario = _validate(Scenario, reduce(_merged, (stated, *changes), base))
     changes_budget = any("energy_budget_j" in fields for fields in changes)
+    frames, budget_j = (Scenario.model_fields[key].default for key in ("frames", "energy_budget_j"))
+    budgeted_frames = round(frames * scenario.energy_budget_j / budget_j, 6)  # were it built in
     if not changes_budget and "energy_budget_j" not in stated:
-        length = scenario.frames / Scenario.model_fields["frames"].default
-        budget_j = scenario.energy_budget_j * length
-        scenario = scenario.model_copy(update={"energy_budget_j": budget_j})
-    elif not changes_budget and stated.get("frames", scenario.frames) != scenario.frames:
+        scaled_j = scenario.energy_budget_j * (scenario.frames / frames)
+        scenario = scenario.model_copy(update={"energy_budget_j": scaled_j})
+    elif not changes_budget and stated.get("frames") == budgeted_frames != scenario.frames:
         UNSCALED_BUDGETS[id(scenario)] = scenario
     _VALID[id(scenario)] = scenario
     return scenario
