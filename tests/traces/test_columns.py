@@ -221,7 +221,7 @@ def test_a_date_that_has_one_meaning_is_read(write, pair):
 @pytest.mark.parametrize(
     ("cell", "cause"),
     [
-        ("04/03/2024 12:00:00", "the day or the month first"),
+        ("04/03/2024 12:00:00,2\n05/03/2024 12:00:00", "the day or the month first"),
         ("12:30", "hh:mm or as mm:ss"),
         ("4 Mrz 2024 12:00:00", "no date or time in a known form"),
         ("31/31/2024 12:00:00", "no date or time in a known form"),

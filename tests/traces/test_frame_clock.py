@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from tilemcast_env import memory
 from tilemcast_env.traces import TraceWarning, limits, read_head_traces
-from traces.samples import ROWS, STRICT, assert_known_motion, nasrabadi, table
+from traces.samples import FILES, ROWS, STRICT, assert_known_motion, nasrabadi, table
 
 pytestmark = STRICT
 
@@ -110,3 +111,34 @@ def test_each_other_limit_is_enforced(write, tmp_path, monkeypatch, limit):
 def test_viewers_logged_in_turn_do_not_end_early(write):
     heads = read_head_traces(write(table([(step / 10, step % 2, 9, 0) for step in range(4)])))
     assert heads.recorded.sum(axis=0).tolist() == [3, 4]
+
+
+@pytest.fixture
+def little_memory(monkeypatch):
+    monkeypatch.setattr(memory, "tightest_limit", lambda: (2e8, "this machine has"))
+
+
+@pytest.mark.usefixtures("little_memory")
+@pytest.mark.parametrize("format", [*FILES, "unknown"])
+def test_a_file_that_would_not_fit_in_memory_is_refused_unread(write, format):
+    name, text, _ = FILES.get(format, ("a.csv", "1,2\n", ()))
+    # Reading would stop at the zero byte, with another error.
+    path = write(text * (30_000_000 // len(text)) + "\0", name)
+    with pytest.raises(ValueError, match=r"reading these traces would need about .* has 0\.2 GB"):
+        read_head_traces(path)
+
+
+@pytest.mark.usefixtures("little_memory")
+def test_files_that_fit_only_one_by_one_are_refused_together(write):
+    text = table(still("a", 0, 50_000) + still("b", 0, 50_000, yaw=20))
+    paths = [write(text, f"{number}.csv") for number in range(20)]
+    assert read_head_traces(paths[0]).recorded.shape == (50_000, 2)
+    with pytest.raises(ValueError, match="reading these traces would need"):
+        read_head_traces(paths[0].parent)
+
+
+@pytest.mark.usefixtures("little_memory")
+def test_frames_that_would_not_fit_in_memory_are_refused(write):
+    rows = [(time_s, viewer, 0, 0) for viewer in range(10) for time_s in (0, 90_000)]
+    with pytest.raises(ValueError, match="900,001 frames of 10 recordings would need"):
+        read_head_traces(write(table(rows)))

@@ -21,6 +21,17 @@ def with_times(spell, header=HEADER):
     return table([(spell(t), *rest) for t, *rest in ROWS], header)
 
 
+def from_r(delimiter, quote='"'):
+    """As `write.table` saves it."""
+    rows = [(f"'{i}'", t, f"'{v}'", y, p) for i, (t, v, y, p) in enumerate(ROWS, start=1)]
+    titles = [f"'{title}'" for title in HEADER.split(",")]
+    return lines([titles, *rows], delimiter).replace("'", quote)
+
+
+def at_midnight(t):
+    return f"23:59:{59 + t:04.1f}" if t < 1 else f"00:00:{t - 1:04.1f}"
+
+
 SAME = {
     "clean": CLEAN,
     "utf-8 mark": CLEAN.encode("utf-8-sig"),
@@ -56,6 +67,18 @@ SAME = {
     "from 100 s": with_times(lambda t: t + 100),
     "unix time": with_times(lambda t: t + 1.7e9),
     "float32 time": with_times(lambda t: f"{np.float32(t):.7f}"),
+    "R": from_r(" "),
+    "R commas": from_r(","),
+    "R decimal commas": from_r(";").replace(".", ","),
+    "R bare tabs": from_r("\t", quote=""),
+    "untitled last column": HEADER + ",\n" + BODY.replace("\n", ",7\n"),
+    "newest first": table(ROWS[::-1]),
+    "day or month first": with_times(lambda t: f"01/02/2024 10:00:{t:04.1f}"),
+    "midnight": with_times(at_midnight),
+    "midnight, by the half day": with_times(
+        lambda t: f"11:59:{59 + t:04.1f} PM" if t < 1 else f"12:00:{t - 1:04.1f} AM"
+    ),
+    "midnight, sorted as text": table(sorted((at_midnight(t), *rest) for t, *rest in ROWS)),
     "stopwatch": with_times(lambda t: f"00:{t:04.1f}"),
     "dates": with_times(lambda t: f"2024-02-29T23:59:{t:04.1f}+01:00"),
 }
@@ -129,12 +152,14 @@ REFUSED = {
     table(header="time_s (ms),viewer,yaw,pitch"): "line 1: the unit of",
     table(header="time_s,yaw_deg,yaw_deg,pitch_deg"): "columns 2 and 3 both hold the yaw",
     table(header="time_s,proband,yaw_deg,pitch_deg"): "column named viewer",
+    table(header="time_s,x,yaw_deg,pitch_deg"): "line 23: .*starts again",
+    HEADER + "\n" + lines((i, *row) for i, row in enumerate(ROWS)): "line 2: .*R's row names",
     table(header="time_s,viewer,pitch_deg,yaw_deg"): "line 2: .*swapped",
     table([(t, v, y, 90 - p) for t, v, y, p in ROWS]): "0 at the horizon",
     table([(t, v, y, f"({-p})" if p < 0 else p) for t, v, y, p in ROWS]): "no plain numbers",
     table([(t, v if t == 0 else "", y, p) for t, v, y, p in ROWS]): "line 3: most rows have no",
     with_times(lambda t: 45355 + t / 8640, "time,viewer,yaw,pitch"): "days",
-    with_times(lambda t: f"01/02/2024 10:00:{t:04.1f}"): "line 2: .*several ways",
+    with_times(lambda t: f"0{1 + int(t)}/02/2024 10:00:{t:04.1f}"): "line 2: .*several ways",
     CLEAN.replace(".", ","): "line 2: .*decimal commas",
     CLEAN.replace("0.3,Ana", '0.3,"Ana'): "line 5: a quotation mark",
     CLEAN + table(header="time_s,viewer,pitch_deg,yaw_deg"): "line 44: a second, different header",
@@ -194,7 +219,6 @@ def test_a_file_that_stops_within_its_last_number_loses_that_row(write):
         (table([(100 * i, "a", 20, 5) for i in range(5)]), "100 s apart"),
         (table([(i / 10, "a", math.sin(i) * 3, 0.2) for i in range(100)]), "radians after all"),
         (table(ROWS).replace("José", "ana"), "letter case"),
-        (table([(0, "a", 9, 0), (1, "a", 9, 0), (0.5, "b", 9, 0)], "time_s,x,yaw,pitch"), "order"),
     ],
 )
 def test_a_doubtful_reading_warns(write, text, doubt):

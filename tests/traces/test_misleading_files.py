@@ -324,3 +324,177 @@ def test_an_env_says_that_a_file_is_named_for_the_uplink(write):
     path = write("time_s,snr_db\n0,9\n0.1,11\n0.2,8\n", "ul_snr.csv")
     with pytest.warns(UserWarning, match="is of the uplink"):
         gym.make(ENERGY, channel_traces=path, viewers=1, frames=2)
+
+
+def test_rounding_does_not_hide_a_pitch_that_runs_to_360(sample):
+    path = sample("unity_tiny_negative.csv")
+    assert "--pitch-positive down" in refusal(path)
+    heads = read_head_traces(path, pitch_positive="down")
+    assert_allclose(heads.yaw_deg[:, 0], -10 + 2 * K, atol=0.01)
+    assert_allclose(heads.pitch_deg[:, 0], 10 - K, atol=0.01)
+
+
+def nodding(pitches_deg):
+    return table(zip(K / 10, 3 * K, pitches_deg, strict=True), "time_s,yaw_deg,pitch_deg")
+
+
+def test_each_file_of_a_folder_has_its_own_range_of_pitch(write):
+    write(nodding(K - 10), "a.csv")
+    path = write(nodding((K - 10) % 360), "b.csv")
+    with pytest.raises(ValueError, match=r"b\.csv, line 2: .*runs from 0 to 360"):
+        read_head_traces(path.parent)
+    heads = read_head_traces(path.parent, pitch_positive="down")
+    assert_allclose(heads.pitch_deg.T, [10 - K] * 2, atol=1e-9)
+
+
+def test_an_error_about_a_folder_names_the_file_at_fault(write):
+    write(nodding((K - 10) % 360), "a.csv")
+    write(nodding([*K[:-1], 999]), "b.csv")
+    path = write(nodding(K + 100), "c.csv")
+    with pytest.raises(ValueError, match=r"c\.csv, line 2: .*here 100 .*beyond a pole"):
+        read_head_traces(path.parent, pitch_positive="down")
+
+
+IDLE = {"time_unit": "ms", "columns": {"snr_db": "ul_sinr"}, "frame_s": 0.25}
+
+
+@pytest.mark.parametrize("title", ["ul_n_samples", "UL sample count", "ulNofMeasurements"])
+def test_rows_that_count_no_samples_are_dropped(sample, title):
+    path = sample("idle_zeros.csv", lambda text: text.replace("ul_n_samples", title))
+    channels = read_channel_traces(path, **IDLE)
+    readings_db = np.interp(K[:13], [0, 1, 3, 6, 7, 9, 10, 12], [12, 14, 8, 11, 2.5, 6, 9, 13])
+    assert_allclose(channels.level_db[:, 0], readings_db)
+    assert re.search(f"'{title}' marks.*lines 4, 6, 7 and 2 more", notes(channels))
+
+
+@pytest.mark.parametrize("title", ["samples", "n_reports", "pusch_count"])
+def test_a_count_that_may_be_of_something_else_is_named(sample, title):
+    path = sample("idle_zeros.csv", lambda text: text.replace("ul_n_samples", title))
+    with pytest.warns(TraceWarning, match=f"in which '{title}' is off"):
+        read_channel_traces(path, **IDLE)
+
+
+def test_the_other_links_count_drops_nothing(write):
+    text = table([(k / 10, k % 2, 10 + k % 3) for k in K], "time_s,dl_n_samples,ul_sinr")
+    channels = read_channel_traces(write(text), columns=IDLE["columns"])
+    assert_allclose(channels.level_db[:, 0], 10 + K % 3)
+
+
+def with_whole_rows(text):
+    return re.sub(r"(?m)^([^t5].*?,-110),.*$", r"\1" + ",21,-111" * 5, text)
+
+
+@pytest.mark.parametrize("change", [str, lambda text: text.replace(",\n", "\n"), with_whole_rows])
+def test_rows_may_end_after_the_used_cells(sample, change):
+    channels = read_channel_traces(sample("short_rows.csv", change), frame_s=1)
+    assert_allclose(channels.level_db[:, 0], 5 + K[:11])
+    assert "dropped" not in notes(channels)
+
+
+@pytest.mark.parametrize("rest", ["5,7,-95,1", "5,7,-95,", "5,7,-9", "5"])
+def test_a_row_that_stops_in_a_used_cell_is_dropped(sample, rest):
+    path = sample("short_rows.csv", lambda text: re.sub(r"(?m)^5,.*", rest, text))
+    with pytest.warns(TraceWarning, match=r"rows dropped.*\(line 7\)"):
+        assert_allclose(read_channel_traces(path, frame_s=1).level_db[:, 0], 5 + K[:11])
+
+
+def test_short_rows_get_no_advice_on_decimal_commas(write):
+    message = refusal(write("time_s,a,b,snr_db\n0,1\n1,1,2\n2,1\n"))
+    assert message.endswith("most rows do not have the 4 cells expected")
+
+
+@pytest.mark.parametrize("date", ["03/27/24", "27.03.24", "03/04/24", "27-Mar-24", "24-03-27"])
+def test_a_year_may_have_two_digits(sample, date):
+    path = sample("two_digit_year.csv", lambda text: text.replace("03/27/24", date))
+    assert_allclose(read_channel_traces(path, frame_s=1).level_db[:, 0], 5 + K[:11])
+
+
+def test_day_and_month_must_be_evident_where_the_date_changes(write):
+    text = "time,snr_db\n{} 23:59:59,0\n{} 00:00:01,20\n"
+    assert "the day or the month first" in refusal(write(text.format("03/04/24", "03/05/24")))
+    for dates in (("03/12/24", "03/13/24"), ("27/03/24", "28/03/24"), ("12/31/24", "01/01/25")):
+        assert_allclose(
+            read_channel_traces(write(text.format(*dates))).level_db[:, 0], K, atol=1e-9
+        )
+
+
+def test_times_of_day_may_run_overnight_or_for_a_whole_day(write):
+    for hours in (range(18, 34), range(24)):
+        rows = [
+            (f"{h % 24}:{m:02}:00", v, h - hours[0]) for v in "ab" for h in hours for m in range(60)
+        ]
+        channels = read_channel_traces(write(table(rows, "time,viewer,snr_db")), frame_s=3600)
+        assert_allclose(channels.level_db.T, [range(len(hours))] * 2)
+
+
+@pytest.mark.parametrize("in_rows", [",", ", ", " ", "\t", ";"])
+@pytest.mark.parametrize("in_header", [",", ", ", " ", "\t", ";"])
+def test_the_header_may_have_another_separator_than_the_rows(write, in_header, in_rows):
+    made_up = Path(__file__).parent / "made_up" / "spaces_header_comma_rows.txt"
+    header, body = made_up.read_text(encoding="utf-8").split("\n", 1)
+    heads = read_head_traces(
+        write(f"{header.replace(' ', in_header)}\n{body.replace(',', in_rows)}")
+    )
+    assert_allclose(heads.yaw_deg[:, 0], 100 + 3 * K)
+    assert_allclose(heads.pitch_deg[:, 0], K, atol=1e-9)
+    assert "columns not used: 'x', 'y', 'z', 'roll_deg'" in heads.notes
+
+
+@pytest.mark.parametrize("title", ["trial", "session"])
+def test_a_second_trial_is_refused_where_it_starts(sample, title):
+    path = sample("two_trials.csv", lambda text: text.replace("trial", title))
+    assert re.match(", line 22: the time of 'a' starts again", refusal(path))
+    heads = read_head_traces(path, columns={"viewer": title}, frame_s=0.05)
+    assert_allclose(heads.yaw_deg[:, 0], -60 + K[:20] / 2)
+    assert_allclose(heads.yaw_deg[1:, 1], 60 + (K[1:20] - 0.013 / 0.05) / 2)
+
+
+def test_a_viewer_column_is_not_said_to_be_missing(write):
+    text = table([(k / 10, "a", k // 10, k) for k in K], "time_s,viewer,session,snr_db")
+    with pytest.warns(TraceWarning, match="'session' has 3 values") as caught:
+        read_channel_traces(write(text))
+    assert "no column" not in str(caught[0].message)
+
+
+CLOCKS = {
+    "steady": lambda rng, count, trial: np.arange(count) + trial / 2,
+    "jittered": lambda rng, count, trial: np.arange(count) + rng.uniform(0, 1.2, count),
+    "irregular": lambda rng, count, trial: rng.exponential(size=count).cumsum(),
+    "newest first": lambda rng, count, trial: np.arange(count, 0, -1) + trial / 3,
+}
+
+
+@pytest.mark.parametrize("header", ["time_s,a,b,snr_db", "Time,CellId,RNTI,SINR(dB)"])
+@pytest.mark.parametrize("counts", [(15, 15), (900, 60), (60, 900), (30,) * 9], ids=str)
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_a_channel_log_whose_clock_starts_again_is_refused(write, clock, counts, header):
+    rng = np.random.default_rng(0)
+    times_s = np.concatenate([CLOCKS[clock](rng, n, trial) for trial, n in enumerate(counts)]) / 10
+    path = write(table([(t, 1, 1, rng.normal(10, 3)) for t in times_s], header))
+    assert re.match(f", line {counts[0] + 2}: .*starts again", refusal(path))
+
+
+def test_a_clock_that_steps_back_a_little_warns(write):
+    times_s = np.r_[0:900, 894.5:1000] / 10
+    with pytest.warns(TraceWarning, match=r"steps back.*\(line 902\)"):
+        read_channel_traces(write(table([(t, t / 10) for t in times_s], "time_s,snr_db")))
+
+
+ORDERS = {
+    "shuffled": lambda rng, levels: rng.permutation(len(levels)),
+    "by level": lambda rng, levels: np.argsort(levels, kind="stable"),
+    "in blocks": lambda rng, levels: rng.permutation(np.arange(len(levels)).reshape(6, -1)).ravel(),
+    "late": lambda rng, levels: np.argsort(
+        np.arange(len(levels)) + rng.exponential(3, len(levels))
+    ),
+}
+
+
+@pytest.mark.parametrize("count", [6, 24, 600])
+@pytest.mark.parametrize("order", ORDERS)
+def test_rows_that_are_only_out_of_order_are_ordinary(write, order, count):
+    for rng in map(np.random.default_rng, range(10)):
+        levels = rng.integers(10, 15, count)
+        rows = [(k / 10, 7, levels[k]) for k in ORDERS[order](rng, levels)]
+        channels = read_channel_traces(write(table(rows, "time_s,band,snr_db")))
+        assert_allclose(channels.level_db[:, 0], levels)

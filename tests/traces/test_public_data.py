@@ -38,7 +38,10 @@ def test_each_folder_is_read_without_a_warning(public_data, format, video, shape
             "uid-41345251*/*/*/*.txt",
             [(0.028867, 30.196, -18.994), (26.855379, 75.886, -6.638), (52.423997, -76, 19.372)],
         ),
-        ("user1.csv", [(0, 79.408, -15.515), (9.99783, 87.04, -17.19), (29.99349, 45.067, 2.962)]),
+        (
+            "jin2022_mansy/*/user1.csv",
+            [(0, 79.408, -15.515), (9.99783, 87.04, -17.19), (29.99349, 45.067, 2.962)],
+        ),
     ],
 )
 def test_worked_values(public_data, pattern, worked):

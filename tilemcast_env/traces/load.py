@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from tilemcast_env.traces.options import Options
 from tilemcast_env.traces.recording import Recording, clean_name, name_order
 from tilemcast_env.traces.report import Report, check_limit, listed, quoted
 from tilemcast_env.traces.tables.columns import named_columns
-from tilemcast_env.traces.tables.text import check_encoding, check_file
+from tilemcast_env.traces.tables.text import check_encoding, check_size
 
 _Path = str | os.PathLike[str]
 _ByVideo = dict[str | None, list[Recording]]
@@ -59,8 +60,7 @@ def load(
 def _read_by_video(fmt: Format, files: Sequence[Path]) -> _ByVideo:
     """A format finds its videos in the files' names, or else while it reads them."""
     files_by_video = _files_by_video(fmt, files)
-    total_bytes = sum(check_file(path) for paths in files_by_video.values() for path in paths)
-    check_limit(fmt.report.root, total_bytes, limits.MAX_TOTAL_BYTES, "bytes of traces")
+    check_size(fmt.report.root, [*chain(*files_by_video.values())], fmt.options.encoding)
     found: _ByVideo = {}
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):  # these become NaN
         for video, paths in files_by_video.items():

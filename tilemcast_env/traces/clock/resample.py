@@ -6,6 +6,7 @@ from itertools import compress
 
 import numpy as np
 
+from tilemcast_env.checks import must_fit_in_memory
 from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.clock.timeline import START_SLACK_S, align, differences
@@ -92,6 +93,8 @@ def _check_size(frames: int, recordings: int, report: Report) -> None:
             f"{frames:,} frames of {recordings:,} recordings is over the limit of "
             f"{limits.MAX_FRAMES:,} frames or {limits.MAX_VALUES:,} values; is a time wrong?",
         )
+    what = f"{report.root}: {frames:,} frames of {recordings:,} recordings"
+    must_fit_in_memory(what, 64 * frames * recordings)  # two angles, in up to four copies
 
 
 def _on_clock(

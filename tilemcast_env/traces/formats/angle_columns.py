@@ -13,7 +13,8 @@ from tilemcast_env.traces.report import file_error, quoted
 from tilemcast_env.traces.tables.numbers import parse_numbers
 from tilemcast_env.traces.tables.rows import Rows
 
-_POLE_DEG = 90.5  # with room for rounding
+_ROUNDING_DEG = 0.5
+_POLE_DEG = 90 + _ROUNDING_DEG
 _TURN_RAD = 2 * np.pi + 0.01
 _STRAY_SHARE = 0.1  # up to this share of odd values is damage; more is another convention
 
@@ -65,7 +66,7 @@ def _may_be_radians(yaw: Floats, pitch: Floats) -> bool:
     readings = [few_turns & (np.abs(pitch) <= np.pi)]
     if not is_whole or (yaw != yaw.round()).any():
         # Both may run from 0 to 2 pi, where a pitch just below the horizon is near 2 pi.
-        in_turn = (pitch >= 0) & (pitch <= _TURN_RAD)
+        in_turn = (pitch >= -0.01) & (pitch <= _TURN_RAD)
         readings.append(in_turn & (yaw <= _TURN_RAD))
         if (pitch < np.pi / 2).any():
             readings.append(in_turn & few_turns & (np.cos(pitch) > 0))
@@ -81,18 +82,22 @@ def in_our_convention(
     if not len(yaw_deg):
         return recordings
     direction = fmt.options.pitch_positive
-    beyond_pole = np.abs(pitch_deg) > _POLE_DEG
-    full_circle = _is_below_360(pitch_deg).any() and pitch_deg.min() >= 0
-    full_circle &= direction is not None or _is_below_360(pitch_deg).mean() > 0.01
-    if full_circle and direction is None:
+    all_run_to_360 = _runs_to_360(pitch_deg, 0 if direction else 0.01)
+    signed = []
+    for recording in recordings:
+        yaw, pitch = recording.values.T
+        is_wrapped = _is_below_360(pitch) & (all_run_to_360 or _runs_to_360(pitch, _STRAY_SHARE))
+        if is_wrapped.any() and direction is None:
+            problem = "runs from 0 to 360, as in Unity, where it grows downwards; say which way it"
+            choice = how_to_set("pitch_positive", "down", "up")
+            raise _refuse_pitch(recording, is_wrapped, f"{problem} grows with {choice}")
+        signed.append(replace(recording, values=np.column_stack([yaw, pitch - 360 * is_wrapped])))
+    beyond_pole = [np.abs(recording.values[:, 1]) > _POLE_DEG for recording in signed]
+    if sum(map(np.sum, beyond_pole)) > _STRAY_SHARE * len(pitch_deg):
+        worst = np.argmax([*map(np.sum, beyond_pole)])
         raise _refuse_pitch(
-            recordings,
-            "runs from 0 to 360, as in Unity, where it grows downwards; say which way it grows "
-            f"with {how_to_set('pitch_positive', 'down', 'up')}",
-        )
-    if (beyond_pole & ~(full_circle & _is_below_360(pitch_deg))).mean() > _STRAY_SHARE:
-        raise _refuse_pitch(
-            recordings,
+            signed[worst],
+            beyond_pole[worst],
             "lies beyond a pole, as do many more; pitch must be 0 at the horizon. Are yaw and "
             "pitch swapped, or is the unit (angle_unit, --angle-unit) wrong?",
         )
@@ -104,28 +109,31 @@ def in_our_convention(
         fmt.report.note("yaw above 180 degrees was wrapped: 0 is the centre and 350 is -10")
     # A filler such as -999 is no angle, unless the yaw runs on for turn after turn anyway.
     unwrapped = ((np.abs(yaw_deg) > 361) & (np.abs(yaw_deg) < 720)).any()
-    converted = []
-    for recording in recordings:
-        yaw, pitch = recording.values.T
-        pitch = np.where(full_circle & _is_below_360(pitch), pitch - 360, pitch)
-        angles_deg = np.column_stack([yaw, -pitch if direction == "down" else pitch])
+    for recording in signed:
+        angles_deg = recording.values
+        angles_deg[:, 1] *= -1 if direction == "down" else 1
         angles_deg[(np.abs(angles_deg) > [1e6 if unwrapped else 720, _POLE_DEG]).any(1)] = np.nan
-        converted.append(replace(recording, values=angles_deg))
     if unwrapped:
         fmt.report.warn("yaw beyond a full turn was wrapped; check that it is an angle")
     _doubt_degrees(yaw_deg, pitch_deg, fmt)
-    return converted
+    return signed
 
 
 def _is_below_360(pitch_deg: Floats) -> Bools:
-    return (pitch_deg >= 360 - _POLE_DEG) & (pitch_deg <= 360)
+    return (pitch_deg >= 360 - _POLE_DEG) & (pitch_deg <= 360 + _ROUNDING_DEG)
 
 
-def _refuse_pitch(recordings: Sequence[Recording], problem: str) -> ValueError:
-    first = next(r for r in recordings if (np.abs(r.values[:, 1]) > _POLE_DEG).any())
-    index = (np.abs(first.values[:, 1]) > _POLE_DEG).argmax()
-    value = f"the pitch, here {first.values[index, 1]:g} degrees,"
-    return file_error(first.path, f"{value} {problem}", first.lines[index], first.row_word)
+def _runs_to_360(pitch_deg: Floats, least_share: float) -> bool:
+    """Whether pitches just below 360 take the place of negative ones, but for a few strays."""
+    high = _is_below_360(pitch_deg).sum()
+    negative = ((pitch_deg < -_ROUNDING_DEG) & (pitch_deg >= -_POLE_DEG)).sum()
+    return bool(high > least_share * len(pitch_deg) and negative <= _STRAY_SHARE * high)
+
+
+def _refuse_pitch(recording: Recording, is_odd: Bools, problem: str) -> ValueError:
+    index = is_odd.argmax()
+    problem = f"the pitch, here {recording.values[index, 1]:g} degrees, {problem}"
+    return file_error(recording.path, problem, recording.lines[index], recording.row_word)
 
 
 def _doubt_degrees(yaw_deg: Floats, pitch_deg: Floats, fmt: Format) -> None:

@@ -10,7 +10,7 @@ from tilemcast_env.traces.options import Options, how_to_set
 from tilemcast_env.traces.recording import Recording, Timing, name_order
 from tilemcast_env.traces.report import Report, check_limit, listed
 from tilemcast_env.traces.tables.columns import NamedColumns
-from tilemcast_env.traces.tables.text import codec_family, read_text
+from tilemcast_env.traces.tables.text import check_size, codec_family, read_text
 
 TABLE_OPTIONS = ("sample_rate_hz", "decimal", "columns", "time_unit")  # that any table follows
 DIRECTION_OPTIONS = ("angle_unit", "pitch_positive", "axes")
@@ -54,6 +54,7 @@ class Format(ABC):
         return self.data_set_folder(path) is not None
 
     def read_lines(self, path: Path) -> list[str]:
+        check_size(path, [path], self.options.encoding)
         decoded = read_text(path, encoding=self.options.encoding)
         given, followed = codec_family(self.options.encoding), codec_family(decoded.codec)
         self.report.settle("encoding", given, followed, f"a byte-order mark says {followed}")

@@ -26,8 +26,11 @@ _WHOSE = "(is|has|ue|cell|network|head|hmd|pose|orientation|rotation|data|sample
 # A flag that is about the sample itself, unlike `gps_valid` or `left_eye_tracked`.
 _OWN_FLAG = re.compile(f"{_WHOSE}({_GOOD}|{_BAD})(flag)?")
 _OWN_STATE = re.compile(f"{_WHOSE}({_GOOD}|connection|service)?(state|status)")
-# A radio without a signal also reports no received power.
-_ANY_FLAG = re.compile(f"{_GOOD}|{_BAD}|connect|state|status|rsrp|rssi")
+_COUNT = "(n|nb|nof|num)?(samples|measurements)|(sample|meas|measurement)count"
+# A radio without a signal also reports no received power, and counts nothing.
+_ANY_FLAG = re.compile(
+    f"{_GOOD}|{_BAD}|connect|state|status|rsrp|rssi|sampl|meas|reports|packets|pkts|count|cnt"
+)
 _NO, _YES = f"0([.,]0*)?|false|no?|f|off|{_BAD}", "1([.,]0*)?|true|yes|y|t|on"
 _NOTHING = f"{_NO}||idle|none|nan?|(200|9{{3,}}|2147483647)([.,]0*)?"
 _SPACING = str.maketrans("", "", " \t-_")
@@ -45,27 +48,32 @@ def may_be_flag(title: str) -> bool:
 def with_unmeasured(rows: Rows, report: Report) -> Rows:
     """Mark the rows that a flag disowns. They stay for now, as their count may give the time."""
     readings = {role: cells for role, cells in rows.cells.items() if role not in ("time", *LABELS)}
-    unmeasured, suspects = {}, []
+    titles = {role: bare_title(rows.columns[role].title) for role in readings}
+    unmeasured, suspects = {}, {}
     for title in filter(may_be_flag, rows.extra_cells):
-        cells, disowning = rows.extra_cells[title], _disowning_cells(bare_title(title), readings)
+        cells, disowning = rows.extra_cells[title], _disowning_cells(bare_title(title), titles)
         if disowning and (is_off := _matches(cells, disowning)).any():
             if is_off.all():
                 report.warn(f"{quoted(title)} marks every row as not measured, but all were kept")
             else:
                 unmeasured[title] = rows.lines[is_off]
-        elif _hold_one_filler(_matches(cells, _NOTHING), readings.values()):
-            suspects.append(quoted(title))
+        elif _hold_one_filler(is_off := _matches(cells, _NOTHING), readings.values()):
+            suspects[quoted(title)] = is_off.sum()
     if suspects and not unmeasured:
-        kind = f"all rows in which {suspects[0]} is off or missing hold the same value"
+        likeliest = max(suspects, key=suspects.__getitem__)
+        kind = f"all rows in which {likeliest} is off or missing hold the same value"
         report.warn(f"{kind}; {_IF_PLACEHOLDER}", rows.path)
     return replace(rows, unmeasured=unmeasured)
 
 
-def _disowning_cells(title: str, roles: Collection[str]) -> str | None:
+def _disowning_cells(title: str, titles_by_role: dict[str, str]) -> str | None:
     """The pattern of the cells by which a column plainly says that a row is no measurement."""
     if _OWN_STATE.fullmatch(title):
         return _BAD  # its numbers are codes, and 0 may mean that all is well
-    without_role = re.sub("|".join(roles), "", title.replace("sinr", "snr"))  # as in `snr_valid`
+    counted = re.sub(_COUNT, "", title)  # `ul_n_samples` counts those of `ul_sinr`
+    if counted not in ("", title) and all(t.startswith(counted) for t in titles_by_role.values()):
+        return _NO
+    without_role = re.sub("|".join(titles_by_role), "", title.replace("sinr", "snr"))  # `snr_valid`
     if not _OWN_FLAG.fullmatch(without_role):
         return None
     return _YES if re.search(_BAD, title) else _NO

@@ -4,6 +4,7 @@ import re
 from abc import abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import NoReturn
 
@@ -13,12 +14,11 @@ from tilemcast_env.kernels.arrays import Floats, Ints
 from tilemcast_env.traces import limits
 from tilemcast_env.traces.formats.base import TABLE_OPTIONS, Format
 from tilemcast_env.traces.formats.placeholders import may_be_flag, with_unmeasured
-from tilemcast_env.traces.formats.viewer_ids import check_single_viewer, may_be_id
-from tilemcast_env.traces.options import how_to_name
+from tilemcast_env.traces.formats.viewer_ids import check_single_run, check_single_viewer, may_be_id
 from tilemcast_env.traces.recording import DAMAGED, Recording, Timing, clean_name
 from tilemcast_env.traces.report import listed, quoted
 from tilemcast_env.traces.tables.columns import FRAMES, LABELS, WALL_CLOCK, bare_title, doubt_about
-from tilemcast_env.traces.tables.layout import Layout, suitable_layout
+from tilemcast_env.traces.tables.layout import Layout, find_layout
 from tilemcast_env.traces.tables.rows import Rows, TableFile
 from tilemcast_env.traces.tables.times import TimeColumn
 
@@ -47,7 +47,8 @@ class Table(Format):
         def has_roles(roles: Collection[str]) -> bool:
             return self.has_time(roles) and self.has_values(roles)
 
-        return suitable_layout(lines, self.named, has_roles)
+        layout = find_layout(lines, self.named, has_roles)
+        return layout if layout and layout.suits(has_roles) else None
 
     def recognises(self, path: Path, lines: Sequence[str]) -> bool:
         return self.find_header(lines) is not None
@@ -123,43 +124,29 @@ class Table(Format):
         has_viewers = "viewer" in rows.columns and (is_named or not _numbers_the_rows(rows))
         recordings = []
         for video, indices in videos.items():
-            indices = np.sort(indices)
             viewers = self._group(rows, "viewer", indices) if has_viewers else {whole.name: indices}
             for name, own in viewers.items():
                 recordings.append(replace(whole.take(own), name=name, video=video))
+                if has_viewers or not is_named:
+                    check_single_run(recordings[-1], self.report)
             if len(viewers) == 1 and not is_named:
                 check_single_viewer(rows, indices, whole.time_s[indices], self.report)
-            if not has_viewers and not is_named:
-                self._check_order(whole.time_s[indices], rows)
         return recordings
 
     def _group(self, rows: Rows, role: str, chosen: Ints) -> dict[str, Ints]:
         """The chosen rows of each name in a column. Rows without a name are dropped."""
-        cells = rows.cells[role]
-        by_cell: dict[str, list[int]] = {}
-        for index in chosen.tolist():
-            by_cell.setdefault(cells[index], []).append(index)
-            if len(by_cell) > limits.MAX_RECORDINGS:
-                raise rows.error(f"over the limit of {limits.MAX_RECORDINGS:,} {role}s", index)
+        cells, name_of = rows.cells[role], cache(clean_name)
         by_name: dict[str, list[int]] = {}
-        for cell, indices in by_cell.items():
-            by_name.setdefault(clean_name(cell), []).extend(indices)
-        nameless = sorted(by_name.pop("", []))
+        for index in chosen.tolist():
+            by_name.setdefault(name_of(cells[index]), []).append(index)
+            if len(by_name) > limits.MAX_RECORDINGS:
+                raise rows.error(f"over the limit of {limits.MAX_RECORDINGS:,} {role}s", index)
+        nameless = by_name.pop("", [])
         if 2 * len(nameless) > len(chosen):
             problem = f"most rows have no {role}; fill in the column on every row"
             raise rows.error(problem, nameless[0])
         self.report.note_rows(DAMAGED, rows.path, rows.lines[nameless].tolist(), rows.row_word)
         return {name: np.array(indices, dtype=np.int64) for name, indices in by_name.items()}
-
-    def _check_order(self, times: Floats, rows: Rows) -> None:
-        """Times that start again beside an unused column suggest viewers under an unknown title."""
-        steps = np.diff(times)
-        if rows.layout.width > len(rows.columns) and (steps < 0).any() and (steps > 0).any():
-            kind = (
-                "rows out of order were all taken as one recording, as no column is named viewer; "
-                f"see {how_to_name(viewer='TITLE')}"
-            )
-            self.report.warn(kind, rows.path)
 
 
 def is_link_direction(title: str) -> bool:

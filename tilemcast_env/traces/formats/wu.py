@@ -12,7 +12,7 @@ from tilemcast_env.traces.formats.with_header import Table
 from tilemcast_env.traces.recording import Recording, Timing
 from tilemcast_env.traces.report import file_error
 from tilemcast_env.traces.tables.columns import QUATERNION, bare_title
-from tilemcast_env.traces.tables.layout import Layout, suitable_layout
+from tilemcast_env.traces.tables.layout import Layout, find_layout
 
 _TITLES = {"time": "playbacktime", **{role: f"unitquaternion{role[1]}" for role in QUATERNION}}
 
@@ -27,8 +27,8 @@ class Wu(Table):
         return all(role in roles for role in _TITLES)
 
     def find_header(self, lines: Sequence[str]) -> Layout | None:
-        layout = suitable_layout(lines, {}, self.has_values)
-        if layout is None:
+        layout = find_layout(lines, {}, self.has_values)
+        if layout is None or not layout.suits(self.has_values):
             return None
         titles = {role: bare_title(columns[0].title) for role, columns in layout.roles.items()}
         return layout if all(titles[role].startswith(_TITLES[role]) for role in _TITLES) else None

@@ -38,10 +38,8 @@ def record_titles(lines: Sequence[str]) -> tuple[str, ...] | None:
     return tuple({title: None for record, _ in records for title, _ in _cells(record)})
 
 
-def read_records(
-    path: Path, lines: Sequence[str], titles: Sequence[str]
-) -> Iterator[dict[str, str]]:
-    """Each record's cells by title. `{"a": {"b": 1}, "c": [2]}` has the titles a.b and c[0]."""
+def read_records(path: Path, lines: Sequence[str], titles: Sequence[str]) -> Iterator[list[str]]:
+    """Each record as a row. `{"a": {"b": 1}, "c": [2]}` has the titles a.b and c[0]."""
     values = records = parse_json(path, lines)
     if len(values) == 1:
         [content] = values
@@ -52,7 +50,7 @@ def read_records(
         [records] = lists
     if not dict(_cells(records[0])).keys() & titles:  # they were taken from an inner list
         refuse_nested_records(path, values)
-    return (dict(_cells(record)) for record in records)
+    return ([cells.get(t, "") for t in titles] for cells in map(dict, map(_cells, records)))
 
 
 def refuse_nested_records(path: Path, values: list[Any], *, has_samples: bool = False) -> None:

@@ -89,14 +89,6 @@ def find_layout(
     return _layout_by_position(lines, named) or _layout_by_header(lines, named, has_roles)
 
 
-def suitable_layout(
-    lines: Sequence[str], named: NamedColumns, has_roles: RolesTest
-) -> Layout | None:
-    """As `find_layout`, but None unless the layout suits the reader."""
-    layout = find_layout(lines, named, has_roles)
-    return layout if layout and layout.suits(has_roles) else None
-
-
 def _layout_by_position(lines: Sequence[str], named: NamedColumns) -> Layout | None:
     """None unless `named` gives only positions, which it holds as titles such as `2`."""
     positions = {role: column.title for role, column in named.items() if column.title}
@@ -159,7 +151,7 @@ def _candidates(
             any_suits |= suits
             if not suits and any(map(is_number, layout.titles)):
                 continue  # it is a row
-            layout = _with_unit_row(layout, lines)
+            layout = _with_row_names(_with_unit_row(layout, lines), lines)
             below = split_line(next_line(lines, layout.start), layout.delimiter)
             has_rows = any(map(is_number, below))
             known_titles = math.inf if suits else _count_known(layout.roles.keys())
@@ -189,7 +181,28 @@ def _as_headers(lines: Sequence[str], index: int, named: NamedColumns) -> Iterat
         if delimiter == SPACES and another_delimiter_fits and width_below < len(titles):
             continue
         another_delimiter_fits |= width_below == len(titles)
-        yield Layout(delimiter, index + 1, len(titles), tuple(titles), named)
+        of_rows = _delimiter_of_row(below, _filled_width(titles), delimiter)
+        yield Layout(of_rows, index + 1, len(titles), tuple(titles), named)
+
+
+def _delimiter_of_row(line: str, width: int, of_header: str) -> str:
+    """The header's delimiter, unless another gives a cell for each title, and more numbers."""
+    rows = {delimiter: split_line(line, delimiter) for delimiter in (of_header, *DELIMITERS)}
+    fitting = [d for d, cells in rows.items() if d == of_header or _filled_width(cells) == width]
+    return max(fitting, key=lambda delimiter: sum(map(is_number, rows[delimiter])))
+
+
+def _with_row_names(layout: Layout, lines: Sequence[str]) -> Layout:
+    """R's `write.table` starts each row with its number, and gives that column no title."""
+    texts = [line for _, line in islice(_plain_lines(lines, layout.start), 5)]
+    for number, text in enumerate(texts, start=1):
+        cells = split_line(text, layout.delimiter)
+        is_quoted = re.match(r'"\d+"', text) and text.count('"') < 2 * len(cells)
+        is_counted = cells[:1] == [str(number)] and layout.delimiter != ","  # unlike 1,5 for 1.5
+        if _filled_width(cells) != layout.width + 1 or not (is_quoted or is_counted):
+            return layout
+    titles = ("row names", *layout.titles)
+    return replace(layout, width=len(titles), titles=titles) if texts else layout
 
 
 def _with_unit_row(layout: Layout, lines: Sequence[str]) -> Layout:

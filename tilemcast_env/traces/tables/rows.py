@@ -80,27 +80,30 @@ class TableFile:
         columns: dict[int, list[str]] = {index: [] for index in (*wanted.values(), *extra.values())}
         kept: list[int] = []
         if self.layout.delimiter == JSON:
-            for record in read_records(self.path, self.lines, self.layout.titles):
-                kept.append(len(kept) + 1)
-                for index, column in columns.items():
-                    column.append(record.get(self.layout.titles[index], ""))
+            records = read_records(self.path, self.lines, self.layout.titles)
+            rows: _NumberedRows = enumerate(records, start=1)
         else:
-            for line, row in self._data_rows(list(wanted.values()), report, often_cut):
-                kept.append(line)
-                for index, column in columns.items():
-                    column.append(row[index] if index < len(row) else "")
+            rows = self._data_rows(list(wanted.values()), report, often_cut)
+        for line, row in rows:
+            kept.append(line)
+            for index, column in columns.items():
+                column.append(row[index] if index < len(row) else "")
         cells = {role: columns[index] for role, index in wanted.items()}
         extra_cells = {name: columns[index] for name, index in extra.items()}
         return Rows(self.path, self.layout, np.array(kept, dtype=np.int64), cells, extra_cells)
 
     def _data_rows(self, wanted: list[int], report: Report, often_cut: bool) -> _NumberedRows:
         """The rows that hold the `wanted` columns, of which the first is the time, if any is."""
-        widths = self._allowed_widths(max(wanted))
+        sample = list(islice((row for _, row in self._split_rows() if any(row)), 200))
         width, last_line = self.layout.width, len(self.lines)
+        widths = self._allowed_widths(sample, max(wanted))
+        # Where whole rows end in a value, one that ends in a delimiter has lost no cell before it.
+        may_end_early = all(row[width - 1].strip() for row in sample if len(row) >= width)
         kept = 0
         misfits: list[int] = []
         for line, row in self._split_rows():
             fits = len(row) in widths and not any(map(str.strip, row[width:]))
+            fits |= may_end_early and max(wanted) + 1 < len(row) < width and not row[-1].strip()
             is_plainly_data = fits and row[wanted[0]][:1] in _DIGITS
             if not is_plainly_data and self._holds_no_data(line, row, is_first=not kept):
                 continue
@@ -115,8 +118,10 @@ class TableFile:
                 misfits.append(line)
         if len(misfits) > kept:
             problem = f"most rows do not have the {width} cells expected"
-            if self.layout.delimiter == ",":
-                problem += "; with decimal commas, cells must be quoted or separated by semicolons"
+            if sum(len(row) > width for row in sample) > len(sample) / 2:
+                problem += "; each column needs a title, that of R's row names too"
+                if self.layout.delimiter == ",":
+                    problem += ". With decimal commas, quote the cells or part them by semicolons"
             raise self.error(problem, misfits[0])
         if misfits and misfits[-1] == last_line:
             kind = "last line dropped, as it stops midway"
@@ -145,13 +150,16 @@ class TableFile:
     def _is_whole_row(self, text: str) -> bool:
         return text.count(self.layout.delimiter) >= self.layout.width - 1
 
-    def _allowed_widths(self, last_wanted: int) -> set[int]:
+    def _allowed_widths(self, sample: list[list[str]], last_wanted: int) -> set[int]:
         """The numbers of cells that a row can have without its columns having slipped."""
-        sample = list(islice((row for _, row in self._split_rows() if any(row)), 200))
         whole = self.layout.width
         widths = {whole, *(width for width, _ in Counter(map(len, sample)).most_common(1))}
         if last_wanted == whole - 1:
             widths.update(range(whole, whole + 20))  # trailing delimiters
+        # Damage is rare, so many short rows are a logger's habit. Spaces can hide an empty cell.
+        short = sum(last_wanted + 1 < len(row) < whole for row in sample)
+        if short > max(2, 0.1 * len(sample)) and self.layout.delimiter != SPACES:
+            widths.update(range(last_wanted + 2, whole))
         # Empty comments may be left off a row's end, but a missing number could be any column's.
         for width in range(whole - 1, last_wanted, -1):
             if any(is_number(row[width]) for row in sample if len(row) > width):

@@ -6,7 +6,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from tilemcast_env.traces.limits import MAX_FILE_BYTES
+from tilemcast_env.checks import must_fit_in_memory
+from tilemcast_env.traces import limits
 from tilemcast_env.traces.options import how_to_set
 from tilemcast_env.traces.report import check_limit, file_error, printable
 
@@ -44,7 +45,7 @@ def read_text(
     path: str | os.PathLike[str],
     *,
     encoding: str | None = None,
-    max_bytes: int = MAX_FILE_BYTES,
+    max_bytes: int = limits.MAX_FILE_BYTES,
     remedy: str = f"name its encoding, such as {how_to_set('encoding', 'gbk')}",
 ) -> DecodedText:
     """Decode a text file, however it was saved.
@@ -94,7 +95,7 @@ def peek_lines(path: Path, encoding: str | None) -> list[str]:
     return _with_plain_line_ends(text).split("\n")
 
 
-def check_file(path: Path, max_bytes: int = MAX_FILE_BYTES) -> int:
+def check_file(path: Path, max_bytes: int = limits.MAX_FILE_BYTES) -> int:
     """The size of an ordinary file that is within the limit."""
     if not path.exists():
         raise FileNotFoundError(printable(f"{path}: no such file or folder"))
@@ -103,6 +104,21 @@ def check_file(path: Path, max_bytes: int = MAX_FILE_BYTES) -> int:
     size = path.stat().st_size
     check_limit(path, size, max_bytes, "bytes a file")
     return size
+
+
+def check_size(root: Path, files: list[Path], encoding: str | None) -> None:
+    """Refuse files that are too large, or that by their first lines would not fit in memory."""
+    sizes = [check_file(path) for path in files]
+    check_limit(root, sum(sizes), limits.MAX_TOTAL_BYTES, "bytes of traces")
+    peak_bytes = kept_bytes = 0.0
+    for path, size in zip(files, sizes, strict=True):
+        start, scale = "\n".join(peek_lines(path, encoding)), max(size / _PEEK_BYTES, 1)
+        rows = max(scale * sum(map(start.count, "\n{[")), size / 200)  # a long line counts as many
+        cells = min(rows + scale * max(map(start.count, ",;|\t ")), 8 * rows)  # the rest go unused
+        # As measured: one file's text, rows and cells are held at a time, and all files' samples.
+        peak_bytes = max(peak_bytes, 4 * size + 100 * rows + 80 * cells)
+        kept_bytes += 100 * rows
+    must_fit_in_memory(printable(f"{root}: reading these traces"), peak_bytes + kept_bytes)
 
 
 def check_encoding(encoding: str | None) -> None:

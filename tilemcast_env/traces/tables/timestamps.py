@@ -29,6 +29,7 @@ _TIME_OF_DAY = re.compile(
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _ELAPSED = re.compile(r"(?:(\d{1,4}):(?=\d\d:)|(?=\d+:\d\d[.,]))(\d{1,4}):([0-5]\d(?:[.,]\d+)?)")
+_HOUR_S, _DAY_S = 3600, 86_400
 _ADVICE = "write seconds, hh:mm:ss or year-month-day hh:mm:ss"
 
 
@@ -49,20 +50,29 @@ def timestamps_s(rows: Rows) -> Floats:
         if re.fullmatch(r"\d+:\d\d", cells[first]):
             problem = "could be read in several ways, as hh:mm or as mm:ss"
         raise rows.error(f"the time {quoted(cells[first])} {problem}; {_ADVICE}", first)
-    return time_s
+    return _past_midnight(time_s)
+
+
+def _past_midnight(time_s: Floats) -> Floats:
+    """Times of day that leap between a day's end and its start begin after their longest pause."""
+    known_s = time_s[np.isfinite(time_s)]
+    if (known_s > _DAY_S).any() or not (np.abs(np.diff(known_s)) > 23 * _HOUR_S).any():
+        return time_s
+    known_s.sort()
+    pauses_s = np.diff(known_s)
+    is_next_day = (time_s <= known_s[pauses_s.argmax()]) & (pauses_s.max() > _HOUR_S)
+    return np.where(is_next_day, time_s + _DAY_S, time_s)
 
 
 def _in_evident_order(day_first_s: Floats, cells: list[str], rows: Rows) -> Floats:
-    """One date such as 25/03/2024 settles the order of day and month for the whole column."""
+    """A date such as 25/03/2024 settles the order for all. Within one day, either will do."""
     month_first_s = np.array([_timestamp_s(cell, day_first=False) for cell in cells])
-    only_day_first = np.isfinite(day_first_s) & np.isnan(month_first_s)
-    only_month_first = np.isfinite(month_first_s) & np.isnan(day_first_s)
-    if only_day_first.sum() != only_month_first.sum():
-        return day_first_s if only_day_first.sum() > only_month_first.sum() else month_first_s
-    differs = np.abs(day_first_s - month_first_s) > 0
-    if differs.any():
-        first = int(differs.argmax())
-        problem = "could be read in several ways, with the day or the month first"
+    if lead := np.isfinite(day_first_s).sum() - np.isfinite(month_first_s).sum():
+        return day_first_s if lead > 0 else month_first_s
+    offsets_s = day_first_s - month_first_s
+    if np.isfinite(offsets_s).any() and np.nanmax(offsets_s) - np.nanmin(offsets_s) > 1:
+        first = int((np.abs(offsets_s) > 0).argmax())
+        problem = "could be read in several ways: the day or the month first give different steps"
         raise rows.error(f"the time {quoted(cells[first])} {problem}; {_ADVICE}", first)
     return day_first_s
 
@@ -80,9 +90,11 @@ def _timestamp_s(cell: str, *, day_first: bool) -> float:
 
 
 def _date(text: str, day_first: bool) -> tuple[int, int, int] | None:
-    """Year, month and day, from `4 mar 2024`, `mon mar 4 2024` or `25/03/2024`."""
+    """Year, month and day, from `4 mar 2024`, `mon mar 4 2024` or `25/03/24`."""
     if not text:
         return 1970, 1, 1
+    if not re.search(r"\d{4}", text):
+        text = re.sub(r"\b(\d\d)\W*$", r"20\1", text)
     words = re.findall(r"[a-z]+|[0-9]+", _WEEKDAY.sub("", text))
     months = [_MONTH_NUMBERS[word] for word in words if word in _MONTH_NUMBERS]
     years = [int(word) for word in words if word.isdecimal() and len(word) == 4]
