@@ -70,6 +70,7 @@ SAME = {
     "R": from_r(" "),
     "R commas": from_r(","),
     "R decimal commas": from_r(";").replace(".", ","),
+    "R bare commas": from_r(",", quote=""),
     "R bare tabs": from_r("\t", quote=""),
     "untitled last column": HEADER + ",\n" + BODY.replace("\n", ",7\n"),
     "newest first": table(ROWS[::-1]),

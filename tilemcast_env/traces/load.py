@@ -60,7 +60,7 @@ def load(
 def _read_by_video(fmt: Format, files: Sequence[Path]) -> _ByVideo:
     """A format finds its videos in the files' names, or else while it reads them."""
     files_by_video = _files_by_video(fmt, files)
-    check_size(fmt.report.root, [*chain(*files_by_video.values())], fmt.options.encoding)
+    check_size(fmt.report.root, [*chain(*files_by_video.values())])
     found: _ByVideo = {}
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):  # these become NaN
         for video, paths in files_by_video.items():

@@ -28,7 +28,7 @@ def read_angles(rows: Rows, fmt: Format) -> tuple[Floats, bool]:
         column = rows.columns[role]
         if option and column.unit not in (None, option):
             problem = f"{quoted(column.title)} contradicts {how_to_set('angle_unit', option)}"
-            raise file_error(rows.path, f"{problem}; change one of them", rows.layout.start)
+            raise rows.error(f"{problem}; change one of them")
         unit = column.unit or option or stated
         if stated and not (column.unit or option):
             fmt.report.guess(f"{quoted(column.title)} has no unit and was taken as {unit} too")
@@ -95,12 +95,9 @@ def in_our_convention(
     beyond_pole = [np.abs(recording.values[:, 1]) > _POLE_DEG for recording in signed]
     if sum(map(np.sum, beyond_pole)) > _STRAY_SHARE * len(pitch_deg):
         worst = np.argmax([*map(np.sum, beyond_pole)])
-        raise _refuse_pitch(
-            signed[worst],
-            beyond_pole[worst],
-            "lies beyond a pole, as do many more; pitch must be 0 at the horizon. Are yaw and "
-            "pitch swapped, or is the unit (angle_unit, --angle-unit) wrong?",
-        )
+        problem = "lies beyond a pole, as do many more; pitch must be 0 at the horizon"
+        question = "Are yaw and pitch swapped, or is the unit (angle_unit, --angle-unit) wrong?"
+        raise _refuse_pitch(signed[worst], beyond_pole[worst], f"{problem}. {question}")
     if direction is None:
         fmt.report.note(
             f"pitch is taken to grow upwards; see {how_to_set('pitch_positive', 'down')}"
@@ -109,8 +106,7 @@ def in_our_convention(
         fmt.report.note("yaw above 180 degrees was wrapped: 0 is the centre and 350 is -10")
     # A filler such as -999 is no angle, unless the yaw runs on for turn after turn anyway.
     unwrapped = ((np.abs(yaw_deg) > 361) & (np.abs(yaw_deg) < 720)).any()
-    for recording in signed:
-        angles_deg = recording.values
+    for angles_deg in (recording.values for recording in signed):
         angles_deg[:, 1] *= -1 if direction == "down" else 1
         angles_deg[(np.abs(angles_deg) > [1e6 if unwrapped else 720, _POLE_DEG]).any(1)] = np.nan
     if unwrapped:

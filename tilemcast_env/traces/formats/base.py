@@ -54,7 +54,7 @@ class Format(ABC):
         return self.data_set_folder(path) is not None
 
     def read_lines(self, path: Path) -> list[str]:
-        check_size(path, [path], self.options.encoding)
+        check_size(path, [path])
         decoded = read_text(path, encoding=self.options.encoding)
         given, followed = codec_family(self.options.encoding), codec_family(decoded.codec)
         self.report.settle("encoding", given, followed, f"a byte-order mark says {followed}")

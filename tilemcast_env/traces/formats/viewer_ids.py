@@ -22,11 +22,7 @@ _OFTEN = 0.1  # of the rows; one phone changes its cell or its RNTI far more sel
 
 
 def may_be_id(title: str) -> bool:
-    return _is_user_id(title) or _ANY_ID.fullmatch(bare_title(title)) is not None
-
-
-def _is_user_id(title: str) -> bool:
-    return _USER_ID.fullmatch(bare_title(title[:80])) is not None
+    return bool(_USER_ID.fullmatch(bare_title(title[:80])) or _ANY_ID.fullmatch(bare_title(title)))
 
 
 def check_single_viewer(rows: Rows, indices: Ints, times: Floats, report: Report) -> None:
@@ -40,9 +36,10 @@ def check_single_viewer(rows: Rows, indices: Ints, times: Floats, report: Report
             f"{quoted(title)} has {count} values and may tell viewers apart; if it does, say "
             f"{how_to_name(viewer=title)}, or {how_to_name(viewer='')} if all rows are one viewer's"
         )
-        if take_turns and _is_user_id(title):
+        is_user_id = _USER_ID.fullmatch(bare_title(title[:80]))
+        if take_turns and is_user_id:
             raise rows.error(problem)
-        if take_turns or (count > 1 and _is_user_id(title)):
+        if take_turns or (count > 1 and is_user_id):
             report.warn(f"all rows were taken as one recording: {problem}")
 
 
@@ -59,7 +56,7 @@ def check_single_run(recording: Recording, report: Report) -> None:
     # A row that is merely out of place fills a hole, or is a copy. Another run's crowds in.
     is_new = (gaps > 0) | (np.abs(np.diff(recording.values[order], axis=0)) > 0).any(axis=1)
     crowded = (np.diff(runs) != 0) & (gaps < 0.75 * abs(step)) & is_new
-    if crowded.sum() <= 3 * restarts.sum() or _even_share(gaps) > _even_share(steps) + 0.25:
+    if crowded.sum() <= 3 * restarts.sum() or (_are_even(gaps) and not _are_even(steps)):
         return  # sorting restores a steady clock
     later_run = np.maximum(runs[:-1], runs[1:])[crowded].min()
     line = recording.lines[np.flatnonzero(restarts)[later_run - 1] + 1]
@@ -74,7 +71,5 @@ def check_single_run(recording: Recording, report: Report) -> None:
     raise file_error(recording.path, problem, line, recording.row_word)
 
 
-def _even_share(steps: Floats) -> float:
-    """The share of steps that are close to the usual one."""
-    steps = steps[steps != 0]
-    return float(np.isclose(steps, np.median(steps), rtol=0.25, atol=0).mean())
+def _are_even(steps: Floats) -> bool:
+    return bool(np.ptp(np.percentile(steps, [25, 75])) < 0.25 * abs(np.median(steps)))

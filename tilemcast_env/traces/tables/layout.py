@@ -198,8 +198,9 @@ def _with_row_names(layout: Layout, lines: Sequence[str]) -> Layout:
     for number, text in enumerate(texts, start=1):
         cells = split_line(text, layout.delimiter)
         is_quoted = re.match(r'"\d+"', text) and text.count('"') < 2 * len(cells)
-        is_counted = cells[:1] == [str(number)] and layout.delimiter != ","  # unlike 1,5 for 1.5
-        if _filled_width(cells) != layout.width + 1 or not (is_quoted or is_counted):
+        may_be_decimal = layout.delimiter == "," and "." not in text  # as in 1,5
+        is_counted = cells[:1] == [str(number)] and cells[-1].strip() and not may_be_decimal
+        if len(cells) != layout.width + 1 or not (is_quoted or is_counted):
             return layout
     titles = ("row names", *layout.titles)
     return replace(layout, width=len(titles), titles=titles) if texts else layout

@@ -106,17 +106,20 @@ def check_file(path: Path, max_bytes: int = limits.MAX_FILE_BYTES) -> int:
     return size
 
 
-def check_size(root: Path, files: list[Path], encoding: str | None) -> None:
-    """Refuse files that are too large, or that by their first lines would not fit in memory."""
+def check_size(root: Path, files: list[Path]) -> None:
+    """Refuse files that are too large, or that by a sample of each would not fit in memory."""
     sizes = [check_file(path) for path in files]
     check_limit(root, sum(sizes), limits.MAX_TOTAL_BYTES, "bytes of traces")
     peak_bytes = kept_bytes = 0.0
     for path, size in zip(files, sizes, strict=True):
-        start, scale = "\n".join(peek_lines(path, encoding)), max(size / _PEEK_BYTES, 1)
-        rows = max(scale * sum(map(start.count, "\n{[")), size / 200)  # a long line counts as many
-        cells = min(rows + scale * max(map(start.count, ",;|\t ")), 8 * rows)  # the rest go unused
-        # As measured: one file's text, rows and cells are held at a time, and all files' samples.
-        peak_bytes = max(peak_bytes, 4 * size + 100 * rows + 80 * cells)
+        with path.open("rb") as file:
+            file.seek(max(size - _PEEK_BYTES, 0) // 2)
+            sample, scale = file.read(_PEEK_BYTES), max(size / _PEEK_BYTES, 1)
+        # A row is a line, a JSON record, or 200 bytes of a long line.
+        rows = max(scale * max(map(sample.count, b"\n\r{[")), size / 200)
+        cells = max(scale * len(sample.split()), rows + scale * max(map(sample.count, b",;|")))
+        # As measured: one file's text, rows and used cells are held at a time, beside all samples.
+        peak_bytes = max(peak_bytes, 4 * size + 100 * rows + 90 * min(cells, 8 * rows))
         kept_bytes += 100 * rows
     must_fit_in_memory(printable(f"{root}: reading these traces"), peak_bytes + kept_bytes)
 
