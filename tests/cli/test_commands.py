@@ -118,7 +118,7 @@ def test_render_writes_a_gif_and_a_png(cli, tmp_path, options):
     cli("render", "--out", "a.gif", "--frames", 3, "--scenario", "paper", *options)
     cli("render", "--out", "a.png", "--frames", 3, "--scenario", "paper", "--step", 1, *options)
     assert Image.open(tmp_path / "a.gif").n_frames > 1
-    assert Image.open(tmp_path / "a.png").size == (1120, 720)
+    assert Image.open(tmp_path / "a.png").size == (1120, 1984)
 
 
 @pytest.mark.parametrize(

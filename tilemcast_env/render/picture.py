@@ -1,12 +1,14 @@
 """A scene as a picture: the tiles, the gains, and the agent's timeline above the oracle's."""
 
 from abc import ABC, abstractmethod
+from textwrap import fill
 from typing import Generic, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from tilemcast_env.kernels.arrays import Floats
@@ -40,13 +42,31 @@ class Painter(ABC, Generic[SceneType]):
         return "+".join(map(str, group.viewers))
 
     def picture(self) -> Picture:
+        if self.scene.for_print:
+            return self._column_picture()
         figure = new_figure(11.2, 7.2, dpi=100, layout=None)
         figure.text(0.07, 0.955, self.scene.heading(), size=14, weight="bold")
         self.draw_map(figure.add_axes((0.07, 0.49, 0.55, 0.41)))
         self.draw_channels(figure.add_axes((0.70, 0.49, 0.28, 0.41)))
-        self._draw_timelines(figure)
+        self._draw_timelines([figure.add_axes((0.07, y, 0.91, 0.125)) for y in (0.255, 0.07)])
         if (share_left := self.scene.budget_share_left()) is not None:
             _draw_budget(figure, share_left)
+        return figure
+
+    def _column_picture(self) -> Figure:
+        """The panels stacked, 3.5 inches wide as an IEEE column is, with all type at 8 points."""
+        figure = new_figure(3.5, 6.2, dpi=320)
+        figure.suptitle(self.scene.heading(), weight="bold")
+        tiles, channels, *timelines = figure.subplots(4, height_ratios=(2.1, 1, 1, 1))
+        self.draw_map(tiles)
+        self.draw_channels(channels)
+        self._draw_timelines(timelines)
+        for text in figure.findobj(Text):
+            text.set(size=8, text=fill(text.get_text(), 45), wrap=len(text.get_text()) > 20)
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")
+        for axes in figure.axes:  # the layout's last digits vary, and would change an SVG's ids
+            axes.set_position(tuple(np.round(axes.get_position(original=True).bounds, 4)))
         return figure
 
     def draw_gains(self, axes: Axes, colours: Floats, also_shown: Floats | None = None) -> None:
@@ -62,16 +82,15 @@ class Painter(ABC, Generic[SceneType]):
         axes.xaxis.set_major_locator(ticks)
         axes.spines[["top", "right"]].set_visible(False)
 
-    def _draw_timelines(self, figure: Figure) -> None:
+    def _draw_timelines(self, panels: list[Axes]) -> None:
         scene = self.scene
         peak_w = scene.oracle.power_w.max() if scene.oracle.groups else 1.0
         if scene.played is not None:
             peak_w = min(scene.played.power_w.max(initial=peak_w), _TALLEST_BAR * peak_w)
         factor, prefix = si_prefix(peak_w)
-        for bottom, schedule, caption in zip(
-            (0.255, 0.07), (scene.played, scene.oracle), scene.captions(), strict=True
-        ):
-            axes = figure.add_axes((0.07, bottom, 0.91, 0.125), ylabel=f"power ({prefix}W)")
+        schedules = (scene.played, scene.oracle)
+        for axes, schedule, caption in zip(panels, schedules, scene.captions(), strict=True):
+            axes.set_ylabel(f"power ({prefix}W)")
             axes.set(xlim=(0, 1e3 * scene.scenario.frame_s), ylim=(0, 1.08 * peak_w))
             is_cut = schedule is not None and (schedule.power_w > peak_w).any()
             title = f"{caption}; bars are cut off" if is_cut else caption
@@ -93,9 +112,10 @@ class Painter(ABC, Generic[SceneType]):
         colours, edge = self.bar_colours(schedule)[order], 0.8 if len(groups) < 50 else 0.25
         axes.add_collection(PolyCollection(bars, facecolors=colours, edgecolors="w", lw=edge))
         box = {"boxstyle": "round,pad=0.2", "facecolor": "w", "linewidth": 0, "alpha": 0.85}
+        letter_ms = (0.03 if self.scene.for_print else 0.009) * width_ms.sum()
         for index, left, width in zip(order, left_ms, width_ms, strict=True):
             label = self.bar_label(groups[index])
-            if label and width > 0.009 * (len(label) + 1) * width_ms.sum():
+            if label and width > (len(label) + 1) * letter_ms:
                 axes.text(left + width / 2, 0.12 * peak_w, label, ha="center", size=9, bbox=box)
 
 

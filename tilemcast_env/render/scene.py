@@ -38,6 +38,7 @@ class Scene(ABC):
     oracle: Schedule
     paint: Callable[[Any], Picture] = field(kw_only=True, repr=False, compare=False)
     player: str = field(default=UNNAMED, kw_only=True)
+    for_print: bool = field(default=False, kw_only=True)  # laid out for a paper's column
 
     @abstractmethod
     def heading(self) -> str: ...
@@ -90,7 +91,7 @@ class Scene(ABC):
         return "\n".join([*lines, *self.captions()]) + "\n"
 
     def picture(self) -> NDArray[np.uint8]:
-        """What `paint` draws, as pixels: (720, 1120, 3)."""
+        """What `paint` draws, as pixels: (720, 1120, 3), or taller for print."""
         canvas: Any = self.paint(self).canvas
         canvas.draw()
         return np.array(canvas.buffer_rgba())[..., :3].copy()

@@ -8,6 +8,7 @@ from tilemcast_env.kernels.arrays import Bools, Floats, Ints
 from tilemcast_env.render.scene import Scene
 
 MOST_NUMBERED = 12
+_NUMBERS_APART_DEG = 26  # in print, a viewer any closer to a numbered one is only a dot
 
 
 def draw_tiles(axes: Axes, owners: Ints, colours: Floats) -> None:
@@ -36,12 +37,15 @@ def draw_views(axes: Axes, scene: Scene) -> None:
     ]
     alpha = min(3 / viewers, 0.9) if few else 0.1
     axes.add_collection(LineCollection(outlines, colors="k", lw=1.0, ls="--", alpha=alpha))
-    axes.scatter(
-        scene.yaw_deg, scene.pitch_deg, 170 if few else 16, "w", edgecolors="k", zorder=3
-    ).set_clip_on(False)
-    for viewer in range(viewers if few else 0):
-        place = (scene.yaw_deg[viewer], scene.pitch_deg[viewer])
-        axes.text(*place, str(viewer), ha="center", va="center_baseline", size=9, zorder=4)
+    places = np.column_stack([scene.yaw_deg, scene.pitch_deg])
+    numbered = np.full(viewers, few)
+    for viewer in range(viewers if few and scene.for_print else 0):
+        distances_deg = np.hypot(*(places[:viewer] - places[viewer]).T)
+        numbered[viewer] = (distances_deg[numbered[:viewer]] > _NUMBERS_APART_DEG).all()
+    for shown, size in ((~numbered, 16), (numbered, 130 if scene.for_print else 170)):
+        axes.scatter(*places[shown].T, size, "w", edgecolors="k", zorder=3, clip_on=False)
+    for viewer in np.flatnonzero(numbered):
+        axes.text(*places[viewer], str(viewer), ha="center", va="center_baseline", size=9, zorder=4)
     axes.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 90), yticks=(-90, 0, 90))
     axes.set(xlabel="yaw (degrees)", ylabel="pitch (degrees)")
 

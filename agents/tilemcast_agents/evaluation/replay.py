@@ -57,11 +57,12 @@ class Replay:
             scenes, played = self._scenes(range(step, step + 1))
         if not -played <= step < played:
             raise ValueError(f"there is no step {step}: the episode has {played}, counted from 0")
+        scene = replace(scenes[0], for_print=True)
         if path.suffix.lower() == ".png":
-            Image.fromarray(scenes[0].picture()).save(buffer := io.BytesIO(), "PNG", optimize=True)
+            Image.fromarray(scene.picture()).save(buffer := io.BytesIO(), "PNG", optimize=True)
             write_atomically(path, buffer.getvalue())
         else:
-            write_figure(path, _without_pixels(scenes[0].paint(scenes[0])))
+            write_figure(path, _without_pixels(scene.paint(scene)))
 
     def write_gif(self, path: Path, steps_a_second: float) -> None:
         duration_ms = 1000 / checks.positive_number("fps", steps_a_second, 0.02)

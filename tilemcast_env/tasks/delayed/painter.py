@@ -41,7 +41,7 @@ class FatePainter(Painter[DelayedScene]):
             handles=[*keys, aim, view],
             loc="lower left",
             bbox_to_anchor=(-0.01, 1.0),
-            ncols=6,
+            ncols=3 if scene.for_print else 6,
             frameon=False,
             handlelength=1.3,
             handletextpad=0.4,

@@ -25,8 +25,8 @@ class LevelPainter(Painter[MultiQualityScene]):
         highest, lowest = self.scene.tile_levels()
         draw_tiles(axes, highest, self._colours)
         twice = lowest < highest
-        yaw_deg, pitch_deg = tile_centres(twice)
-        axes.scatter(yaw_deg, pitch_deg, s=28, c=self._colours[lowest[twice]], marker="s", lw=0)
+        size = 5 if self.scene.for_print else 28
+        axes.scatter(*tile_centres(twice), size, c=self._colours[lowest[twice]], marker="s", lw=0)
         draw_views(axes, self.scene)
         whose = "The agent" if self.scene.player == UNNAMED else self.scene.player
         title = f"{whose}'s tiles by level; small squares: also sent at a lower level"
@@ -37,7 +37,7 @@ class LevelPainter(Painter[MultiQualityScene]):
         axes.set_title("Channels by level; grey: none", loc="left", size=11)
         steps = BoundaryNorm(np.arange(len(self._colours) + 1) - 0.5, len(self._colours))
         key = ScalarMappable(steps, ListedColormap(self._colours))
-        ticks = MaxNLocator(8, integer=True, min_n_ticks=1)
+        ticks = MaxNLocator(3 if self.scene.for_print else 8, integer=True, min_n_ticks=1)
         axes.figure.colorbar(key, ax=axes, label="level", ticks=ticks).minorticks_off()
 
     def bar_colours(self, schedule: Schedule) -> Floats:
