@@ -60,7 +60,7 @@ def joined(parts: Sequence[Rollouts]) -> Rollouts:
 class _Recorder:
     """Listens to one core env, whose sub-envs are a slice of the recording's."""
 
-    def __init__(self, whole: "Recording", part: slice) -> None:
+    def __init__(self, whole: "EpisodeLog", part: slice) -> None:
         self._whole, self._keys, self._playing = whole, whole.keys[part], whole.playing[part]
         self.steps: list[Floats] = []
         self.overshoot = np.zeros((len(self._keys), 4))
@@ -99,7 +99,7 @@ class _Recorder:
         self._whole.reads.add(what)
 
 
-class Recording:
+class EpisodeLog:
     """What the core envs do in one episode of each of the first sub-envs, one for each seed."""
 
     def __init__(self, driver: Driver, seeds: range) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tilemcast_agents.playing.driver import Driver, map_arrays
 from tilemcast_agents.playing.layers import AnyEnv
-from tilemcast_agents.playing.recording import Recording, Rollouts, joined
+from tilemcast_agents.playing.recording import EpisodeLog, Rollouts, joined
 from tilemcast_agents.playing.setup import CoreEnv, Setup
 from tilemcast_agents.progress import Stage
 from tilemcast_env.toolkit import Floats, Words, World, evaluating, first_keys
@@ -71,14 +71,14 @@ def play(
     act, at_once = _adapted(policy, driver, takes_a_batch), driver.size if takes_a_batch else 1
     with _in_play(driver), Stage("episodes", len(seeds)) as stage:
         for part in (seeds[start : start + at_once] for start in range(0, len(seeds), at_once)):
-            with Recording(driver, part) as recording:
-                observation = recording.reset()
+            with EpisodeLog(driver, part) as log:
+                observation = log.reset()
                 restart(policy)
-                while recording.is_playing():
-                    observation, rewards = recording.step(act(observation))
+                while log.is_playing():
+                    observation, rewards = log.step(act(observation))
                     if after_step(rewards):
                         break
-            parts.append(recording.rollouts())
+            parts.append(log.rollouts())
             stage.advance(len(part))
     return joined(parts)
 
