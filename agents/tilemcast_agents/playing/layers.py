@@ -70,7 +70,7 @@ def inner_layers(layer: AnyEnv) -> list[AnyEnv]:
 
 
 def all_layers(env: AnyEnv) -> Iterator[AnyEnv]:
-    """From the outside in."""
+    """The env's wrappers and the envs beneath them, from the outside in."""
     yield env
     for inner in inner_layers(env):
         yield from all_layers(inner)
@@ -89,7 +89,7 @@ def cores_of(env: AnyEnv) -> list[CoreEnv]:
 
 
 def action_masks(layer: AnyEnv) -> np.ndarray | None:
-    """(envs, actions), from the outermost layer that has any, as sb3-contrib takes them."""
+    """The masks (envs, actions) of the outermost layer that has any, as in sb3-contrib."""
     if is_from_sb3(layer, "VecEnv"):
         has_masks = layer.has_attr("action_masks")
         return np.stack(layer.env_method("action_masks")) if has_masks else None

@@ -1,4 +1,4 @@
-"""What the envs beneath any wrappers really did. Scores come from this alone."""
+"""The log of rewards and infos that the unwrapped envs report. Scores come from it alone."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -32,12 +32,12 @@ _OTHER_SEEDS = (
 
 
 class OtherEpisodesError(ValueError):
-    """A wrapper keeps the env from playing the whole episodes of their seeds."""
+    """A wrapper cuts episodes short or changes their seeds, so they cannot be scored."""
 
 
 @contextmanager
 def recording_viewers(is_wanted: bool) -> Iterator[None]:
-    """In here, any env's outcomes by viewer are recorded, whatever its `info` holds."""
+    """A context in which each viewer's outcomes are logged, whatever the env's `info` holds."""
     token = _wants_viewers.set(is_wanted)
     try:
         yield
@@ -58,7 +58,7 @@ def joined(parts: Sequence[Rollouts]) -> Rollouts:
 
 
 class _Recorder:
-    """Listens to one core env, whose sub-envs are a slice of the recording's."""
+    """The listener of one unwrapped env, whose sub-envs are a slice of the log's."""
 
     def __init__(self, whole: "EpisodeLog", part: slice) -> None:
         self._whole, self._keys, self._playing = whole, whole.keys[part], whole.playing[part]
@@ -100,7 +100,7 @@ class _Recorder:
 
 
 class EpisodeLog:
-    """What the core envs do in one episode of each of the first sub-envs, one for each seed."""
+    """Steps an env, and logs one episode for each seed, each in a sub-env of its own."""
 
     def __init__(self, driver: Driver, seeds: range) -> None:
         self._driver, self._seeds = driver, seeds

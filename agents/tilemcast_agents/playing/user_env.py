@@ -26,7 +26,7 @@ _RUNNING_STATISTICS = ("obs_rms", "ret_rms", "return_rms")
 
 
 class UserEnv:
-    """Says what an env's layers change, and lends it out to be played.
+    """A user's env, with what its wrappers change and what is needed to evaluate in it.
 
     Attributes:
         env, driver: the outermost layer, and what resets and steps it.
@@ -74,13 +74,13 @@ class UserEnv:
 
     @cached_property
     def trial(self) -> Trial:
-        """What the other wrappers change."""
+        """What its wrappers change, found by playing random actions in a copy."""
         if not self.wrapper_names:
             return Trial(set())
         return try_out(layers.stand_in(self.env, self._new_memo()), self._without_wrappers())
 
     def _new_memo(self) -> dict[int, Any]:
-        """For one `deepcopy`, which then shares the worlds: they are large and never change."""
+        """A memo with which `deepcopy` shares the worlds, which are large and never change."""
         cores = self.driver.cores
         return {id(plain.world): plain.world for core in cores for plain in core.plain_envs}
 
@@ -117,7 +117,7 @@ class UserEnv:
         return moved
 
     def changes(self, *aspects: str) -> str:
-        """Words for the first of these aspects that a layer changes, or "" if none is.
+        """A phrase that names the first of these aspects that a layer changes, or "".
 
         By default it asks of all but the masks. A failed trial counts as a change of any aspect.
         """
@@ -135,7 +135,7 @@ class UserEnv:
 
     @contextmanager
     def borrowed(self) -> Iterator[layers.AnyEnv]:
-        """The env, to be played. Its running statistics keep nothing of what is played.
+        """A context that yields the env, and afterwards restores its running statistics.
 
         `VecNormalize` is frozen, as Stable-Baselines3 asks for evaluation.
         """
