@@ -71,6 +71,7 @@ SAME = {
     "R commas": from_r(","),
     "R decimal commas": from_r(";").replace(".", ","),
     "R bare commas": from_r(",", quote=""),
+    "R trailing commas": from_r(",", quote="").replace("\n", ",\n"),
     "R bare tabs": from_r("\t", quote=""),
     "untitled last column": HEADER + ",\n" + BODY.replace("\n", ",7\n"),
     "newest first": table(ROWS[::-1]),

@@ -199,7 +199,8 @@ def _with_row_names(layout: Layout, lines: Sequence[str]) -> Layout:
         cells = split_line(text, layout.delimiter)
         is_quoted = re.match(r'"\d+"', text) and text.count('"') < 2 * len(cells)
         may_be_decimal = layout.delimiter == "," and "." not in text  # as in 1,5
-        is_counted = cells[:1] == [str(number)] and cells[-1].strip() and not may_be_decimal
+        has_more = _filled_width(cells) > _filled_width(layout.titles) and not may_be_decimal
+        is_counted = has_more and cells[0] == str(number)
         if len(cells) != layout.width + 1 or not (is_quoted or is_counted):
             return layout
     titles = ("row names", *layout.titles)
