@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from numba.extending import is_jitted
+from numpy.typing import NDArray
 from scipy import optimize
 
 import tilemcast_env as tm
@@ -195,7 +196,8 @@ def test_an_abandoned_call_may_end_before_python_shuts_down():
 def test_no_long_kernel_returns_what_turns_ctrl_c_into_a_system_error(module):
     for function in filter(is_jitted, vars(module).values()):
         returned = typing.get_type_hints(function.py_func)["return"]
-        assert set(typing.get_args(returned)) <= {int, float} or returned.__origin__ is np.ndarray
+        is_array = typing.get_origin(returned) in (np.ndarray, NDArray)  # the second from NumPy 2.5
+        assert is_array or set(typing.get_args(returned)) <= {int, float}
         assert not hasattr(returned, "_fields")
 
 
