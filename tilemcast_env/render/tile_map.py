@@ -37,15 +37,14 @@ def draw_views(axes: Axes, scene: Scene) -> None:
     ]
     alpha = min(3 / viewers, 0.9) if few else 0.1
     axes.add_collection(LineCollection(outlines, colors="k", lw=1.0, ls="--", alpha=alpha))
-    places = np.column_stack([scene.yaw_deg, scene.pitch_deg])
-    numbered = np.full(viewers, few)
-    for viewer in range(viewers if few and scene.for_print else 0):
-        distances_deg = np.hypot(*(places[:viewer] - places[viewer]).T)
-        numbered[viewer] = (distances_deg[numbered[:viewer]] > _NUMBERS_APART_DEG).all()
+    yaws, pitches, numbered = scene.yaw_deg, scene.pitch_deg, np.full(viewers, few)
+    for k in range(viewers if few and scene.for_print else 0):
+        distances_deg = np.hypot(yaws[:k] - yaws[k], pitches[:k] - pitches[k])
+        numbered[k] = (distances_deg[numbered[:k]] > _NUMBERS_APART_DEG).all()
     for shown, size in ((~numbered, 16), (numbered, 130 if scene.for_print else 170)):
-        axes.scatter(*places[shown].T, size, "w", edgecolors="k", zorder=3, clip_on=False)
-    for viewer in np.flatnonzero(numbered):
-        axes.text(*places[viewer], str(viewer), ha="center", va="center_baseline", size=9, zorder=4)
+        axes.scatter(yaws[shown], pitches[shown], size, "w", ec="k", zorder=3, clip_on=False)
+    for k in np.flatnonzero(numbered).tolist():
+        axes.text(yaws[k], pitches[k], str(k), ha="center", va="center_baseline", size=9, zorder=4)
     axes.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 90), yticks=(-90, 0, 90))
     axes.set(xlabel="yaw (degrees)", ylabel="pitch (degrees)")
 
