@@ -70,7 +70,7 @@ class ViewersEnv(ParallelEnv[str, Floats32, Any]):
         flags = dict.fromkeys(self.agents, terminated), dict.fromkeys(self.agents, truncated)
         observations, infos = self._observe(observation), self._infos(info)
         if terminated or truncated:
-            self.agents, self._final_infos = [], dict(infos)
+            self.agents, self._final_infos = [], infos
         return observations, rewards, *flags, self._with_finals(infos)
 
     def state(self) -> Floats32:
@@ -124,11 +124,11 @@ class ViewersEnv(ParallelEnv[str, Floats32, Any]):
         SuperSuit lays the next reset's info over the last step's, so that reset repeats them.
         TorchRL takes only numbers and arrays, under the keys of the first reset.
         """
-        for agent, info in infos.items():
-            ended = self._final_infos.get(agent, {})
-            keys = (key for key in info if key != "action_mask")
-            infos[agent] = info | {f"final_{k}": ended.get(k, type(info[k])(0)) for k in keys}
-        return infos
+        first, ended = infos["viewer_0"], self._final_infos
+        keys = [key for key in first if key != "action_mask"]
+        zeros = {f"final_{key}": type(first[key])(0) for key in keys}
+        finals = {agent: {f"final_{key}": ended[agent][key] for key in keys} for agent in ended}
+        return {agent: info | finals.get(agent, zeros) for agent, info in infos.items()}
 
     def _joined(self, actions: object) -> np.ndarray:
         """As in a suite's env, an absent viewer's action is not read."""
