@@ -1,6 +1,7 @@
 import os
 import sys
 import tempfile
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -16,6 +17,15 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(prefix="tilemcast-")
         config.add_cleanup(folder.cleanup)
         os.environ["TILEMCAST_CACHE"] = folder.name
+
+
+@pytest.fixture(autouse=True)
+def _deprecations_inside_libraries():
+    """The oldest Matplotlib and Typer use old names of their own dependencies.
+
+    As a fixture, this also holds in the tests that turn warnings into errors.
+    """
+    warnings.filterwarnings("ignore", category=DeprecationWarning, module=r"(matplotlib|typer)\b")
 
 
 @pytest.fixture
