@@ -30,7 +30,13 @@ CHECKPOINT_FILE = "checkpoint.npz"
 _LIBRARIES = ("tilemcast-env", "gymnasium", "numpy", "numba", "torch", "stable-baselines3")
 _MOST_ARRAY_BYTES = 2**30
 _OPTIONAL = ("suite", "share_layers")
-SHARE_PREFIX = "shares."  # of the names of the arrays of `share_layers`
+SHARE_PREFIX = "shares."  # marks the settings and weights of a `joint` run's time shares
+
+
+def split_shares(named: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A run's settings or weights in two: the rest, and the time shares' without their prefix."""
+    rest = {name: value for name, value in named.items() if not name.startswith(SHARE_PREFIX)}
+    return rest, {k.removeprefix(SHARE_PREFIX): v for k, v in named.items() if k not in rest}
 
 
 def whole_scenarios(

@@ -79,17 +79,17 @@ def test_the_shares_are_learned_in_every_world_and_at_every_rate(count):
     assert {one.rate_bps for one in scenarios} == set(worlds[0].scenario.ladder_bps)
 
 
-def shaken_model(job):
+def shaken_stages(job):
     import torch
 
-    from tilemcast_agents.training.models import make_model
+    from tilemcast_agents.training.stages import Stages
 
-    model = make_model(pickle.loads(pickle.dumps(job)), 0)
+    stages = Stages(pickle.loads(pickle.dumps(job)))
     with torch.no_grad():
-        for part in (model, model.env.unwrapped.share_model):
-            for parameter in part.policy.parameters():
+        for model in reversed(stages.models):
+            for parameter in model.policy.parameters():
                 parameter += 0.2 * torch.randn_like(parameter)
-    return model
+    return stages
 
 
 @needs_agents
@@ -97,14 +97,14 @@ def shaken_model(job):
 @pytest.mark.parametrize("on_suite", [False, True])
 def test_the_learner_earns_what_its_run_does_in_a_plain_env(algo, on_suite):
     from tilemcast_agents.policies.acting import TrainedPolicy
-    from tilemcast_agents.training.learning import run_of
 
     worlds = suite_worlds(SUITE, energy_budget_j=0.03)  # which often runs out within a segment
     setups = {name: Setup("budget", world, "joint") for name, world in worlds.items()}
     job = make_job(
         setups if on_suite else setups["more"], algo, settings={"envs": 16, "batch_size": 64}
     )
-    model = shaken_model(job)
+    stages = shaken_stages(job)
+    model = stages.models[-1]
     seeds, observations = model.env.seed(0), model.env.reset()
     layout = model.env.get_attr("observation_layout", 0)[0]
     returns, running = np.zeros(16), np.ones(16, bool)
@@ -115,7 +115,7 @@ def test_the_learner_earns_what_its_run_does_in_a_plain_env(algo, on_suite):
         running &= ~ended
         assert (layout.split(observations)["time_left"][ended] == 1).all()
 
-    run, lengths = run_of(job, model, []), set()
+    run, lengths = stages.run([]), set()
     for world, seed, earned in zip(model.env.get_attr("world"), seeds, returns, strict=True):
         env = replace(job.setup, world=world).single()
         policy, observation, rewards = TrainedPolicy(run, env), env.reset(seed=seed)[0], []
@@ -124,7 +124,7 @@ def test_the_learner_earns_what_its_run_does_in_a_plain_env(algo, on_suite):
             observation, reward, ended, _, _ = env.step(policy(observation))
             rewards.append(reward)
         close(earned, sum(rewards), 1e-5)
-        lengths.add(len(rewards) % job.frames_a_choice)
+        lengths.add(len(rewards) % job.stages[-1].frames_a_step)
     assert lengths - {0}
 
 
@@ -261,7 +261,7 @@ def test_a_short_run_learns_its_level_or_says_that_it_cannot():
     setup = Setup("quality", make_world("cell"))
     with warnings.catch_warnings(action="error"):
         job = make_job(setup, "td3", steps=60_000)
-    assert job.settings["learning_starts"] < job.model_steps / 2
+    assert job.settings["learning_starts"] < job.stages[-1].model_steps / 2
     with pytest.warns(UserWarning, match="takes 10200 steps, and learning_starts is 20000"):
         make_job(setup, "td3", steps=60_000, settings={"learning_starts": 20_000})
 

@@ -49,17 +49,18 @@ def job_for(task, algo="ppo", action=None, **settings):
     return make_job(setups, algo, settings={"envs": 16} | settings)
 
 
-def shaken_model(job):
+def shaken_stages(job):
     """Well away from the quiet start, where every actor looks alike."""
     import torch
 
-    from tilemcast_agents.training.models import make_model
+    from tilemcast_agents.training.stages import Stages
 
-    model = make_model(job, 0)
+    stages = Stages(job)
+    [model] = stages.models
     with torch.no_grad():
         for parameter in model.policy.parameters():
             parameter += 0.2 * torch.randn_like(parameter)
-    return model
+    return stages
 
 
 @pytest.mark.parametrize(
@@ -67,12 +68,11 @@ def shaken_model(job):
     [(*how, False) for how in UNBRIEFED + MLPS] + [(task, "ppo", None, True) for task in PROFILES],
 )
 def test_a_run_plays_as_it_learned_in_suites_and_plain_envs(task, algo, action, briefed):
-    from tilemcast_agents.training.learning import run_of
-
     own_seeds = {"twin_advantages": False, "twins": 1} if task == "budget" else {}
     job = pickle.loads(pickle.dumps(job_for(task, algo, action, briefed=briefed, **own_seeds)))
-    model = shaken_model(job)
-    run, twins = run_of(job, model, []), job.settings.get("twins", 1)
+    stages = shaken_stages(job)
+    [model] = stages.models
+    run, twins = stages.run([]), job.settings.get("twins", 1)
     seeds = model.env.seed(0)
     envs = job.vector(16, twins, autoreset_mode="SameStep", max_viewers=7)
     plain = replace(job.setup, world=job.worlds[0]).single()
@@ -106,7 +106,9 @@ def test_no_output_of_a_set_policy_depends_on_the_padding(task, algo, action):
     from tilemcast_agents.training.torch_networks import TorchNetwork
 
     job = job_for(task, algo, action, briefed=False)
-    networks = [m for m in shaken_model(job).policy.modules() if isinstance(m, TorchNetwork)]
+    networks = [
+        m for m in shaken_stages(job).models[0].policy.modules() if isinstance(m, TorchNetwork)
+    ]
     outputs = []
     for most in (5, 9):
         envs = job.vector(4, max_viewers=most)
@@ -125,7 +127,7 @@ def test_no_output_of_a_set_policy_depends_on_the_padding(task, algo, action):
 def test_the_noise_of_absent_entries_reaches_no_gradient(briefed):
     import torch
 
-    model = shaken_model(job_for("delayed", briefed=briefed))
+    [model] = shaken_stages(job_for("delayed", briefed=briefed)).models
     observations, gradients = torch.tensor(model.env.reset()[:1]), []
     for noise in (0.0, 0.7):
         actions = torch.full((1, 25), 0.1)

@@ -68,33 +68,33 @@ def test_a_saved_actor_acts_as_the_model_that_learned(algo, task, action, tmp_pa
 
     from tilemcast_agents.policies.acting import TrainedPolicy
     from tilemcast_agents.training import checkpoints
-    from tilemcast_agents.training.learning import run_of
-    from tilemcast_agents.training.models import make_model
-    from tilemcast_agents.training.segment_env import env_steps
+    from tilemcast_agents.training.stages import Stages
 
     quick = {"n_steps": 6} if algo[-3:] in ("ppo", "a2c") else {"learning_starts": 8}
     quick |= {"envs": 8} | ({"batch_size": 48} if "a2c" not in algo else {})
     job = make_job(
         Setup(task, make_world("cell", viewers=3, frames=10), action), algo, settings=quick
     )
-    model = make_model(job, 0).learn(48)
+    stages = Stages(job)
+    model = stages.models[-1].learn(48)
     with torch.no_grad():  # well away from the quiet start, where every actor looks alike
         for parameter in model.policy.parameters():
             parameter += 0.1 * torch.randn_like(parameter)
     envs = job.setup.vector(50)
     observations = envs.reset(seed=0)[0]
     expected = model.predict(observations, deterministic=True)[0]
-    actions = TrainedPolicy(run_of(job, model, []), envs)(observations)
-    if job.shares:  # the model only picks the level, which the env reads from one of six bins
+    actions = TrainedPolicy(stages.run([]), envs)(observations)
+    if job.stages:  # the model only picks the level, which the env reads from one of six bins
         picked = expected if expected.ndim == 1 else np.minimum((expected[:, 0] + 1) * 3 // 1, 5)
         np.testing.assert_array_equal(envs.step(actions)[4]["level"], picked)
     else:
         np.testing.assert_allclose(actions, expected, atol=1e-6)
 
-    state = checkpoints.Checkpoint({}, env_steps(model), [], checkpoints.parameters_of(model))
+    state = checkpoints.Checkpoint({}, stages.env_steps(), [], stages.parameters())
     checkpoints.save_checkpoint(state, tmp_path)
-    resumed = make_model(job, 48)
-    checkpoints.restore(resumed, checkpoints.load_checkpoint(tmp_path))
+    loaded, restored = checkpoints.load_checkpoint(tmp_path), Stages(job, 48)
+    restored.restore(loaded.parameters, loaded.steps_done)
+    resumed = restored.models[-1]
     np.testing.assert_array_equal(resumed.predict(observations, deterministic=True)[0], expected)
     assert resumed.learn(96, reset_num_timesteps=False).num_timesteps == model.num_timesteps + 96
 

@@ -29,7 +29,7 @@ def test_numpys_numbers_are_written_as_plain_ones():
 
 def test_a_run_that_could_not_be_saved_is_not_trained(tmp_path, monkeypatch, cli):
     from tilemcast_agents import train
-    from tilemcast_agents.training import learning
+    from tilemcast_agents.training import learning, stages
 
     (tmp_path / "a" / "run.json").mkdir(parents=True)
     with pytest.raises(ValueError, match=r"run\.json is a folder"):
@@ -41,7 +41,7 @@ def test_a_run_that_could_not_be_saved_is_not_trained(tmp_path, monkeypatch, cli
 
     # A sweep's job has no folder.
     layers = [{"kind": "tanh", "note": {1}}]
-    monkeypatch.setattr(learning, "actor_of", lambda model: (layers, {}))
+    monkeypatch.setattr(stages, "actor_of", lambda model: (layers, {}))
     with pytest.raises(ValueError, match="cannot be written as JSON"):
         learning.learn(make_job(Setup("energy", make_world("cell"))), progress=never_called)
 

@@ -10,7 +10,7 @@ from tilemcast_agents.networks.actor import Actor
 from tilemcast_agents.networks.item_network import ItemNetwork
 from tilemcast_agents.playing.driver import Driver
 from tilemcast_agents.playing.setup import CoreEnv
-from tilemcast_agents.runs import SHARE_PREFIX, Run
+from tilemcast_agents.runs import Run, split_shares
 from tilemcast_agents.tasks.levels.joint import JointActions
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import ObservationLayout, Scenario
@@ -28,9 +28,7 @@ def make_actor(run: Run, scenario: Scenario) -> Callable[[Floats32], Floats32]:
     if not run.record.share_layers:
         return Actor([first, *rest], run.weights, NETWORK_TYPES)
 
-    of_levels, of_shares = dict(run.weights), {}
-    for name in (name for name in run.weights if name.startswith(SHARE_PREFIX)):
-        of_shares[name.removeprefix(SHARE_PREFIX)] = of_levels.pop(name)
+    of_levels, of_shares = split_shares(run.weights)
     level_actor = Actor([first, *rest], of_levels, NETWORK_TYPES)
     features = (tuple(first.get(name, ())) for name in ("viewer_features", "frame_features"))
     layout = ObservationLayout(scenario.viewers, *features)

@@ -11,6 +11,16 @@ from tilemcast_env import Scenario, load_scenario
 from tilemcast_env.toolkit import World, make_world, unread_fields
 
 
+def fingerprints_of(worlds: Sequence[World], is_suite: bool) -> dict[str, list[str]]:
+    """The digests of the recordings in these worlds, by the field that names their traces."""
+    if not is_suite:
+        return worlds[0].fingerprints()
+    joined: dict[str, list[str]] = {}
+    for field_name, digests in (item for world in worlds for item in world.fingerprints().items()):
+        joined[field_name] = sorted({*joined.get(field_name, ()), *digests})
+    return joined
+
+
 @dataclass(frozen=True)
 class Provenance:
     """Where and how a policy was trained.
@@ -43,11 +53,10 @@ class Provenance:
 
     @classmethod
     def of_worlds(cls, name: str, task: str, worlds: Sequence[World], is_suite: bool) -> Self:
-        fingerprints: dict[str, list[str]] = {}
-        for key, found in (item for world in worlds for item in world.fingerprints().items()):
-            fingerprints.setdefault(key, []).extend(found)
         scenarios = [world.scenario.model_dump(mode="json") for world in worlds]
-        return cls(name, task, scenarios, is_suite, worlds[0].plugins, fingerprints)
+        return cls(
+            name, task, scenarios, is_suite, worlds[0].plugins, fingerprints_of(worlds, is_suite)
+        )
 
     def notes_in(self, world: World) -> list[str]:
         """Notes for a score in this world: that it is among a suite's, or is not its own."""

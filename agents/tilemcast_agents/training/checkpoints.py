@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3 import SAC
-from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
 from tilemcast_agents.files import json_text, write_atomically
 from tilemcast_agents.runs import CHECKPOINT_FILE, archive_bytes, read_archive, versioned_json
-from tilemcast_agents.training.segment_env import segment_env_of
 
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """`parameters` holds the networks and their optimisers. A replay buffer is not kept.
+    """The state from which a stopped run resumes. A replay buffer is not kept.
 
-    `inputs` are the job's. Older checkpoints hold none.
+    Attributes:
+        job: the job's description.
+        parameters: the networks and their optimisers.
+        inputs: the job's `inputs`. Older checkpoints hold none.
     """
 
     job: dict[str, Any]
@@ -28,32 +28,6 @@ class Checkpoint:
     curve: list[tuple[int, float | None]]
     parameters: dict[str, Any]
     inputs: dict[str, Any] | None = None
-
-
-def parameters_of(model: Any) -> dict[str, Any]:
-    log_ent_coef = model.log_ent_coef if isinstance(model, SAC) else None
-    parameters = {"modules": model.get_parameters(), "log_ent_coef": log_ent_coef}
-    if env := segment_env_of(model):
-        parameters["shares"] = parameters_of(env.share_model)
-        parameters["share_steps"] = env.share_model.num_timesteps
-    return parameters
-
-
-def restore(model: Any, checkpoint: Checkpoint) -> None:
-    parameters, steps = checkpoint.parameters, checkpoint.steps_done
-    if env := segment_env_of(model):
-        _restore(env.share_model, parameters["shares"], parameters["share_steps"])
-        steps = (steps - parameters["share_steps"]) // env.frames
-    _restore(model, parameters, steps)
-
-
-def _restore(model: Any, parameters: dict[str, Any], steps: int) -> None:
-    model.set_parameters(parameters["modules"])
-    if parameters["log_ent_coef"] is not None:
-        model.log_ent_coef.data.copy_(parameters["log_ent_coef"])
-    model.num_timesteps = steps
-    if isinstance(model, OffPolicyAlgorithm):  # the buffer must fill again
-        model.learning_starts += steps
 
 
 def save_checkpoint(checkpoint: Checkpoint, folder: Path) -> None:

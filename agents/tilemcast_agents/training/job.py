@@ -1,4 +1,4 @@
-"""What to train: an algorithm's name and preset, resolved into explicit settings."""
+"""A training job: an env, an algorithm and all its settings, made from a preset."""
 
 import math
 import warnings
@@ -12,18 +12,18 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.policies.provenance import fingerprints_of
+from tilemcast_agents.runs import SHARE_PREFIX, split_shares
 from tilemcast_agents.seeds import MOST_SEED
 from tilemcast_agents.tasks.levels.joint import SHARE_TASK, ladder_suite
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.presets import (
-    ON_POLICY,
     TUNED,
-    check_aids,
-    divide_envs,
     load_preset,
-    use_whole_episodes,
+    with_even_envs,
+    with_whole_episodes,
 )
-from tilemcast_agents.training.settings import checked_settings, dotted, of_shares
+from tilemcast_agents.training.settings import ON_POLICY, check_aids, checked_settings
 from tilemcast_env import Scenario, checks
 from tilemcast_env.toolkit import TASKS, NativeVectorEnv, SingleEnv, World, naming
 
@@ -34,9 +34,15 @@ _SAMPLE_MEANS = 16
 
 @dataclass(frozen=True)
 class Job:
-    """`setup` states its action mode and scale, so that no default is left open.
+    """One training run, with no default left open.
 
-    With a `suite`, it holds the suite's first world. `ladder` is the suite of the job `shares`.
+    Attributes:
+        setup: the env, with its action mode and scale. With a `suite`, it holds the first world.
+        steps: the env steps to train for.
+        settings: the preset, with the user's changes.
+        suite: the worlds that it trains on, by name.
+        frames_a_step: the env steps in one step of the learner.
+        stages: the jobs that are trained in its place, in order, if one model does not learn it.
     """
 
     setup: Setup
@@ -45,28 +51,13 @@ class Job:
     seed: int
     settings: dict[str, Any]
     suite: dict[str, World] | None = None
-    ladder: dict[str, World] | None = None
-
-    @property
-    def shares(self) -> "Job | None":
-        """What is learned first, where `joint` actions are learned in two parts."""
-        if not self.ladder:
-            return None
-        settings, first = of_shares(self.settings), next(iter(self.ladder.values()))
-        steps = math.ceil(settings.pop("part") * self.steps)
-        setup = Setup(SHARE_TASK, first, action_scale=self.setup.action_scale)
-        return Job(setup, self.algo, steps, self.seed, settings, self.ladder)
-
-    @property
-    def frames_a_choice(self) -> int:
-        """The env steps in one of the model's. With `shares`, each segment begins with one."""
-        lengths = (min(w.scenario.segment_frames, w.scenario.frames) for w in self.worlds)
-        return math.gcd(*lengths) if self.shares else 1
+    frames_a_step: int = 1
+    stages: tuple["Job", ...] = ()
 
     @property
     def model_steps(self) -> int:
-        spent = self.shares.steps if self.shares else 0
-        return max(-(-(self.steps - spent) // self.frames_a_choice), 1)
+        """The number of steps that the learner takes."""
+        return max(-(-self.steps // self.frames_a_step), 1)
 
     @property
     def worlds(self) -> list[World]:
@@ -74,7 +65,7 @@ class Job:
 
     @property
     def viewers(self) -> int:
-        """The most, to which a suite is padded."""
+        """The largest number of viewers in its worlds, to which a suite is padded."""
         return max(world.scenario.viewers for world in self.worlds)
 
     def single(self) -> SingleEnv[Any]:
@@ -84,19 +75,18 @@ class Job:
         blocks = {"suite_block": twins} if self.suite else {}
         return self.setup.vector(envs, **_suite_options(self.suite), **blocks, **options)
 
-    def fingerprints(self) -> dict[str, list[str]]:
-        if not self.suite:
-            return self.setup.world.fingerprints()
-        joined: dict[str, list[str]] = {}
-        for world in self.worlds:
-            for field, digests in world.fingerprints().items():
-                joined[field] = sorted({*joined.get(field, ()), *digests})
-        return joined
+    def training_envs(self) -> NativeVectorEnv[Any]:
+        """The vector env that its settings ask for, as Stable-Baselines3 needs it."""
+        envs, twins = self.settings.get("envs", 1), self.settings.get("twins", 1)
+        return self.vector(envs, twins, autoreset_mode="SameStep")
 
     @cached_property
     def inputs(self) -> dict[str, list[Any]]:
-        """What the description only names: the recordings, and what a user's own models draw."""
-        world, inputs = self.setup.world, dict[str, list[Any]](self.fingerprints())
+        """Digests of its traces and samples of the user's models, to check when it resumes."""
+        world, inputs = (
+            self.setup.world,
+            dict[str, list[Any]](fingerprints_of(self.worlds, bool(self.suite))),
+        )
         for keyword in world.plugins:
             one, other = (_sample(getattr(world, keyword), world.scenario) for _ in range(2))
             if one == other:  # or it has random numbers of its own, and cannot be recognised
@@ -104,7 +94,7 @@ class Job:
         return inputs
 
     def description(self) -> dict[str, Any]:
-        """As JSON values. Equal descriptions train to equal weights."""
+        """The job as JSON values. Equal descriptions train to equal weights."""
         plugins = {key: name for world in self.worlds for key, name in world.plugins.items()}
         first = portable(self.setup.world.scenario)
         suite = {
@@ -135,7 +125,7 @@ def _suite_options(suite: dict[str, World] | None) -> dict[str, Any]:
 
 
 def portable(scenario: Scenario) -> dict[str, Any]:
-    """Its fields as JSON values, with paths that hold from any working folder."""
+    """A scenario's fields as JSON values, with paths that hold from any working folder."""
     fields = scenario.model_dump(mode="json")
     for name in ("head_traces", "channel_traces"):
         fields[name] = fields[name] and str(Path(fields[name]).expanduser().absolute())
@@ -143,7 +133,7 @@ def portable(scenario: Scenario) -> dict[str, Any]:
 
 
 def action_modes(algo: str, task: str) -> tuple[str, ...]:
-    """Those that an algorithm can learn, its default first."""
+    """The action modes that an algorithm can learn in a task, its default first."""
     family = checks.one_of("algo", algo, ALGORITHMS).removeprefix("stock-")
     return PROFILES[task].algorithms.get(family, ())
 
@@ -156,13 +146,46 @@ def make_job(
     settings: Mapping[str, Any] | None = None,
     preset: Mapping[str, Any] | None = None,
 ) -> Job:
-    """A suite is its scenarios' setups by name, which differ only in their worlds.
+    """The job for a scenario's setup, or for a suite's setups by name.
 
-    A resumed run brings the `preset` that it began with.
+    `settings` are the user's changes to the algorithm's preset. A resumed run brings the `preset`
+    that it began with.
     """
     suite = None
     if not isinstance(setup, Setup):
-        suite, setup = {name: each.world for name, each in setup.items()}, _shared(setup)
+        suite, setup = {name: each.world for name, each in setup.items()}, _suite_setup(setup)
+    action = _action_mode(algo, setup)
+    env = replace(setup, action=action).single(**_suite_options(suite))
+    setup = replace(setup, action=action, action_scale=env.action_scale)
+    _must_have_as_many_levels(setup.task, suite or {})
+
+    defaults = load_preset(algo, action, setup.task, bool(suite)) if preset is None else {**preset}
+    default_steps = defaults.pop("steps", None)
+    steps = checks.whole_number("steps", default_steps if steps is None else steps, 1)
+    seed = checks.whole_number("seed", seed, 0, MOST_SEED)
+    stated = checked_settings(algo.removeprefix("stock-"), settings) if settings else {}
+    job = Job(setup, algo, steps, seed, defaults | stated, suite)
+
+    if split_shares(defaults)[1]:
+        job = _in_two_stages(job, stated, is_resumed=preset is not None)
+    elif split_shares(stated)[1]:
+        raise ValueError("the settings of shares need action='joint', and no stock- algorithm")
+    else:
+        job = _fitted(job, stated)
+    _warn_of_idle(job, stated, has_box=isinstance(env.action_space, Box))
+    return job
+
+
+def _suite_setup(setups: Mapping[str, Setup]) -> Setup:
+    """A suite's first setup, with the largest action scale, which serves all its scenarios."""
+    if len({(setup.task, setup.action) for setup in setups.values()}) != 1:
+        raise ValueError("a suite needs one or more scenarios, all with one task and action mode")
+    scales = [setup.action_scale for setup in setups.values() if setup.action_scale is not None]
+    return replace(next(iter(setups.values())), action_scale=max(scales, default=None))
+
+
+def _action_mode(algo: str, setup: Setup) -> str:
+    """The setup's action mode, or else the algorithm's default."""
     modes = action_modes(algo, setup.task)
     if not modes:
         kind = "discrete" if algo.endswith("dqn") else "continuous"
@@ -173,41 +196,7 @@ def make_job(
         raise ValueError(
             f"{algo} on {setup.task} takes action {' or '.join(modes)}, not {action!r}"
         )
-    env = replace(setup, action=action).single(**_suite_options(suite))
-    explicit = replace(setup, action=action, action_scale=env.action_scale)
-
-    chosen = load_preset(algo, action, setup.task, bool(suite)) if preset is None else dict(preset)
-    has_shares = bool(of_shares(chosen))
-    stated = checked_settings(algo.removeprefix("stock-"), settings) if settings else {}
-    chosen |= stated
-    worlds, ladder = list(suite.values()) if suite else [setup.world], None
-    _must_have_as_many_levels(setup.task, suite or {})
-    if has_shares:
-        ladder = ladder_suite(worlds)
-        chosen |= _share_settings(of_shares(chosen), algo, ladder, env.action_scale)
-    elif of_shares(chosen):
-        raise ValueError("the settings of shares need action='joint', and no stock- algorithm")
-    check_aids(chosen, algo, setup.task, is_default_mode=action == modes[0])
-    if suite:
-        divide_envs(chosen, len(suite), stated)
-    if "worst_regret" in chosen:
-        setups = [replace(explicit, world=world) for world in worlds]
-        longest = max(map(PROFILES[setup.task].steps_an_episode, setups))
-        use_whole_episodes(chosen, int(longest), stated)
-    default_steps = chosen.pop("steps", None)
-    job = Job(
-        explicit,
-        algo,
-        checks.whole_number("steps", default_steps if steps is None else steps, 1),
-        checks.whole_number("seed", seed, 0, MOST_SEED),
-        chosen,
-        suite,
-        ladder,
-    )
-    if has_shares and "learning_starts" in chosen.keys() - stated.keys():  # a short run learns too
-        chosen["learning_starts"] = min(chosen["learning_starts"], job.model_steps // 4)
-    _warn_of_idle(job, stated, has_box=isinstance(env.action_space, Box))
-    return job
+    return action
 
 
 def _must_have_as_many_levels(task: str, suite: Mapping[str, World]) -> None:
@@ -217,35 +206,56 @@ def _must_have_as_many_levels(task: str, suite: Mapping[str, World]) -> None:
         raise ValueError(f"a run plays ladders of one number of levels, but {counts}")
 
 
-def _share_settings(
-    changes: dict[str, Any], algo: str, ladder: Mapping[str, World], action_scale: float | None
-) -> dict[str, Any]:
-    """All of them, so that a run's record is whole: Energy's preset with these `changes`."""
-    part = changes.pop("part")
-    if not 0 < part < 1:
+def _fitted(job: Job, stated: Mapping[str, Any], needs_vector_env: bool = False) -> Job:
+    """The job with its settings checked against its task, and fitted to its suite and episodes."""
+    settings, task = job.settings, job.setup.task
+    check_aids(settings, job.algo, task, job.setup.action == action_modes(job.algo, task)[0])
+    if job.suite:
+        settings = with_even_envs(settings, len(job.suite), stated, needs_vector_env)
+    if "worst_regret" in settings:
+        setups = [replace(job.setup, world=world) for world in job.worlds]
+        longest = max(map(PROFILES[task].steps_an_episode, setups))
+        settings = with_whole_episodes(settings, int(longest), stated)
+    return replace(job, settings=settings)
+
+
+def _in_two_stages(job: Job, stated: Mapping[str, Any], is_resumed: bool) -> Job:
+    """A `joint` job with its stages: Energy's time shares, and then a level for each segment.
+
+    Its own settings hold those of both stages, so that a run's record is whole.
+    """
+    changes = split_shares(job.settings)[1]
+    if not 0 < (part := changes.pop("part")) < 1:
         raise ValueError(f"the setting shares.part must lie between 0 and 1, not {part:g}")
-    setups = {name: Setup(SHARE_TASK, world, None, action_scale) for name, world in ladder.items()}
+    mode, ladder = action_modes(job.algo, SHARE_TASK)[0], ladder_suite(job.worlds)
+    preset = {} if is_resumed else load_preset(job.algo, mode, SHARE_TASK, on_suite=True)
+    preset.pop("steps", None)
+    setup = Setup(SHARE_TASK, next(iter(ladder.values())), mode, job.setup.action_scale)
+    shares = Job(setup, job.algo, math.ceil(part * job.steps), job.seed, preset | changes, ladder)
     with naming("shares"):
-        whole = make_job(setups, algo, settings=changes).settings
-    return dotted({"shares": {"part": part} | whole})
+        shares = _fitted(shares, changes)
+
+    both = job.settings | {SHARE_PREFIX + name: value for name, value in shares.settings.items()}
+    both = _fitted(replace(job, settings=both), stated, needs_vector_env=True).settings
+    segments = (min(w.scenario.segment_frames, w.scenario.frames) for w in job.worlds)
+    level = replace(job, steps=job.steps - shares.steps, frames_a_step=math.gcd(*segments))
+    if "learning_starts" in both.keys() - stated.keys():  # so that a short run learns too
+        both = both | {"learning_starts": min(both["learning_starts"], level.model_steps // 4)}
+    level = replace(level, settings=split_shares(both)[0])
+    return replace(job, settings=both, stages=(shares, level))
 
 
 def _warn_of_idle(job: Job, stated: Mapping[str, Any], has_box: bool) -> None:
-    idle = dict.fromkeys(("verbose", "stats_window_size"), ", since runs log through TensorBoard")
+    """Warn of stated settings that change nothing, and of a learner that would never start."""
+    logging = [name for name in stated if name.endswith(("verbose", "stats_window_size"))]
+    idle = dict.fromkeys(logging, ", since runs log through TensorBoard")
     if not has_box:
         idle["log_std"] = f" with action={job.setup.action!r}"
-    elif job.shares and job.algo in ON_POLICY:
+    elif job.stages and job.algo in ON_POLICY:
         idle["log_std"] = " in a choice of level; the time shares have shares.log_std"
     for name in sorted(idle.keys() & stated.keys()):
         warnings.warn(f"the setting {name} changes nothing{idle[name]}", stacklevel=3)
-    if (wait := job.settings.get("learning_starts", 0)) >= job.model_steps:
-        problem = f"the learner takes {job.model_steps} steps, and learning_starts is {wait}"
-        warnings.warn(f"{problem}, so it will not learn. Raise steps", stacklevel=3)
-
-
-def _shared(setups: Mapping[str, Setup]) -> Setup:
-    """The first, if all have its task and actions. The largest action scale serves them all."""
-    if len({(setup.task, setup.action) for setup in setups.values()}) != 1:
-        raise ValueError("a suite needs one or more scenarios, all with one task and action mode")
-    scales = [setup.action_scale for setup in setups.values() if setup.action_scale is not None]
-    return replace(next(iter(setups.values())), action_scale=max(scales, default=None))
+    for stage in job.stages or [job]:
+        if (wait := stage.settings.get("learning_starts", 0)) >= stage.model_steps:
+            problem = f"the learner takes {stage.model_steps} steps, and learning_starts is {wait}"
+            warnings.warn(f"{problem}, so it will not learn. Raise steps", stacklevel=3)

@@ -12,16 +12,13 @@ from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 from torch import nn
 
-from tilemcast_agents.policies.acting import joint_actions
 from tilemcast_agents.seeds import first_training_seed
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training import set_policies
 from tilemcast_agents.training.briefed_env import BriefedEnv
 from tilemcast_agents.training.job import Job
-from tilemcast_agents.training.presets import ON_POLICY
 from tilemcast_agents.training.rewards import ScaledReward
-from tilemcast_agents.training.segment_env import SegmentEnv
-from tilemcast_agents.training.settings import of_algorithm
+from tilemcast_agents.training.settings import OWN_SETTINGS
 from tilemcast_agents.training.torch_networks import TorchNetwork, to_plain
 from tilemcast_agents.training.twins import EpisodeTwins, RegroupedTwins, TwinBuffer, Twins
 from tilemcast_agents.training.vec_env import SB3VecEnv
@@ -36,14 +33,15 @@ _FAMILIES: dict[str, tuple[Any, Any]] = {
 _SAMPLE_ENVS = 64
 
 
-def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
+def make_model(job: Job, steps_done: int, env: VecEnv | None = None) -> BaseAlgorithm:
+    """An untrained model for a job without stages. It learns in `env`, or else in the job's own."""
     algorithm, policy = _FAMILIES[job.algo.removeprefix("stock-")]
     settings = job.settings
     if settings.get("anneal") and "learning_rate" not in settings:
         raise ValueError("the setting anneal needs the setting learning_rate")
-    arguments = of_algorithm(settings)
+    arguments = {name: value for name, value in settings.items() if name not in OWN_SETTINGS}
     first_seed = first_training_seed(job.seed, steps_done)
-    env = _training_env(job, steps_done)
+    env = _with_shaped_rewards(env or _plain_env(job), settings)
 
     policy_kwargs = {}
     layout = env.get_attr("observation_layout", 0)[0]
@@ -88,7 +86,7 @@ def make_model(job: Job, steps_done: int) -> BaseAlgorithm:
 
 
 def _spare_work(model: Any) -> None:
-    """Networks this small spend their time on calls, and not on arithmetic."""
+    """Skip an unused critic and fuse Adam, since networks this small spend their time on calls."""
     if getattr(model, "vf_coef", None) == 0:  # the critic would never learn
         networks = model.policy.mlp_extractor
         networks.value_net = set_policies.IdleCritic(*networks.value_net)
@@ -98,41 +96,27 @@ def _spare_work(model: Any) -> None:
                 group["fused"] = True
 
 
-def _training_env(job: Job, steps_done: int) -> VecEnv:
-    settings = job.settings
-    envs, twins = settings.get("envs", 1), settings.get("twins", 1)
-    env: VecEnv
-    if job.shares:
-        env = _segment_env(job, make_model(job.shares, steps_done), envs, twins)
-    elif job.suite and envs == 1:  # each episode draws its scenario
-        env = DummyVecEnv([job.single])
-    else:
-        env = SB3VecEnv(job.vector(envs, twins, autoreset_mode="SameStep"), has_infos=False)
-    env = ScaledReward(env, settings.get("reward_scale", 1.0), settings.get("log_reward", False))
+def _plain_env(job: Job) -> VecEnv:
+    if job.suite and job.settings.get("envs", 1) == 1:  # each episode draws its scenario
+        return DummyVecEnv([job.single])
+    return SB3VecEnv(job.training_envs(), has_infos=False)
+
+
+def _with_shaped_rewards(env: VecEnv, settings: dict[str, Any]) -> VecEnv:
+    """The env inside the wrappers that scale its rewards and compare them between twins."""
+    twins, scale = settings.get("twins", 1), settings.get("reward_scale", 1.0)
+    env = ScaledReward(env, scale, settings.get("log_reward", False))
     if twins == 1:
         return env
     if settings.get("twin_advantages"):
         return RegroupedTwins(env, twins)
     if "worst_regret" in settings:
-        worst_regret = settings["worst_regret"] * settings.get("reward_scale", 1.0)
-        return EpisodeTwins(env, twins, worst_regret)
+        return EpisodeTwins(env, twins, settings["worst_regret"] * scale)
     return Twins(env, twins)
 
 
-def _segment_env(job: Job, share_model: BaseAlgorithm, count: int, twins: int) -> SegmentEnv:
-    envs = job.vector(count, twins, autoreset_mode="SameStep")
-    scenarios = envs.scenario if job.suite else [envs.scenario]
-    return SegmentEnv(
-        envs,
-        job.frames_a_choice,
-        job.algo in ON_POLICY,
-        share_model,
-        lambda: joint_actions(envs.observation_layout, scenarios, *actor_of(share_model)),
-    )
-
-
 def actor_of(model: Any) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
-    """The layers and arrays that map observations to the mean action, or to levels' merits."""
+    """The layers and arrays that map observations to mean actions, logits or Q-values."""
     if isinstance(model, sb3.DQN):
         return to_plain(model.q_net.q_net)
     if isinstance(model, sb3.SAC):

@@ -11,10 +11,13 @@ import numpy as np
 
 from tilemcast_agents.evaluation.rows import is_number
 from tilemcast_agents.extras import require_extra
+from tilemcast_agents.runs import SHARE_PREFIX
+from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import checks
 
+ON_POLICY = ("ppo", "a2c")
 # The settings that presets.toml explains, each with a value of its type.
-_OWN_SETTINGS = {
+OWN_SETTINGS = {
     "envs": 1,
     "twins": 1,
     "hidden": 1,
@@ -39,21 +42,20 @@ _RANGES |= dict.fromkeys(["max_grad_norm", "rms_prop_eps"], (_POSITIVE, math.inf
 _RANGES |= dict.fromkeys(["reward_scale", "worst_regret"], (_POSITIVE, math.inf))
 _RANGES |= dict.fromkeys(["target_entropy", "part"], (-math.inf, math.inf))  # `job` checks `part`
 _RANGES |= {"log_std": (-20, 20)}
-_SHARES = "shares."  # the prefix of the time shares' own settings, for `joint` actions
 # SAC's entropy: tuned, tuned from a start, or a number as text.
 _AUTO = r"auto|(auto_)?([-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)"
 _OBJECTS = ("_class", "_noise")
 
 
 def checked_settings(family: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Each must be a plain value of the same type as the algorithm's own default."""
+    """The user's settings as plain values, each of the type of the algorithm's own default."""
     require_extra("agents", "changing a preset")
     import stable_baselines3
 
     parameters = inspect.signature(getattr(stable_baselines3, family.upper())).parameters
     examples = {name: p.default for name, p in parameters.items() if name not in _SET_BY_US}
-    examples |= _OWN_SETTINGS
-    examples |= {_SHARES + name: example for name, example in (examples | {"part": 1.0}).items()}
+    examples |= OWN_SETTINGS
+    examples |= {SHARE_PREFIX + name: one for name, one in (examples | {"part": 1.0}).items()}
     return {
         name: _like(examples[checks.one_of("setting", name, examples)], name, value)
         for name, value in dotted(settings).items()
@@ -61,28 +63,37 @@ def checked_settings(family: str, settings: Mapping[str, Any]) -> dict[str, Any]
 
 
 def dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """With the table `shares` as names such as `shares.part`."""
+    """The settings with the table `shares` flattened to names such as `shares.part`."""
     others = dict(settings)
     shares = others.pop("shares", {})
     if not isinstance(shares, Mapping):
         raise ValueError(f"the setting shares is a table, as in shares.part=0.2, not {shares!r}")
-    return others | {f"{_SHARES}{name}": value for name, value in shares.items()}
+    return others | {SHARE_PREFIX + name: value for name, value in shares.items()}
 
 
-def of_shares(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the time shares, without their prefix."""
-    return {k.removeprefix(_SHARES): v for k, v in settings.items() if k.startswith(_SHARES)}
-
-
-def of_algorithm(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that go to Stable-Baselines3's constructor."""
-    ours = (*_OWN_SETTINGS, *(name for name in settings if name.startswith(_SHARES)))
-    return {name: value for name, value in settings.items() if name not in ours}
+def check_aids(chosen: Mapping[str, Any], algo: str, task: str, is_default_mode: bool) -> None:
+    """Refuse a variance-reduction or feature setting that this task or algorithm cannot use."""
+    offs = {"twins": 1, "log_reward": False, "worst_regret": None}
+    aids = [aid for aid, off in offs.items() if chosen.get(aid, off) != off]
+    if chosen.get("twin_advantages"):
+        if algo not in ON_POLICY or "twins" not in aids or "worst_regret" in aids:
+            raise ValueError(
+                "the setting twin_advantages needs ppo or a2c, and twins without worst_regret"
+            )
+        aids.remove("twins")  # these serve any task
+    for aid in aids:
+        if aid not in PROFILES[task].training_aids:
+            tasks = " or ".join(name for name, p in PROFILES.items() if aid in p.training_aids)
+            hint = f"; the time shares have shares.{aid}" if SHARE_PREFIX + aid in chosen else ""
+            raise ValueError(f"the setting {aid} is for the {tasks} task{hint}")
+    if chosen.get("briefed") and not (algo in ON_POLICY and is_default_mode):
+        raise ValueError("the setting briefed is for ppo and a2c, in a task's default action mode")
 
 
 def _like(example: object, name: str, value: Any) -> Any:
+    """The value as JSON holds it, if it has the type of `example` and lies in its range."""
     value = value.item() if isinstance(value, np.generic) else value
-    what, name = f"the setting {name}", name.removeprefix(_SHARES)
+    what, name = f"the setting {name}", name.removeprefix(SHARE_PREFIX)
     if isinstance(example, bool):
         if not isinstance(value, bool):
             raise ValueError(f"{what} must be true or false, not {value!r}")

@@ -4,7 +4,6 @@ import os
 import reprlib
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -124,11 +123,10 @@ def _job(
         setup = make_setup(wanted.get("task"), wanted["scenario"], *modes, overrides)
     how = {name: wanted[name] for name in ("algo", "steps", "seed", "settings") if name in wanted}
     job = make_job(setup, **how, preset=stored.get("settings"))
-    if not checkpoint:
-        return job
-    _must_match(job, checkpoint, changes, folder)
-    _must_have_same_inputs(job, checkpoint, folder)
-    return replace(job, settings=checkpoint.job["settings"])  # even if Energy's preset has changed
+    if checkpoint:
+        _must_match(job, checkpoint, changes, folder)
+        _must_have_same_inputs(job, checkpoint, folder)
+    return job
 
 
 def _claim(folder: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
