@@ -42,7 +42,7 @@ def split_shares(named: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, An
 def whole_scenarios(
     first: dict[str, Any], suite: Mapping[str, dict[str, Any]]
 ) -> dict[str, dict[str, Any]]:
-    """Runs and checkpoints hold a suite as what each scenario changes in its first."""
+    """Each scenario's fields, from a suite that is stored as changes to its first scenario."""
     return {name: first | changes for name, changes in suite.items()}
 
 
@@ -76,7 +76,7 @@ class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
         return whole_scenarios(self.scenario, self.suite or {})
 
     def with_steps_taken(self) -> Self:
-        """From a record whose `steps` are those asked for, as a job's and an older file's are."""
+        """This record with `steps` as taken, where it holds those asked for, as older files do."""
         if self.steps_asked is not None or not self.curve:
             return self
         return self.model_copy(update={"steps": self.curve[-1][0], "steps_asked": self.steps})

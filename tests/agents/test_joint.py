@@ -79,6 +79,43 @@ def test_the_shares_are_learned_in_every_world_and_at_every_rate(count):
     assert {one.rate_bps for one in scenarios} == set(worlds[0].scenario.ladder_bps)
 
 
+@pytest.mark.parametrize("algo", ["ppo", "a2c", "sac", "td3"])
+def test_the_stages_are_ordinary_jobs_that_divide_the_steps_and_the_settings(algo):
+    job = make_job(Setup("quality", make_world("cell"), "joint"), algo, steps=60_000)
+    shares, level = job.stages
+    assert (shares.setup.task, shares.setup.action) == ("energy", "viewer")
+    assert (level.setup, level.frames_a_step) == (job.setup, 5)
+    assert not shares.stages + level.stages
+    part = job.settings["shares.part"]
+    assert (shares.steps, level.steps) == (60_000 * part, 60_000 - 60_000 * part)
+    prefixed = {f"shares.{name}": value for name, value in shares.settings.items()}
+    assert job.settings == level.settings | prefixed | {"shares.part": part}
+
+
+@needs_agents
+def test_time_shares_that_would_never_learn_are_warned_of():
+    settings = {"shares.learning_starts": 10_000}
+    with pytest.warns(UserWarning, match="takes 9000 steps, and learning_starts is 10000"):
+        make_job(Setup("quality", make_world("cell")), "td3", 60_000, settings=settings)
+
+
+@needs_agents
+def test_a_sweeps_joint_cells_keep_their_names(tmp_path):
+    from tilemcast_agents.sweeps.plan import plan_sweep
+
+    (tmp_path / "sweep.toml").write_text(
+        'tasks = ["quality"]\nalgorithms = ["ppo", "td3", "stock-ppo"]\nseeds = [0]\n'
+        'steps = 60000\n[settings]\nppo.action = "joint"\nstock-ppo.action = "joint"\n'
+        "ppo.action_scale = 2\ntd3.action_scale = 2\nstock-ppo.action_scale = 2"
+    )
+    names = [cell.name for cell in plan_sweep(tmp_path / "sweep.toml") if cell.job]
+    assert names == [
+        "quality-cell-ppo-seed0-0b16a51d08",
+        "quality-cell-td3-seed0-95570b9dd5",
+        "quality-cell-stock-ppo-seed0-0d20c6d103",
+    ]
+
+
 def shaken_stages(job):
     import torch
 

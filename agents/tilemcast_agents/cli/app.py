@@ -29,7 +29,7 @@ app = typer.Typer(
 
 
 def _with_honest_errors(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer takes any EOFError for a user who has left a prompt, and prints only "Aborted."."""
+    """The command, with an EOFError reported as an error. Typer would print only "Aborted."."""
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
@@ -71,7 +71,7 @@ def _options(
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Numba announces a compilation only when its cache has no answer.
+    """Tells the user that kernels are compiling, which Numba does only when its cache misses.
 
     A first start says so at once. One that lacks only some kernels does if they take long.
     """
@@ -87,11 +87,14 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
             tell("Compiling kernels for this machine. They are cached, so later runs start faster.")
 
     def on_end(self, _event: Any) -> None:
-        """Nothing to say."""
+        """Do nothing when a compilation ends."""
 
 
 def _report_thread_error(failure: threading.ExceptHookArgs) -> None:
-    """TensorBoard's writer meets a full disk in its own thread. The command reports that itself."""
+    """Print a thread's error, unless it is an OSError.
+
+    TensorBoard's writer meets a full disk in its own thread. The command reports that itself.
+    """
     if not isinstance(failure.exc_value, OSError):
         threading.__excepthook__(failure)
 

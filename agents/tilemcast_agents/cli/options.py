@@ -2,7 +2,6 @@
 
 import functools
 import glob
-import inspect
 import os
 import re
 import tomllib
@@ -12,7 +11,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from tilemcast_agents.cli.trace_options import TRACE_OPTIONS, trace_fields
+from tilemcast_agents.cli.trace_options import TRACE_OPTIONS, trace_fields, with_options
 from tilemcast_env import checks
 from tilemcast_env.toolkit import FIELD_NAMES, TASKS
 
@@ -74,7 +73,7 @@ _FIELD_OPTIONS = {
 
 
 def with_scenario_fields(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's `overrides` parameter by the options that fill it."""
+    """Replace a command's last parameter, `overrides`, by the options that fill it."""
 
     @functools.wraps(command)
     def with_fields(**given: Any) -> None:
@@ -88,18 +87,11 @@ def with_scenario_fields(command: Callable[..., None]) -> Callable[..., None]:
                 warnings.warn(f"--set {name} is overruled by its own option", stacklevel=1)
         command(**given, overrides=overrides | {k: v for k, v in fields.items() if v is not None})
 
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "overrides"]
-    shared = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
-        for name, option in (_FIELD_OPTIONS | TRACE_OPTIONS).items()
-    ]
-    with_fields.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-    with_fields.__annotations__ = {p.name: p.annotation for p in [*own, *shared]}
-    return with_fields
+    return with_options(with_fields, _FIELD_OPTIONS | TRACE_OPTIONS)
 
 
 def parsed_changes(changes: list[str] | None) -> dict[str, Any]:
-    """`a.b=1` becomes {"a": {"b": 1}}. A value is TOML, or else plain text."""
+    """The fields that `--set` gives: `a.b=1` is {"a": {"b": 1}}. A value is TOML, or else text."""
     fields: dict[str, Any] = {}
     for change in changes or ():
         name, equals, text = (part.strip() for part in change.partition("="))
@@ -114,7 +106,10 @@ def parsed_changes(changes: list[str] | None) -> dict[str, Any]:
 
 
 def parsed_policies(given: Iterable[str]) -> dict[str, str | list[str]]:
-    """`a` names itself, `a=b` names b, and `a=b,c`, `a=b*` or a repeated `a=` make a list."""
+    """The policies that `--policy` gives, by name.
+
+    `a` names itself, `a=b` names b, and `a=b,c`, `a=b*` or a repeated `a=` make a list.
+    """
     named: dict[str, list[str]] = {}
     for text in given:
         name, listed = _name_and_policies(text)
@@ -159,7 +154,7 @@ def _is_path(text: str) -> bool:
 
 
 def parsed_axis(given: list[str]) -> dict[str, list[Any]]:
-    """`a=1,2` becomes {"a": [1, 2]}."""
+    """The field and values that `--vary` gives: `a=1,2` is {"a": [1, 2]}."""
     name, equals, text = (part.strip() for part in given[0].partition("="))
     if len(given) > 1 or not equals:
         raise ValueError(f"give --vary once, as FIELD=A,B,C, not {' '.join(given)!r}")

@@ -1,4 +1,4 @@
-"""`tilemcast solve`."""
+"""`tilemcast solve`: the optimal schedule of one frame."""
 
 import warnings
 from typing import Annotated, Any, Literal
@@ -74,7 +74,10 @@ def solve(
 
 
 def _settings(scenario: str, fields: dict[str, Any], viewers: int, read: set[str]) -> tm.Scenario:
-    """`read` are the fields that count, beside those that always do."""
+    """The scenario to solve, with a warning for each changed field that plays no part.
+
+    `read` are the fields that count, beside those that always do.
+    """
     if fields.get("viewers", viewers) != viewers:
         warnings.warn(f"--set viewers is overruled by the {viewers} angles given", stacklevel=1)
     run = run_named_by(scenario)

@@ -44,16 +44,20 @@ TRACE_OPTIONS = {
 }
 
 
-def with_reader_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the readers' flags in place of a command's `**flags`."""
+def with_options(command: Callable[..., None], options: Mapping[str, Any]) -> Callable[..., None]:
+    """The command, showing Typer these options in place of its last parameter."""
     *own, _ = inspect.signature(command).parameters.values()
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    flags = [
-        inspect.Parameter(flag, keyword, default=None, annotation=TRACE_OPTIONS[flag])
-        for flag in _FLAG_OF.values()
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
+        for name, option in options.items()
     ]
-    command.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
+    command.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
     return command
+
+
+def with_reader_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with the trace readers' flags in place of its `**flags`."""
+    return with_options(command, {flag: TRACE_OPTIONS[flag] for flag in _FLAG_OF.values()})
 
 
 def reader_keywords(flags: Mapping[str, Any], kind: str) -> dict[str, Any]:
@@ -89,7 +93,10 @@ def _column_titles(flags: Sequence[str] | None) -> dict[str, str]:
 
 
 def _columns_by_kind(titles: Mapping[str, str], given_kinds: set[str]) -> dict[str, dict[str, str]]:
-    """Both kinds have a time and a viewer, so a prefix or the other flags must say whose it is."""
+    """The fields `head_columns` and `channel_columns` that these column titles set.
+
+    Both kinds have a time and a viewer, so a prefix or the other flags must say whose it is.
+    """
     kinds = {}
     for key in titles:
         prefix = key.partition(".")[0]

@@ -1,1 +1,1 @@
-"""From what a user names or passes, to a policy and the env that it must play."""
+"""Finding the policy that a user names or passes, and the env that it must play."""

@@ -1,4 +1,4 @@
-"""A run's actor at work in an env: plain or a suite's, whichever it was trained on."""
+"""Playing a run's actor with NumPy, in a plain env or a suite's."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -22,6 +22,7 @@ _ENTRIES_BEFORE_TILTS = {"joint": 1}  # by action mode: the level
 
 
 def make_actor(run: Run, scenario: Scenario) -> Callable[[Floats32], Floats32]:
+    """A run's network as a function from a batch of its inputs to its outputs."""
     first, *rest = run.record.layers
     if network := NETWORK_TYPES.get(first.get("kind", "")):
         first = first | network.arguments_for([scenario])
@@ -42,6 +43,7 @@ def joint_actions(
     share_layers: Sequence[Mapping[str, Any]],
     share_weights: Mapping[str, np.ndarray],
 ) -> JointActions:
+    """The `JointActions` whose time shares come from the actor with these layers and weights."""
     actor = Actor(share_layers, share_weights, NETWORK_TYPES)
     return JointActions(layout, scenarios, actor, share_layers[0]["kind"] == ItemNetwork.kind)
 
@@ -52,7 +54,7 @@ def _padding(env: CoreEnv, max_viewers: int) -> Padding:
 
 
 class TrainedPolicy:
-    """Acts deterministically in a plain env."""
+    """A run's deterministic policy in a plain env."""
 
     def __init__(self, run: Run, env: CoreEnv) -> None:
         record, kind = run.record, run.record.layers[0].get("kind")
@@ -83,7 +85,7 @@ class TrainedPolicy:
 
 
 class SuitePolicy:
-    """Plays each scenario of a suite's env as it would that scenario's plain env."""
+    """A run's policy in a suite's env. It plays each scenario as it would in a plain env."""
 
     def __init__(self, run: Run, env: CoreEnv) -> None:
         self._env, viewers = env, env.observation_layout.viewers

@@ -53,7 +53,7 @@ def load_policy(name: str | os.PathLike[str], env: AnyEnv) -> Policy:
 
 
 class LoadedPolicy:
-    """What `load_policy` gives. The benchmark binds it anew to the env that it plays."""
+    """The policy that `load_policy` returns. The benchmark binds it anew to each env."""
 
     batched = True
 
@@ -84,7 +84,10 @@ def is_built_in(policy: object) -> bool:
 def find_policy(
     policy: Any, setup: Setup, given: UserEnv | None = None, name: str = "the policy"
 ) -> PolicySpec:
-    """Fails now, before time is spent, if it cannot play. `given` is the env of `scenario=`."""
+    """The `PolicySpec` of a name, run, function or model. One that cannot play is refused here.
+
+    `given` is the env that the user passed as `scenario=`.
+    """
     spec = _found(policy, setup, given, name)
     if spec.provenance is not None:
         spec.provenance.warn_if_not_held_out(setup.world)

@@ -46,6 +46,7 @@ class PolicyFactory:
 
 
 def own_spec(policy: Any, setup: Setup, given: UserEnv | None) -> PolicySpec:
+    """The `PolicySpec` of a user's function, callable object or `PolicyFactory`."""
     if isinstance(policy, PolicyFactory):
         make = partial(_made_by, policy)
         return PolicySpec(
@@ -62,9 +63,9 @@ def _made_by(factory: PolicyFactory, env: Any) -> Policy:
 
 
 def env_to_play(setup: Setup, given: UserEnv | None, *further_needs: str) -> UserEnv | None:
-    """The user's env; or where other arguments change it, its wrappers around another env.
+    """The env in which a user's policy must play, or None if a plain env does as well.
 
-    None where a plain copy does as well.
+    That is the user's env; or where other arguments change it, its wrappers around another env.
     """
     if given is None:
         return None
@@ -87,7 +88,7 @@ def env_to_play(setup: Setup, given: UserEnv | None, *further_needs: str) -> Use
 
 
 def imported(name: str, role: str = "the policy") -> Any:
-    """What `module:callable` names."""
+    """The object that `module:callable` names."""
     if not IMPORT_PATH.fullmatch(name):
         raise ValueError(f"{role} must be named as module:function, not {name!r}")
     module, attribute = name.split(":")
@@ -101,7 +102,7 @@ def imported(name: str, role: str = "the policy") -> Any:
 
 @contextmanager
 def own_code(what: str) -> Iterator[None]:
-    """Errors of a user's code keep their traceback, and do not pass for bad input."""
+    """A context in which errors of a user's code keep their traceback, unlike bad input's."""
     try:
         yield
     except (ValueError, OSError) as error:
@@ -109,6 +110,8 @@ def own_code(what: str) -> Iterator[None]:
 
 
 class _OwnPolicy:
+    """A user's policy, with checks that name the usual mistakes."""
+
     def __init__(self, policy: Policy, batched: bool = False) -> None:
         if isinstance(policy, type | PolicyFactory) or not callable(policy):
             raise ValueError(
@@ -142,7 +145,7 @@ class _OwnPolicy:
 
 
 def _misfit(function: Callable[..., Any]) -> str:
-    """Why it cannot be called with one argument, or ""."""
+    """The reason why a function cannot be called with one argument, or ""."""
     try:
         inspect.signature(function, follow_wrapped=False).bind(None)
     except TypeError as error:

@@ -59,7 +59,7 @@ class Provenance:
         )
 
     def notes_in(self, world: World) -> list[str]:
-        """Notes for a score in this world: that it is among a suite's, or is not its own."""
+        """Notes for a score in this world, if it is in the training suite or is a new scenario."""
         differences = [self._differences(load_scenario(one), world) for one in self.scenarios]
         if self.is_suite:
             return [] if all(differences) else [f"{self.name} trained on this scenario"]
@@ -86,7 +86,7 @@ class Provenance:
             warnings.warn(f"{self.name} {problem}", stacklevel=2)
 
     def _trained_fingerprints(self) -> Mapping[str, Sequence[str]] | None:
-        """Where none were kept, the traces are read again if they are still there."""
+        """The digests of its training traces, read anew if none were kept; None if they are gone."""
         if self.fingerprints is None:
             with suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
                 worlds = [make_world(one) for one in self.scenarios]
@@ -94,7 +94,7 @@ class Provenance:
         return self.fingerprints
 
     def _differences(self, trained_on: Scenario, world: World) -> list[str]:
-        """Words for each field that the task reads, and in which the two differ."""
+        """A phrase for each field that the task reads, and in which the two scenarios differ."""
         ignored, differences = set(unread_fields(self.task)), []
         # Traces are the same if their content is, wherever they lie.
         for key, present in world.fingerprints().items():

@@ -25,10 +25,6 @@ from tilemcast_agents.policies.spec import PolicySpec
 from tilemcast_env import ObservationLayout
 
 _PASS_THE_ENV = "Pass an env with the wrappers and settings of its training as scenario="
-_FIXED_CROWD = (
-    "{name} has a network of fixed shape for {was} viewers, and the scenario has {now}. Train it "
-    "with SetPolicy, which serves any number; or use a sweep, which trains a model for each"
-)
 _SETTINGS = (
     "learning_rate",
     "gamma",
@@ -41,6 +37,7 @@ _SETTINGS = (
 
 
 def model_spec(name: str, model: Any, setup: Setup, given: UserEnv | None) -> PolicySpec:
+    """The `PolicySpec` of a model, in an env like the one in which it learned."""
     held, masks = held_env(model), [MASKS] if _takes_masks(model) else []
     setup = _with_trained_actions(setup, model, held)
     provenance = _provenance(name, model, setup.task, held)
@@ -63,8 +60,8 @@ def model_spec(name: str, model: Any, setup: Setup, given: UserEnv | None) -> Po
     env = given.driver if given else Driver(setup.single())
     actor = _for_crowd_of(env, model) if _layout_of(model) else model
     is_same_shape = _shape(actor.observation_space) == _shape(env.observation_space)
-    if not (is_same_shape or _layout_of(model)) and (advice := _crowd_advice(provenance, setup)):
-        raise ValueError(advice)
+    if not (is_same_shape or _layout_of(model)):
+        _must_have_its_viewers(provenance, setup)
     _must_fit(actor, env, held is not None)
     notes = [] if has_learned_there else [_assumptions(name, setup, given, normaliser)]
     return PolicySpec(
@@ -77,7 +74,7 @@ def model_spec(name: str, model: Any, setup: Setup, given: UserEnv | None) -> Po
 
 
 def _provenance(name: str, model: Any, task: str, held: UserEnv | None) -> Provenance:
-    """From the env in which it last learned; or else from its record, which may be missing."""
+    """How a model was trained: from the env in which it last learned, or else from its record."""
     if held is not None and _last_observations(model) is not None:
         worlds = list((held.core.worlds or {"": held.core.world}).values())
         found = Provenance.of_worlds(name, task, worlds, held.core.suite is not None)
@@ -94,17 +91,20 @@ def _provenance(name: str, model: Any, task: str, held: UserEnv | None) -> Prove
     return replace(found, seed=seed, steps=steps, settings=settings)
 
 
-def _crowd_advice(provenance: Provenance, setup: Setup) -> str:
-    """Words for a model that cannot take the number of viewers, or "" if that is its own."""
+def _must_have_its_viewers(provenance: Provenance, setup: Setup) -> None:
+    """Refuse a model of fixed shape in a scenario with another number of viewers."""
     now = setup.world.scenario.viewers
     was = max((fields["viewers"] for fields in provenance.scenarios), default=now)
-    if provenance.is_suite or was == now:
-        return ""
-    return _FIXED_CROWD.format(name=provenance.name, was=was, now=now)
+    if not provenance.is_suite and was != now:
+        raise ValueError(
+            f"{provenance.name} has a network of fixed shape for {was} viewers, and the scenario "
+            f"has {now}. Train it with SetPolicy, which serves any number; or use a sweep, which "
+            "trains a model for each"
+        )
 
 
 class _Predicting:
-    """Acts deterministically, and keeps a recurrent model's state through an episode."""
+    """A model as a deterministic policy. It keeps a recurrent model's state through an episode."""
 
     batched = True
 
@@ -128,7 +128,7 @@ class _Predicting:
 
 
 def _layout_of(model: Any) -> ObservationLayout | None:
-    """Of a model with `SetPolicy`, whose weights serve any number of viewers."""
+    """The layout of a model with `SetPolicy`, which serves any number of viewers; or else None."""
     layout = getattr(model, "policy_kwargs", {}).get("layout")
     return layout if isinstance(layout, ObservationLayout) else None
 
@@ -154,12 +154,15 @@ def _takes_masks(model: Any) -> bool:
 
 
 def _last_observations(model: Any) -> Any:
-    """Should the library move this private name, every model gets the note of assumptions."""
+    """The last observations of a model's training, or None.
+
+    Should the library move this private name, every model gets the note of assumptions.
+    """
     return getattr(model, "_last_obs", None)
 
 
 def held_env(model: Any) -> UserEnv | None:
-    """None for a model with no env, or whose envs are in other processes or differ."""
+    """The env that a model holds. None if it has none, or if its envs are remote or differ."""
     try:
         return None if getattr(model, "env", None) is None else UserEnv(model.env)
     except ValueError:
@@ -167,7 +170,10 @@ def held_env(model: Any) -> UserEnv | None:
 
 
 def _with_trained_actions(setup: Setup, model: Any, held: UserEnv | None) -> Setup:
-    """By its own record; or by its env's, if it has none or has gone on learning there."""
+    """The setup with the action mode and scale of the model's training.
+
+    They come from its own record; or from its env, if it has none or has gone on learning there.
+    """
     record = getattr(model.action_space, "tilemcast", None)
     if held is not None and (record is None or _last_observations(model) is not None):
         record = vars(Driver(held.core).action_space)["tilemcast"]
@@ -226,7 +232,7 @@ def _means(normaliser: Any) -> list[Any]:
 
 
 def _must_have_seen_plain_observations(model: Any, given: UserEnv | None) -> None:
-    """A saved model keeps its last observations, and normalised ones lie outside their space."""
+    """Refuse a model whose last observations lie outside their space, as normalised ones do."""
     last, space = _last_observations(model), model.observation_space
     if last is None or not isinstance(space, spaces.Box):
         return
@@ -261,6 +267,7 @@ def _shape(space: "spaces.Space[Any]") -> object:
 
 
 def _assumptions(name: str, setup: Setup, given: UserEnv | None, normaliser: Any) -> str:
+    """The note that says what was assumed of a model whose training env is unknown."""
     wrappers = ", ".join(given.wrapper_names) if given else ""
     is_normalised = normaliser is not None or (given and given.normaliser)
     return (

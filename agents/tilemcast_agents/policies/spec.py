@@ -16,17 +16,19 @@ from tilemcast_env.toolkit import IdleEnvError, World
 
 @dataclass(frozen=True)
 class PolicySpec:
-    """Attributes:
-    setup: makes the plain env that suits the policy.
-    make: `make(env, **parameters)` gives the policy for an env.
-    tune: gives those parameters, when they are first needed.
-    compute: gives its rollouts for some seeds without an env.
-    can_play: False for a scheme that no action plays.
-    batched: whether it can take many episodes' observations at once.
-    reads_observations: False if it acts the same whatever it is shown.
-    user_env: the env that it must play, in place of a plain one.
-    notes: what a reader of its score must know.
-    provenance: what is known of its training.
+    """A policy that is not yet bound to an env, with all that is needed to score it.
+
+    Attributes:
+        setup: makes the plain env that suits the policy.
+        make: `make(env, **parameters)` gives the policy for an env.
+        tune: gives those parameters, when they are first needed.
+        compute: gives its rollouts for some seeds without an env.
+        can_play: False for a scheme that no action plays.
+        batched: whether it can take many episodes' observations at once.
+        reads_observations: False if it acts the same whatever it is shown.
+        user_env: the env that it must play, in place of a plain one.
+        notes: what a reader of its score must know.
+        provenance: what is known of its training.
     """
 
     setup: Setup

@@ -26,6 +26,7 @@ def find_run(name: str, task: str) -> Run:
 
 
 def run_spec(name: str, run: Run, setup: Setup) -> PolicySpec:
+    """The `PolicySpec` of a run, with the action mode and scale of its training."""
     record = run.record
     _must_fit(name, record, setup)
     try:
@@ -57,10 +58,8 @@ def _bound(name: str, run: Run, env: CoreEnv) -> Policy:
 
 def _must_fit(name: str, record: RunRecord, setup: Setup) -> None:
     is_for_any_crowd = record.layers[0].get("kind") in NETWORK_TYPES
-    trained_on, max_viewers = (
-        load_scenario(record.scenario),
-        record.viewers if record.suite else None,
-    )
+    max_viewers = record.viewers if record.suite else None
+    trained_on = load_scenario(record.scenario)
     must_serve(name, record.task, trained_on, is_for_any_crowd, setup, max_viewers)
 
 

@@ -3,10 +3,10 @@
 import hashlib
 import json
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.runs import Run
@@ -44,21 +44,19 @@ class SweepCell:
     searched: dict[str, Any] = field(default_factory=dict)
     measures: dict[str, OwnCode] = field(default_factory=dict)
 
-    def but(self, **changes: Any) -> Self:
-        return replace(self, **changes)
-
     @property
     def row_name(self) -> str | None:
-        """None for the references, which bring their own."""
+        """The name of its row in a report. None for the references, which bring their own."""
         if not (self.job or self.run or self.code):
             return None
         return f"{self.entry} trained on {self.trained_on}" if self.trained_on else self.entry
 
     @cached_property
     def name(self) -> str:
-        """Ends in a digest of all that the result depends on, so a changed cell is run anew.
+        """The name of its folder, which ends in a digest of all that the result depends on.
 
-        Cells of one name, such as two copies of a run, share their result but each has its row.
+        So a changed cell is run anew. Cells of one name, such as two copies of a run, share their
+        result but each has its row.
         """
         worlds = [setup.world for setup in (self.suite or {"": self.setup}).values()]
         worlds += self.job.worlds if self.job and self.trained_on else []
@@ -92,6 +90,6 @@ def file_name(name: str) -> str:
 
 
 def _stated_fields(world: World) -> dict[str, Any]:
-    """Without defaults, so that a later release's new fields change no name; and without paths."""
+    """A scenario's fields without paths or defaults, so that a new field changes no name."""
     fields = world.scenario.model_dump(mode="json", exclude_defaults=True)
     return {name: value for name, value in fields.items() if not name.endswith("_traces")}

@@ -1,4 +1,4 @@
-"""Where sweep cells run. Both places are an `Executor`, so a sweep has one code path."""
+"""The `Executor` that runs a sweep's cells: local processes, or a Dask cluster."""
 
 import multiprocessing
 import os
@@ -18,7 +18,10 @@ WORKER_WAIT_S = 60.0
 
 
 class _ProcessPerCall(ThreadPoolExecutor):
-    """In a shared pool, one killed process would fail every call that is still to come."""
+    """An executor that gives each call a process of its own.
+
+    In a shared pool, one killed process would fail every call that is still to come.
+    """
 
     def __init__(self, workers: int) -> None:
         super().__init__(workers)
@@ -36,7 +39,7 @@ class _ProcessPerCall(ThreadPoolExecutor):
             return pool.submit(call).result()
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        """Running calls are not waited for, so that Ctrl-C is answered at once."""
+        """End the workers without waiting for their calls, so that Ctrl-C is answered at once."""
         super().shutdown(wait=False, cancel_futures=cancel_futures)
         self._our_end.close()
         super().shutdown(wait)
@@ -63,6 +66,7 @@ def _exit_when_cut(lifeline: Connection) -> None:
 def open_executor(
     scheduler: str | None, workers: int, worker_wait_s: float = WORKER_WAIT_S
 ) -> Iterator[Executor]:
+    """A context with the cluster at `scheduler`, or without one, `workers` local processes."""
     executor: Executor
     if scheduler is None:
         executor = _ProcessPerCall(workers)

@@ -22,7 +22,10 @@ _added_folders: set[str] = set()
 
 
 class OwnCode(NamedTuple):
-    """`digest` is of its module's file and those of the user's own modules that it imports."""
+    """A user's `module:callable`, the folder to import it from, and a digest of its source.
+
+    The digest covers its module's file and those of the user's own modules that it imports.
+    """
 
     name: str
     folder: str
@@ -30,7 +33,7 @@ class OwnCode(NamedTuple):
 
     @classmethod
     def found(cls, name: str, folder: Path | str, role: str = "the policy") -> Self:
-        """As its files are at present, even if this process has imported them before."""
+        """The code as its files are at present, even if this process has imported them before."""
         code, module = cls(name, str(Path(folder).absolute())), name.partition(":")[0]
         code._look_in_folder()
         forget_edited(module)
@@ -44,7 +47,7 @@ class OwnCode(NamedTuple):
         return code._replace(digest=hashlib.sha256(text.encode()).hexdigest())
 
     def must_be_current(self) -> None:
-        """Afterwards, `load` gives the code that the digest names."""
+        """Refuse files that differ from the digest, so that `load` gives the code that it names."""
         if self.found(self.name, self.folder, "the code") != self:
             raise ValueError(
                 f"the files of {self.name} are not those that the sweep began with. They were "
@@ -56,7 +59,7 @@ class OwnCode(NamedTuple):
         return imported(self.name, role)
 
     def _look_in_folder(self) -> None:
-        """In place of an earlier sweep's, which may hold a module of the same name."""
+        """Put its folder on `sys.path`, in place of an earlier sweep's with like-named modules."""
         if self.folder not in sys.path:
             sys.path[:] = [*(one for one in sys.path if one not in _added_folders), self.folder]
             _added_folders.add(self.folder)
@@ -104,8 +107,11 @@ class OwnJob:
         return policy
 
     def place_for(self, policy: Any, scored: Setup) -> tuple[Setup, UserEnv | None]:
-        """A function plays envs like the one that it was given. A model brings its own settings,
-        and any wrappers that it needs: in its own env, or else around the scored one."""
+        """The setup in which to score the policy, and the wrapped env if it needs one.
+
+        A function plays envs like the one that it was given. A model brings its own settings,
+        and any wrappers that it needs: in its own env, or else around the scored one.
+        """
         if not is_from_sb3(policy):
             return replace(self.setup, world=scored.world), None
         held = held_env(policy)

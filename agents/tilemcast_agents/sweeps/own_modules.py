@@ -1,4 +1,4 @@
-"""The user's own modules that a module imports, and keeping a process true to their files."""
+"""Finding the user's own modules that a module imports, and reloading those that were edited."""
 
 import ast
 import hashlib
@@ -16,7 +16,7 @@ _imported: dict[str, str] = {}  # the digests of the files that this process run
 
 
 def file_digests(*roots: str) -> dict[str, str]:
-    """By name, of these modules and of the user's own that their import statements reach.
+    """The digests, by name, of these modules and of the user's own that they import.
 
     An installed package is the user's own only if a root lies in it.
     """
@@ -40,7 +40,7 @@ def file_digests(*roots: str) -> dict[str, str]:
 
 
 def forget_edited(root: str) -> None:
-    """Makes the next import of `root` run what its files hold."""
+    """Drop edited modules, so that the next import of `root` runs what its files hold."""
     importlib.invalidate_caches()
     now = {k: v for k, v in file_digests(root, *_imported).items() if _top(k) not in _LIBRARIES}
     if any(_imported.get(name) != now.get(name) for name in {*now, *_imported} & {*sys.modules}):
@@ -59,7 +59,7 @@ def _top(name: str) -> str:
 
 
 def _file(name: str) -> Path | None:
-    """Where an import would find it. Nothing is imported."""
+    """The file in which an import would find a module. Nothing is imported."""
     top, *parts = name.split(".")
     specs = (finder.find_spec(top, None) for finder in sys.meta_path)
     spec: ModuleSpec | None = next(filter(None, specs), None)
@@ -70,7 +70,7 @@ def _file(name: str) -> Path | None:
 
 
 def _imports(source: bytes, package: str) -> list[str]:
-    """All that may be modules, inside functions too."""
+    """The names in a source's import statements that may be modules, inside functions too."""
     names: list[str] = []
     with suppress(SyntaxError):  # its import will say so
         for node in ast.walk(ast.parse(source)):

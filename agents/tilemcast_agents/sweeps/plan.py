@@ -4,6 +4,7 @@ import inspect
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
@@ -48,7 +49,7 @@ _MOST_CELLS = 100_000
 
 
 class SweepFile(Settings):
-    """docs/sweeps.md explains each field."""
+    """The fields of a sweep's TOML file, which docs/sweeps.md explains."""
 
     tasks: Annotated[tuple[str, ...], Field(min_length=1)] = (DEFAULT_TASK,)
     algorithms: tuple[str, ...] = ("ppo",)
@@ -66,7 +67,10 @@ class SweepFile(Settings):
 
 
 def plan_sweep(path: Path) -> list[SweepCell]:
-    """Checks everything first. An algorithm is left out of a task that it cannot learn."""
+    """The cells that a sweep file asks for, all checked before any runs.
+
+    An algorithm is left out of a task that it cannot learn.
+    """
     fields = read_toml(path)
     try:
         cells = list(_Planner(_checked(SweepFile.model_validate(fields)), path.parent).cells())
@@ -90,16 +94,8 @@ def _checked(sweep: SweepFile) -> SweepFile:
             raise ValueError(f"{algo} can learn none of the tasks {list(sweep.tasks)}")
     references = (name for task in sweep.tasks for name in PROFILES[task].references)
     learners = (f"{algo} trained on {name}" for algo in sweep.algorithms for name in sweep.train_on)
-    taken = {
-        "oracle",
-        "random",
-        CEILING_NAME,
-        *ALGORITHMS,
-        *sweep.algorithms,
-        *learners,
-        *references,
-    }
-    for name in set(sweep.policies) & taken:
+    built_in = {"oracle", "random", CEILING_NAME, *ALGORITHMS, *references}
+    for name in set(sweep.policies) & {*built_in, *sweep.algorithms, *learners}:
         raise ValueError(f"policies: {name!r} is a built-in name; write a folder as './{name}'")
     for name in sorted(sweep.model_fields_set & {"train_on", "seeds", "steps"}):
         if not sweep.algorithms:
@@ -116,6 +112,8 @@ _Place = World | dict[str, World]
 
 
 class _Planner:
+    """Makes the cells of a sweep file, whose paths are relative to `folder`."""
+
     def __init__(self, sweep: SweepFile, folder: Path) -> None:
         self._sweep, self._folder = sweep, folder
         self._axis = None if sweep.vary is None else Axis.of(sweep.vary)
@@ -132,15 +130,19 @@ class _Planner:
         checked_measures(sweep.measures)
 
     def _count(self) -> int:
-        """Of the cells, without making any."""
+        """The number of cells, found without making any."""
         sweep, trainings = self._sweep, 0
-        for algo, task in product(sweep.algorithms, sweep.tasks):
-            if not is_built_in(algo) or action_modes(algo, task):
+        for task in sweep.tasks:
+            for algo in self._algorithms(task):
                 lists = _searched(algo, self._settings(algo)).values()
                 trainings += math.prod(map(len, lists)) * len(sweep.seeds)
         others = len(sweep.tasks) * (1 + len(sweep.policies))
         places = len(sweep.scenarios + sweep.suites) * (len(self._axis.values) if self._axis else 1)
         return places * (others + trainings * max(len(sweep.train_on), 1))
+
+    def _algorithms(self, task: str) -> list[str]:
+        """The sweep's algorithms that can learn this task."""
+        return [a for a in self._sweep.algorithms if not is_built_in(a) or action_modes(a, task)]
 
     def _settings(self, algo: str) -> dict[str, Any]:
         settings = self._sweep.settings.get(algo, {})
@@ -178,7 +180,7 @@ class _Planner:
                 point = (axis.field, axis.value_in(stated)) if axis else None
                 protocol = (sweep.episodes, sweep.evaluation_seed)
                 references = SweepCell(setup, name, "references", *protocol, point, suite)
-                references = references.but(measures=self._measures)
+                references = replace(references, measures=self._measures)
                 yield references
                 yield from self._given_policies(references)
                 yield from self._learners(references, training or {None: place})
@@ -188,19 +190,17 @@ class _Planner:
             if not is_built_in(name) and not (self._folder / name).exists():
                 code = self._found(name, self._folder)
                 _for_each_scenario(base, partial(find_policy, code.load(), name=name))
-                yield base.but(entry=name, code=code)
+                yield replace(base, entry=name, code=code)
                 continue
             path = name if name in SHIPPED else str(self._folder / name)
             run = find_run(path, base.setup.task)
             if run.record.task == base.setup.task or run.record.task not in self._sweep.tasks:
                 _for_each_scenario(base, partial(find_policy, run, name=name))
-                yield base.but(entry=name, run=run)
+                yield replace(base, entry=name, run=run)
 
     def _learners(self, base: SweepCell, places: Mapping[Any, _Place]) -> Iterator[SweepCell]:
         sweep, task = self._sweep, base.setup.task
-        for algo, (trained_on, place) in product(sweep.algorithms, places.items()):
-            if is_built_in(algo) and not action_modes(algo, task):
-                continue
+        for algo, (trained_on, place) in product(self._algorithms(task), places.items()):
             settings = self._settings(algo)
             lists = _searched(algo, settings)
             for *values, seed in product(*lists.values(), sweep.seeds):
@@ -214,7 +214,7 @@ class _Planner:
                     _must_transfer(job, base, trained_on)
                 else:
                     job = self._own_job(algo, base, setup, suite, seed, chosen)
-                yield base.but(entry=algo, job=job, trained_on=trained_on, searched=searched)
+                yield replace(base, entry=algo, job=job, trained_on=trained_on, searched=searched)
 
     def _own_job(
         self,
@@ -246,7 +246,7 @@ def _takes(function: Callable[..., Any], keyword: str) -> bool:
 
 
 def _setups(task: str, place: _Place, **modes: Any) -> tuple[Setup, dict[str, Setup] | None]:
-    """The first, and those of a suite by name."""
+    """The setup of a place's first scenario, and for a suite those of all by name."""
     if isinstance(place, World):
         return Setup(task, place, **modes), None
     suite = {name: Setup(task, world, **modes) for name, world in place.items()}
@@ -254,7 +254,7 @@ def _setups(task: str, place: _Place, **modes: Any) -> tuple[Setup, dict[str, Se
 
 
 def _for_each_scenario(cell: SweepCell, check: Callable[[Setup], object]) -> None:
-    """A check that fails now, before time is spent."""
+    """Run a check on each scenario that scores the cell, and name the one that fails."""
     for name, setup in (cell.suite or {cell.scenario_name: cell.setup}).items():
         with naming(f"scenario {name!r}"):
             check(setup)
@@ -269,6 +269,7 @@ def _searched(algo: str, settings: Mapping[str, Any]) -> dict[str, list[Any]]:
 
 
 def _must_transfer(job: Job, scored: SweepCell, trained_on: str | None) -> None:
+    """Refuse a job whose network could not play the scenarios that score it."""
     if trained_on is not None:
         name, is_for_any_crowd = f"{job.algo} on {trained_on}", "hidden" in job.settings
         network = (name, job.setup.task, job.setup.world.scenario, is_for_any_crowd)

@@ -25,8 +25,9 @@ _in_process: dict[str, Parameters] = {}
 
 
 def remembered(world: World, facts: object, tune: Callable[[], Parameters]) -> Parameters:
-    """What `tune` gives. The `repr` of `facts` tells all that it reads but the world and the code.
+    """The parameters that `tune` returns, from the cache if they are there.
 
+    The `repr` of `facts` must tell all that `tune` reads, but for the world and the code.
     Nothing is kept for a user's own model, since no one can tell when that has changed.
     """
     if world.plugins:
@@ -86,7 +87,7 @@ def _read(path: Path) -> Parameters | None:
 
 
 def _write(path: Path, parameters: Parameters) -> None:
-    """Also removes the oldest entries, past `_MOST_FILES`."""
+    """Write an entry, and remove the oldest ones past `_MOST_FILES`."""
     entry = {"parameters": parameters, "check": _check(path, parameters)}
     with suppress(OSError):
         write_atomically(path, json.dumps(entry))

@@ -1,4 +1,4 @@
-"""A `VecEnv` whose observations are briefings."""
+"""A `VecEnv` that shows a task's engineered features, its briefing, in place of observations."""
 
 from typing import Any
 

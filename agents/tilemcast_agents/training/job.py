@@ -115,7 +115,7 @@ class Job:
 
 
 def _sample(model: Any, scenario: Scenario) -> list[float]:
-    """A few means of one episode. Unlike a digest, they can be compared across machines."""
+    """A few means of one episode that a user's model draws, to be compared across machines."""
     values = np.ravel(model.sample(np.random.default_rng(0), scenario)).astype(float)
     return [float(part.mean()) for part in np.array_split(values, _SAMPLE_MEANS) if part.size]
 

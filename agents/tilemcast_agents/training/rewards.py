@@ -8,7 +8,11 @@ _LEAST_SAVING = -0.999
 
 
 class ScaledReward(VecEnvWrapper):
-    """With `logarithm`, a saving becomes ln(E_equal_per_tile / E): same optimum, no heavy tail."""
+    """Multiplies each reward by `scale`.
+
+    With `logarithm`, a saving first becomes ln(E_equal_per_tile / E), which has the same optimum
+    and no heavy tail.
+    """
 
     def __init__(self, venv: VecEnv, scale: float, logarithm: bool) -> None:
         super().__init__(venv)

@@ -41,7 +41,7 @@ _PLAIN_ENV = "SetPolicy reads the env's own features, so leave out wrappers that
 
 
 class _LogStd(nn.Module):
-    """Maps means to log standard deviations, of which all viewers share theirs."""
+    """The policy's log standard deviations, one for each action entry. All viewers share one."""
 
     def __init__(self, starts: list[float], places: list[int], is_padded: bool) -> None:
         super().__init__()
@@ -63,7 +63,10 @@ def _unsupported(problem: str) -> ImportError:
 
 
 class _WithSetNetworks(BasePolicy):
-    """`_private_names` are those of `_stock_policy` that a subclass overrides or calls."""
+    """The base of the policies that put a task's set networks in place of the library's MLPs.
+
+    `_private_names` are the methods of `_stock_policy` that a subclass overrides or calls.
+    """
 
     _stock_policy: ClassVar[type] = BasePolicy
     _private_names: ClassVar[tuple[str, ...]] = ("_get_constructor_parameters",)
@@ -130,7 +133,16 @@ class _WithSetNetworks(BasePolicy):
 
 
 class SetPolicy(_WithSetNetworks, ActorCriticPolicy):
-    """For PPO and A2C: `PPO(SetPolicy, env, policy_kwargs={"layout": env.observation_layout})`."""
+    """A policy for PPO and A2C whose weights serve any number of viewers, as in Deep Sets.
+
+    Use it as `PPO(SetPolicy, env, policy_kwargs={"layout": env.observation_layout})`.
+
+    Args:
+        layout: the env's `observation_layout`.
+        hidden: the network's width for one viewer.
+        scenarios: the env's scenarios, as a list. Only MultiQuality with a table of utilities
+            needs them.
+    """
 
     _stock_policy = ActorCriticPolicy
     _private_names = (
@@ -149,7 +161,10 @@ class SetPolicy(_WithSetNetworks, ActorCriticPolicy):
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def forward(self, obs: torch.Tensor, deterministic: bool = False) -> Any:
-        """Collects experience. A normaliser keeps the space, so only its values betray it."""
+        """The actions, values and log-probabilities for a rollout's step.
+
+        Normalised observations are refused. A normaliser keeps the space, so only its values tell.
+        """
         space, values = cast(spaces.Box, self.observation_space), obs.detach().cpu().numpy()
         if ((values < space.low) | (values > space.high)).any():
             raise ValueError(
@@ -165,14 +180,14 @@ class SetPolicy(_WithSetNetworks, ActorCriticPolicy):
 
 
 class IdleCritic(nn.Sequential):
-    """Values every state at 0 and runs nothing. It holds the weights, as checkpoints do."""
+    """A critic that values every state at 0. It keeps its unused weights for checkpoints."""
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         return observations.new_zeros(len(observations), 1)
 
 
 class BriefedPolicy(SetPolicy):
-    """`layout` is that of a `BriefedEnv`."""
+    """A `SetPolicy` that reads engineered features. `layout` is that of a `BriefedEnv`."""
 
     @staticmethod
     def _architecture_type(
@@ -182,6 +197,8 @@ class BriefedPolicy(SetPolicy):
 
 
 class SetSacPolicy(_WithSetNetworks, SACPolicy):
+    """SAC's policy, with set networks as its actor and critics."""
+
     def make_actor(self, features_extractor: Any = None) -> Any:
         actor: Any = super().make_actor(features_extractor)
         actor.latent_pi, actor.mu = self._actor(), nn.Identity()
@@ -194,6 +211,8 @@ class SetSacPolicy(_WithSetNetworks, SACPolicy):
 
 
 class SetTd3Policy(_WithSetNetworks, TD3Policy):
+    """TD3's policy, with set networks as its actor and critics."""
+
     def make_actor(self, features_extractor: Any = None) -> Any:
         actor = super().make_actor(features_extractor)
         actor.mu = nn.Sequential(self._actor(), nn.Tanh())
@@ -204,6 +223,8 @@ class SetTd3Policy(_WithSetNetworks, TD3Policy):
 
 
 class SetDqnPolicy(_WithSetNetworks, DQNPolicy):
+    """DQN's policy, with a set network as its Q-network."""
+
     def make_q_net(self) -> QNetwork:
         network = super().make_q_net()
         network.q_net = nn.Sequential(self._actor())

@@ -88,6 +88,7 @@ def train(
 
 
 def _plain_core(given: UserEnv) -> CoreEnv:
+    """The env inside the user's wrappers, which must change nothing."""
     change = given.changes()
     if not given.core.has_default_reward:
         change = "the env's reward is not the default one"
@@ -108,6 +109,7 @@ def _job(
     checkpoint: Checkpoint | None,
     folder: Path,
 ) -> Job:
+    """The job for the `given` arguments. A checkpoint supplies the rest, and must match them."""
     stored = dict(checkpoint.job) if checkpoint else {}
     if (suite := stored.pop("suite", None)) and "scenario" not in given:
         stored["suite"] = whole_scenarios(stored["scenario"], suite)
@@ -130,6 +132,7 @@ def _job(
 
 
 def _claim(folder: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
+    """The checkpoint to resume, or None. A run in the folder is never replaced unasked."""
     unfinished, finished = (folder / CHECKPOINT_FILE).exists(), (folder / RUN_FILE).exists()
     if resume and overwrite:
         raise ValueError("give either --resume or --overwrite, not both")
@@ -144,6 +147,8 @@ def _claim(folder: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
 
 
 def _must_match(job: Job, checkpoint: Checkpoint, stated: Mapping[str, Any], folder: Path) -> None:
+    """Refuse to resume with a job that differs from the checkpoint's."""
+
     def flat(description: dict[str, Any]) -> dict[str, Any]:
         rest = {k: v for k, v in description.items() if k not in ("scenario", "suite", "settings")}
         rest["suite"] = list(description.get("suite", ())) or None
@@ -164,6 +169,7 @@ def _must_match(job: Job, checkpoint: Checkpoint, stated: Mapping[str, Any], fol
 
 
 def _must_have_same_inputs(job: Job, checkpoint: Checkpoint, folder: Path) -> None:
+    """Refuse to resume if the traces or the user's models have changed."""
     if checkpoint.inputs is None and job.inputs:
         problem = f"the checkpoint in {folder} holds no record of its {' or '.join(job.inputs)}"
         warnings.warn(f"{problem}, so a change since then goes unnoticed", stacklevel=2)

@@ -1,4 +1,4 @@
-"""Paired rollouts, which take the luck of the channel out of the reward.
+"""Variance reduction by common random numbers, with a leave-one-out baseline.
 
 Views and gains never depend on actions, so several envs with one seed, *twins*, meet the same
 frames. Each gets its reward less the mean of its twins'. That leaves the policy gradient
@@ -17,7 +17,10 @@ from tilemcast_agents.training.vec_env import SB3VecEnv
 
 
 class Twins(VecEnvWrapper):
-    """Groups of `size` envs play each episode. A group's episodes must end together."""
+    """Gives each env its reward less the mean of its twins', in groups of `size` envs.
+
+    A group's episodes must end together.
+    """
 
     def __init__(self, venv: VecEnv, size: int) -> None:
         super().__init__(venv)
@@ -39,7 +42,7 @@ class Twins(VecEnvWrapper):
 
 
 class EpisodeTwins(Twins):
-    """Compares whole returns, at the episode's end.
+    """Twins that compare whole returns, at the episode's end.
 
     A return counts as at most `worst_regret` below the best twin's. Otherwise the few disasters
     that exploration brings would drown all else, and the policy would freeze in a timid habit.
@@ -65,7 +68,7 @@ class EpisodeTwins(Twins):
 
 
 class RegroupedTwins(Twins):
-    """For `TwinBuffer`, so rewards stay as they are. An episode may end before its twins' do.
+    """Twins whose episodes may end at different times. Rewards stay as they are, for `TwinBuffer`.
 
     Once every env has ended one, all are cut off and start new ones together.
     """
@@ -95,7 +98,10 @@ class RegroupedTwins(Twins):
 
 
 class TwinBuffer(RolloutBuffer):
-    """Compares advantages, which is fair even where twins' episodes end at different times."""
+    """A rollout buffer that takes the twins' mean from each advantage.
+
+    That is fair even where their episodes end at different times.
+    """
 
     def __init__(self, *args: Any, twins: int, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -112,6 +118,7 @@ class TwinBuffer(RolloutBuffer):
 
 
 def _less_the_others(values: np.ndarray, twins: int) -> np.ndarray:
+    """Each value less the mean of the others in its group of twins."""
     own = values.reshape(-1, twins)
     others = (own.sum(axis=1, keepdims=True) - own) / (twins - 1)
     differences: np.ndarray = (own - others).ravel()

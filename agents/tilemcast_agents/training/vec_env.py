@@ -19,7 +19,7 @@ _LEAST_REWARD = float(np.finfo(np.float32).min)
 
 
 class SB3VecEnv(VecEnv):
-    """Wraps `gym.make_vec(id, n, autoreset_mode="SameStep")`; see `make_sb3_vec_env`.
+    """A `VecEnv` around `gym.make_vec(id, n, autoreset_mode="SameStep")`; see `make_sb3_vec_env`.
 
     Without `has_infos`, a step's infos hold only what Stable-Baselines3 reads, which is faster.
     """
@@ -37,7 +37,7 @@ class SB3VecEnv(VecEnv):
         return self.seed_each(super().seed(seed))
 
     def seed_each(self, seeds: Sequence[int | None]) -> Sequence[int | None]:
-        """The sub-envs' seeds at the next reset."""
+        """Set each sub-env's seed for the next reset."""
         self._next_seeds = list(seeds)
         return seeds
 
@@ -98,7 +98,7 @@ class SB3VecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """For the methods that answer for every sub-env at once."""
+        """Call a method that answers for all sub-envs at once, and return each one's answer."""
         if method_name not in _METHODS:
             raise ValueError(f"env_method serves {', '.join(_METHODS)}, not {method_name!r}")
         answers = getattr(self.envs.unwrapped, method_name)(*args, **kwargs)
@@ -124,7 +124,7 @@ class SB3VecEnv(VecEnv):
 
 
 def make_sb3_vec_env(env_id: str, num_envs: int, **arguments: Any) -> SB3VecEnv:
-    """`gym.make_vec` for Stable-Baselines3. It takes the arguments of the native vector env."""
+    """A Stable-Baselines3 `VecEnv`, made with the arguments of `gym.make_vec`."""
     mode = gym.VectorizeMode(arguments.pop("vectorization_mode", None) or "vector_entry_point")
     if mode is not gym.VectorizeMode.VECTOR_ENTRY_POINT:
         raise ValueError(

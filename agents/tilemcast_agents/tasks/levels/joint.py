@@ -26,7 +26,7 @@ SHARE_TASK = Energy.name
 
 
 def ladder_suite(worlds: Sequence[World]) -> dict[str, World]:
-    """Where the shares are learned: each of these worlds, and each level, at least once.
+    """The suite on which the time shares are learned: each world, and each level, at least once.
 
     Its size is a power of two, which divides the presets' `envs`. The high levels, which matter
     most, fill it up.
@@ -40,9 +40,10 @@ def ladder_suite(worlds: Sequence[World]) -> dict[str, World]:
 
 
 class JointActions:
-    """Serves one env, with the scenario of each of its sub-envs, or one for all.
+    """Makes `joint` actions from chosen levels, by adding an Energy actor's time shares.
 
-    `share_actor` is that of a run on the `ladder_suite`.
+    `scenarios` has one for each sub-env, or one for all. `share_actor` is that of a run on the
+    `ladder_suite`.
     """
 
     def __init__(
@@ -66,14 +67,17 @@ class JointActions:
         self.levels = rates_bps.shape[1]
 
     def chosen(self, outputs: Floats32) -> Ints:
-        """From (envs, levels) merits; or from (envs, 1) in [-1, 1], cut as the env cuts it."""
+        """The levels that an actor's outputs pick.
+
+        Those are (envs, levels) logits; or (envs, 1) in [-1, 1], cut into bins as the env cuts it.
+        """
         if outputs.shape[1] > 1:
             return np.asarray(outputs.argmax(axis=1))
         bins = (outputs[:, 0] + 1) * (self.levels / 2)
         return np.asarray(bins.clip(0, self.levels - 1), np.int64)
 
     def __call__(self, observations: Floats32, chosen: Ints) -> Floats32:
-        """Within a segment the level in force stays, whatever is `chosen`."""
+        """The actions for a batch. A `chosen` level counts only at the start of a segment."""
         seen: dict[str, Any] = {"present": 1} | self._layout.split(observations)
         frame = self._frames - np.rint(seen["time_left"].astype(float) * self._frames)
         in_force = np.abs(self._utility - seen["utility"][:, None]).argmin(axis=1)
