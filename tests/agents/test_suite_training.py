@@ -15,7 +15,7 @@ from support import ENERGY, MULTI_QUALITY, needs_agents, write_nasrabadi_set
 from tilemcast_agents import load_policy
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.policies.acting import SuitePolicy, TrainedPolicy
-from tilemcast_agents.policies.trained import find_run, run_spec, was_trained_on
+from tilemcast_agents.policies.trained import find_run, run_spec
 from tilemcast_agents.runs import load_run
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.job import make_job
@@ -216,8 +216,9 @@ def test_a_run_records_its_suite_and_resumes_on_no_other(tmp_path):
     assert run.record.curve[-1][0] == 512
 
     seen, other = make_world(SUITE["more"], switch_penalty=7), make_world("cell")
-    assert run_spec("it", run, Setup("energy", seen)).notes == ("it trained on this scenario",)
-    assert run_spec("it", run, Setup("energy", other)).notes == ()
+    provenance = run_spec("it", run, Setup("energy", seen)).provenance
+    assert provenance.notes_in(seen) == ["it trained on this scenario"]
+    assert provenance.notes_in(other) == []
     one, two = (Setup("energy", other, None, scale).single() for scale in (3, 6))
     tilts = [
         load_policy(tmp_path, env)(env.reset(seed=0)[0]) * env.action_scale for env in (one, two)
@@ -257,11 +258,13 @@ def test_a_run_knows_the_recordings_of_all_its_scenarios(tmp_path):
     a, b, held_out = (SUITE["few"] | {"head_traces": path} for path in heads)
     run = load_run(train(tmp_path / "run", suite=[SUITE["few"], a, b], steps=1))
     assert len(run.record.fingerprints["head_traces"]) == 16
-    assert was_trained_on(run.record, make_world(b))
+    provenance = run_spec("it", run, Setup("energy", make_world(b))).provenance
+    assert provenance.notes_in(make_world(b)) == ["it trained on this scenario"]
     with pytest.warns(UserWarning, match="8 of the 8 recordings"):
-        run_spec("it", run, Setup("energy", make_world(b)))
+        provenance.warn_if_not_held_out(make_world(b))
     with warnings.catch_warnings(action="error"):
-        assert run_spec("it", run, Setup("energy", make_world(held_out))).notes == ()
+        provenance.warn_if_not_held_out(make_world(held_out))
+    assert provenance.notes_in(make_world(held_out)) == []
 
 
 def test_the_command_trains_a_stock_model_on_one_env(cli, tmp_path):

@@ -86,7 +86,7 @@ class Provenance:
             warnings.warn(f"{self.name} {problem}", stacklevel=2)
 
     def _trained_fingerprints(self) -> Mapping[str, Sequence[str]] | None:
-        """The digests of its training traces, read anew if none were kept; None if they are gone."""
+        """The digests of its training traces, or None if neither they nor the traces are left."""
         if self.fingerprints is None:
             with suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
                 worlds = [make_world(one) for one in self.scenarios]
