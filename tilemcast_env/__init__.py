@@ -27,6 +27,7 @@ from tilemcast_env.traces import (
     TraceWarning,
     read_channel_traces,
     read_head_traces,
+    read_tile_sizes,
 )
 
 __version__ = "0.1.0"
@@ -56,6 +57,7 @@ __all__ = [
     "partition",
     "read_channel_traces",
     "read_head_traces",
+    "read_tile_sizes",
     "safe_rate",
     "solve",
     "solve_frame",

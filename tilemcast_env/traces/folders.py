@@ -38,7 +38,7 @@ def find_files(formats: Sequence[Format], table: Table) -> tuple[Format, list[Pa
     paths = list(walk(root))
     found = _sort_by_format(paths, [forced] if forced else formats)
     if forced and not found:
-        texts = [path for path in _plausible(paths) if path.suffix.lower() not in _FOREIGN_SUFFIXES]
+        texts = [path for path in plausible(paths) if path.suffix.lower() not in _FOREIGN_SUFFIXES]
         found = {forced: [path for path in paths if forced.has_published_name(path)] or texts}
     if not any(found.values()):
         _refuse_folder(paths, table)
@@ -78,7 +78,7 @@ def _is_hidden(name: str) -> bool:
     return name.startswith((".", "~$", "__"))
 
 
-def _plausible(paths: Sequence[Path]) -> list[Path]:
+def plausible(paths: Sequence[Path]) -> list[Path]:
     return [path for path in paths if path.suffix and not _DOCUMENT_NAME.search(path.name)]
 
 
@@ -161,10 +161,10 @@ def _first_width(path: Path, fmt: Format) -> int | None:
 
 def _refuse_folder(paths: Sequence[Path], table: Table) -> NoReturn:
     problem = "no trace file can be read in this folder"
-    plausible = _plausible(paths)
-    if not plausible:
+    tables = plausible(paths)
+    if not tables:
         raise table.report.error(f"{problem}; unpack archives, and save tables as CSV")
     try:
-        table.refuse(plausible[0], table.read_lines(plausible[0]))
+        table.refuse(tables[0], table.read_lines(tables[0]))
     except ValueError as error:
         raise table.report.error(f"{problem}. For one, {error}") from None

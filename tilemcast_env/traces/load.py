@@ -25,10 +25,10 @@ _Path = str | os.PathLike[str]
 _ByVideo = dict[str | None, list[Recording]]
 
 
-def new_report(path: _Path, options: Options) -> Report:
+def new_report(path: _Path, options: Options | None = None) -> Report:
     if not os.fspath(path):
         raise ValueError("the path of the traces is empty")
-    check_encoding(options.encoding)
+    check_encoding(options.encoding if options else None)
     return Report(Path(os.path.expanduser(path)))  # noqa: PTH111 (pathlib raises on "~name.csv")
 
 

@@ -67,7 +67,7 @@ class Format(ABC):
         """Whether to read this video. It is remembered, for the list in an error."""
         self.videos.add(video)
         asked = self.options.video
-        return not asked or video in asked or any(_is_video(name, video) for name in asked)
+        return not asked or video in asked or any(is_video(name, video) for name in asked)
 
     def chosen_videos(self) -> list[str]:
         """The videos that are wanted of those met so far, in order of name."""
@@ -79,7 +79,7 @@ class Format(ABC):
     def _one_video(self, asked: str | None, videos: list[str]) -> str:
         if asked is not None and asked in videos:
             return asked
-        matches = [video for video in videos if asked is None or _is_video(asked, video)]
+        matches = [video for video in videos if asked is None or is_video(asked, video)]
         if len(matches) == 1:
             return matches[0]
         problem = f"there are {len(matches)} videos" if matches else f"there is no video {asked!r}"
@@ -88,13 +88,13 @@ class Format(ABC):
         raise self.report.error(f"{problem}; {advice}")
 
 
-def _is_video(asked: str, video: str) -> bool:
+def is_video(asked: str, video: str) -> bool:
     with_youtube_id = asked.startswith(video) and re.fullmatch(r"-[\w-]{11}", asked[len(video) :])
-    keys = (_video_key(video), _video_key(video.rpartition("/")[2]))
-    return bool(with_youtube_id) or _video_key(asked) in keys
+    keys = (video_key(video), video_key(video.rpartition("/")[2]))
+    return bool(with_youtube_id) or video_key(asked) in keys
 
 
-def _video_key(name: str) -> str:
+def video_key(name: str) -> str:
     """`4`, `04`, `4.mp4` and `video_4` are one video."""
     name = re.sub(r"\.(mp4|mkv|webm|txt|csv)$", "", name.strip().casefold())
     return re.sub(r"^(video[_ ]?)?0*(?=\d+$)", "", name)
