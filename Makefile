@@ -14,8 +14,8 @@ HEADS := $(if $(TRACES),--head-traces "$(TRACES)") $(if $(VIDEO),--video "$(VIDE
 
 demo: .venv/has-agents
 	.venv/$(BIN)/tilemcast train --out "$(RUN)"
-	.venv/$(BIN)/tilemcast benchmark --policy "$(RUN)" --out "$(RUN)" $(HEADS)
-	.venv/$(BIN)/tilemcast render --policy "$(RUN)" --frames 16 --out "$(RUN)/episode.gif" $(HEADS)
+	.venv/$(BIN)/tilemcast benchmark --policy "ppo=$(RUN)" --out "$(RUN)" $(HEADS)
+	.venv/$(BIN)/tilemcast render --policy "ppo=$(RUN)" --frames 16 --out "$(RUN)/episode.gif" $(HEADS)
 	@echo "Open benchmark.png, learning_curve.png and episode.gif in $(RUN)"
 
 test: .venv/has-dev

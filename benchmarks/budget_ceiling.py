@@ -15,8 +15,9 @@ import numba
 import numpy as np
 
 from tilemcast_agents import benchmark
-from tilemcast_agents.evaluation import rows, statistics
 from tilemcast_agents.playing.rollouts import keys_of
+from tilemcast_agents.results.reading import read_result
+from tilemcast_agents.scoring import statistics
 from tilemcast_agents.seeds import evaluation_seeds, tuning_seeds
 from tilemcast_env.scenarios.draws import CONTINUATIONS, derived_keys
 from tilemcast_env.toolkit import Feed, least_energy_by_rate, make_ladder, make_world, write_loads
@@ -174,7 +175,7 @@ if __name__ == "__main__":
     EPISODES, cell = 1000, make_world("cell")
     following = fit(cell, keys_of(tuning_seeds(8000)), continuations=8)
     ceiling = bounds(cell, keys_of(evaluation_seeds(0, EPISODES)), following, continuations=64)
-    samples = (ceiling, *rows.ends_of_scale(benchmark(task="budget", episodes=EPISODES)))
+    samples = (ceiling, *read_result(benchmark(task="budget", episodes=EPISODES)).ends_of_scale)
     low, high = statistics.score_interval(*samples)
     print(
         f"| (causal ceiling) | {statistics.score(*samples):.4f} | {low:.4f} to {high:.4f} |", end=""

@@ -11,8 +11,8 @@ from itertools import product
 from pathlib import Path
 
 import tilemcast_env as tm
-from tilemcast_agents.evaluation.evaluator import Evaluator
 from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.scoring.evaluator import Evaluator
 from tilemcast_agents.seeds import tuning_seeds
 from tilemcast_env.toolkit import make_world
 

@@ -10,9 +10,9 @@ import sys
 
 import numpy as np
 
-from tilemcast_agents.evaluation import statistics
-from tilemcast_agents.evaluation.evaluator import Evaluator
 from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.scoring import statistics
+from tilemcast_agents.scoring.evaluator import Evaluator
 from tilemcast_agents.seeds import evaluation_seeds
 from tilemcast_env.toolkit import make_world
 

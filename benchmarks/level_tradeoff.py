@@ -4,17 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from tilemcast_agents import benchmark
-from tilemcast_agents.evaluation.paper_style import (
-    ORACLE_LOOKS,
-    PaperFigure,
-    add_legend,
-    line_looks,
-)
-from tilemcast_agents.evaluation.timing import decision_s
 from tilemcast_agents.files import write_figure
 from tilemcast_agents.playing.setup import make_setup
 from tilemcast_agents.policies.loading import find_policy
+from tilemcast_agents.reporting.paper_style import PaperFigure, add_legend, looks_of
+from tilemcast_agents.scoring.timing import decision_s
 from tilemcast_agents.seeds import evaluation_seeds
+from tilemcast_agents.tasks.table import PROFILES
 
 CROWDS = (8, 16, 24)
 POLICIES = ("oracle", "common", "greedy", "two_levels", "beam", "pretrained")
@@ -46,9 +42,9 @@ with figure.styled():
     axes.set_xlabel("Time a frame (ms); numbers: viewers")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.grid()
-    for index, (name, places) in enumerate(points.items()):
-        looks = ORACLE_LOOKS if name == "oracle" else line_looks(index - 1)
-        axes.plot(*zip(*places, strict=True), **looks)
+    looks = looks_of(points, PROFILES["multi_quality"].references)
+    for name, places in points.items():
+        axes.plot(*zip(*places, strict=True), **looks[name])
         for viewers, place in zip(CROWDS, places, strict=True):
             if name not in ("common", "beam", "two_levels"):  # theirs would lie on top of others
                 shift = (0, 5) if name == "oracle" else (0, -10)

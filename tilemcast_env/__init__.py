@@ -30,7 +30,7 @@ from tilemcast_env.traces import (
     read_tile_sizes,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Allocation",
     "ChannelModel",

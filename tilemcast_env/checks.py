@@ -94,3 +94,7 @@ def must_fit_in_memory(what: str, needed_bytes: float) -> None:
             f"{what} would need about {needed_bytes / 1e9:,.1f} GB of memory, "
             f"and {source} {limit_bytes / 1e9:,.1f} GB"
         )
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 from tilemcast_agents import extras as _extras
 
 if TYPE_CHECKING:
-    from tilemcast_agents.evaluation.figures import plot
-    from tilemcast_agents.evaluation.paired import benchmark
+    from tilemcast_agents.benchmarking import benchmark
     from tilemcast_agents.policies.loading import load_policy
     from tilemcast_agents.policies.own import PolicyFactory
+    from tilemcast_agents.reporting.plot import plot
     from tilemcast_agents.training.set_policies import SetPolicy
     from tilemcast_agents.training.train import train
     from tilemcast_agents.training.vec_env import make_sb3_vec_env
@@ -30,8 +30,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "benchmark": "evaluation.paired",
-    "plot": "evaluation.figures",
+    "benchmark": "benchmarking",
+    "plot": "reporting.plot",
     "load_policy": "policies.loading",
     "PolicyFactory": "policies.own",
     "SetPolicy": "training.set_policies",

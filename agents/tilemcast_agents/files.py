@@ -1,6 +1,7 @@
 """Writing results: whole or not at all, by one writer at a time, with users' text kept as text."""
 
 import csv
+import hashlib
 import io
 import json
 import os
@@ -9,7 +10,7 @@ import re
 import shlex
 import time
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,24 +23,34 @@ if TYPE_CHECKING:
 
 _LOCK_FILE = ".lock"
 _LONGEST_WRITE_S = 3600
+_MOST_NAME_BYTES = 251  # file systems take 255, with the ending
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Replace `path` in one step, so that a crash leaves the old file or the new one."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    remove_partials(path.parent, older_than_s=_LONGEST_WRITE_S)
-    partial = _new_partial(path.parent)
+    write_together({path: content})
+
+
+def write_together(contents: Mapping[Path, bytes | str]) -> None:
+    """Replace no file until all are on the disk, so that a full one mixes no old with new."""
+    partials = {path: _new_partial(path.parent) for path in contents}
     try:
-        with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        for path, content in contents.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            remove_partials(path.parent, older_than_s=_LONGEST_WRITE_S)
+            with partials[path].open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, partial in partials.items():
+            partial.replace(path)
     except OSError as error:
         raise write_error(path, error) from None
     finally:
-        partial.unlink(missing_ok=True)
+        for partial in partials.values():
+            with suppress(OSError):
+                partial.unlink()
 
 
 def _new_partial(folder: Path) -> Path:
@@ -128,6 +139,15 @@ def results_must_be_writable(folder: Path, stems: str) -> None:
             must_be_writable(path)
 
 
+def file_name(name: str) -> str:
+    """The name itself, or with a digest in place of its middle if it is too long for a file."""
+    whole = name.encode()
+    if len(whole) <= _MOST_NAME_BYTES:
+        return name
+    digest = hashlib.sha256(whole).hexdigest()[:8].encode()
+    return b"-".join([whole[:60], digest, whole[-40:]]).decode(errors="ignore")
+
+
 def command_text(*words: object) -> str:
     """A command, quoted for this system's shell."""
     if platform.system() != "Windows":
@@ -153,7 +173,11 @@ def _as_text(cell: object) -> object:
 
 
 def write_figure(path: Path, figure: "Figure") -> None:
-    """Save a figure in the format that the file's ending names."""
+    write_atomically(path, figure_bytes(path, figure))
+
+
+def figure_bytes(path: Path, figure: "Figure") -> bytes:
+    """The figure in the format that the file's ending names."""
     from matplotlib import rc_context
 
     buffer, kind = io.BytesIO(), path.suffix.lstrip(".").lower() or "png"
@@ -161,4 +185,4 @@ def write_figure(path: Path, figure: "Figure") -> None:
     # Publishers refuse the default fonts, of Type 3. The salt keeps an SVG's ids from changing.
     with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "tilemcast"}):
         figure.savefig(buffer, format=kind, metadata=undated)
-    write_atomically(path, buffer.getvalue())
+    return buffer.getvalue()

@@ -1,6 +1,7 @@
 """Progress on standard error: a bar in a terminal, and else a line now and then."""
 
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,11 +35,13 @@ class _Display:
         console = Console(stderr=True)
         self.bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
         self._is_terminal = console.is_terminal
-        quiet_s = _QUIET_S if self._is_terminal else _LINE_EVERY_S
-        self._due_s = time.monotonic() + (0 if is_long else quiet_s)
+        quiet_s = 0 if is_long else _QUIET_S if self._is_terminal else 3 * _QUIET_S
+        self._due_s = time.monotonic() + quiet_s
+        # The first word must not wait for a long stage to advance.
+        self.timer = threading.Timer(min(quiet_s + 0.1, threading.TIMEOUT_MAX), self.refresh)
 
     def refresh(self) -> None:
-        if time.monotonic() < self._due_s:
+        if time.monotonic() < self._due_s or not self.bar.tasks:
             return
         if self._is_terminal:
             self.bar.start()
@@ -53,15 +56,18 @@ _display: ContextVar[_Display | None] = ContextVar("display", default=None)
 
 @contextmanager
 def showing_progress(is_long: bool = False) -> Iterator[None]:
-    """Stages are shown only in here; from the first moment, if the work is known to be long."""
+    """Show the stages in here: from the first moment, if the work is known to be long."""
     if _display.get() is not None:
         yield
         return
     display = _Display(is_long)
     token = _display.set(display)
+    display.timer.start()
     try:
         yield
     finally:
+        display.timer.cancel()
+        display.timer.join()
         _display.reset(token)
         if display.bar.live.is_started:
             display.bar.stop()

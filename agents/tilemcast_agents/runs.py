@@ -21,13 +21,13 @@ import numpy as np
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from tilemcast_agents.files import command_text, json_text, write_atomically
-from tilemcast_env import checks
+from tilemcast_env import __version__, checks
 from tilemcast_env.toolkit import TASKS, Positive, plain_message
 
 FORMAT_VERSION = 1
 RUN_FILE = "run.json"
 CHECKPOINT_FILE = "checkpoint.npz"
-_LIBRARIES = ("tilemcast-env", "gymnasium", "numpy", "numba", "torch", "stable-baselines3")
+_LIBRARIES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3")
 _MOST_ARRAY_BYTES = 2**30
 _OPTIONAL = ("suite", "share_layers")
 SHARE_PREFIX = "shares."  # marks the settings and weights of a `joint` run's time shares
@@ -107,8 +107,8 @@ class Run:
 
 
 def library_versions() -> dict[str, str]:
-    """Of those that are installed."""
-    versions = {"python": platform.python_version()}
+    """The versions of Python, of this software, and of those libraries that are installed."""
+    versions = {"python": platform.python_version(), "tilemcast-env": __version__}
     for name in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
@@ -146,6 +146,11 @@ def versioned_json(path: Path, content: bytes, newest: int) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is truncated or damaged: {error}") from None
     version = fields.get("format_version") if isinstance(fields, dict) else None
+    must_be_known_format(path, version, newest)
+    return dict(fields)
+
+
+def must_be_known_format(path: Path | str, version: object, newest: int) -> None:
     if not isinstance(version, int) or version < 1:
         raise ValueError(f"{path} was not written by tilemcast: it has no format_version")
     if version > newest:
@@ -153,7 +158,6 @@ def versioned_json(path: Path, content: bytes, newest: int) -> dict[str, Any]:
             f"{path} is in the newer format {version}, and this release reads up to {newest}. "
             "Upgrade tilemcast-env"
         )
-    return dict(fields)
 
 
 def record_text(record: RunRecord, archive_name: str = "") -> str:

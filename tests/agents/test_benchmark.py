@@ -5,7 +5,7 @@ import pytest
 import tilemcast_env as tm
 from support import BUDGET, ENERGY, QUALITY, FixedGains, FixedViews, close, play, total
 from tilemcast_agents import benchmark, load_policy, seeds
-from tilemcast_agents.evaluation import statistics
+from tilemcast_agents.scoring import statistics
 from tilemcast_agents.tasks import tuning
 from tilemcast_agents.tasks.levels import heuristics
 from tilemcast_agents.tasks.levels.forecast import Forecaster

@@ -1,4 +1,5 @@
 import json
+import re
 from itertools import product
 
 import numpy as np
@@ -54,7 +55,7 @@ def test_on_cell_the_ceiling_is_above_every_causal_row(cli, tmp_path):
     assert ceiling["score_ci95"][0] < 0.37 < ceiling["score_ci95"][1]
     assert ceiling["score"] == pytest.approx(0.37, abs=0.03)
     assert all(row["return"] < ceiling["return"] for row in causal)
-    assert f"{ceiling['score']:.4f}" in table
+    assert re.search(rf"\(causal ceiling\) +{ceiling['score']:.3f} ", table)
 
 
 @pytest.mark.parametrize(

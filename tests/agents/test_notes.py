@@ -127,7 +127,11 @@ def test_a_heavy_tailed_difference_is_marked(cli):
     assert rows["first_order"]["score_difference_heavy_tailed"]
     assert not rows["equal_per_group"]["difference_heavy_tailed"]
     out = cli("benchmark", "--versus", "equal_per_group", "--episodes", 100, "--frames", 20).out
-    assert next(line for line in out.splitlines() if "oracle " in line).rstrip().endswith("(!)")
+    assert (
+        next(line for line in out.splitlines() if line.startswith("oracle"))
+        .rstrip()
+        .endswith("(!)")
+    )
 
 
 @pytest.mark.parametrize(("episodes", "is_marked"), [(2, True), (10, True), (200, False)])

@@ -1,4 +1,7 @@
-"""Every number of these results is the one that release 556fb74 gave. Never edit a pin."""
+"""Every number of these results is the one that release 556fb74 gave. Never edit a pin.
+
+The two exceptions are corrections, and `assert_same_numbers` states each.
+"""
 
 import json
 import sys
@@ -35,6 +38,7 @@ peak = "pinned_learner:peak"
 """
 # What depends on the machine, or is a verdict on the numbers and not one of them.
 UNPINNED = ("versions", "decision_s", "training_cpu_s", "notes", "heavy_tailed")
+LONGEST_ROLLOUT = 8192
 
 
 def tilted(slope):
@@ -62,7 +66,13 @@ def made(case, cli, folder):
 def assert_same_numbers(new, pinned, place=()):
     if isinstance(pinned, dict):
         for key in pinned:
-            if key not in UNPINNED:
+            if key == "steps" and pinned[key] is not None:  # pinned as asked for, not as taken
+                assert pinned[key] <= new[key] < pinned[key] + LONGEST_ROLLOUT, place
+            elif (
+                key == "causal_ceiling" and pinned[key] and np.ptp(pinned[key]["score_ci95"]) > 0.5
+            ):
+                assert new[key] is None, place  # too wide to bound anything
+            elif key not in UNPINNED:
                 assert key in new, (*place, key)
                 assert_same_numbers(new[key], pinned[key], (*place, key))
     elif isinstance(pinned, list):
@@ -75,6 +85,7 @@ def assert_same_numbers(new, pinned, place=()):
         assert (new, type(new)) == (pinned, type(pinned)), place
 
 
+@pytest.mark.filterwarnings("ignore:frames changes nothing")
 @pytest.mark.parametrize(
     "case", ["energy", "quality", "budget", "multi_quality", "delayed", "curve", "suite", "sweep"]
 )

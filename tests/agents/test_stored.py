@@ -11,7 +11,8 @@ from gymnasium.envs.registration import EnvSpec
 import tilemcast_env as tm
 from support import ENERGY, close, needs_agents
 from tilemcast_agents import benchmark, load_policy, plot
-from tilemcast_agents.evaluation.tables import report_csv
+from tilemcast_agents.reporting.csv_files import result_csv
+from tilemcast_agents.results.reading import read_result
 from tilemcast_agents.runs import load_run
 
 STORED = Path(__file__).parent / "stored" / "format_1"
@@ -100,7 +101,7 @@ def test_a_benchmarks_json_is_still_made_and_shown(task):
     protocol = {name: old[name] for name in ("task", "scenario", "episodes", "seed")}
     del old["versions"]
     assert_still_holds(benchmark(["pretrained"], **protocol), old)
-    assert len(report_csv(old).splitlines()) == 1 + len(old["policies"])
+    assert len(result_csv(read_result(old)).splitlines()) == 1 + len(old["policies"])
     assert plot(old).axes
 
 

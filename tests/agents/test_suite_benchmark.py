@@ -14,7 +14,7 @@ from scipy import stats
 import tilemcast_env as tm
 from support import DELAYED, ENERGY, MULTI_QUALITY, ROOT, close, needs_agents, play, total
 from tilemcast_agents import benchmark, load_policy
-from tilemcast_agents.evaluation import statistics
+from tilemcast_agents.scoring import statistics
 from tilemcast_agents.seeds import evaluation_seeds
 from tilemcast_agents.sweeps import executors
 from tilemcast_agents.tasks import tuning
@@ -248,16 +248,23 @@ def test_the_command_line_names_rows_and_gives_them_runs(cli, tmp_path):
 @pytest.mark.parametrize(
     ("options", "remedy"),
     [
-        ({"task": "multi_quality"}, "give --scenario cell --viewers 16 --episodes 1000"),
-        ({"task": "multi_quality", "viewers": 16, "seed": 1}, "give --episodes 1000 --seed 0"),
-        ({"suite": SUITE}, "give --suite unseen --episodes 200"),
+        ({"task": "multi_quality"}, "give viewers=16, episodes=1000"),
+        ({"task": "multi_quality", "viewers": 16, "seed": 1}, "give episodes=1000, seed=0"),
+        ({"suite": "unseen"}, "give episodes=200"),
         ({"scenario": "paper", "episodes": 1000}, None),
+        ({"suite": SUITE}, None),
+        ({"viewers": 5}, None),
     ],
 )
-def test_a_departure_from_the_protocol_is_one_line(caplog, options, remedy):
+def test_the_protocol_is_named_only_at_the_leaderboards_places(caplog, options, remedy):
     benchmark(**{"episodes": 2} | options)
     lines = [line for line in caplog.messages if "protocol" in line]
     assert [line.endswith(remedy) for line in lines] == ([True] if remedy else [])
+
+
+def test_the_command_line_is_told_the_protocol_in_its_flags(cli, caplog):
+    cli("benchmark", "--episodes", 2, "--seed", 1, "--policy", "l=random,first_order")
+    assert "give --episodes 1000 --seed 0 and 5 runs for each learner" in caplog.text
 
 
 OWN_LEARNER = """

@@ -232,9 +232,10 @@ def test_a_cell_is_found_under_its_whole_name(sweep, tmp_path):
     [cell] = plan.plan_sweep(sweep)
     assert len(cell.name) == 255
     (folder := tmp_path / "cells" / cell.name).mkdir(parents=True)
-    result = {"format_version": 1, "task": "energy", "scenario": "s", "policies": {}}
+    rows = {"oracle": {"score": 1.0, "score_ci95": None}}
+    result = {"format_version": 1, "task": "energy", "scenario": "s", "policies": rows}
     (folder / "result.json").write_text(json.dumps(result))
-    assert runner.stored_result(tmp_path, cell) == result
+    assert runner.stored_result(tmp_path, cell).to_json() == result
 
 
 # Presses Ctrl-C in the process that imports this module.

@@ -118,7 +118,7 @@ def test_render_writes_a_gif_and_a_png(cli, tmp_path, options):
     cli("render", "--out", "a.gif", "--frames", 3, "--scenario", "paper", *options)
     cli("render", "--out", "a.png", "--frames", 3, "--scenario", "paper", "--step", 1, *options)
     assert Image.open(tmp_path / "a.gif").n_frames > 1
-    assert Image.open(tmp_path / "a.png").size == (1120, 1984)
+    assert Image.open(tmp_path / "a.png").size == (1120, 720)
 
 
 @pytest.mark.parametrize(
@@ -197,7 +197,8 @@ def test_the_next_step_scores_a_run_on_its_own_scenario(cli, tmp_path, monkeypat
     _, *command = shlex.split(printed.partition("Next: ")[2])
     printed = cli(*command, "--episodes", 2, "--json")
     report = json.loads(printed.out)
-    assert (report["scenario"]["rate_bps"], report["notes"]) == (6e4, [])
+    assert report["scenario"]["rate_bps"] == 6e4
+    assert [note.endswith("its score is not held out") for note in report["notes"]] == [True]
     assert report["policies"]["random"]["action_scale"] == 2
     assert "not held out" in printed.err
 

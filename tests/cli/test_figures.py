@@ -13,7 +13,7 @@ from scipy import stats
 
 from support import BUDGET, close, play
 from tilemcast_agents import benchmark, progress
-from tilemcast_agents.evaluation import evaluator
+from tilemcast_agents.scoring import evaluator
 from tilemcast_agents.seeds import evaluation_seeds
 
 NAMES = ["a_b & 50%", r"[x] #1 $y$ \input{z} ~^<>|{--}", "*=1+1", "(a) `é'"]

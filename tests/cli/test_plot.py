@@ -19,7 +19,7 @@ from scipy import stats
 
 from support import ROOT, close
 from tilemcast_agents import benchmark, plot
-from tilemcast_agents.evaluation.suite_grid import SHADES
+from tilemcast_agents.reporting.suite_grid import SHADES
 
 STORED = ROOT / "tests" / "agents" / "stored" / "format_1"
 ROWS = {"mine": "Proposed", "first_order": "First order", "oracle": "Optimum"}
@@ -77,6 +77,17 @@ def number(text):
     return 1 + float(text[:-1]) / 100 if text.endswith("%") else float(text)
 
 
+def unit_of(title):
+    return {"(mJ)": 1e-3, "(\N{MICRO SIGN}J)": 1e-6}.get(title.split()[-1], 1)
+
+
+def assert_rounds_to(text, value):
+    if text.endswith(("%", "optimal")):
+        assert number(text) == pytest.approx(value, rel=5e-3)
+    else:
+        assert number(text) == round(value, len(text.partition(".")[2]))
+
+
 @pytest.mark.parametrize("y", YS)
 def test_the_drawn_numbers_are_the_reports(results, y):
     panels = plot(results["sweep"], rows=ROWS, y=y).axes
@@ -91,10 +102,13 @@ def test_the_drawn_numbers_are_the_reports(results, y):
             close(drawn(curve, 1)[label], by_value)
             close(drawn(single, 0)[label], by_value[-1:])
             assert single.get_yticklabels()[place].get_text() == label
-            assert number(printed[place].get_text()) == pytest.approx(by_value[-1][0], rel=5e-3)
+            assert_rounds_to(
+                printed[place].get_text(), by_value[-1][0] / unit_of(single.get_xlabel())
+            )
             means = [expected(one, name, y)[0] for one in results["suite"]["reports"].values()]
             means += [results["suite"]["summary"][name]["score"]] * (y == "score")
-            assert cells[place] == pytest.approx(means, rel=7e-3)
+            unit = unit_of(note_of(suite.get_figure()).partition(",")[0])
+            assert unit * cells[place] == pytest.approx(means, rel=7e-3)
 
 
 def test_a_suites_shades_are_its_summarys_counts_and_survive_grey(results):
@@ -205,9 +219,8 @@ def test_the_table_has_the_chosen_rows_and_headers_for_people(results, tmp_path,
     text = (tmp_path / "table.tex").read_text()
     assert re.findall(r"^(Proposed|First order|Optimum) &", text, re.M) == [*ROWS.values()] * 3
     assert not re.search(r"_|\(!\)|x optimum|pretrained", text)
-    assert (
-        f"${results['single']['policies']['mine']['energy_ratio' if y else 'score']:.4f}$" in text
-    )
+    shown = re.search(r"^Proposed & \$(.*?)\$", text, re.M)[1]
+    assert_rounds_to(shown, results["single"]["policies"]["mine"]["energy_ratio"])
     assert y or "Difference from First order" in text
     if not shutil.which("pdflatex"):
         pytest.skip("compiling the table needs pdflatex")

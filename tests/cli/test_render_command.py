@@ -1,7 +1,6 @@
 """`tilemcast render`: formats, names, steps and suites."""
 
 import re
-from dataclasses import replace
 from itertools import combinations
 
 import gymnasium as gym
@@ -34,13 +33,12 @@ def test_a_still_is_vector_and_names_its_policy(cli, svg, tmp_path):
     assert not re.search(rb"/Type3|/Subtype /Image", pdf)
 
 
-def test_a_png_shows_the_scene_that_the_env_renders(cli, tmp_path):
+def test_a_png_is_what_the_env_renders_but_for_the_name(cli, tmp_path):
     cli("render", "--out", "a.png", "--policy", "Agent=first_order", "--seed", 3)
     env = gym.make(ENERGY, scenario="cell", render_mode="rgb_array")
     observation, _ = env.reset(seed=3)
     env.step(load_policy("first_order", env)(observation))
-    printed = replace(env.unwrapped.scene(), for_print=True)
-    assert np.array_equal(Image.open(tmp_path / "a.png"), printed.picture())
+    assert np.array_equal(Image.open(tmp_path / "a.png"), env.render())
 
 
 @pytest.mark.parametrize(

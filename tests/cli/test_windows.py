@@ -41,16 +41,16 @@ SWEEP = ["sweep", "sweep.toml", "--out", "out"]
 @pytest.mark.parametrize(
     ("command", "name", "work"),
     [
-        (BENCHMARK, "benchmark.csv", "evaluation.comparison.Comparison.__init__"),
+        (BENCHMARK, "benchmark.csv", "scoring.comparison.Comparison.__init__"),
         (
             [*BENCHMARK, "--suite", "varied"],
             "suite.pdf",
-            "evaluation.comparison.Comparison.__init__",
+            "scoring.comparison.Comparison.__init__",
         ),
         (SWEEP, "scores.csv", "sweeps.runner.run_cells"),
         (SWEEP, "curve-energy-cell.csv", "sweeps.runner.run_cells"),
         (["reproduce", "--out", "out"], "figure_2b.csv", "cli.reproduce.figure_2a"),
-        (["render", "--out", "out/a.pdf"], "a.pdf", "evaluation.replay.Replay"),
+        (["render", "--out", "out/a.pdf"], "a.pdf", "reporting.replay.EpisodePictures"),
     ],
 )
 def test_an_open_result_is_refused_before_the_work(cli, tmp_path, monkeypatch, command, name, work):

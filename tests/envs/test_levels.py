@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import tilemcast_env as tm
 from support import BUDGET, ENERGY, MATRIX, QUALITY, close, oracle, play, seeded, total
-from tilemcast_agents.evaluation.evaluator import Evaluator
 from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.scoring.evaluator import Evaluator
 from tilemcast_agents.seeds import evaluation_seeds
 from tilemcast_env.scenarios.world import make_world
 from tilemcast_env.tasks.levels import hindsight, planning

@@ -33,7 +33,7 @@ def plot(
         typer.Option(
             "--y",
             metavar="score|measure|ratio|NAME",
-            help="What to show. The ratio is to the oracle, and a name is your own measure's.",
+            help="What to show. A name is a figure's key, as lost_frames, or your own measure's.",
         ),
     ] = None,
     columns: Annotated[
@@ -49,19 +49,24 @@ def plot(
     note: Annotated[
         bool, typer.Option(help="Put the note below the figure, or print it for your caption.")
     ] = True,
+    math: Annotated[
+        bool, typer.Option("--math", help="Typeset what stands between $ and $ in --row's labels.")
+    ] = False,
 ) -> None:
     """Draw saved results as a figure or a LaTeX table for a paper. Nothing is played."""
-    from tilemcast_agents.evaluation import figures, results, selection
+    from tilemcast_agents.reporting.plot import parts_of
+    from tilemcast_agents.reporting.plot import plot as draw
+    from tilemcast_agents.reporting.selection import row_names
+    from tilemcast_agents.results.reading import read_result
 
-    saved = results.read_result(result)
-    names = selection.row_names(figures.parts_of(saved, part).values())
-    rows = _parsed_rows(row, names) if row else None
-    figures.plot(saved, rows=rows, y=y, columns=columns, part=part, note=note, out=out)
+    saved = read_result(result)
+    rows = _parsed_rows(row, row_names(parts_of(saved, part).values())) if row else None
+    draw(saved, rows=rows, y=y, columns=columns, part=part, note=note, math=math, out=out)
     tell(f"Wrote {', '.join(map(str, out))}")
 
 
 def _parsed_rows(given: Sequence[str], names: Sequence[str]) -> dict[str, str]:
-    """A name may itself hold "=", as the folder runs/lr=0.1 does."""
+    """Labels by name. A name may itself hold "=", as the folder runs/lr=0.1 does."""
     labels: dict[str, str] = {}
     for text in given:
         fitting = [name for name in names if f"{text}=".startswith(f"{name}=")]

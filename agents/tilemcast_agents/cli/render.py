@@ -48,8 +48,8 @@ def render(
     overrides: dict[str, Any],
 ) -> None:
     """Draw a policy at work, above the oracle."""
-    from tilemcast_agents.evaluation.replay import Replay
-    from tilemcast_agents.evaluation.selection import known
+    from tilemcast_agents.reporting.replay import EpisodePictures
+    from tilemcast_agents.reporting.selection import known
 
     kind = out.suffix.lower()
     if kind not in (".gif", ".png", ".pdf", ".svg"):
@@ -63,7 +63,7 @@ def render(
     [(label, played)] = options.parsed_policies([policy or PROFILES[setup.task].baseline]).items()
     if not isinstance(played, str):
         raise ValueError(f"render draws one policy, and {policy!r} names {len(played)}")
-    replay = Replay(setup, played, label, seed)
+    replay = EpisodePictures(setup, played, label, seed)
     for name, given in (("action", action), ("action_scale", action_scale)):
         if given is not None and given != (own := getattr(replay.spec.setup.explicit(), name)):
             problem = f"--{name.replace('_', '-')} changes nothing"

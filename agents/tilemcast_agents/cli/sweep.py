@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tilemcast_agents.cli.output import show, show_table, tell
-from tilemcast_agents.evaluation.tables import HEAVY_TAIL_NOTE
+from tilemcast_agents.cli.output import show_tables, tell
 from tilemcast_agents.extras import require_extra
 from tilemcast_agents.files import locked, results_must_be_writable
 from tilemcast_agents.sweeps.executors import WORKER_WAIT_S
@@ -33,7 +32,8 @@ def sweep(
     ] = None,
 ) -> None:
     """Train and score every combination in a file. A second run does only what is missing."""
-    from tilemcast_agents.sweeps import executors, plan, report, runner, summary
+    from tilemcast_agents.reporting import sweep_files
+    from tilemcast_agents.sweeps import executors, gathering, plan, runner
     from tilemcast_agents.sweeps.cell import SweepCell
     from tilemcast_agents.training.job import Job
 
@@ -53,7 +53,7 @@ def sweep(
         )
 
     with locked(folder):
-        results_must_be_writable(folder, report.STEMS)
+        results_must_be_writable(folder, sweep_files.STEMS)
         missing, failed = runner.missing_cells(cells, folder), []
         count = len({cell.name for cell in cells})
         tell(f"{count} cells: {count - len(missing)} kept, {len(missing)} to run")
@@ -62,15 +62,9 @@ def sweep(
         if missing:
             with executors.open_executor(scheduler, processes, wait_s) as executor:
                 failed = runner.run_cells(missing, folder, executor, announce)
-        boards = summary.leaderboards(runner.finished_results(cells, folder))
-        sections = report.write_report(boards, folder)
-    for title, table, notes in sections:
-        show(f"\n{title}")
-        show_table(*table)
-        for note in notes:
-            show(f"note: {note}")
-    if any(row["heavy_tailed"] for board in boards for row in board.report["policies"].values()):
-        show(f"\n{HEAVY_TAIL_NOTE}")
+        result = gathering.gathered(runner.finished_results(cells, folder))
+        show_tables(tables := sweep_files.sweep_tables(result))
+        sweep_files.write_report(result, tables, folder)
     tell(f"Wrote {folder / 'report.md'}")
     if failed:
         tell(f"{len(failed)} of {count} cells failed and are left out. Run again to retry them.")

@@ -9,11 +9,11 @@ import typer
 
 from tilemcast_agents.cli import options
 from tilemcast_agents.cli.output import show, tell
-from tilemcast_agents.evaluation.tables import score_text
 from tilemcast_agents.extras import require_extra
 from tilemcast_agents.files import command_text, must_be_writable, write_figure
 from tilemcast_agents.policies.trained import SHIPPED
 from tilemcast_agents.progress import showing_progress
+from tilemcast_agents.reporting.units import score_text
 from tilemcast_agents.runs import CHECKPOINT_FILE, load_run
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.toolkit import BUILT_IN, BUILT_IN_SUITES
@@ -48,7 +48,7 @@ def train(
 ) -> None:
     """Train an agent with Stable-Baselines3 and save the run."""
     require_extra("agents", "tilemcast train")
-    from tilemcast_agents.evaluation.plots import learning_curve_plot
+    from tilemcast_agents.reporting.run_plots import learning_curve_plot
     from tilemcast_agents.training.train import train as train_run
 
     atexit.register(gc.freeze)  # or Python spends a second on torch's objects as it exits

@@ -1,6 +1,7 @@
 """A policy from a name, a run's folder, `module:callable`, a function or a model."""
 
 import os
+import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -89,8 +90,8 @@ def find_policy(
     `given` is the env that the user passed as `scenario=`.
     """
     spec = _found(policy, setup, given, name)
-    if spec.provenance is not None:
-        spec.provenance.warn_if_not_held_out(setup.world)
+    for note in spec.provenance.seen_recordings_notes(setup.world) if spec.provenance else ():
+        warnings.warn(note, stacklevel=2)
     return spec
 
 

@@ -1,7 +1,7 @@
 """What is known of a policy's training, and what a reader of its score must be told of it."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -59,6 +59,10 @@ class Provenance:
         )
 
     def notes_in(self, world: World) -> list[str]:
+        """What a reader of its score in this world must know."""
+        return [*self._scenario_notes(world), *self.seen_recordings_notes(world)]
+
+    def _scenario_notes(self, world: World) -> list[str]:
         """Notes for a score in this world, if it is in the training suite or is a new scenario."""
         differences = [self._differences(load_scenario(one), world) for one in self.scenarios]
         if self.is_suite:
@@ -69,7 +73,7 @@ class Provenance:
         advice = ". The agent generalist is trained for many scenarios"
         return [note + "; ".join(differences[0]) + advice * (self.name == "pretrained")]
 
-    def warn_if_not_held_out(self, world: World) -> None:
+    def seen_recordings_notes(self, world: World) -> Iterator[str]:
         present = world.fingerprints().items()
         present_too = {k: v for k, v in present if any(one.get(k) for one in self.scenarios)}
         seen = self._trained_fingerprints() if present_too else {}
@@ -83,7 +87,7 @@ class Provenance:
                 )
             else:
                 continue
-            warnings.warn(f"{self.name} {problem}", stacklevel=2)
+            yield f"{self.name} {problem}"
 
     def _trained_fingerprints(self) -> Mapping[str, Sequence[str]] | None:
         """The digests of its training traces, or None if neither they nor the traces are left."""

@@ -14,8 +14,6 @@ from tilemcast_agents.sweeps.own_code import OwnCode, OwnJob
 from tilemcast_agents.training.job import Job
 from tilemcast_env.toolkit import TASKS, World
 
-_MOST_NAME_BYTES = 251  # file systems take 255, with the ending
-
 
 @dataclass(frozen=True)
 class SweepCell:
@@ -78,15 +76,6 @@ class SweepCell:
         words = [self.setup.task, Path(self.scenario_name).stem, Path(self.entry).name]
         words += [f"seed{self.job.seed}"] if self.job else []
         return re.sub(r"[^\w.-]", "_", "-".join([*words, digest.hexdigest()[:10]]))
-
-
-def file_name(name: str) -> str:
-    """The name itself, or with a digest in place of its middle if it is too long for a file."""
-    whole = name.encode()
-    if len(whole) <= _MOST_NAME_BYTES:
-        return name
-    digest = hashlib.sha256(whole).hexdigest()[:8].encode()
-    return b"-".join([whole[:60], digest, whole[-40:]]).decode(errors="ignore")
 
 
 def _stated_fields(world: World) -> dict[str, Any]:

@@ -12,9 +12,6 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationError
 
-from tilemcast_agents.evaluation.axis import Axis
-from tilemcast_agents.evaluation.measures import checked_measures
-from tilemcast_agents.evaluation.rows import CEILING_NAME
 from tilemcast_agents.playing.setup import (
     DEFAULT_TASK,
     Setup,
@@ -26,6 +23,9 @@ from tilemcast_agents.playing.setup import (
 )
 from tilemcast_agents.policies.loading import find_policy, is_built_in
 from tilemcast_agents.policies.trained import SHIPPED, find_run, must_serve
+from tilemcast_agents.results.records import CEILING_NAME
+from tilemcast_agents.scoring.axis import Axis
+from tilemcast_agents.scoring.measures import checked_measures
 from tilemcast_agents.seeds import DEFAULT_EPISODES, MOST_SEED, evaluation_seeds
 from tilemcast_agents.sweeps.cell import SweepCell
 from tilemcast_agents.sweeps.own_code import OwnCode, OwnJob

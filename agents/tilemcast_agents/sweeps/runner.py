@@ -7,10 +7,17 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from tilemcast_agents.files import json_text, must_be_writable, remove_partials, write_atomically
+from tilemcast_agents.files import (
+    file_name,
+    json_text,
+    must_be_writable,
+    remove_partials,
+    write_atomically,
+)
+from tilemcast_agents.results.records import FORMAT_VERSION, CellResult
 from tilemcast_agents.runs import NewerFormatError, save_run, versioned_json
-from tilemcast_agents.sweeps.cell import SweepCell, file_name
-from tilemcast_agents.sweeps.work import FORMAT_VERSION, work_on
+from tilemcast_agents.sweeps.cell import SweepCell
+from tilemcast_agents.sweeps.work import work_on
 
 _RESULT_FILE = "result.json"
 _WAKE_EVERY_S = 0.2
@@ -23,22 +30,19 @@ def _result_path(folder: Path, cell: SweepCell) -> Path:
     return folder / "cells" / file_name(cell.name) / _RESULT_FILE
 
 
-def stored_result(folder: Path, cell: SweepCell) -> dict[str, Any] | None:
-    """None if it is absent or damaged, so that the cell runs again."""
+def stored_result(folder: Path, cell: SweepCell) -> CellResult | None:
+    """The cell's result; or None if that is absent or damaged, so that the cell runs again."""
     path = _result_path(folder, cell)
     try:
-        result = versioned_json(path, path.read_bytes(), FORMAT_VERSION)
+        result = CellResult.model_validate(versioned_json(path, path.read_bytes(), FORMAT_VERSION))
     except NewerFormatError:
         raise
     except (FileNotFoundError, ValueError):
         return None
-    if result.get("curve"):  # an older cell's `steps` are those asked for
-        result["steps"] = result["curve"][-1][0]
-    return (
-        result
-        if {"task", "scenario", "reports" if cell.suite else "policies"} <= set(result)
-        else None
-    )
+    if result.curve:  # an older cell's `steps` are those asked for
+        result = result.but(steps=result.curve[-1][0])
+    is_whole = set(result.reports) == set(cell.suite) if cell.suite else result.policies
+    return result if is_whole else None
 
 
 def missing_cells(cells: Sequence[SweepCell], folder: Path) -> list[SweepCell]:
@@ -52,7 +56,7 @@ def run_cells(
     executor: Executor,
     on_done: Callable[[SweepCell, BaseException | None], None],
 ) -> list[SweepCell]:
-    """Returns the cells that failed. One failure stops no other cell."""
+    """Run these cells, and return those that failed. One failure stops no other cell."""
     for cell in cells:
         must_be_writable(_result_path(folder, cell))
     pending = {executor.submit(work_on, cell): cell for cell in cells}
@@ -65,7 +69,7 @@ def run_cells(
             remove_partials(path.parent)
             if run is not None:
                 save_run(run, path.parent)
-            write_atomically(path, json_text(result))  # last, since it marks the cell as done
+            write_atomically(path, json_text(result.to_json()))  # last: it marks the cell done
         else:
             failed.append(cell)
         on_done(cell, error)
@@ -73,7 +77,7 @@ def run_cells(
 
 
 def _as_completed(futures: Collection[Future[Any]]) -> Iterator[Future[Any]]:
-    """In short waits, since on Windows Ctrl-C ends no wait."""
+    """Each future once it is done. The waits are short, since on Windows Ctrl-C ends no wait."""
     done: SimpleQueue[Future[Any]] = SimpleQueue()
     for future in futures:
         future.add_done_callback(done.put)
@@ -86,6 +90,6 @@ def _as_completed(futures: Collection[Future[Any]]) -> Iterator[Future[Any]]:
 
 def finished_results(
     cells: Sequence[SweepCell], folder: Path
-) -> list[tuple[SweepCell, dict[str, Any]]]:
+) -> list[tuple[SweepCell, CellResult]]:
     results = ((cell, stored_result(folder, cell)) for cell in cells)
     return [(cell, result) for cell, result in results if result is not None]

@@ -2,43 +2,41 @@
 
 import threading
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from tilemcast_agents.evaluation.comparison import Comparison
-from tilemcast_agents.evaluation.evaluator import Evaluator
-from tilemcast_agents.evaluation.timing import decision_s
 from tilemcast_agents.extras import require_extra
 from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.policies.provenance import Provenance
+from tilemcast_agents.results.records import CellResult, Scores
 from tilemcast_agents.runs import Run, library_versions
+from tilemcast_agents.scoring.comparison import Comparison
+from tilemcast_agents.scoring.evaluator import Evaluator
+from tilemcast_agents.scoring.timing import decision_s
 from tilemcast_agents.seeds import evaluation_seeds, tuning_seeds
 from tilemcast_agents.sweeps.cell import SweepCell
 from tilemcast_agents.sweeps.own_code import OwnJob
 
-FORMAT_VERSION = 1
 _SEARCH_EPISODES = 128
 # Stable-Baselines3 draws from global generators, so two cells in one process would mix theirs.
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def work_on(cell: SweepCell) -> tuple[dict[str, Any], Run | None]:
-    """The cell's result, and the run if it trained one. A suite's has a part for each scenario."""
-    result: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "task": cell.setup.task,
-        "scenario": cell.scenario_name,
-        "versions": library_versions(),
-    }
+def work_on(cell: SweepCell) -> tuple[CellResult, Run | None]:
+    """The cell's result, and the run if it trained one."""
     with _ONE_AT_A_TIME:
         _must_have_current_code(cell)
         policy, training = _trained(cell) if cell.job else (cell.run or _loaded(cell), {})
         if cell.suite:
-            result["reports"] = {k: _scored(cell, policy, one) for k, one in cell.suite.items()}
+            scores = {"reports": {k: _scored(cell, policy, one) for k, one in cell.suite.items()}}
         else:
-            result |= _scored(cell, policy, cell.setup)
+            scores = dict(_scored(cell, policy, cell.setup))
         _must_have_current_code(cell)  # a function or a subprocess may have imported it late
-    return result | training, policy if training and isinstance(policy, Run) else None
+    place = {"task": cell.setup.task, "scenario": cell.scenario_name}
+    result = CellResult.model_validate(place | {"versions": library_versions()} | scores | training)
+    return result, policy if training and isinstance(policy, Run) else None
 
 
 def _must_have_current_code(cell: SweepCell) -> None:
@@ -57,7 +55,8 @@ def _trained(cell: SweepCell) -> tuple[Any, dict[str, Any]]:
     if isinstance(job, OwnJob):
         policy = job.learn()
         facts: dict[str, Any] = {"training_cpu_s": time.process_time() - started_s}
-        facts["steps"] = getattr(policy, "num_timesteps", job.settings.get("steps"))
+        steps = getattr(policy, "num_timesteps", job.settings.get("steps"))
+        facts["steps"] = int(steps) if isinstance(steps, int | float | np.number) else None
         score = _tuning_score(job, policy) if cell.searched else None
         return policy, facts | {"seed": job.seed, "curve": [[facts["steps"], score]]}
     require_extra("agents", "a sweep's worker")
@@ -65,7 +64,7 @@ def _trained(cell: SweepCell) -> tuple[Any, dict[str, Any]]:
 
     assert job is not None
     run = learn(job)
-    record = run.record.model_dump(include={"seed", "steps", "curve"})
+    record = run.record.model_dump(mode="json", include={"seed", "steps", "curve"})
     return run, record | {"training_cpu_s": time.process_time() - started_s}
 
 
@@ -79,8 +78,8 @@ def _tuning_score(job: OwnJob, policy: Any) -> float | None:
     return float(np.mean(np.array(scores))) if scores and None not in scores else None
 
 
-def _scored(cell: SweepCell, policy: Any, setup: Setup) -> dict[str, Any]:
-    """Without a policy, the references are scored."""
+def _scored(cell: SweepCell, policy: Any, setup: Setup) -> Scores:
+    """The scores of this policy, or without one those of the references."""
     given = None
     if isinstance(cell.job, OwnJob):
         setup, given = cell.job.place_for(policy, setup)
@@ -89,9 +88,12 @@ def _scored(cell: SweepCell, policy: Any, setup: Setup) -> dict[str, Any]:
     own = {} if policy is None else {cell.entry: policy}
     measures = {name: code.load() for name, code in cell.measures.items()}
     comparison = Comparison(evaluator, own, measures=measures, has_references=not own)
-    report = comparison.report(cell.evaluation_seed)
-    for name, row in report["policies"].items():
-        spec = comparison.specs[name]
+    if isinstance(job := cell.job, OwnJob) and not comparison.specs[cell.entry].provenance:
+        known = Provenance.of_worlds(cell.entry, setup.task, job.worlds, job.suite is not None)
+        comparison.specs[cell.entry] = replace(comparison.specs[cell.entry], provenance=known)
+    scores, timed = comparison.scores(), {}
+    for name, spec in comparison.specs.items():
         is_timed = spec.can_play and spec.user_env is None
-        row["decision_s"] = decision_s(spec, evaluator.seeds) if is_timed else None
-    return {key: report[key] for key in ("notes", "causal_ceiling", "policies")}
+        time_s = decision_s(spec, evaluator.seeds) if is_timed else None
+        timed[name] = scores.policies[name].but(decision_s=time_s)
+    return scores.but(policies=timed)

@@ -37,15 +37,15 @@ class Reference:
     applies_to: Callable[[World], bool] = lambda world: True
 
 
-class Result(NamedTuple):
-    """`by_episode` is each episode's measure. A figure that overflows a float is None."""
+class Performance(NamedTuple):
+    """A policy's measure in each episode, and its figures. One that overflows a float is None."""
 
     by_episode: Floats
     figures: dict[str, Any]
 
 
 class Measure(NamedTuple):
-    """What a score is on. `key` names its mean among a result's figures."""
+    """The quantity that a task scores. `key` names its mean among the figures."""
 
     key: str
     title: str
@@ -56,16 +56,18 @@ RETURN = Measure("return", "return")
 
 
 class TaskProfile(ABC):
-    """Attributes:
-    name: the task's, as in `tilemcast_env`'s table.
-    references: by name, in the order of the benchmark's table.
-    baseline: the reference that scores 0.
-    figures: the titles of those that stand beside the score, by key.
-    algorithms: the action modes that each family can learn, its default first.
-    plays_oracle: False if `oracle` computes its rollouts without an env.
-    protocol_scenarios: those of the leaderboard, each with the changes `protocol_fields`.
-    hidden: what a causal policy cannot read of its env, of a recording's `READS`.
-    training_aids: the settings that reshape rewards, of which it can use these.
+    """A task's references, figures and network.
+
+    Attributes:
+        name: the task's, as in `tilemcast_env`'s table.
+        references: by name, in the order of the benchmark's table.
+        baseline: the reference that scores 0.
+        figures: the titles of those beside the score, by key. A key ends in its SI unit.
+        algorithms: the action modes that each family can learn, its default first.
+        plays_oracle: False if `oracle` computes its rollouts without an env.
+        protocol_scenarios: those of the leaderboard, each with the changes `protocol_fields`.
+        hidden: what a causal policy cannot read of its env, of a recording's `READS`.
+        training_aids: the settings that reshape rewards, of which it can use these.
     """
 
     name: ClassVar[str]
@@ -85,14 +87,15 @@ class TaskProfile(ABC):
         return play_copies(Setup(self.name, world), Oracle, seeds)
 
     @abstractmethod
-    def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Result: ...
+    def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Performance:
+        """The performance of the policy that played `rollouts`, beside the oracle's."""
 
     def top_of_scale(self, world: World, oracle: Rollouts) -> Floats:
         """Each episode's measure that scores 1."""
         return self.result(world, oracle, oracle).by_episode
 
     def causal_ceiling(self, world: World, seeds: range) -> Floats | None:
-        """Each episode's part in a bound on all causal policies, if the oracle is a looser one."""
+        """Values by episode whose mean bounds that of any causal policy, if the task has such."""
         return None
 
     def notes(self, oracle: Rollouts) -> list[str]:

@@ -11,13 +11,13 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from tilemcast_agents.evaluation.evaluator import Evaluator
-from tilemcast_agents.evaluation.tables import score_text
 from tilemcast_agents.files import must_be_writable, write_error
 from tilemcast_agents.playing.rollouts import play_copies
 from tilemcast_agents.policies.acting import TrainedPolicy
 from tilemcast_agents.progress import Stage
+from tilemcast_agents.reporting.units import score_text
 from tilemcast_agents.runs import CHECKPOINT_FILE, RUN_FILE, Run, record_text
+from tilemcast_agents.scoring.evaluator import Evaluator
 from tilemcast_agents.seeds import tuning_seeds
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_agents.training.checkpoints import Checkpoint, save_checkpoint

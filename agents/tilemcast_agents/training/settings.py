@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from tilemcast_agents.evaluation.rows import is_number
 from tilemcast_agents.extras import require_extra
 from tilemcast_agents.runs import SHARE_PREFIX
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import checks
+from tilemcast_env.checks import is_number
 
 ON_POLICY = ("ppo", "a2c")
 # The settings that presets.toml explains, each with a value of its type.

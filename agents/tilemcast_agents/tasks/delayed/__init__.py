@@ -5,7 +5,7 @@ from typing import ClassVar
 from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.tasks.delayed.network import ReportArchitecture
 from tilemcast_agents.tasks.delayed.references import REFERENCES
-from tilemcast_agents.tasks.profile import Result, TaskProfile
+from tilemcast_agents.tasks.profile import Performance, TaskProfile
 from tilemcast_env.toolkit import World
 
 
@@ -16,7 +16,7 @@ class Delayed(TaskProfile):
     figures: ClassVar = {
         "return": "return",
         "seen": "seen",
-        "mean_rate_bps": "rate (bit/s)",
+        "mean_rate_bps": "rate",
         "lost_to_view": "lost to view",
         "lost_to_fading": "lost to fading",
     }
@@ -25,7 +25,7 @@ class Delayed(TaskProfile):
     training_aids = ("twins",)
     architecture = ReportArchitecture
 
-    def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Result:
+    def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Performance:
         returns = rollouts["reward"].sum(axis=1)
         means = {"return": returns, "mean_rate_bps": rollouts["rate_bps"]} | rollouts
-        return Result(returns, {key: float(means[key].mean()) for key in self.figures})
+        return Performance(returns, {key: float(means[key].mean()) for key in self.figures})

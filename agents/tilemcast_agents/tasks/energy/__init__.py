@@ -8,7 +8,7 @@ from tilemcast_agents.networks.set_network import SetArchitecture
 from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.tasks.energy.briefing import EnergyBriefing
 from tilemcast_agents.tasks.energy.references import REFERENCES, scheme_rollouts
-from tilemcast_agents.tasks.profile import Measure, Result, TaskProfile
+from tilemcast_agents.tasks.profile import Measure, Performance, TaskProfile
 from tilemcast_env import ObservationLayout
 from tilemcast_env.toolkit import MAX_ENERGY_J, Floats, World
 
@@ -28,8 +28,8 @@ class Energy(TaskProfile):
     name = "energy"
     references = REFERENCES
     baseline = "equal_per_tile"
-    measure = Measure("energy_j", "energy (J/frame)", lower_is_better=True)
-    figures: ClassVar = {measure.key: measure.title, "energy_ratio": "x optimum"}
+    measure = Measure("energy_j", "energy a frame", lower_is_better=True)
+    figures: ClassVar = {measure.key: measure.title, "energy_ratio": "ratio to optimum"}
     algorithms: ClassVar = dict.fromkeys(("ppo", "a2c", "sac", "td3"), ("viewer", "group"))
     plays_oracle = False
     protocol_scenarios = ("cell", "paper")
@@ -41,11 +41,11 @@ class Energy(TaskProfile):
         """The optimum's rollouts. They are computed, so no action scale limits them."""
         return scheme_rollouts("optimal", world, seeds)
 
-    def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Result:
+    def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Performance:
         energy_j, optimal_j = rollouts["energy_j"], oracle["energy_j"]
         if energy_j.max() >= MAX_ENERGY_J:
             names = ("energy_j", "energy_ratio", "frame_ratio_percentiles")
-            return Result(energy_j.mean(axis=1), dict.fromkeys(names))
+            return Performance(energy_j.mean(axis=1), dict.fromkeys(names))
         with np.errstate(all="ignore"):
             spread = np.percentile(energy_j / optimal_j, _RATIO_PERCENTILES)
             ratio = energy_j.mean() / optimal_j.mean()
@@ -57,7 +57,7 @@ class Energy(TaskProfile):
                 for rank, value in zip(_RATIO_PERCENTILES, spread, strict=True)
             },
         }
-        return Result(energy_j.mean(axis=1), figures)
+        return Performance(energy_j.mean(axis=1), figures)
 
 
 def _finite(value: float | Floats) -> float | None:

@@ -9,6 +9,7 @@ import numpy as np
 from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.playing.rollouts import batches, keys_of
 from tilemcast_agents.playing.setup import CoreEnv, Setup
+from tilemcast_agents.progress import Stage
 from tilemcast_agents.tasks.profile import Reference
 from tilemcast_agents.tasks.simple import Constant
 from tilemcast_env import solve_frame
@@ -47,9 +48,11 @@ class FirstOrder:
 
 def scheme_rollouts(scheme: str, world: World, seeds: range) -> Rollouts:
     link, parts = (world.nats, *world.link), []
-    for part in batches(world, seeds):
-        feed = whole_episodes(world, keys_of(part))
-        parts.append(scheme_energy_j(scheme, world.masks, feed.directions, feed.gains, *link))
+    with Stage("episodes", len(seeds)) as stage:
+        for part in batches(world, seeds):
+            feed = whole_episodes(world, keys_of(part))
+            parts.append(scheme_energy_j(scheme, world.masks, feed.directions, feed.gains, *link))
+            stage.advance(len(part))
     energy_j = np.concatenate(parts).reshape(len(seeds), -1)
     return {"played": np.ones(energy_j.shape), "energy_j": energy_j}
 

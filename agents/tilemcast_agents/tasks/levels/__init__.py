@@ -12,7 +12,7 @@ from tilemcast_agents.progress import Stage
 from tilemcast_agents.tasks.levels import heuristics
 from tilemcast_agents.tasks.levels.briefing import LevelBriefing
 from tilemcast_agents.tasks.levels.references import references_of
-from tilemcast_agents.tasks.profile import Result, TaskProfile
+from tilemcast_agents.tasks.profile import Performance, TaskProfile
 from tilemcast_env import ObservationLayout
 from tilemcast_env.tasks.levels import BudgetRehearsal, QualityRehearsal, causal_ceiling
 from tilemcast_env.toolkit import Floats, World
@@ -34,10 +34,10 @@ class _Levels(TaskProfile):
     baseline = "constant"
     figures: ClassVar = {
         "return": "return",
-        "mean_rate_bps": "rate (bit/s)",
+        "mean_rate_bps": "rate",
         "lost_frames": "lost frames",
         "switches": "switches",
-        "energy_j": "energy (J)",
+        "energy_j": "energy",
     }
     algorithms: ClassVar = {
         "ppo": ("level", "joint"),
@@ -48,7 +48,7 @@ class _Levels(TaskProfile):
     }
     architecture = _Architecture
 
-    def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Result:
+    def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Performance:
         returns = rollouts["reward"].sum(axis=1)
         bits = rollouts["rate_bps"] * rollouts["delivered_frames"]
         figures = {
@@ -57,7 +57,7 @@ class _Levels(TaskProfile):
         }
         for key in ("lost_frames", "switches", "energy_j"):
             figures[key] = float(rollouts[key].sum(axis=1).mean())
-        return Result(returns, figures)
+        return Performance(returns, figures)
 
     def steps_an_episode(self, setup: Setup) -> float:
         scenario = setup.world.scenario

@@ -8,7 +8,7 @@ from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.tasks.multi_quality.network import TurnArchitecture
 from tilemcast_agents.tasks.multi_quality.references import REFERENCES, oracle_rollouts
-from tilemcast_agents.tasks.profile import Result, TaskProfile
+from tilemcast_agents.tasks.profile import Performance, TaskProfile
 from tilemcast_env.toolkit import Floats, World
 
 
@@ -18,9 +18,9 @@ class MultiQuality(TaskProfile):
     baseline = "common"
     figures: ClassVar = {
         "return": "return",
-        "mean_rate_bps": "rate (bit/s)",
+        "mean_rate_bps": "rate",
         "unserved": "unserved",
-        "energy_j": "energy (J)",
+        "energy_j": "energy",
     }
     algorithms: ClassVar = {"ppo": ("turn", "levels"), "dqn": ("turn",)}
     protocol_fields: ClassVar = {"viewers": 16}
@@ -31,10 +31,10 @@ class MultiQuality(TaskProfile):
     def oracle(self, world: World, seeds: range) -> Rollouts:
         return oracle_rollouts(self.name, world, seeds)
 
-    def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Result:
+    def result(self, world: World, rollouts: Rollouts, oracle: Rollouts) -> Performance:
         returns = rollouts["reward"].sum(axis=1)
         at_the_end = {key: float(rollouts[key][:, -1].mean()) for key in list(self.figures)[1:]}
-        return Result(returns, {"return": float(returns.mean())} | at_the_end)
+        return Performance(returns, {"return": float(returns.mean())} | at_the_end)
 
     def top_of_scale(self, world: World, oracle: Rollouts) -> Floats:
         returns = super().top_of_scale(world, oracle)

@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from tilemcast_agents.evaluation import statistics
 from tilemcast_agents.playing.recording import OVERSHOOT, Rollouts
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.loading import find_policy
 from tilemcast_agents.policies.spec import PolicySpec
-from tilemcast_agents.runs import library_versions
+from tilemcast_agents.results.records import Row
+from tilemcast_agents.scoring import statistics
 from tilemcast_agents.seeds import tuning_seeds
-from tilemcast_agents.tasks.profile import Result
+from tilemcast_agents.tasks.profile import Performance
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import checks
-from tilemcast_env.toolkit import TASKS, Floats
+from tilemcast_env.toolkit import Floats
 
-REPORT_FORMAT_VERSION = 1
 # Shares of the oracle's measure. Actions have 32 bits, and a baseline is tuned on a grid.
 _ROUNDING, _TUNING_ERROR = 1e-6, 1e-3
 _CLEAR_LEAD, _DECIDING_EPISODES = 0.02, (8, 256)  # more are played only if the lead is not clear
@@ -27,22 +26,8 @@ _WIDEST_CEILING = 0.5  # of its interval, in score
 _READ_TEXTS = {"state": "the env's true state", "oracle": "the oracle", "copy": "a copy of the env"}
 
 
-def report_heading(setup: Setup, episodes: int, seed: int) -> dict[str, Any]:
-    """What a report says of its protocol."""
-    return {
-        "format_version": REPORT_FORMAT_VERSION,
-        "task": setup.task,
-        "env_id": TASKS[setup.task].env_id,
-        "episodes": episodes,
-        "seed": seed,
-        "scenario": setup.world.scenario.model_dump(mode="json"),
-        "plugins": setup.world.plugins,
-        "versions": library_versions(),
-    }
-
-
 class Evaluator:
-    """`given` is the env that the user passed as the scenario."""
+    """Plays and scores policies on these seeds. `given` is the user's env, if one was passed."""
 
     def __init__(
         self, setup: Setup, seeds: range, given: UserEnv | None = None, is_in_suite: bool = False
@@ -61,20 +46,20 @@ class Evaluator:
         return ["oracle", *present, "random"]
 
     def find(self, name: str, policy: object) -> PolicySpec:
-        """Fails now, before time is spent, if the policy cannot play."""
+        """The policy, ready to be played. One that cannot play is refused here."""
         ends = {"oracle": self._oracle, self.profile.baseline: self._baseline}
         if isinstance(policy, str) and policy in ends:
             return ends[policy]
         return find_policy(policy, self.setup, self.given, name)
 
     def play(self, spec: PolicySpec) -> Rollouts:
-        """The two ends of the scale are played only once."""
+        """Its rollouts. The oracle and the baseline are played only once."""
         if spec is self._oracle:
             return self.oracle_rollouts
         return self._baseline_rollouts if spec is self._baseline else spec.play(self.seeds)
 
     def outcomes(self, spec: PolicySpec, rollouts: Rollouts) -> Rollouts:
-        """`rollouts`; or if they were computed without an env, all that playing would add."""
+        """`rollouts` with rewards and infos, which those computed without an env lack."""
         if "reward" in rollouts or not spec.can_play:
             return rollouts
         return replace(spec, compute=None).play(self.seeds) | rollouts
@@ -94,7 +79,7 @@ class Evaluator:
         return self.result(self._baseline_rollouts).by_episode, top
 
     def _lead(self, ahead: Floats, behind: Floats) -> float:
-        """Of one mean measure over another, as a share of the oracle's."""
+        """By how much one mean measure beats another, as a share of the oracle's."""
         sign, top = -1 if self.profile.measure.lower_is_better else 1, self.ends_of_scale[1].mean()
         return float(sign * (ahead.mean() - behind.mean())) / (abs(float(top)) or 1.0)
 
@@ -161,15 +146,15 @@ class Evaluator:
         for name in ("oracle_rollouts", "_baseline_rollouts"):
             vars(self).pop(name, None)
 
-    def result(self, rollouts: Rollouts) -> Result:
+    def result(self, rollouts: Rollouts) -> Performance:
         return self.profile.result(self.setup.world, rollouts, self.oracle_rollouts)
 
     def score(self, rollouts: Rollouts) -> float | None:
         by_episode = self.result(rollouts).by_episode
         return statistics.score(by_episode, *self.ends_of_scale) if self.has_scale else None
 
-    def row(self, rollouts: Rollouts, spec: PolicySpec) -> dict[str, Any]:
-        """A policy's part of a report. What overflows a float is None."""
+    def row(self, rollouts: Rollouts, spec: PolicySpec) -> Row:
+        """A policy's row. What overflows a float is None."""
         by_episode, figures = self.result(rollouts)
         row: dict[str, Any] = {"score": None, "score_ci95": None, "heavy_tailed": False}
         if figures[self.profile.measure.key] is not None and self.has_scale:
@@ -185,17 +170,16 @@ class Evaluator:
             row["parameters"] = spec.parameters
         if spec is self._oracle and not np.array_equal(by_episode, self.ends_of_scale[1]):
             row["bound_by_episode"] = self.ends_of_scale[1].tolist()
-        return row | {"by_episode": by_episode.tolist()}
+        return Row(**row, by_episode=by_episode.tolist())
 
-    def causal_ceiling(self) -> tuple[dict[str, Any] | None, list[str]]:
+    def causal_ceiling(self) -> tuple[Row | None, list[str]]:
         """The ceiling's row, if the task has one and it bounds anything; and notes on it."""
         bounds = self.profile.causal_ceiling(self.setup.world, self.seeds)
         if bounds is None:
             return None, []
-        row = self._scores(bounds)
-        row[self.profile.measure.key] = float(bounds.mean())
-        low, high = row["score_ci95"] or (-np.inf, np.inf)
-        if row["score"] is None or high - low <= _WIDEST_CEILING:
+        row = Row(**self._scores(bounds)).but(**{self.profile.measure.key: float(bounds.mean())})
+        low, high = row.score_ci95 or (-np.inf, np.inf)
+        if row.score is None or high - low <= _WIDEST_CEILING:
             return row, []
         if len(self.seeds) <= statistics.FEW_EPISODES:  # which has a note of its own
             return None, []

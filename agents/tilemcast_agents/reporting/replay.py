@@ -28,8 +28,8 @@ _LONGEST_LABEL = 24
 
 
 @dataclass(frozen=True)
-class Replay:
-    """`label` names the policy in the pictures."""
+class EpisodePictures:
+    """The episode of one seed. `label` names its policy in the pictures."""
 
     setup: Setup
     policy: str
@@ -47,7 +47,7 @@ class Replay:
         return find_policy("oracle" if self._redraw else self.policy, self.setup)
 
     def write_still(self, path: Path, step: int | None) -> None:
-        """A negative step counts from the end. An episode of one frame is shown whole."""
+        """Write one step, counted from the end if negative. One frame's episode is shown whole."""
         if step is None:
             frames = PROFILES[self.setup.task].frames_an_episode(self.setup.world.scenario.frames)
             step = -1 if frames == 1 else 0
@@ -57,11 +57,11 @@ class Replay:
             scenes, played = self._scenes(range(step, step + 1))
         if not -played <= step < played:
             raise ValueError(f"there is no step {step}: the episode has {played}, counted from 0")
-        scene = replace(scenes[0], for_print=True)
         if path.suffix.lower() == ".png":
-            Image.fromarray(scene.picture()).save(buffer := io.BytesIO(), "PNG", optimize=True)
+            Image.fromarray(scenes[0].picture()).save(buffer := io.BytesIO(), "PNG", optimize=True)
             write_atomically(path, buffer.getvalue())
         else:
+            scene = replace(scenes[0], for_print=True)
             write_figure(path, _without_pixels(scene.paint(scene)))
 
     def write_gif(self, path: Path, steps_a_second: float) -> None:
@@ -92,7 +92,7 @@ class Replay:
 
 
 def _without_pixels(figure: Figure) -> Figure:
-    """With a rectangle for each tile, since a reader of PDF or SVG may blur an image."""
+    """The figure with a rectangle for each tile, since a reader of PDF or SVG may blur an image."""
     for axes in figure.axes:
         for image in list(axes.images):
             colours, (left, right, bottom, top) = np.asarray(image.get_array()), image.get_extent()

@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
-from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
-from tilemcast_agents.evaluation import paper_style
-from tilemcast_agents.evaluation.paper_style import LINE_IN, plain_label
-from tilemcast_agents.evaluation.rows import CEILING_NAME, is_number
-from tilemcast_agents.evaluation.selection import Selection, Series, field_title
-from tilemcast_agents.evaluation.tables import number_text, value_text
+from tilemcast_agents.reporting import paper_style
+from tilemcast_agents.reporting.paper_style import LINE_IN, plain_label
+from tilemcast_agents.reporting.quantities import RATIO
+from tilemcast_agents.reporting.selection import Selection, Series
+from tilemcast_agents.reporting.units import field_texts
+from tilemcast_agents.results.records import CEILING_NAME, Curve, Estimate
+from tilemcast_env.checks import is_number
 from tilemcast_env.toolkit import Bools, Floats
 
 Drawn = tuple[float, list[str]]
 """The height that a panel needs, in inches, and the sentences of its note."""
 
 OFF_SCALE = "Off the scale, not drawn"
-_REFERENCE_LOOKS: dict[str, Any] = {"color": "0.25", "marker": "o", "mfc": "w"}
 _LOG_SPAN = 8
 _LEAST_EXCESS = 1e-6  # actions have 32 bits
 
@@ -28,17 +29,14 @@ _LEAST_EXCESS = 1e-6  # actions have 32 bits
 def draw_report(panel: FigureBase, selection: Selection) -> Drawn:
     shown, on_scale, notes = _on_scale(selection)
     axes = panel.add_subplot(xlabel=plain_label(selection.title, 45))
-    of_task = [*selection.profile.references, "random", "oracle", CEILING_NAME]
-    for place, one in enumerate(shown):
-        looks = paper_style.line_looks(0) | (_REFERENCE_LOOKS if one.name in of_task else {})
-        ends = [one.low[0], one.high[0]]
-        axes.plot(ends, [place] * 2, "|-", color=looks["color"], lw=0.8, ms=5, mew=0.8)
+    for place, (one, looks) in enumerate(zip(shown, _looks(selection, shown), strict=True)):
+        axes.plot(one.points[1:, 0], [place] * 2, "|-", color=looks["color"], lw=0.8, ms=5, mew=0.8)
         axes.plot(one.mean, [place], label=one.label, **looks)
     labels = [plain_label(one.label, 24) for one in shown]
     axes.set_yticks(range(len(shown)), labels)
     axes.set_ylim(max(len(shown), 1) - 0.5, -0.5)
     beside = axes.secondary_yaxis("right")
-    beside.set_yticks(range(len(shown)), [_y_text(selection, one.mean[0]) for one in shown])
+    beside.set_yticks(range(len(shown)), [_y_text(selection, one.cells[0]) for one in shown])
     beside.spines["right"].set_visible(False)
     beside.tick_params(length=0)
     axes.tick_params(axis="y", length=0)
@@ -48,20 +46,14 @@ def draw_report(panel: FigureBase, selection: Selection) -> Drawn:
     return 0.45 + len(shown) * (lines * LINE_IN + 0.04), notes
 
 
-def draw_curve(panel: FigureBase, selection: Selection, styled_names: list[str]) -> Drawn:
-    """A name's place in `styled_names`, which grows, sets its looks in all panels."""
+def draw_curve(panel: FigureBase, selection: Selection, curve: Curve) -> Drawn:
     shown, on_scale, notes = _on_scale(selection)
-    curve, room_in = selection.result, paper_style.room_in(panel)
-    axes = panel.add_subplot(xlabel=plain_label(field_title(curve["field"]), 50))
+    room_in, axes = paper_style.room_in(panel), panel.add_subplot()
     axes.set_ylabel(plain_label(selection.title, 36))
-    places = np.array(_lay_out_values(axes, curve["values"], room_in - 0.6), float)
+    places = np.array(_lay_out_values(axes, curve, room_in - 0.6), float)
     order, lines = np.argsort(places), []
-    for one in shown:
-        looks = paper_style.ORACLE_LOOKS
-        if one.name != "oracle":
-            styled_names += [] if one.name in styled_names else [one.name]
-            looks = paper_style.line_looks(styled_names.index(one.name))
-        ends = np.column_stack([one.low, one.high, np.full(len(places), np.nan)])[order]
+    for one, looks in zip(shown, _looks(selection, shown), strict=True):
+        ends = np.column_stack([*one.points[1:], np.full(len(places), np.nan)])[order]
         bars = np.repeat(places[order], 3), ends.ravel()
         axes.plot(*bars, "_-", color=looks["color"], lw=0.6, ms=3.5, mew=0.6)
         lines += axes.plot(places[order], one.mean[order], label=one.label, zorder=3, **looks)
@@ -70,17 +62,24 @@ def draw_curve(panel: FigureBase, selection: Selection, styled_names: list[str])
     return 1.6 + 0.18 * room_in + legend_in, notes
 
 
+def _looks(selection: Selection, shown: Sequence[Series]) -> list[dict[str, Any]]:
+    names = [one.name for one in shown]
+    looks = paper_style.looks_of(names, selection.reports[0].profile.references)
+    return [looks[name] for name in names]
+
+
 def _on_scale(selection: Selection) -> tuple[list[Series], dict[str, Bools], list[str]]:
     """The rows to draw, their points that the axis holds, and what a reader must know."""
     on_scale, shown = selection.on_scale(), []
-    far, cut, lacking = [], [], []
+    far, cut, lacking, key = [], [], [], selection.reports[0].profile.measure.key
     for one in selection.series:
         means, held = one.mean[~np.isnan(one.mean)], on_scale[one.name].sum()
         if len(means) < len(one.mean):
-            overflows = any(row.get(selection.profile.measure.key, 0) is None for row in one.rows)
+            overflows = any(row and row.figure(key) is None for row in one.rows)
             lacking.append(one.label + " (overflows)" * overflows + " in places" * bool(len(means)))
         if 2 * held <= len(means) > 0:
-            ends = dict.fromkeys(_y_text(selection, end) for end in (means.min(), means.max()))
+            extremes = (one.cells[np.nanargmin(one.mean)], one.cells[np.nanargmax(one.mean)])
+            ends = dict.fromkeys(_y_text(selection, cell) for cell in extremes)
             far.append(f"{one.label} ({'between ' * (len(ends) > 1)}{' and '.join(ends)})")
         elif len(means):
             shown.append(one)
@@ -91,12 +90,11 @@ def _on_scale(selection: Selection) -> tuple[list[Series], dict[str, Bools], lis
 
 
 def _interval_notes(selection: Selection, shown: Sequence[Series]) -> list[str]:
-    seeds = {one.label: max(row.get("seeds", 0) for row in one.rows) for one in shown}
-    learners = [f"{count:.0f} seeds of {label}" for label, count in seeds.items() if count > 1]
+    learners = [f"{one.seeds} seeds of {one.label}" for one in shown if one.seeds > 1]
     over = [", ".join(learners)] if learners else []
-    if any(not seeds[one.label] and np.isfinite(one.low).any() for one in shown):
-        over.insert(0, f"{selection.reports[0].get('episodes', 'the')} episodes")
-    bare = [one for one in shown if (np.isnan(one.low) & ~np.isnan(one.mean)).any()]
+    if any(not one.seeds and np.isfinite(one.points[1]).any() for one in shown):
+        over.insert(0, f"{selection.reports[0].episodes or 'the'} episodes")
+    bare = [one for one in shown if (np.isnan(one.points[1]) & ~np.isnan(one.mean)).any()]
     notes = [f"Bars: 95% intervals over {', or over '.join(over)}."] if over else []
     return notes + named("No interval", [one.label for one in bare if one.name != CEILING_NAME])
 
@@ -106,15 +104,14 @@ def named(what: str, labels: Sequence[str]) -> list[str]:
 
 
 def heavy_tail_note(shown: Sequence[Series]) -> list[str]:
-    labels = [one.label for one in shown if any(row.get("heavy_tailed") for row in one.rows)]
-    return named("A few episodes dominate the mean, so the interval is too narrow", labels)
+    labels = [one.label for one in shown if any(cell.heavy_tailed for cell in one.cells)]
+    return named("The episodes are few, or a few dominate, so the interval is too narrow", labels)
 
 
-def _y_text(selection: Selection, value: float) -> str:
-    if selection.y == "ratio" and selection.is_cost:
-        return ratio_text(value)
-    is_short = selection.y in ("score", "ratio") and abs(value) < 10
-    return with_minus(f"{round(value, 3) + 0.0:.3f}" if is_short else number_text(value))
+def _y_text(selection: Selection, cell: Estimate) -> str:
+    if selection.y is RATIO and selection.is_cost and cell.mean is not None and cell.mean < 1000:
+        return ratio_text(cell.mean)
+    return with_minus(selection.unit.texts(cell)[0])
 
 
 def with_minus(text: str) -> str:
@@ -122,12 +119,12 @@ def with_minus(text: str) -> str:
 
 
 def ratio_text(ratio: float, _place: object = None) -> str:
-    """Near 1, as an excess in per cent."""
+    """A ratio as text: near 1, as an excess in per cent."""
     if abs(ratio - 1) < 1e-12:
         return "optimal"
     if ratio < 1.995:
         return with_minus(f"{100 * (ratio - 1):+.2g}%")
-    return f"{number_text(ratio, 3)}\N{MULTIPLICATION SIGN}"
+    return format(ratio, ",.0f" if 100 <= ratio < 1e5 else ".3g") + "\N{MULTIPLICATION SIGN}"
 
 
 def _lay_out_y(
@@ -138,14 +135,14 @@ def _lay_out_y(
     on_scale: Mapping[str, Bools],
     most_ticks: int,
 ) -> None:
-    """Picks the scale and the range of y, which a report has on the `side` x."""
+    """Pick the scale and the range of y, which a report has on the `side` x."""
     axis = axes.xaxis if side == "x" else axes.yaxis
     axis.grid(True)
     if not shown:
         return
-    points = np.hstack([np.array(one[-3:])[:, on_scale[one.name]] for one in shown])
+    points = np.hstack([one.points[:, on_scale[one.name]] for one in shown])
     means, low, high = points[0], np.nanmin(points), np.nanmax(points)
-    if selection.is_cost and selection.y == "ratio":
+    if selection.is_cost and selection.y is RATIO:
         least = means[means > 1 + 1e-12].min(initial=2) - 1
         lay_out_ratios(axes, side, least, high, most_ticks)
         return
@@ -154,11 +151,11 @@ def _lay_out_y(
         axes.set(**{f"{side}scale": "log"})
         if high < 100 * low:
             axis.set_major_locator(LogLocator(subs=(1, 3)))
-        # Plain numbers, since a raised exponent would be smaller than the smallest type allowed.
-        axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter(NullFormatter())
     else:
         axes.locator_params(side, nbins=max(most_ticks + 1, 2))  # type: ignore[arg-type]
+    # The data stay in SI units. No exponent is raised, since its type would be too small.
+    axis.set_major_formatter(lambda y, _: with_minus(f"{y / selection.unit.size + 0.0:,.10g}"))
     scale = axis.get_transform()
     ends = scale.transform(np.array([low, high]))
     margin = 0.05 * (np.ptp(ends) or abs(ends[1]) or 1)
@@ -202,11 +199,14 @@ def _apart(places: Floats, gap: float) -> list[int]:
     return kept
 
 
-def _lay_out_values(axes: Axes, values: Sequence[Any], room_in: float) -> Sequence[float]:
-    """Returns each value's place. What is no number is placed in the order given."""
+def _lay_out_values(axes: Axes, curve: Curve, room_in: float) -> Sequence[float]:
+    """Lay out x, and return each value's place. What is no number is placed in the order given."""
+    values = curve.values
+    title, unit, texts = field_texts(curve.field, values)
+    axes.set_xlabel(plain_label(unit.titled(title), 50))
     if not all(map(is_number, values)):
         letters = max(int(16 * room_in / len(values)), 4)
-        axes.set_xticks(range(len(values)), [plain_label(value_text(v), letters) for v in values])
+        axes.set_xticks(range(len(values)), [plain_label(text, letters) for text in texts])
         axes.set_xlim(-0.5, len(values) - 0.5)
         return range(len(values))
     places = rising = np.sort(values)
@@ -215,13 +215,9 @@ def _lay_out_values(axes: Axes, values: Sequence[Any], room_in: float) -> Sequen
         if log < linear:
             axes.set_xscale("log")
             places = np.log(rising)
-    texts = [with_minus(_tick_text(value)) for value in rising]
+    texts = [with_minus(texts[index]) for index in np.argsort(values)]
     gap = (np.ptp(places) or 1) * 0.06 * (max(map(len, texts)) + 1) / room_in
     kept = _apart(places, gap)
     axes.set_xticks(rising[kept], [texts[index] for index in kept])
     axes.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
     return values
-
-
-def _tick_text(value: float) -> str:
-    return f"{value:g}" if abs(value) < 1e4 else EngFormatter(sep="").format_eng(value)

@@ -1,13 +1,17 @@
 """Figures at their printed size in an IEEE paper: widths, type, lines, legends and notes."""
 
 import io
+import re
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from itertools import starmap
+from typing import Any, NamedTuple
 
 import matplotlib.style
+import numpy as np
 from matplotlib import font_manager, rcParams
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -15,10 +19,13 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.text import Text
 
+from tilemcast_agents.reporting.selection import MathLabel
+from tilemcast_agents.results.records import CEILING_NAME
 from tilemcast_env.render.style import COLOURS
 from tilemcast_env.traces import printable
 
 WIDTHS_IN = {1: 3.5, 2: 7.16}
+PAGE_HEIGHT_IN = 9.0
 TYPE_PT = 8
 LINE_IN = 1.25 * TYPE_PT / 72
 _MARGINS_IN = 0.12
@@ -38,11 +45,12 @@ _STYLE = {
     "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     "ps.fonttype": 42,
 }
-# Their lengths have no common factor, so 45 lines differ in marker or dash alone.
 _MARKERS = ("s", "^", "D", "v", "o", "P", "<", "X", ">")
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2.5, 1, 1, 1, 1, 1)))
 _LINE_COLOURS = [COLOURS[n] for n in (0, 5, 2, 3, 1, 4)]  # yellow is lost in grey
-ORACLE_LOOKS: dict[str, Any] = {"color": "k", "marker": "o", "mfc": "none", "mew": 0.7, "lw": 0.7}
+_BUILT_IN_ROWS = ("pretrained", "generalist", CEILING_NAME, "random")  # and then the references
+_MOST_BUILT_IN = 12
+_ORACLE_LOOKS: dict[str, Any] = {"color": "k", "marker": "o", "mfc": "none", "mew": 0.7, "lw": 0.7}
 _LONGEST_NAME = 90
 
 
@@ -82,12 +90,12 @@ class PaperFigure(Figure):
             super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
-        """For notebooks."""
+        """The picture that a notebook shows."""
         self.savefig(buffer := io.BytesIO(), format="png", dpi=self.dpi)
         return buffer.getvalue()
 
     def warn_of_missing_letters(self) -> None:
-        """Once, where Matplotlib would at every letter of every drawing."""
+        """Warn once, where Matplotlib would at every letter of every drawing."""
         missing: set[str] = set()
         with self.styled():
             for text in self.findobj(Text):
@@ -110,13 +118,45 @@ def _in_force(*keys: Any) -> dict[str, Any]:
     return {key: rcParams[key] for key in keys}
 
 
-def line_looks(index: int) -> dict[str, Any]:
-    """Lines that tell apart in grey too."""
+class _Style(NamedTuple):
+    marker: int
+    colour: int
+    dash: int
+
+    def collides(self, others: Iterable["_Style"]) -> bool:
+        """Whether it has another's marker, and its colour or its dash too."""
+        alike = (one for one in others if one.marker == self.marker)
+        return any(one.colour == self.colour or one.dash == self.dash for one in alike)
+
+
+def looks_of(names: Collection[str], references: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Each row's line, which tells apart in grey too. It follows from the row's name alone.
+
+    Only where two names would collide does one of them move on.
+    """
+    sizes = tuple(map(len, (_MARKERS, _LINE_COLOURS, _DASHES)))
+    built_in = [*_BUILT_IN_ROWS, *references][:_MOST_BUILT_IN]
+    reserved = [_Style(*(n % size for size in sizes)) for n in range(_MOST_BUILT_IN)]
+    every = list(starmap(_Style, np.ndindex(sizes)))
+    free = [one for one in every if not one.collides(reserved)]
+    styles = {name: reserved[built_in.index(name)] for name in names if name in built_in}
+    styles["oracle"] = _Style(_MARKERS.index("o"), colour=-1, dash=0)
+    own = {name: free[zlib.crc32(ascii(name).encode()) % len(free)] for name in sorted(names)}
+    for others in ([], every):  # each name has its first choice before any has a second
+        for name in (name for name in own if name not in styles):
+            choices = (one for one in [own[name], *others] if not one.collides(styles.values()))
+            if style := next(choices, None):
+                styles[name] = style
+    looks = {name: _looks(styles.get(name, own[name])) for name in own}
+    return looks | {"oracle": _ORACLE_LOOKS}
+
+
+def _looks(style: _Style) -> dict[str, Any]:
     return {
-        "color": _LINE_COLOURS[index % len(_LINE_COLOURS)],
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "ls": _DASHES[index % len(_DASHES)],
-        "mfc": "w" if index % 2 else None,
+        "color": _LINE_COLOURS[style.colour],
+        "marker": _MARKERS[style.marker],
+        "ls": _DASHES[style.dash],
+        "mfc": "w" if style.colour % 2 else None,
         "ms": 3.8,
         "mew": 0.8,
         "lw": 1.0,
@@ -125,12 +165,18 @@ def line_looks(index: int) -> dict[str, Any]:
 
 def plain_label(name: str, letters_a_line: int = 28) -> str:
     """A user's text, which Matplotlib would otherwise read as mathematics."""
-    short = name if len(name) <= _LONGEST_NAME else f"{name[:30]}...{name[33 - _LONGEST_NAME :]}"
-    return _wrapped(short, letters_a_line)
+    if isinstance(name, MathLabel) or len(name) <= _LONGEST_NAME:
+        return _wrapped(name, letters_a_line)
+    return _wrapped(f"{name[:30]}...{name[33 - _LONGEST_NAME :]}", letters_a_line)
 
 
 def _wrapped(text: str, letters_a_line: int) -> str:
-    return textwrap.fill(printable(text), letters_a_line).replace("$", r"\$")
+    if not isinstance(text, MathLabel):
+        return textwrap.fill(printable(text), letters_a_line).replace("$", r"\$")
+    # A formula must stay on one line.
+    whole = re.sub(r"\$.*?\$", lambda formula: formula[0].replace(" ", "\0"), printable(text))
+    lines = textwrap.fill(whole, letters_a_line, break_long_words=False, break_on_hyphens=False)
+    return lines.replace("\0", " ")
 
 
 def size_in(artist: Artist) -> tuple[float, float]:
@@ -153,7 +199,7 @@ def room_in(panel: FigureBase) -> float:
 def add_legend(
     panel: FigureBase, handles: Sequence[Artist], labels: Sequence[str], **looks: Any
 ) -> float:
-    """Above the axes, in as few lines as fit. Returns the height that it takes, in inches."""
+    """Add it above the axes in as few lines as fit, and return its height in inches."""
     looks = {"handlelength": 2.8, "handletextpad": 0.5, "columnspacing": 1.0} | looks
     looks |= {"loc": "outside upper center", "borderpad": 0, "labelspacing": 0.3}
     for lines in range(1, len(labels) + 1):
@@ -169,7 +215,7 @@ def add_legend(
 
 
 def add_note(panel: FigureBase, note: str) -> float:
-    """Below the axes. Returns the height that it takes, in inches."""
+    """Add it below the axes, and return its height in inches."""
     for letters in range(int(24 * room_in(panel)), 10, -3):
         text = panel.supxlabel(_wrapped(note, letters), x=0.01, ha="left", color="0.2")
         if size_in(text)[0] <= room_in(panel):

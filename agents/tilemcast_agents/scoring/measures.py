@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from tilemcast_agents.evaluation import statistics
 from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.policies.own import imported
+from tilemcast_agents.results.records import OwnMeasure
+from tilemcast_agents.scoring.estimates import mean_of
 from tilemcast_env import checks
 from tilemcast_env.toolkit import TASKS
 
-OwnMeasure = Callable[[Mapping[str, np.ndarray]], Any]
+MeasureFunction = Callable[[Mapping[str, np.ndarray]], Any]
 
 
-def checked_measures(measures: object) -> dict[str, OwnMeasure]:
-    """Each is a function, or its name as `module:function`."""
+def checked_measures(measures: object) -> dict[str, MeasureFunction]:
+    """The functions by name. Each is given as itself or as `module:function`."""
     if measures is not None and not isinstance(measures, Mapping):
         raise ValueError(f"measures must be a dict from names to functions, not {measures!r:.80}")
     functions = {}
@@ -32,7 +33,7 @@ class _NotRecordedError(KeyError):
     """The task has this outcome, but a scheme that needs no env gives none."""
 
 
-class _Record(dict[str, np.ndarray]):
+class _Episode(dict[str, np.ndarray]):
     known: Mapping[str, type]
 
     def __missing__(self, key: str) -> np.ndarray:
@@ -41,13 +42,13 @@ class _Record(dict[str, np.ndarray]):
         raise KeyError(f"an episode has no {key!r}. {checks.suggestion(key, self.known)}")
 
 
-def _records(task: str, rollouts: Rollouts) -> Iterator[_Record]:
-    """Each holds copies, so no measure can change what another reads."""
+def _records(task: str, rollouts: Rollouts) -> Iterator[_Episode]:
+    """Each episode's outcomes, as copies, so that no measure changes what another reads."""
     rules = TASKS[task].rules
     types = {"reward": float, **rules.info_types, **dict.fromkeys(rules.viewer_keys, float)}
     for episode, played in enumerate(rollouts["played"] > 0):
         present = (key for key in types if key in rollouts)
-        record = _Record(
+        record = _Episode(
             {key: rollouts[key][episode, played].astype(types[key]) for key in present}
         )
         record.known = types
@@ -55,8 +56,8 @@ def _records(task: str, rollouts: Rollouts) -> Iterator[_Record]:
 
 
 def measured(
-    name: str, measure: OwnMeasure, task: str, rollouts: Rollouts, policy: str
-) -> dict[str, Any] | None:
+    name: str, measure: MeasureFunction, task: str, rollouts: Rollouts, policy: str
+) -> OwnMeasure | None:
     """A row's entry for this measure; None if the row lacks an outcome that it reads."""
     values = []
     for episode, record in enumerate(_records(task, rollouts)):
@@ -71,6 +72,5 @@ def measured(
         if not isinstance(number, Real | np.bool_) or not np.isfinite(float(number)):
             raise ValueError(f"{place} must return one finite number, not {value!r:.80}")
         values.append(float(number))
-    interval = statistics.bootstrap_interval(np.array(values))
-    tail = {"heavy_tailed": statistics.has_heavy_tail(np.array(values))}
-    return {"mean": float(np.mean(values)), "ci95": interval, **tail, "by_episode": values}
+    mean, ci95, heavy_tailed = mean_of(np.array(values))
+    return OwnMeasure(mean=mean, ci95=ci95, heavy_tailed=heavy_tailed, by_episode=values)

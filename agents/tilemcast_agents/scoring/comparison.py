@@ -1,33 +1,22 @@
-"""The benchmark on one scenario: its policies found, played and made into a report."""
+"""Policies on one scenario: found first, and then played into rows."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from tilemcast_agents.evaluation import statistics
-from tilemcast_agents.evaluation.evaluator import Evaluator, report_heading
-from tilemcast_agents.evaluation.measures import OwnMeasure, measured
-from tilemcast_agents.evaluation.rows import (
-    CEILING_NAME,
-    Row,
-    add_measure_differences,
-    differences,
-    learner_row,
-    moved_name,
-)
 from tilemcast_agents.playing.recording import Rollouts, recording_viewers
 from tilemcast_agents.playing.trial import ACTIONS, EPISODES, OBSERVATIONS, REWARDS
 from tilemcast_agents.policies.loading import is_built_in
 from tilemcast_agents.policies.provenance import unlike_seeds_notes
 from tilemcast_agents.progress import Stage
+from tilemcast_agents.results.records import CEILING_NAME, Report, Row, Scores
+from tilemcast_agents.scoring.evaluator import Evaluator
+from tilemcast_agents.scoring.measures import MeasureFunction, measured
+from tilemcast_agents.scoring.reports import make_report, moved_name
 from tilemcast_env import checks
-
-_NEGLIGIBLE_LUCK = 0.4  # of a learner's interval; beyond it, that holds under 90% in all
 
 
 def _references(evaluator: Evaluator, policies: Mapping[str, Any]) -> dict[str, str]:
-    """A user's policy keeps its name even if a reference has it, as a later release's may."""
+    """The references by their rows' names. A user's policy keeps a name that one of them has."""
     references = {}
     for name in evaluator.reference_names():
         is_taken = policies.get(name, name) != name
@@ -41,7 +30,7 @@ def _references(evaluator: Evaluator, policies: Mapping[str, Any]) -> dict[str, 
 
 
 class Comparison:
-    """Making one finds every policy, so that it fails before anything is played.
+    """Some policies beside the references. One that cannot play is refused when this is made.
 
     Attributes:
         specs: by name. A list of policies is a learner, whose seed i is named `NAME[i]`.
@@ -52,7 +41,7 @@ class Comparison:
         evaluator: Evaluator,
         policies: Mapping[str, Any],
         versus: str | None = None,
-        measures: Mapping[str, OwnMeasure] | None = None,
+        measures: Mapping[str, MeasureFunction] | None = None,
         has_references: bool = True,
     ) -> None:
         evaluator.setup.explicit()  # refuses a bad action mode
@@ -80,8 +69,24 @@ class Comparison:
         players = references | self._own_players
         self.specs = {name: evaluator.find(name, one) for name, one in players.items()}
 
-    def report(self, seed: int, steps: dict[str, Rollouts] | None = None) -> dict[str, Any]:
-        """Plays everything. Each policy's rollouts go into `steps`, if that is given."""
+    def report(self, seed: int, steps: dict[str, Rollouts] | None = None) -> Report:
+        """Play everything, and pool each learner's seeds. `steps` is as for `scores`."""
+        scores, rows = self.scores(steps), dict[str, Row | list[Row]]()
+        notes = list(scores.notes)
+        for name in self._names:
+            if name not in self._learners:
+                rows[name] = scores.policies[name]
+                continue
+            runs = {one: self.specs[one].provenance for one in self._learners[name]}
+            rows[name] = [
+                scores.policies[k].but(steps=run and run.steps) for k, run in runs.items()
+            ]
+            notes += unlike_seeds_notes(name, runs.values())
+        protocol = (self._evaluator.setup, len(self._evaluator.seeds), seed)
+        return make_report(*protocol, rows, notes, scores.causal_ceiling, self._versus)
+
+    def scores(self, steps: dict[str, Rollouts] | None = None) -> Scores:
+        """Play everything, into a row for each of `specs`. Their rollouts go into `steps`."""
         evaluator, rows, notes = self._evaluator, {}, []
         with Stage("policies", len(self.specs)) as stage, recording_viewers(bool(self._measures)):
             for name, spec in self.specs.items():
@@ -90,56 +95,18 @@ class Comparison:
                 rows[name] = evaluator.row(rollouts, spec)
                 notes += evaluator.notes_on(name, spec, rollouts)
                 if self._measures:
-                    rows[name]["measures"] = self._measured(
-                        name, evaluator.outcomes(spec, rollouts)
-                    )
-                    lacking = [key for key, one in rows[name]["measures"].items() if one is None]
+                    played = (evaluator.setup.task, evaluator.outcomes(spec, rollouts), name)
+                    own = {key: measured(key, one, *played) for key, one in self._measures.items()}
+                    rows[name] = rows[name].but(measures=own)
+                    lacking = [key for key in own if own[key] is None]
                     notes += [f"{name} is played in no env, so it has no {key}" for key in lacking]
                 if steps is not None:
                     steps[name] = rollouts
                 stage.advance()
-        for name, seeds in self._learners.items():
-            runs = [self.specs[one].provenance for one in seeds]
-            by_seed: list[Row] = [
-                rows[one] | {"steps": run and run.steps}
-                for one, run in zip(seeds, runs, strict=True)
-            ]
-            rows[name] = learner_row(evaluator.setup.task, by_seed)
-            notes += unlike_seeds_notes(name, runs)
-            if len({tuple(row["by_episode"]) for row in by_seed}) < len(by_seed):
-                notes.append(f"some seeds of {name} play alike, so its interval may be too narrow")
-            notes += self._episode_luck_notes(name, rows[name])
-        ceiling, ceiling_notes = evaluator.causal_ceiling() if "oracle" in rows else (None, [])
-        notes += ceiling_notes
-        report = report_heading(evaluator.setup, len(evaluator.seeds), seed) | {
-            "notes": list(dict.fromkeys([*notes, *evaluator.notes(), *self._wrapper_notes()])),
-            "versus": self._versus,
-            "causal_ceiling": ceiling,
-            "policies": {name: rows[name] for name in self._names},
-        }
-        if self._versus is not None:
-            for name in self._names:
-                rows[name] |= differences(report, rows[name], rows[self._versus])
-                add_measure_differences(rows[name], rows[self._versus])
+        ceiling, on_ceiling = evaluator.causal_ceiling() if "oracle" in rows else (None, [])
+        notes += [*on_ceiling, *evaluator.notes(), *self._wrapper_notes()]
         evaluator.forget()
-        return report
-
-    def _episode_luck_notes(self, name: str, learner: Row) -> list[str]:
-        """A learner's interval is over its seeds, which all met the same episodes."""
-        if learner["score_ci95"] is None:
-            return []
-        samples = (np.array(learner["by_episode"]), *self._evaluator.ends_of_scale)
-        over_episodes = np.ptp(statistics.score_interval(*samples) or [0])
-        if over_episodes <= _NEGLIGIBLE_LUCK * np.ptp(learner["score_ci95"]):
-            return []
-        return [
-            f"the interval of {name} leaves out the luck of these episodes, which may move its "
-            f"score by {over_episodes / 2:.2g} either way"
-        ]
-
-    def _measured(self, policy: str, outcomes: Rollouts) -> dict[str, Any]:
-        task, measures = self._evaluator.setup.task, self._measures.items()
-        return {name: measured(name, one, task, outcomes, policy) for name, one in measures}
+        return Scores(notes=notes, causal_ceiling=ceiling, policies=rows)
 
     def _wrapper_notes(self) -> list[str]:
         given, notes = self._evaluator.given, []

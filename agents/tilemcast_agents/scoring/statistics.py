@@ -19,7 +19,7 @@ _NO_GAP = 1e-9
 
 
 def score(policy: Floats, baseline: Floats, oracle: Floats) -> float | None:
-    """0 at the baseline's mean and 1 at the oracle's. None where those coincide."""
+    """The score: 0 at the baseline's mean and 1 at the oracle's. None where those coincide."""
     if abs(baseline.mean() - oracle.mean()) <= _NO_GAP * abs(oracle.mean()):
         return None
     value = float(_score(policy, baseline, oracle)) + 0.0  # and not -0.0
@@ -33,19 +33,19 @@ def _score(policy: Floats, baseline: Floats, oracle: Floats, axis: int = -1) -> 
 
 
 def score_interval(policy: Floats, baseline: Floats, oracle: Floats) -> list[float] | None:
-    """By percentile bootstrap over episodes, each resampled with all three of its values."""
+    """A score's interval, by percentile bootstrap over episodes with all three of their values."""
     if score(policy, baseline, oracle) is None or len(policy) < 2:
         return None
     return _bootstrap(_score, policy, baseline, oracle)
 
 
 def bootstrap_interval(values: Floats) -> list[float] | None:
-    """Of the mean over episodes."""
+    """The interval of a mean over episodes."""
     return _bootstrap(np.mean, values) if len(values) > 1 else None
 
 
 def ratio_interval(values: Floats, others: Floats) -> list[float] | None:
-    """Of the ratio of two means over the same episodes."""
+    """The interval of the ratio of two means over the same episodes."""
 
     def ratio(above: Floats, below: Floats, axis: int = -1) -> Any:
         return above.mean(axis) / below.mean(axis)
@@ -73,7 +73,7 @@ def _percentile_interval(values: Floats) -> list[float] | None:
 
 
 def is_heavy_tailed(policy: Floats, baseline: Floats, oracle: Floats) -> bool:
-    """`has_heavy_tail` for a score: of each episode's part in the score's error."""
+    """`has_heavy_tail` for a score, on each episode's part in the score's error."""
     if (value := score(policy, baseline, oracle)) is None:
         return False
     return has_heavy_tail(baseline - policy - value * (baseline - oracle), oracle)
@@ -108,7 +108,7 @@ def mean_interval(values: Floats) -> list[float] | None:
 def widened(
     middle: float | None, interval: list[float] | None, others: Iterable[list[float] | None]
 ) -> list[float] | None:
-    """`interval`, with the independent errors that the half widths of `others` stand for."""
+    """`interval`, with the half widths of `others` added in quadrature."""
     further = math.hypot(*((high - low) / 2 for low, high in filter(None, others)))
     if middle is None or interval is None or not further:
         return interval
@@ -117,25 +117,31 @@ def widened(
 
 
 def interquartile_mean(scores: ArrayLike) -> Any:
-    """Of the last axis: the mean without the lowest and the highest quarter."""
+    """The mean over the last axis, without its lowest and its highest quarter."""
     return scipy.stats.trim_mean(np.asarray(scores, float), 0.25, axis=-1)
 
 
-def suite_interval(policy: Floats, baseline: Floats, oracle: Floats) -> list[float] | None:
-    """Of the interquartile mean of scores, by percentile bootstrap over episodes and seeds.
+def suite_interval(
+    policy: Floats, baseline: Floats, oracle: Floats, less: Floats | None = None
+) -> list[float] | None:
+    """The interval of the interquartile mean of scores, by bootstrap over episodes and seeds.
 
-    `policy` is (scenarios, training seeds, episodes), and the others are (scenarios, episodes).
+    `policy` is (scenarios, training seeds, episodes), and the ends are (scenarios, episodes).
     Scenarios share their episodes' seeds and a learner's runs, so one resample serves them all.
+    With another policy as `less`, it is that of their difference, paired by episode.
     """
-    _, seeds, episodes = policy.shape
-    if episodes < 2:
+    if (episodes := policy.shape[2]) < 2:
         return None
-    rng, scores = np.random.default_rng(0), []
-    gains, gaps = baseline[:, None] - policy, baseline - oracle
+    rng, gaps = np.random.default_rng(0), baseline - oracle
+
+    def weights(count: int) -> Floats:
+        return np.bincount(rng.integers(count, size=count), minlength=count) / count
+
+    gains = [baseline[:, None] - one for one in (policy, less) if one is not None]
+    scores = np.zeros((2, _RESAMPLES, len(policy)))
     with np.errstate(all="ignore"):
-        for _ in range(_RESAMPLES):
-            of_seed, of_episode = (
-                np.bincount(rng.integers(n, size=n), minlength=n) / n for n in (seeds, episodes)
-            )
-            scores.append(gains @ of_episode @ of_seed / (gaps @ of_episode))
-        return _percentile_interval(interquartile_mean(scores))
+        for resample in range(_RESAMPLES):
+            of_seeds, of_episode = [weights(one.shape[1]) for one in gains], weights(episodes)
+            for own, gain, of_seed in zip(scores, gains, of_seeds, strict=False):
+                own[resample] = gain @ of_episode @ of_seed / (gaps @ of_episode)
+        return _percentile_interval(np.subtract(*interquartile_mean(scores)))

@@ -10,7 +10,7 @@ from tilemcast_env.toolkit import FIELD_NAMES
 
 
 class Axis(NamedTuple):
-    """`field` may lie inside another, as `channel.radius_m` does."""
+    """A field and its values. The field may lie inside another, as `channel.radius_m` does."""
 
     field: str
     values: tuple[Any, ...]
@@ -45,5 +45,5 @@ class Axis(NamedTuple):
         return [{**overrides, table: fields} for fields in changed] if table else changed
 
     def value_in(self, scenario: Mapping[str, Any]) -> Any:
-        """From a scenario's fields."""
+        """The value that the field has among a scenario's fields."""
         return reduce(getitem, self.field.split("."), scenario)

@@ -1,0 +1,82 @@
+"""`benchmark`, which joins the rooms `scoring` and `reporting`."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from tilemcast_agents.reporting import notes, outputs
+from tilemcast_agents.scoring.benchmark import score_policies
+from tilemcast_agents.seeds import DEFAULT_EPISODES
+from tilemcast_env.toolkit import ScenarioLike, SuiteLike
+
+
+def benchmark(
+    policies: Mapping[str, Any] | Iterable[str | os.PathLike[str]] = (),
+    *,
+    task: str | None = None,
+    scenario: "ScenarioLike | Any" = None,
+    suite: "SuiteLike | Any" = None,
+    max_viewers: int | None = None,
+    episodes: int = DEFAULT_EPISODES,
+    seed: int = 0,
+    action: str | None = None,
+    action_scale: float | None = None,
+    versus: str | None = None,
+    measures: Mapping[str, Any] | None = None,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    per_step: bool = False,
+    **overrides: Any,
+) -> dict[str, Any]:
+    """Score policies, and return what `tilemcast benchmark --json` prints.
+
+    Args:
+        policies: what `load_policy` takes; or a dict from names to that, to functions from an
+            observation to an action, to a `PolicyFactory` or to Stable-Baselines3 models. A list
+            of them under one name is one learner's training seeds.
+        task: as on the command line; by default `energy`.
+        scenario: anything that `load_scenario` takes, a run's folder, or a Stable-Baselines3
+            `VecEnv`. A run or an env brings its task and actions. Your own policies play that very
+            env, with its wrappers, and all others a plain copy. By default `cell`.
+        suite: in place of a scenario, anything that `load_suite` takes, or a run's folder. The
+            result then holds `reports`, the benchmark on each scenario by name, and a `summary`.
+        max_viewers: with a suite, your own functions play envs that are padded to this many
+            viewers. Otherwise they play each scenario's plain env.
+        episodes: how many episodes every policy plays.
+        seed: picks the episodes. No training or tuning draws from the same seeds.
+        action: the action mode for your own policies and `random`. A run or a model brings its own.
+        action_scale: likewise.
+        versus: a policy's name. Each row then has its paired difference from that one.
+        measures: your own, by name: functions from one episode's record to a number. Each row then
+            has their means, with intervals. They are not scored.
+        vary: one scenario field and its values, as in `{"viewers": [2, 4, 8]}`. The result then
+            holds `field`, `values`, and under `reports` the benchmark at each value.
+        out: a folder for the tables and figures.
+        per_step: also write `steps.csv` there, with a row for every step.
+        **overrides: fields of the scenario, `view_model` or `channel_model`.
+    """
+    folder = outputs.checked_folder(out, per_step)
+    result, steps = score_policies(
+        policies,
+        task=task,
+        scenario=scenario,
+        suite=suite,
+        max_viewers=max_viewers,
+        episodes=episodes,
+        seed=seed,
+        modes=(action, action_scale),
+        versus=versus,
+        measures=measures,
+        vary=vary,
+        keeps_steps=per_step,
+        overrides=overrides,
+    )
+    notes.log_notes(result, as_flags=False)
+    try:
+        if folder is not None:
+            outputs.write_outputs(folder, result, steps)
+    except OSError as error:
+        error.add_note("Nothing is lost: this error holds the benchmark's result as `result`.")
+        vars(error)["result"] = result.to_json()
+        raise
+    return result.to_json()

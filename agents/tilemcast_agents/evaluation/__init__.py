@@ -1,1 +1,0 @@
-"""The paired benchmark, its statistics and plots, and the paper's figures."""

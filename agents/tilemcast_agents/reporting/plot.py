@@ -1,0 +1,145 @@
+"""`plot`: any result as a figure and a table for a paper."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
+
+from tilemcast_agents.files import figure_bytes, must_be_writable, write_together
+from tilemcast_agents.reporting import dots_and_lines, latex, notes, paper_style, suite_grid
+from tilemcast_agents.reporting.selection import MathLabel, Rows, Selection, known, selections
+from tilemcast_agents.results.reading import Result, read_result
+from tilemcast_agents.results.records import Benchmarked, Curve, Suite, Sweep
+
+_Path = str | os.PathLike[str]
+_ENDINGS = (".pdf", ".svg", ".png", ".tex")
+_MOST_IN_ONE_COLUMN = 8  # scenarios of a suite
+
+
+def plot(
+    result: Result | Mapping[str, Any] | _Path,
+    *,
+    rows: Rows = None,
+    y: str | None = None,
+    columns: int | None = None,
+    part: str | None = None,
+    note: bool = True,
+    math: bool = False,
+    out: _Path | Iterable[_Path] | None = None,
+) -> Figure:
+    """Draw a result at its size in an IEEE paper. Nothing is played.
+
+    Args:
+        result: what `benchmark` returned, its JSON file, or the folder of a benchmark or a sweep.
+        rows: the names to show, in order; or a dict from them to their labels. By default all
+            that are not far off the scale.
+        y: `score`, `measure`, `ratio` (of the measure to the oracle's), the key of any figure
+            such as `lost_frames`, or one of your own measures. By default the one that shows
+            the differences best.
+        columns: 1 or 2, for a width of 3.5 or 7.16 inches. By default 1, but for a large suite.
+        part: one of a sweep's results, such as `"energy on cell"`, or one scenario of a suite.
+            By default a sweep has a panel for each.
+        note: False leaves out the note below the figure, and logs it for your caption.
+        math: True typesets what stands between dollar signs in the labels of `rows`.
+        out: files to write: the figure as `.pdf`, `.svg` or `.png`, and the table as `.tex`.
+    """
+    paths = _paths(out)
+    if columns is not None and (isinstance(columns, bool) or columns not in (1, 2)):
+        raise ValueError(f"columns must be 1 or 2, not {columns!r}")
+    selected = selections(parts_of(read_result(result), part), rows, y, math)
+    for selection in selected.values() if math else ():
+        for label in selection.labels.values():
+            _must_be_mathematics(label)
+    figure = _figure(selected, columns, note)
+    write_together(_files(paths, figure, selected, y is not None, columns))
+    return figure
+
+
+def default_files(result: Benchmarked, paths: Sequence[Path]) -> dict[Path, bytes | str]:
+    """What `plot` writes to these paths by default."""
+    selected = selections({"": result}, None, None, math=False)
+    return _files(paths, _figure(selected, None, has_note=True), selected, False, None)
+
+
+def _files(
+    paths: Sequence[Path],
+    figure: Figure,
+    selected: Mapping[str, Selection],
+    is_y_chosen: bool,
+    columns: int | None,
+) -> dict[Path, bytes | str]:
+    return {
+        path: latex.latex_text(selected, is_y_chosen, columns)
+        if path.suffix.lower() == ".tex"
+        else figure_bytes(path, figure)
+        for path in paths
+    }
+
+
+def parts_of(result: Result, part: str | None) -> Mapping[str, Benchmarked]:
+    """What gets a panel, by title."""
+    parts = result.results if isinstance(result, Sweep) else {"": result}
+    if not parts:
+        raise ValueError("this sweep has no results, since all its cells failed")
+    if part is None:
+        return parts
+    choices = dict(parts) if isinstance(result, Sweep) else {}
+    for title, one in parts.items():
+        for name, report in one.reports.items() if isinstance(one, Suite) else ():
+            choices[f"{title}: {name}" if title else name] = report
+    if not choices:
+        raise ValueError("part (--part) chooses within a sweep or a suite, and this is neither")
+    return {part: choices[known("part", part, list(choices))]}
+
+
+def _must_be_mathematics(label: str) -> None:
+    try:
+        MathTextParser("path").parse(label)
+    except ValueError as error:
+        cause = str(error).strip().splitlines()[-1]
+        raise ValueError(f"the label {label!r} cannot be typeset: {cause}") from None
+
+
+def _paths(out: _Path | Iterable[_Path] | None) -> list[Path]:
+    given = [] if out is None else [out] if isinstance(out, str | os.PathLike) else out
+    paths = [Path(one).expanduser() for one in given]
+    for path in paths:
+        if path.suffix.lower() not in _ENDINGS:
+            raise ValueError(f"out (--out) must end in one of {', '.join(_ENDINGS)}, not {path}")
+        must_be_writable(path)
+    return paths
+
+
+def _figure(selected: Mapping[str, Selection], columns: int | None, has_note: bool) -> Figure:
+    suites = [one.reports for one in selected.values() if isinstance(one.result, Suite)]
+    is_wide = any(len(reports) > _MOST_IN_ONE_COLUMN for reports in suites)
+    figure, heights_in = paper_style.PaperFigure(columns or 1 + is_wide), []
+    with figure.styled():
+        grid = figure.add_gridspec(len(selected), 1, hspace=0)
+        for index, (title, selection) in enumerate(selected.items()):
+            panel = figure.add_subfigure(grid[index]) if len(selected) > 1 else figure
+            if isinstance(result := selection.result, Suite):
+                height_in, sentences = suite_grid.draw_suite(panel, selection, result)
+            elif isinstance(result, Curve):
+                height_in, sentences = dots_and_lines.draw_curve(panel, selection, result)
+            else:
+                height_in, sentences = dots_and_lines.draw_report(panel, selection)
+            if len(selected) > 1:
+                panel.axes[0].set_title(paper_style.plain_label(title, 36), weight="bold")
+                height_in += 0.3
+            if has_note:
+                is_math = any(isinstance(one.label, MathLabel) for one in selection.series)
+                note = " ".join(sentences)
+                height_in += paper_style.add_note(panel, MathLabel(note) if is_math else note)
+            else:
+                notes.log([" ".join(sentences)])
+            heights_in.append(height_in)
+        grid.set_height_ratios(heights_in)
+        figure.set_figheight(sum(heights_in))
+    if len(selected) > 1 and sum(heights_in) > paper_style.PAGE_HEIGHT_IN:
+        notes.log(["the figure is taller than a page. Choose one panel with part (--part)"])
+    figure.warn_of_missing_letters()
+    return figure

@@ -1,0 +1,1 @@
+"""What a benchmark or a sweep gives, as typed records; and the reading of saved ones."""
