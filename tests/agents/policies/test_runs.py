@@ -21,7 +21,7 @@ from tilemcast_agents.runs import archive_bytes, load_run
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import load_suite
 
-STORED = Path(__file__).parent / "stored" / "format_1"
+STORED = ROOT / "tests" / "agents" / "stored" / "format_1"
 
 
 @pytest.fixture
