@@ -3,7 +3,9 @@
 import multiprocessing
 import os
 import re
+import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -78,6 +80,35 @@ def test_real_traces(tmp_path):
     printed = run_example("real_traces.py", write_nasrabadi_set(tmp_path), 4, cwd=tmp_path)
     assert "nasrabadi: 8 viewers, 121 frames" in printed
     assert figure(r"equal_per_tile: (\S+)", printed) > 1
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg is not installed")
+@pytest.mark.parametrize("noisy", [np.s_[:, :, 33:], np.s_[:, :17]], ids=["right", "top"])
+def test_own_video_has_heavy_tiles_where_it_is_noisy(tmp_path, noisy):
+    rng = np.random.default_rng(0)
+    frames = np.tile(rng.integers(100, 156, (34, 66), np.uint8), (25, 1, 1))  # 2.5 s
+    frames[noisy] = rng.integers(0, 256, frames[noisy].shape)
+    command = "ffmpeg -v error -f rawvideo -pix_fmt gray -s 66x34 -r 10 -i - -c:v ffv1 clip.mkv"
+    subprocess.run(command.split(), input=frames.tobytes(), cwd=tmp_path, check=True)
+    options = ["--columns", 4, "--rows", 2, "--qp", 20, 30]
+    run_example("own_video.py", "clip.mkv", "clip.csv", *options, cwd=tmp_path)
+
+    sizes = tm.read_tile_sizes(tmp_path / "clip.csv")
+    assert (sizes.weights.shape, sizes.chunk_s) == ((2, 2, 4), 1)
+    assert sizes.video_bps[0] < sizes.video_bps[1]
+    is_noisy = frames.std(axis=0)[8::17, 8::16] > 0
+    heavy, light = sizes.weights[:, is_noisy], sizes.weights[:, ~is_noisy]
+    assert heavy.min() > 3 * light.max()
+    # A still tile is little but its key frame, and each chunk has one.
+    assert light[1] == pytest.approx(light[0], rel=0.2)
+
+
+def test_own_video_says_how_to_get_ffmpeg(tmp_path):
+    command = [sys.executable, EXAMPLES / "own_video.py", "clip.mkv", "clip.csv"]
+    without = os.environ | {"PATH": str(tmp_path)}
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=without)
+    assert done.returncode == 1
+    assert "apt install ffmpeg" in done.stderr
 
 
 @interop

@@ -115,3 +115,17 @@ def test_several_videos_and_chosen_viewers_read_back(write):
     again = read_head_traces(write(run(path, "--csv", *flags).stdout, "b.csv"), video=["a", "c"])
     first = read_head_traces(path, video=["a", "c"], viewer_names="Ana")
     assert (again.viewers, again.fingerprints) == (first.viewers, first.fingerprints)
+
+
+def test_tile_sizes_are_shown_for_each_video(write, tmp_path):
+    write("row,column,bytes\n0,0,1\n0,1,3\n", "map.csv")
+    path = write("time_s,row,column,bytes,psnr\n0,0,0,250000,40\n2,0,0,750000,40\n", "video3.csv")
+    fixed, moving = run(tmp_path).stdout.split("\n\n")
+    for fact in ("map (tile sizes)", "2 columns, 1 rows", "a fixed map", "0.5 to 1.5"):
+        assert fact in fixed
+    for fact in ("3 (tile sizes)", "2 of 2 s", " 2 Mbit/s", "note: columns not used: 'psnr'"):
+        assert fact in moving
+    assert run(path).stdout == moving
+    for flags in (["--csv"], ["--frame-s", 1], ["--time-unit", "ms"]):
+        with pytest.raises(ValueError, match="holds tile sizes"):
+            run(path, *flags)

@@ -14,17 +14,24 @@ from tilemcast_env.traces import (
     ChannelTraces,
     HeadTraces,
     holds_channels,
+    holds_tile_sizes,
+    printable,
     read_channel_traces,
     read_head_traces,
+    read_tile_sizes,
+    tile_size_files,
 )
 
 _LEVEL_TITLES = {"gain": "gain_db", "snr": "snr_db", "rsrp": "rsrp_dbm"}
 _NAMES_SHOWN = 12
+_FRAME_S = 0.1
 
 
 @with_reader_flags
 def traces(
-    path: Annotated[Path, typer.Argument(help="A file or folder of head motion or channels.")],
+    path: Annotated[
+        Path, typer.Argument(help="A file or folder of head motion, channels or tile sizes.")
+    ],
     csv: Annotated[
         bool, typer.Option("--csv", help="Print the recorded frames as a table instead.")
     ] = False,
@@ -32,10 +39,17 @@ def traces(
         Path | None,
         typer.Option(metavar="FILE", help="Draw where people looked (.png, .pdf or .svg)."),
     ] = None,
-    frame_s: Annotated[float, typer.Option(help="Seconds from one frame to the next.")] = 0.1,
+    frame_s: Annotated[float, typer.Option(help="Seconds from one frame to the next.")] = _FRAME_S,
     **flags: Any,
 ) -> None:
-    """Show what is read from head or channel traces, and what was assumed or dropped."""
+    """Show what is read from traces or tile sizes, and what was assumed or dropped."""
+    has_flags = csv or heat_map or frame_s != _FRAME_S or any(flags.values())
+    # A folder may hold traces beside its sizes, and then a flag says which are meant.
+    if not (has_flags and path.is_dir()) and holds_tile_sizes(path):
+        if has_flags:
+            raise ValueError(f"{path} holds tile sizes; the flags are for head or channel traces")
+        show("\n\n".join("\n".join(_sizes(*video)) for video in tile_size_files(path).items()))
+        return
     for_heads, for_channels = reader_keywords(flags, "head"), reader_keywords(flags, "channel")
     is_for_channels = bool(flags_only_for("channel", flags))
     if for_heads["format"] is None and not is_for_channels:
@@ -60,6 +74,20 @@ def traces(
         show("\n".join(_summary(result)))
     for note in result.notes:
         (tell if csv else show)(f"note: {note}")
+
+
+def _sizes(video: str, path: Path) -> Iterator[str]:
+    sizes = read_tile_sizes(path)
+    (chunks, rows, columns), weights = sizes.weights.shape, sizes.weights
+    yield f"video       {printable(video)} (tile sizes)"
+    yield f"grid        {columns} columns, {rows} rows"
+    yield f"chunks      {chunks} " + (
+        f"of {sizes.chunk_s:g} s" if sizes.chunk_s else "(a fixed map)"
+    )
+    yield f"weights     {weights.min():.3g} to {weights.max():.3g}, median {np.median(weights):.3g}"
+    if np.isfinite(sizes.video_bps).all():
+        yield f"levels      {', '.join(f'{bps / 1e6:.4g}' for bps in sizes.video_bps)} Mbit/s"
+    yield from (f"note: {note}" for note in sizes.notes)
 
 
 def _names(result: HeadTraces | ChannelTraces) -> Sequence[str]:

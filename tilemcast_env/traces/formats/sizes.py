@@ -32,8 +32,9 @@ def recognises(lines: Sequence[str]) -> bool:
     layout = find_layout(lines, _GRID, lambda roles: True)
     if layout and layout.roles.keys() - {"frame", "video", "viewer", *_AXES}:
         return False
-    words = title_words(" ".join(layout.titles) if layout else "")
-    return bool(re.search(r"\b(tile|column)\b", words)) or any(map(_MANIFEST.search, lines))
+    words = set(title_words(" ".join(layout.titles) if layout else "").split())
+    is_table = words & {"tile", "row"} and words & {"bytes", "bits", "size"}
+    return bool(is_table) or any(map(_MANIFEST.search, lines))
 
 
 def read_bits(report: Report) -> tuple[Floats, float | None]:
@@ -161,7 +162,7 @@ def _table_rows(lines: Sequence[str], report: Report) -> Rows:
     roles = [role for role in (*_AXES, "bytes" if "bytes" in found else "bits") if role in found]
     for best, *others in (found[role] for role in roles):
         if others and others[0].rank == best.rank:
-            raise file.error(f"{quoted(best.title)} and {quoted(others[0].title)} are rivals")
+            raise file.error(f"two columns could be {quoted(best.title)}; keep one")
     if "time" in found and found["time"][0].unit not in PER_SECOND:
         raise file.error(f"{quoted(found['time'][0].title)} has no known unit; title it time_s")
     wanted = {role: found[role][0].index for role in roles}
