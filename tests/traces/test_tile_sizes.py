@@ -141,7 +141,7 @@ def test_a_bad_line_is_refused_with_its_place(write, line_3, message):
         (TITLES, lines()[:-1], "no size for time 1.5, level 1, row 1, column 2"),
         (TITLES, [], "no rows"),
         ("", [], "row, column"),
-        ("time_s,tile,bytes", ["0,0,5", "0,1,6"], "line 1: .*row, column"),
+        ("time_s,tile,bytes", ["0,0,5", "0,1,6"], "line 1: .*no header with row, column;"),
         ("time,row,column,level,bytes", lines(), "line 1: 'time' has no known unit"),
         ("chunk,row,column,level,bytes", lines(), "line 14: .*only time_s and level"),
         ("row,column,bytes,bytes", ["0,0,5,6"], "line 1: two columns could be 'bytes'"),
@@ -192,6 +192,12 @@ def test_too_large_a_file_is_refused_unread(write, monkeypatch):
     monkeypatch.setattr(memory, "tightest_limit", lambda: (1e8, "the machine has"))
     with pytest.raises(ValueError, match="GB of memory"):
         tm.read_tile_sizes(path)
+
+
+def test_a_manifest_is_refused_before_its_numbers_fill_the_memory(write, monkeypatch):
+    monkeypatch.setattr(memory, "tightest_limit", lambda: (1e8, "the machine has"))
+    with pytest.raises(ValueError, match="GB of memory"):
+        tm.read_tile_sizes(write('{"Chunks": [' + "12," * 2_000_000 + "12]}", "video1.json"))
 
 
 def test_files_are_named_as_the_videos_of_heads(write, tmp_path):

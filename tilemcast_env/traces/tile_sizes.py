@@ -41,7 +41,7 @@ def read_tile_sizes(path: str | os.PathLike[str]) -> TileSizes:
     files = tile_size_files(path)
     if len(files) > 1:
         raise new_report(path).error(f"name one video's file; there are {listed([*files])}")
-    report = new_report(*files.values())
+    report = new_report(next(iter(files.values())))
     bits, chunk_s = formats.read_bits(report)
     weights = bits.sum(axis=1) / bits.sum(axis=1).mean()
     video_bps = bits.sum(axis=(2, 3)).mean(axis=0) / (chunk_s or np.nan)

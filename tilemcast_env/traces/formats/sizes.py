@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from tilemcast_env.checks import must_fit_in_memory
 from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.traces import limits
-from tilemcast_env.traces.report import Report, check_limit, file_error, listed, quoted
+from tilemcast_env.traces.report import Report, check_limit, file_error, listed, printable, quoted
 from tilemcast_env.traces.tables import numbers
 from tilemcast_env.traces.tables.columns import NamedColumn, match_columns, title_words
 from tilemcast_env.traces.tables.json_records import parse_json
@@ -86,6 +87,9 @@ def _sabre360(content: dict[str, Any], report: Report) -> tuple[Floats, float]:
 
 
 def _json_object(path: Path, lines: Sequence[str]) -> dict[str, Any]:
+    # Each number becomes an object, where the estimate for a table counts only some cells.
+    needed_bytes = sum(4 * len(line) + 70 * line.count(",") for line in lines)
+    must_fit_in_memory(printable(f"{path}: reading these sizes"), needed_bytes)
     values = parse_json(path, lines)
     if len(values) != 1 or not isinstance(values[0], dict):
         raise file_error(path, "expected one JSON object")
@@ -139,7 +143,7 @@ def _table(lines: Sequence[str], report: Report) -> tuple[Floats, float | None]:
     filled, first, index = np.unique(places, return_index=True, return_inverse=True)
     for at in np.flatnonzero(first[index] != np.arange(len(places))):
         problem = f"this tile already has a size, in {rows.row_word} {rows.lines[first[index[at]]]}"
-        raise rows.error(f"{problem}; only time_s and level tell a tile's sizes apart", at)
+        raise rows.error(f"{problem}; only time_s and level tell a tile's sizes apart", int(at))
     if len(filled) < math.prod(shape):
         gap = np.unravel_index(np.sum(filled == np.arange(len(filled))), shape)
         place = [
@@ -153,13 +157,12 @@ def _table(lines: Sequence[str], report: Report) -> tuple[Floats, float | None]:
 def _table_rows(lines: Sequence[str], report: Report) -> Rows:
     layout = find_layout(lines, _GRID, lambda roles: True)
     found = match_columns(layout.titles if layout else (), _TITLES)
-    if not (layout and found.keys() >= _GRID.keys() and found.keys() & {"bytes", "bits"}):
-        problem = (
-            "these are no tile sizes of MANSY or Sabre360, nor a table of row, column and size"
-        )
-        raise file_error(report.root, f"{problem}; {_AS_TABLE}", layout.start if layout else 0)
+    roles = ["row", "column", "bits" if "bits" in found and "bytes" not in found else "bytes"]
+    if (lacking := [role for role in roles if role not in found]) or not layout:
+        problem = f"no file of MANSY or Sabre360, and no header with {listed(lacking)}; {_AS_TABLE}"
+        raise file_error(report.root, problem, layout.start if layout else 0)
     file = TableFile(report.root, lines, layout)
-    roles = [role for role in (*_AXES, "bytes" if "bytes" in found else "bits") if role in found]
+    roles = [role for role in ("time", "level") if role in found] + roles
     for best, *others in (found[role] for role in roles):
         if others and others[0].rank == best.rank:
             raise file.error(f"two columns could be {quoted(best.title)}; keep one")
@@ -186,7 +189,9 @@ def _numbers(rows: Rows, role: str) -> Floats:
         values = numbers.parse_grouped_numbers(cells, mark)
     for at in np.flatnonzero(~(values > 0 if is_size else values >= 0)):
         wanted = "a positive number" if is_size else "a number from 0 up"
-        raise rows.error(f"{rows.columns[role].title} is {quoted(cells[at])}, not {wanted}", at)
+        raise rows.error(
+            f"{rows.columns[role].title} is {quoted(cells[at])}, not {wanted}", int(at)
+        )
     return values
 
 
