@@ -53,7 +53,7 @@ def load(
         prefix = f"{video}/" if len(by_video) > 1 else ""
         usable = _usable(fmt, [replace(r, name=prefix + r.name, video=video) for r in recordings])
         doubt_placeholders(usable, report)
-        parts.append(resample(usable, timing, options.frame_s, report, fmt.long_gap_s))
+        parts.append(resample(usable, timing, options.frame_s, report))
     return fmt, side_by_side(parts, report)
 
 

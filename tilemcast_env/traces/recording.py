@@ -23,6 +23,7 @@ class Timing:
     any_order: bool = False  # rows need not be in order of time
     untidy_times: bool = False  # repeated and backward times are routine
     routine_length: float = 1.0  # recordings down to this share of the longest are routine
+    long_gap_s: float = 1.0  # longer gaps are not interpolated: a head can turn anywhere in one
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,8 @@
 import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 from pathlib import Path
 
-_EXAMPLES = 5
 _JOINERS = "\u200c\u200d"  # invisible, but part of Persian and Indic names
 
 
@@ -28,7 +26,7 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:40] + "...")
 
 
-def listed(names: Sequence[str], most: int = _EXAMPLES) -> str:
+def listed(names: Sequence[str], most: int = 5) -> str:
     """The first few names, and how many more there are."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
@@ -49,18 +47,15 @@ def check_limit(path: Path, count: int, limit: int, what: str) -> None:
 class _Finding:
     is_warning: bool
     is_guess: bool = False
-    count: int = 0
     examples: list[str] = field(default_factory=list)
     rows: dict[tuple[str, str], list[int]] = field(default_factory=dict)  # by file and row word
 
     def details(self) -> str:
         shown = list(self.examples)
-        for (name, row_word), lines in islice(self.rows.items(), _EXAMPLES):
+        for (name, row_word), lines in self.rows.items():
             word = f"{row_word}s" if len(lines) > 1 else row_word
             shown.append(f"{name} ({word} {listed([str(line) for line in sorted(lines)], 3)})")
-        hidden = self.count + len(self.rows) - len(shown)
-        more = f" and {hidden} more" if hidden > 0 else ""
-        return f": {', '.join(shown)}{more}" if shown else ""
+        return f": {listed(shown)}" if shown else ""
 
 
 class Report:
@@ -80,13 +75,11 @@ class Report:
         """The error for a problem of the whole file or folder."""
         return file_error(self.root, problem)
 
-    def note(self, kind: str, *examples: str | Path, count: int = 0, warn: bool = False) -> None:
-        """Record an assumption or a routine oddity; `count` may exceed the examples given."""
+    def note(self, kind: str, *examples: str | Path, warn: bool = False) -> None:
+        """Record an assumption or a routine oddity, with the files or names that it concerns."""
         finding = self._findings.setdefault(kind, _Finding(warn))
         finding.is_warning |= warn
-        finding.count += count or len(examples)
-        shown = examples[: _EXAMPLES - len(finding.examples)]
-        finding.examples += [self.name(one) if isinstance(one, Path) else one for one in shown]
+        finding.examples += [self.name(one) if isinstance(one, Path) else one for one in examples]
 
     def warn(self, kind: str, *examples: str | Path) -> None:
         """Record something that the user would not expect, and so must be warned of."""

@@ -25,23 +25,19 @@ class Frames:
 
 
 def resample(
-    recordings: Sequence[Recording],
-    timing: Timing,
-    frame_s: float,
-    report: Report,
-    long_gap_s: float,
+    recordings: Sequence[Recording], timing: Timing, frame_s: float, report: Report
 ) -> Frames:
-    """Interpolate linearly, but across a gap over `long_gap_s` hold the nearest sample."""
+    """The recordings' value at each frame: interpolated, or in a long gap the nearest sample."""
     sources, recordings = recordings, align(recordings, timing, frame_s, report)
     steps_s = [np.median(np.diff(r.time_s)) for r in recordings if len(r.time_s) > 1]
     step_s = float(np.median(steps_s)) if steps_s else frame_s
-    if step_s > long_gap_s:
+    if step_s > timing.long_gap_s:
         kind = f"samples are {step_s:g} s apart; the frames between are interpolated"
-        if step_s > 2 * max(long_gap_s, frame_s):
+        if step_s > 2 * max(timing.long_gap_s, frame_s):
             report.warn(f"{kind}. Is the time unit (time_unit, --time-unit) right?")
         else:
             report.note(kind)
-    long_gap_s = max(long_gap_s, 1.5 * step_s) + _ROUNDING * frame_s
+    long_gap_s = max(timing.long_gap_s, 1.5 * step_s) + _ROUNDING * frame_s
 
     end_s = max(recording.time_s[-1] for recording in recordings)
     frames = int(end_s / frame_s + _ROUNDING) + 1
@@ -121,9 +117,8 @@ def _on_clock(
 
 def _report_holes(recording: Recording, long_gap_s: float, report: Report) -> None:
     name, time_s = recording.name, recording.time_s
-    gaps = np.flatnonzero(np.diff(time_s) > long_gap_s)
-    if len(gaps):
-        spans = [f"{name} from {time_s[i]:g} to {time_s[i + 1]:g} s" for i in gaps[:5]]
-        report.note("long gaps, not counted as recorded", *spans, count=len(gaps), warn=True)
+    for gap in np.flatnonzero(np.diff(time_s) > long_gap_s):
+        span = f"{name} from {time_s[gap]:g} to {time_s[gap + 1]:g} s"
+        report.warn("long gaps, not counted as recorded", span)
     if time_s[0] > START_SLACK_S:
         report.warn("starting late", f"{name} at {time_s[0]:g} s")

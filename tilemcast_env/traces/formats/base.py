@@ -26,7 +26,6 @@ class Format(ABC):
     published_path: str | None = None  # matches the end of a path in the data set as downloaded
     options_used: tuple[str, ...] = ()
     timing = Timing()
-    long_gap_s = 1.0  # a head can turn anywhere in this time
     reading: str | None = None  # of a channel, once its first file is read
 
     def __init__(self, options: Options, named: NamedColumns, report: Report) -> None:

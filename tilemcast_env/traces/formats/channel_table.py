@@ -29,7 +29,7 @@ _UPLINK, _DOWNLINK = {"ul", "uplink", "pusch", "pucch"}, {"dl", "downlink", "pds
 
 class ChannelTable(Table):
     roles = ("time", "frame", "viewer", *_POSSIBLE_DB)
-    long_gap_s = 5.0  # phones that log at 1 Hz routinely skip this long
+    timing = Timing(any_order=True, long_gap_s=5.0)  # phones that log at 1 Hz often skip this long
 
     def has_values(self, roles: Collection[str]) -> bool:
         return any(reading in roles for reading in _POSSIBLE_DB)
@@ -101,7 +101,7 @@ class Ucc5g(ChannelTable):
     # The name is telling enough in any folder.
     published_path = r"(.*/)?[A-Z]_\d{4}\.\d\d\.\d\d_\d\d\.\d\d\.\d\d\.csv"
     options_used = ("columns",)
-    timing = Timing(separate_starts=True, untidy_times=True, routine_length=0)
+    timing = Timing(separate_starts=True, untidy_times=True, routine_length=0, long_gap_s=5.0)
 
     def recognises(self, path: Path, lines: Sequence[str]) -> bool:
         layout = self.find_header(lines)

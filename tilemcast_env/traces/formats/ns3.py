@@ -10,7 +10,7 @@ import numpy as np
 from tilemcast_env.traces.formats.channel_table import ChannelTable, one_direction
 from tilemcast_env.traces.formats.with_header import is_link_direction
 from tilemcast_env.traces.options import how_to_name
-from tilemcast_env.traces.recording import Recording, Timing, name_order
+from tilemcast_env.traces.recording import Recording, name_order
 from tilemcast_env.traces.report import Report, file_error, quoted
 from tilemcast_env.traces.tables.columns import Column, bare_title
 from tilemcast_env.traces.tables.layout import JSON, Layout, next_line, split_line
@@ -32,7 +32,7 @@ _SHORT_DIRECTIONS = {"u": "UL", "up": "UL", "d": "DL", "down": "DL"}
 
 class Ns3(ChannelTable):
     name = "ns3"
-    timing = Timing(any_order=True, untidy_times=True)  # MIMO streams and packets share times
+    timing = replace(ChannelTable.timing, untidy_times=True)  # MIMO streams and packets share times
 
     def recognises(self, path: Path, lines: Sequence[str]) -> bool:
         layout = self.find_header(lines)
