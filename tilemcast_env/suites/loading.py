@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -64,10 +65,7 @@ def suite_worlds(
     **overrides: Any,
 ) -> dict[str, World]:
     """`make_world` for each scenario of a suite, which may hold ready worlds."""
-
-    def make(entry: Any, **changes: Any) -> World:
-        return make_world(entry, view_model, channel_model, **changes)
-
+    make = partial(make_world, view_model=view_model, channel_model=channel_model)
     return _make_each(suite, make, overrides)
 
 
