@@ -37,7 +37,7 @@ class _Splitter:
         return {"viewers": viewers.copy(), "frame": flat[..., end:].copy()}
 
     def _geometry(self, task: Task) -> Geometry:
-        """That of the observation's loads."""
+        """The tile geometry with which the observation's loads are counted."""
         world = task.world
         if self._core._reading.margin:
             return world.geometry
@@ -45,7 +45,7 @@ class _Splitter:
         return replace(world.geometry, width_deg=bare[0], height_deg=bare[1])
 
     def __call__(self, flat: Floats32, env: int | None = None) -> dict[str, Floats32]:
-        """`flat` is what the env has just given, or the last observation of sub-env `env`."""
+        """The Dict for the env's newest observation, or for the last one of sub-env `env`."""
         arrays = self._arrays(flat)
         if self._overlaps:  # from the observation, so that it tells nothing newer
             seen, most = self._layout.split(np.atleast_2d(flat)), self._layout.viewers

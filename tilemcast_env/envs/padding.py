@@ -35,7 +35,7 @@ KNOWN_FEATURES = {
 
 
 class Padding:
-    """For one scenario. Its viewers come first. The methods take any leading axes.
+    """Pads one scenario's arrays to a suite's size. Its viewers come first; leading axes stay.
 
     Attributes:
         layout: the padded one. Each viewer's last feature is `present`, and the frame's last are
@@ -101,7 +101,7 @@ class Padding:
         return spaces.Box(-1, 1, (self.padded_action_size,), np.float32)
 
     def masks(self, plain: np.ndarray) -> np.ndarray:
-        """Flat masks of levels. An absent viewer has level 0 alone, as no mask may be empty."""
+        """Flat masks of levels, padded. Absent viewers have level 0, as no mask may be empty."""
         if self.action_size is None:
             return plain
         size, levels = plain.shape[-1], plain.shape[-1] // self.viewers
@@ -110,7 +110,7 @@ class Padding:
         return padded
 
     def by_viewer(self, plain: np.ndarray, absent: float = 0) -> np.ndarray:
-        """For any array whose last axis is viewers."""
+        """An array whose last axis is viewers, with `absent` for those that padding adds."""
         return _widened(plain, self.layout.viewers, absent)
 
 

@@ -95,7 +95,7 @@ class ViewersEnv(ParallelEnv[str, Floats32, Any]):
         return self.possible_agents[: self.gym_env.scenario.viewers]
 
     def _split(self, observation: np.ndarray) -> Floats32:
-        """(viewers, size): each one's own features, and then the frame's."""
+        """The agents' observations, (viewers, size): each one's features, then the frame's."""
         layout = self.gym_env.observation_layout
         own, frame = np.split(observation, [layout.viewers * len(layout.viewer_features)])
         return np.hstack([own.reshape(layout.viewers, -1), np.tile(frame, (layout.viewers, 1))])
@@ -105,7 +105,7 @@ class ViewersEnv(ParallelEnv[str, Floats32, Any]):
         return dict(zip(self.agents, self._split(observation), strict=False))
 
     def _infos(self, info: dict[str, Any]) -> _ByAgent:
-        """A number is the team's. An array has a part for each viewer."""
+        """Each agent's info. All get the same numbers, and each its own part of an array."""
         columns = {}
         for key, value in info.items():
             if key == "action_mask":
@@ -131,7 +131,7 @@ class ViewersEnv(ParallelEnv[str, Floats32, Any]):
         return {agent: info | finals.get(agent, zeros) for agent, info in infos.items()}
 
     def _joined(self, actions: object) -> np.ndarray:
-        """As in a suite's env, an absent viewer's action is not read."""
+        """The agents' actions as the env's one action. An absent viewer's is not read."""
         if not isinstance(actions, Mapping):
             raise ValueError(f"actions must be a dict by agent, not {actions!r:.80}")
         for stranger in actions.keys() - self.action_spaces.keys():

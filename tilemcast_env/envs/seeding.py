@@ -24,7 +24,7 @@ def seed_word(seed: object) -> int:
 
 
 class EpisodeKeys:
-    """For each env, its seed and how many episodes it has started since."""
+    """Gives each env's next episode a key, from its seed and its count of episodes since."""
 
     def __init__(self, envs: int) -> None:
         self._seed_words = np.random.default_rng().integers(2**64, size=envs, dtype=np.uint64)

@@ -34,7 +34,7 @@ class EpisodeSource(NamedTuple):
         fields: dict[str, Any],
         options: dict[str, Any],
     ) -> Task:
-        """`envs` is None for a single env."""
+        """The task for `envs` sub-envs, or for a single env if that is None."""
         models = self.view_model, self.channel_model
         if self.suite is None:
             for name, default in (("max_viewers", None), ("suite_block", 1)):

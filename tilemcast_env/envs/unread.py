@@ -24,7 +24,7 @@ class Reading(NamedTuple):
     margin: bool = True
 
     def unread_fields(self, rules: type[Task], is_synthetic: bool = True) -> set[str]:
-        """Recordings and users' models read `frames` even where only the first is played."""
+        """The fields that a task ignores. Recordings and users' models always read `frames`."""
         unread = _OF_SOME_TASKS - set(rules.scenario_fields)
         if is_synthetic and not self.later_frames:
             unread |= _OVER_TIME

@@ -55,7 +55,7 @@ def draw_changes(
 
 
 def _flattened(ranges: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    """TOML reads `channel.radius_m` as a table within a table."""
+    """Each dotted field with its range. TOML reads `channel.radius_m` as nested tables."""
     for field, span in ranges.items():
         if isinstance(span, Mapping) and field in ("views", "channel"):
             yield from ((f"{field}.{key}", inner) for key, inner in span.items())
@@ -83,7 +83,7 @@ def _value_at(share: float, low: float, high: float, is_whole: bool) -> float:
 
 @contextmanager
 def naming(place: object) -> Iterator[None]:
-    """An error in here begins with the file or the scenario that it is about."""
+    """A context that starts an error's message with the file or scenario that it is about."""
     try:
         yield
     except ValueError as error:

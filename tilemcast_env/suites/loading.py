@@ -142,7 +142,7 @@ def _by_name(suite: object, shares_a_base: bool = False) -> dict[str, Any]:
 
 
 def _is_no_scenario(entry: object) -> bool:
-    """A scenario may bear a field's name, so what it holds decides."""
+    """Whether an entry under a field's name holds that field's value, and not a scenario."""
     if isinstance(entry, str):
         return entry not in BUILT_IN and Path(entry).suffix.lower() != ".toml"
     if isinstance(entry, Mapping):
@@ -155,7 +155,7 @@ def _name_in_list(index: int, entry: object) -> str:
 
 
 def _in_file(file: Path, table: Mapping[str, Any]) -> dict[str, Any]:
-    """Each key but those of the file's form is a field that all its scenarios share."""
+    """A file's scenarios by name, each with the fields at the file's top, which all share."""
     shared = with_paths_beside(file, table)
     if ("scenarios" in shared) == ("ranges" in shared):
         raise ValueError("a suite's file holds either [scenarios.NAME] tables or one of [ranges]")
@@ -176,7 +176,7 @@ def _in_file(file: Path, table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _own_fields(file: Path, entry: object) -> dict[str, Any]:
-    """From a table, a built-in scenario's name, or the path of a scenario's file."""
+    """One scenario's fields, from a table, a built-in scenario's name, or a file's path."""
     if isinstance(entry, Mapping):
         return with_paths_beside(file, entry)
     if not isinstance(entry, str):

@@ -16,7 +16,7 @@ _AXES = {
 
 
 def wrap_deg(angle_deg: Floats) -> Floats:
-    """Into [-180, 180), leaving angles that are already there untouched to the last bit."""
+    """Angles wrapped into [-180, 180). Those already there are unchanged to the last bit."""
     wrapped = (angle_deg + 180) % 360 - 180
     wrapped = np.where(wrapped >= 180, -180.0, wrapped)  # the remainder can round up to 360
     return np.where((angle_deg >= -180) & (angle_deg < 180), angle_deg, wrapped)

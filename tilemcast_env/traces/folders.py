@@ -129,7 +129,7 @@ def _main_format(found: dict[Format, list[Path]], report: Report) -> Format:
 
 
 def _report_skipped(fmt: Format, files: Sequence[Path], paths: Sequence[Path]) -> None:
-    """A skipped file may be a lost trace if it lies among the traces, or is named like them."""
+    """Note the skipped files. Warn of those among the traces or named like them."""
     read = set(files)
     places = {(path.parent, path.suffix.lower()) for path in files}
     names = {path.name for path in files}

@@ -35,7 +35,10 @@ def new_report(path: _Path, options: Options | None = None) -> Report:
 def load(
     path: _Path, options: Options, formats: Sequence[type[Format]], table: type[Table]
 ) -> tuple[Format, Frames]:
-    """Each video has its own clock, so that it gives the same frames as when it is read alone."""
+    """The format under a path, and its recordings on the frame clock.
+
+    Each video has its own clock, so that it gives the same frames as when it is read alone.
+    """
     report, named = new_report(path, options), named_columns(options.columns, table.roles)
     candidates = [kind(options, named, report) for kind in formats]
     fmt, files = find_files(candidates, table(options, named, report))
@@ -58,7 +61,7 @@ def load(
 
 
 def _read_by_video(fmt: Format, files: Sequence[Path]) -> _ByVideo:
-    """A format finds its videos in the files' names, or else while it reads them."""
+    """The recordings of each chosen video, which a file's name or else its content gives."""
     files_by_video = _files_by_video(fmt, files)
     check_size(fmt.report.root, [*chain(*files_by_video.values())])
     found: _ByVideo = {}
@@ -104,7 +107,7 @@ def _note_overruled_options(fmt: Format) -> None:
 
 
 def _with_distinct_names(recordings: Sequence[Recording], report: Report) -> list[Recording]:
-    """A name that occurs in several files gets each file's path added."""
+    """The recordings, with the file's path added to a name that occurs in several files."""
     names = [clean_name(r.name) or clean_name(r.path.name) for r in recordings]
     counts = Counter(names)
     spellings = Counter(name.casefold() for name in counts)
@@ -124,7 +127,7 @@ def _with_distinct_names(recordings: Sequence[Recording], report: Report) -> lis
 
 
 def _chosen_by_name(fmt: Format, by_video: _ByVideo, names: Sequence[str]) -> _ByVideo:
-    """`ana` is that viewer in every video, and `sea/ana` in one."""
+    """The recordings of these names. `ana` is that viewer in every video, and `sea/ana` in one."""
     wanted = {clean_name(name) for name in names}
     unknown = set(wanted)
     chosen: _ByVideo = {video: [] for video in by_video}

@@ -25,7 +25,7 @@ KINDS = ("head", "channel")  # of traces
 
 
 class TraceOption(NamedTuple):
-    """A row of the table that `Options` declares."""
+    """One option of the readers, as scenarios and the command line need to know it."""
 
     keyword: str  # of the readers
     annotation: Any

@@ -28,7 +28,10 @@ class Timing:
 
 @dataclass(frozen=True)
 class Recording:
-    """`values` is (samples, 2) for yaw and pitch in degrees, or (samples, 1) for a level in dB."""
+    """One viewer's or one phone's samples.
+
+    `values` is (samples, 2) for yaw and pitch in degrees, or (samples, 1) for a level in dB.
+    """
 
     name: str
     path: Path
@@ -81,7 +84,7 @@ def clean_name(cell: str) -> str:
 
 
 def name_order(name: str) -> tuple[str, int, str, str]:
-    """Alphabetical, except that `user2` comes before `user10`."""
+    """A key that sorts names alphabetically, except that `user2` comes before `user10`."""
     stem = name.rstrip("0123456789")
     number = name[len(stem) :].lstrip("0")
     return stem, len(number), number, name

@@ -59,7 +59,7 @@ class _Finding:
 
 
 class Report:
-    """One line for each kind of finding, however many files or rows share it."""
+    """The notes and warnings of one read: a line for each kind, however many rows share it."""
 
     def __init__(self, root: Path) -> None:
         self.root = root

@@ -69,7 +69,7 @@ def _check_span(recordings: Sequence[Recording], frame_s: float) -> None:
 
 
 def _in_logged_order(recording: Recording, timing: Timing, report: Report) -> Recording:
-    """In a log, a time out of order is wrong, and sorting would put its sample elsewhere."""
+    """The log without its rows that are out of order, which sorting would only misplace."""
     if (np.diff(recording.time_s) >= 0).all():
         return recording
     stray = ~_longest_rising(recording.time_s)
@@ -98,7 +98,7 @@ def _longest_rising(time_s: Floats) -> Bools:
 
 
 def _without_repeats(recording: Recording, timing: Timing, report: Report) -> Recording:
-    """Samples that share a time become their mean, so the order of rows does not matter."""
+    """The samples in order of time, with those that share a time replaced by their mean."""
     if (np.diff(recording.time_s) > 0).all():
         return recording
     recording = recording.take(np.lexsort((*recording.values.T, recording.time_s)))

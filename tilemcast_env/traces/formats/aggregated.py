@@ -126,7 +126,7 @@ class Aggregated(Format):
         return Recording(name, path, places, time_s[:count], np.degrees(angles_rad), row_word)
 
     def _over_the_pole(self, recording: Recording) -> Recording:
-        """A pitch of -100 degrees is one of -80, facing the other way."""
+        """The recording within the poles: a pitch of -100 degrees is -80, facing the other way."""
         yaw_deg, pitch_deg = recording.values.T
         over = np.abs(pitch_deg) > 90.01  # not 1.5708, which is the pole itself
         if over.any():
@@ -162,6 +162,6 @@ def _is_as_published(times: Floats) -> bool:
 
 
 def _leaves_range_at_the_end(recordings: Sequence[Recording]) -> bool:
-    """The mark of the extrapolated last second, for a file that has been renamed."""
+    """Whether yaw leaves its range only after 60 s, as in a file whose end is extrapolated."""
     outside_s = np.concatenate([r.time_s[np.abs(r.values[:, 0]) > 180.5] for r in recordings])
     return len(outside_s) > 0 and bool(outside_s.min() > _NASRABADI_END_S)

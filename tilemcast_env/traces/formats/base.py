@@ -34,11 +34,11 @@ class Format(ABC):
 
     @abstractmethod
     def recognises(self, path: Path, lines: Sequence[str]) -> bool:
-        """Judged by a file's first lines."""
+        """Whether a file is of this format, judged by its first lines."""
 
     @abstractmethod
     def read(self, files: Sequence[Path]) -> Iterable[Recording]:
-        """Called once for each wanted video that `video_of` finds, or else once for all files."""
+        """The files' recordings. It is called for each video that `video_of` finds, or once."""
 
     def video_of(self, path: Path) -> str | None:
         return None

@@ -46,7 +46,7 @@ class ChannelTable(Table):
             yield from self.split_recordings(rows, self.levels_db(rows), name)
 
     def choose_reading(self, file: TableFile) -> str:
-        """The first file's choice holds for all, since levels of different kinds do not mix."""
+        """Which of gain, SNR and RSRP to read. The first file decides, as they do not mix."""
         offered = [reading for reading in _POSSIBLE_DB if reading in file.layout.roles]
         offered.sort(key=lambda reading: reading not in self.named)
         if self.reading is None:
@@ -141,7 +141,7 @@ def one_direction(rows: Rows, cells: Sequence[str], report: Report) -> Rows | No
 
 
 def _default_unit(reading: str, column: Column, numbers: Floats, rows: Rows, report: Report) -> str:
-    """For a title without a unit: dB, unless it is a gain that is plainly linear."""
+    """The unit of a title that gives none: dB, unless it is a gain that is plainly linear."""
     known, title = numbers[np.isfinite(numbers)], quoted(column.title)
     unit, other = ("dBm", "w") if reading == "rsrp" else ("dB", "linear")
     if reading == "gain" and len(known) and (known < 0).mean() < 0.9:
@@ -163,7 +163,7 @@ def _default_unit(reading: str, column: Column, numbers: Floats, rows: Rows, rep
 
 
 def _looks_linear(reading: str, values: Floats) -> bool:
-    """Linear ratios are never negative, and are very large, very small or lopsided for dB."""
+    """Whether values look linear: never negative, and too large, small or lopsided for dB."""
     if not len(values) or (values < 0).any():
         return False
     median = np.median(values)

@@ -69,7 +69,7 @@ class Corbillon(NumberLog):
         return recording.drop(untracked, kind, self.report, warn=False)
 
     def _start_in_video_s(self, path: Path) -> float | None:
-        """From the settings that the recorder leaves beside the log, or beside its folder."""
+        """Where in the video a log starts, by the .ini file beside it or beside its folder."""
         folder = path.absolute().parent
         for settings in (*sorted(folder.glob("*.ini")), folder.parent / f"{folder.name}.ini"):
             if settings.is_file():

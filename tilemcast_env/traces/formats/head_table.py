@@ -81,7 +81,7 @@ class HeadTable(Table):
         return quaternion_direction_deg(xyzw, self.options.axes)
 
     def _videos_by_folder(self, files: Sequence[Path]) -> dict[str | None, list[Path]]:
-        """Folders that hold the same viewers' files are videos."""
+        """The files of each chosen video. Folders that hold the same viewers' files are videos."""
         names = {path.name for path in files}
         if len(names) == len(files):
             return {None: list(files)}

@@ -88,7 +88,7 @@ def _is_lte(layout: Layout) -> bool:
 
 
 def _as_wide_as_its_rows(layout: Layout, lines: Sequence[str]) -> Layout:
-    """Older mmWave modules write a blank cell after the SINR, which the header lacks."""
+    """The layout, widened for the untitled blank cell after the SINR of older mmWave modules."""
     line = next_line(lines, layout.start)
     cells = [] if layout.delimiter == JSON else split_line(line, layout.delimiter)
     if len(cells) == layout.width + 1 and not all(map(str.strip, cells[:-1])):
@@ -97,7 +97,7 @@ def _as_wide_as_its_rows(layout: Layout, lines: Sequence[str]) -> Layout:
 
 
 def _with_users(rows: Rows, report: Report) -> Rows:
-    """Users by IMSI, or else by cell and RNTI. An id of 0 is a user that has not attached yet."""
+    """The rows with a viewer column: the IMSI, or else cell and RNTI. An id of 0 is unattached."""
     ids = {name: [cell.strip() for cell in cells] for name, cells in rows.extra_cells.items()}
     if (parse_numbers(ids.get("imsi", [])) > 0).any():
         users = numbers = ids["imsi"]
@@ -120,7 +120,7 @@ def _with_users(rows: Rows, report: Report) -> Rows:
 
 
 def _on_first_carrier(rows: Rows, report: Report) -> Rows:
-    """A user on several carriers has several channels, and only one can be played."""
+    """The rows of each user's lowest-numbered carrier, as only one channel can be played."""
     carriers = [cell.strip() for cell in rows.extra_cells.get("carrier", ())]
     if len(set(carriers)) < 2:
         return rows

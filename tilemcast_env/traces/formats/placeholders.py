@@ -46,7 +46,7 @@ def may_be_flag(title: str) -> bool:
 
 
 def with_unmeasured(rows: Rows, report: Report) -> Rows:
-    """Mark the rows that a flag disowns. They stay for now, as their count may give the time."""
+    """Mark the rows that a flag calls unmeasured. They stay, as their count may give the time."""
     readings = {role: cells for role, cells in rows.cells.items() if role not in ("time", *LABELS)}
     titles = {role: bare_title(rows.columns[role].title) for role in readings}
     unmeasured, suspects = {}, {}

@@ -26,7 +26,7 @@ def may_be_id(title: str) -> bool:
 
 
 def check_single_viewer(rows: Rows, indices: Ints, times: Floats, report: Report) -> None:
-    """Ask if users' ids take turns within one recording. Warn if the signs are weaker."""
+    """Refuse one recording in which users' ids take turns. Warn if the signs are weaker."""
     for title in filter(may_be_id, rows.extra_cells):
         cells, in_time = rows.extra_cells[title], indices[np.argsort(times, kind="stable")].tolist()
         ids = [cell for index in in_time if (cell := cells[index].strip())]

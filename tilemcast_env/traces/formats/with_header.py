@@ -40,7 +40,7 @@ class Table(Format):
         """Say why a file is no such table."""
 
     def has_time(self, roles: Collection[str]) -> bool:
-        """With a sample rate, frame numbers or the rows' own order will do."""
+        """Whether rows have times. Given a sample rate, frame numbers or their order will do."""
         return "time" in roles or self.options.sample_rate_hz is not None
 
     def find_header(self, lines: Sequence[str]) -> Layout | None:
@@ -83,7 +83,7 @@ class Table(Format):
         return replace(file.read(wanted, extra, self.report), columns=columns)
 
     def review_other_columns(self, rows: Rows, also_used: Collection[str] = ()) -> Rows:
-        """Mark the rows that a flag disowns, and note the columns that play no part."""
+        """Mark the rows that a flag calls unmeasured, and note the columns that are not used."""
         rows = with_unmeasured(rows, self.report)
         used = {column.index for column in rows.columns.values()}
         others = [title.strip() for i, title in enumerate(rows.layout.titles) if i not in used]
@@ -92,7 +92,7 @@ class Table(Format):
         return rows
 
     def split_recordings(self, rows: Rows, values: Floats, name: str) -> list[Recording]:
-        """One recording for each viewer of each wanted video. `name` is for want of a column."""
+        """A recording for each viewer of each wanted video, called `name` if none is named."""
         time_column = TimeColumn(rows, self.options, self.report)
         times, is_dated = time_column.read()
         titles = tuple(c.title for role, c in rows.columns.items() if role not in ("time", *LABELS))

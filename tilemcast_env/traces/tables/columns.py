@@ -98,13 +98,13 @@ _UNIT_WORDS = {w for units in _UNITS.values() for words in units.values() for w 
 
 
 def bare_title(title: str) -> str:
-    """Only the letters and digits, in lower case."""
+    """A title's letters and digits alone, in lower case."""
     title = unicodedata.normalize("NFKC", title.replace("°", "deg").replace("º", "deg"))
     return re.sub(r"[\W_]", "", title.casefold())
 
 
 def title_words(title: str) -> str:
-    """`pathLoss(dB)` is `path loss db`."""
+    """A title as words in lower case: `pathLoss(dB)` is `path loss db`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title[:200].replace("dB", " db"))
     return " ".join(re.findall("[a-z]+", spaced.lower()))
 
@@ -167,7 +167,7 @@ def _preference(column: Column) -> tuple[bool, bool, int, str]:
 
 
 def _find_named(titles: Sequence[str], role: str, named: NamedColumn) -> list[Column]:
-    """By position; or by title, as written if there is one such, and else more loosely."""
+    """The columns that the user means: by position, by exact title, or else by a similar one."""
     wanted = bare_title(named.title)
     if named.title.isdecimal():
         indices = [int(named.title) - 1] if int(named.title) <= len(titles) else []
@@ -210,7 +210,7 @@ def _meaning(title: str) -> tuple[str, str | None, int] | None:
 
 
 def _without_brackets(title: str) -> tuple[str, str | None, int] | None:
-    """`yaw_deg (head)` is in degrees; the units of `yaw (grad)` and `yaw_deg (rad)` are unknown."""
+    """The meaning of `yaw_deg (head)`. In `yaw (grad)` or `yaw_deg (rad)` the unit is unknown."""
     name, *remark = re.split(r"[(\[]", title, maxsplit=1)
     meaning = _SPELLINGS.get(bare_title(name))
     if not remark or not meaning:

@@ -90,7 +90,7 @@ def find_layout(
 
 
 def _layout_by_position(lines: Sequence[str], named: NamedColumns) -> Layout | None:
-    """None unless `named` gives only positions, which it holds as titles such as `2`."""
+    """The table from its first row of numbers, if `named` gives only positions such as `2`."""
     positions = {role: column.title for role, column in named.items() if column.title}
     if not all(map(str.isdecimal, positions.values())):
         return None
@@ -107,7 +107,7 @@ def _layout_by_position(lines: Sequence[str], named: NamedColumns) -> Layout | N
 
 
 def _extended_upwards(layout: Layout, lines: Sequence[str]) -> Layout:
-    """Above the first whole row may lie damaged rows, then a row of units, and then a header."""
+    """The layout with what lies above its first whole row: damaged rows, units and a header."""
     for index, line in reversed(list(filled_lines(lines[: layout.start]))):
         cells = split_line(_without_mark(line), layout.delimiter)
         numbers = sum(map(is_number, cells))
@@ -161,7 +161,7 @@ def _candidates(
 
 
 def _count_known(roles: Set[str]) -> int:
-    """A letter such as the Y of `+Y up` is a title only beside the rest of a quaternion."""
+    """The number of known roles. The Y of `+Y up` counts only beside a quaternion's other parts."""
     return len(roles if roles >= set(QUATERNION) else roles - set(QUATERNION))
 
 
@@ -193,7 +193,7 @@ def _delimiter_of_row(line: str, width: int, of_header: str) -> str:
 
 
 def _with_row_names(layout: Layout, lines: Sequence[str]) -> Layout:
-    """R's `write.table` starts each row with its number, and gives that column no title."""
+    """The layout with a title for the row numbers, which R's `write.table` leaves untitled."""
     texts = [line for _, line in islice(_plain_lines(lines, layout.start), 5)]
     for number, text in enumerate(texts, start=1):
         cells = split_line(text, layout.delimiter)
@@ -208,7 +208,7 @@ def _with_row_names(layout: Layout, lines: Sequence[str]) -> Layout:
 
 
 def _with_unit_row(layout: Layout, lines: Sequence[str]) -> Layout:
-    """Loggers often put the units in a row of their own, under the titles."""
+    """The layout with the units in its titles, if they stand in a row of their own below."""
     index, line = next(filled_lines(lines, layout.start), (0, ""))
     cells = split_line(line, layout.delimiter)
     if re.search(r"\d", line) or len(cells) != layout.width or not any(map(is_unit, cells)):
@@ -255,7 +255,7 @@ def _without_mark(line: str) -> str:
 
 
 def _are_distinct(titles: Sequence[str]) -> bool:
-    """Unlike the cells of a row such as `nan,nan,nan`."""
+    """Whether there are several titles and all differ, unlike the cells of `nan,nan,nan`."""
     return len(set(titles)) >= _filled_width(titles) > 1
 
 

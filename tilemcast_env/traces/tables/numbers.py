@@ -25,7 +25,7 @@ def _trimmed(cell: str) -> str:
 
 
 def parse_number(cell: str) -> float:
-    """A cell in which a point or a comma can only be the decimal mark."""
+    """The number in a cell, or NaN. A point or a comma is taken as the decimal mark."""
     cell = _trimmed(cell).replace(",", ".")
     return float(cell) if len(cell) < 400 and _PLAIN.fullmatch(cell) else math.nan
 
@@ -35,7 +35,7 @@ def is_number(cell: str) -> bool:
 
 
 def parse_numbers(cells: Sequence[str]) -> Floats:
-    """A column too small in value to have thousands separators, such as angles."""
+    """The numbers in a column that has no thousands separators, such as one of angles."""
     numbers = _plain_numbers(cells)
     if numbers is None:
         numbers = _plain_numbers([cell.replace(",", ".") for cell in cells])
@@ -45,7 +45,7 @@ def parse_numbers(cells: Sequence[str]) -> Floats:
 
 
 def parse_grouped_numbers(cells: Sequence[str], mark: str) -> Floats:
-    """A column that may have thousands separators; `mark` settles cells such as `1,234`."""
+    """The numbers in a column with thousands separators. The decimal `mark` settles `1,234`."""
     numbers = _plain_numbers(cells) if mark == "." else None
     if numbers is None:
         numbers = np.array([_parse_grouped_number(cell, mark) for cell in cells], dtype=np.float64)

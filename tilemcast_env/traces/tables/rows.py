@@ -48,7 +48,7 @@ class Rows:
         return replace(self, lines=self.lines[kept], cells=cells, extra_cells=extra_cells)
 
     def numbers(self, role: str) -> Floats:
-        """A column of small numbers, with NaN where a cell is missing or unreadable."""
+        """A column's numbers, without thousands separators. A missing or unreadable one is NaN."""
         return self.checked(role, parse_numbers(self.cells[role]))
 
     def checked(self, role: str, numbers: Floats) -> Floats:

@@ -23,7 +23,7 @@ _FASTEST_HEAD_HZ, _FASTEST_CHANNEL_HZ = 1500, 9000  # trackers reach 1 kHz, and 
 
 
 class TimeColumn:
-    """A table that has none gets the order of its rows, as frame numbers."""
+    """Reads a table's times and their unit. Without a time column, rows count as frames."""
 
     def __init__(self, rows: Rows, options: Options, report: Report) -> None:
         self._rows, self._options, self._report = rows, options, report
@@ -89,7 +89,7 @@ class TimeColumn:
         return None
 
     def units_per_second(self, times: Floats, step: float) -> float:
-        """By the header's unit, else by the options, else by the only unit that suits `step`."""
+        """The time column's units in a second: by its title, the options, or else its `step`."""
         rows, options, report, title = self._rows, self._options, self._report, self._title
         stated, is_whole = self._column.unit, not (times % 1 > 0).any()
         may_count_frames = stated is None and options.time_unit is None and is_whole

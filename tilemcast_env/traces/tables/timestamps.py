@@ -54,7 +54,7 @@ def timestamps_s(rows: Rows) -> Floats:
 
 
 def _past_midnight(time_s: Floats) -> Floats:
-    """Times of day that leap between a day's end and its start begin after their longest pause."""
+    """Times of day, with a day added to those after midnight. The longest pause parts them."""
     known_s = time_s[np.isfinite(time_s)]
     if (known_s > _DAY_S).any() or not (np.abs(np.diff(known_s)) > 23 * _HOUR_S).any():
         return time_s
@@ -65,7 +65,7 @@ def _past_midnight(time_s: Floats) -> Floats:
 
 
 def _in_evident_order(day_first_s: Floats, cells: list[str], rows: Rows) -> Floats:
-    """A date such as 25/03/2024 settles the order for all. Within one day, either will do."""
+    """The times with the day or the month first, as a date such as 25/03/2024 shows for all."""
     month_first_s = np.array([_timestamp_s(cell, day_first=False) for cell in cells])
     if lead := np.isfinite(day_first_s).sum() - np.isfinite(month_first_s).sum():
         return day_first_s if lead > 0 else month_first_s
