@@ -15,10 +15,11 @@ Rollouts: TypeAlias = dict[str, Floats]
 
 Each of `READS` is (episodes, 1), and 1 where the policy or a wrapper took that from the env. Within
 `recording_viewers`, each outcome by viewer is (episodes, steps, viewers). `OVERSHOOT` is
-(episodes, 4): the number of entries of actions in a Box, and of those beyond 1, 2 and 3 in size.
+(episodes, 6): the number of entries of actions in a Box, and of those beyond `OVERSHOOT_SIZES`.
 """
 
 READS, OVERSHOOT = ("state", "oracle", "copy"), "overshoot"
+OVERSHOOT_SIZES = (1, 1.25, 1.5, 2, 3)
 _wants_viewers: ContextVar[bool] = ContextVar("wants_viewers", default=False)
 
 _ENDED_EARLY = (
@@ -63,7 +64,7 @@ class _Recorder:
     def __init__(self, whole: "EpisodeLog", part: slice) -> None:
         self._whole, self._keys, self._playing = whole, whole.keys[part], whole.playing[part]
         self.steps: list[Floats] = []
-        self.overshoot = np.zeros((len(self._keys), 4))
+        self.overshoot = np.zeros((len(self._keys), 1 + len(OVERSHOOT_SIZES)))
         self.wants_viewers = _wants_viewers.get()
         self.by_viewer: dict[str, list[Floats]] = {}
 
@@ -81,7 +82,7 @@ class _Recorder:
         if actions.dtype.kind == "f":
             self.overshoot[:, 0] += self._playing * actions.shape[1]
             if (sizes := np.abs(actions)).max() > 1:
-                beyond = (sizes[..., None] > (1, 2, 3)).sum(axis=1)
+                beyond = (sizes[..., None] > OVERSHOOT_SIZES).sum(axis=1)
                 self.overshoot[:, 1:] += self._playing[:, None] * beyond
 
     def on_step(self, outcome: Outcome) -> None:

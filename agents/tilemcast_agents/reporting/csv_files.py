@@ -22,13 +22,13 @@ def table_csv(table: Table) -> str:
     """Each interval follows its mean. The marks of all but the score's come last."""
     columns: list[tuple[str, Sequence[object]]] = list(table.names.items())
     marks: list[tuple[str, Sequence[object]]] = []
-    for quantity, cells, shows_interval, _ in table.columns:
+    for quantity, cells, shows_interval, *_ in table.columns:
         columns.append((quantity.key, [cell.mean for cell in cells]))
         for index, end in enumerate(("low", "high") if shows_interval else ()):
             ends = [cell.ci95 and cell.ci95[index] for cell in cells]
             columns.append((f"{quantity.key}_ci95_{end}", ends))
         if shows_interval and quantity is not SCORE:
-            marks.append((f"{quantity.key}_heavy_tailed", [bool(c.heavy_tailed) for c in cells]))
+            marks.append((f"{quantity.key}_heavy_tailed", [cell.heavy_tailed for cell in cells]))
     header, values = zip(*columns, *marks, strict=True)
     return csv_text(header, zip(*values, strict=True))
 

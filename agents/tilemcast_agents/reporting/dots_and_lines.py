@@ -75,7 +75,7 @@ def _on_scale(selection: Selection) -> tuple[list[Series], dict[str, Bools], lis
     for one in selection.series:
         means, held = one.mean[~np.isnan(one.mean)], on_scale[one.name].sum()
         if len(means) < len(one.mean):
-            overflows = any(row and row.figure(key) is None for row in one.rows)
+            overflows = any(row and row.value(key) is None for row in one.rows)
             lacking.append(one.label + " (overflows)" * overflows + " in places" * bool(len(means)))
         if 2 * held <= len(means) > 0:
             extremes = (one.cells[np.nanargmin(one.mean)], one.cells[np.nanargmax(one.mean)])
@@ -96,6 +96,7 @@ def _interval_notes(selection: Selection, shown: Sequence[Series]) -> list[str]:
         over.insert(0, f"{selection.reports[0].episodes or 'the'} episodes")
     bare = [one for one in shown if (np.isnan(one.points[1]) & ~np.isnan(one.mean)).any()]
     notes = [f"Bars: 95% intervals over {', or over '.join(over)}."] if over else []
+    notes += ["Those over seeds leave out the episodes' luck."] if learners else []
     return notes + named("No interval", [one.label for one in bare if one.name != CEILING_NAME])
 
 

@@ -48,14 +48,15 @@ def latex_text(selected: Mapping[str, Selection], is_y_chosen: bool, columns: in
             heading = (
                 f"{table.unit(selection.y).titled(selection.y.paper_title)}, with 95% intervals"
             )
+        elif isinstance(other := labels.get(result.all_reports[0].versus or ""), MathLabel):
+            bands[0][0] = [Cell(MathLabel(c.text)) if other in c.text else c for c in bands[0][0]]
         notes = []
         if any(cell.is_marked for band in bands for line in band for cell in line):
             notes.append(_DAGGER + _HEAVY_TAIL)
         learners = [_text(one.label) for one in selection.series if one.seeds]
         if learners and (heading or not isinstance(result, Suite)):
-            notes.append(
-                f"Intervals are over episodes, or training seeds for {', '.join(learners)}."
-            )
+            names = ", ".join(learners)
+            notes.append(f"For {names}, over training seeds and without the episodes' luck.")
         parts += [f"% {printable(title)}"] if title else []
         parts += _tabular(bands, heading, notes)
     return "\n".join(parts) + "\n"

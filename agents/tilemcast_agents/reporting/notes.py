@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable
 
+from tilemcast_agents.reporting.tables import places
 from tilemcast_agents.results.records import Benchmarked, Suite
 from tilemcast_agents.scoring import protocol
 from tilemcast_agents.scoring.statistics import FEW_EPISODES
@@ -16,12 +17,18 @@ def log(notes: Iterable[str]) -> None:
 
 def log_notes(result: Benchmarked, as_flags: bool) -> None:
     """Log each note once. Advice names the command line's flags, or Python's arguments."""
-    notes = list(dict.fromkeys(note for report in result.all_reports for note in report.notes))
-    if isinstance(result, Suite):
-        notes = [f"{_where(result, note)}: {note}" for note in notes] + result.notes
+    where: dict[str, list[str]] = {}
+    for place, report in places(result, ""):
+        for note in report.notes:
+            where.setdefault(note, []).append(place[2:])  # after the separator
+    notes = [
+        f"{', '.join(names)}: {note}" if len(names) < len(result.all_reports) else note
+        for note, names in where.items()
+    ]
+    notes += result.notes if isinstance(result, Suite) else []
     if (episodes := result.all_reports[0].episodes or 0) <= FEW_EPISODES:
         notes.append(
-            f"{episodes} episodes are too few for an interval to hold 95%; play 50 or more"
+            f"the episodes are too few ({episodes}) for an interval to hold 95%; play 50 or more"
         )
     arguments, runs = protocol.remedy(result)
     form, between = ("--{} {}", " ") if as_flags else ("{}={}", ", ")
@@ -29,8 +36,3 @@ def log_notes(result: Benchmarked, as_flags: bool) -> None:
     if remedies := remedies + [f"{runs} runs for each learner"] * bool(runs):
         notes.append(f"to follow the leaderboard's protocol, give {' and '.join(remedies)}")
     log(notes)
-
-
-def _where(suite: Suite, note: str) -> str:
-    names = [name for name, report in suite.reports.items() if note in report.notes]
-    return ", ".join(names) if len(names) < len(suite.reports) else "every scenario"

@@ -28,8 +28,12 @@ class Quantity(NamedTuple):
 
 def stored(key: str, title: str = "", unit: str = "") -> Quantity:
     """What a row holds under this key, with the interval and the mark that it holds for it."""
-    keys = (key, f"{key}_ci95", "heavy_tailed" if key == "score" else f"{key}_heavy_tailed")
-    return Quantity(key, title, unit, lambda _, row: Estimate(*map(row.figure, keys)))
+    mark = "heavy_tailed" if key == "score" else f"{key}_heavy_tailed"
+
+    def of(_: Report, row: Row) -> Estimate:
+        return Estimate(row.value(key), row.value(f"{key}_ci95"), bool(row.value(mark)))
+
+    return Quantity(key, title, unit, of)
 
 
 SCORE = stored("score", "score", RELATIVE)
@@ -40,10 +44,11 @@ OF_SOME_ROWS = (
     stored("steps", "training steps", COUNT),
 )
 DECISION_TIME = stored("decision_s", "decision", "s")
+WORST, LEAD = stored("worst_score", "worst", RELATIVE), stored("lead", "mean lead", RELATIVE)
 OF_A_SUMMARY = (
-    stored("worst_score", "worst", RELATIVE),
+    WORST,
     stored("worst_scenario", "where"),
-    stored("lead", "mean lead", RELATIVE),
+    LEAD,
     stored("worst_lead", "worst lead", RELATIVE),
     *(
         stored(key, key.replace("_", " "), COUNT)
@@ -57,7 +62,7 @@ def figures_of(profile: TaskProfile) -> dict[str, Quantity]:
     return {
         key: RATIO
         if key == RATIO.key
-        else Quantity(key, title, si_unit(key)[1], partial(estimates.figure, key=key))
+        else Quantity(key, title, si_unit(key)[1], partial(estimates.task_figure, key=key))
         for key, title in profile.figures.items()
     }
 

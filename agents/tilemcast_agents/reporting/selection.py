@@ -12,7 +12,7 @@ from tilemcast_agents.reporting import quantities
 from tilemcast_agents.reporting.quantities import RATIO, SCORE, Quantity
 from tilemcast_agents.reporting.table import columns_of
 from tilemcast_agents.reporting.tables import compared, present
-from tilemcast_agents.reporting.units import Unit, unit_for
+from tilemcast_agents.reporting.units import RELATIVE, Unit, unit_for
 from tilemcast_agents.results.records import Benchmarked, Curve, Estimate, Report, Row, Suite
 from tilemcast_env.toolkit import Bools, Floats
 
@@ -102,7 +102,7 @@ class Selection:
 
     def _is_hopeless(self, series: Series) -> Bools:
         key = RATIO.key if self.is_cost else SCORE.key
-        values = np.array([row and row.figure(key) for row in series.rows], float)
+        values = np.array([row and row.value(key) for row in series.rows], float)
         return values > _HIGHEST_RATIO if self.is_cost else values < LOWEST_SCORE
 
 
@@ -163,6 +163,7 @@ def _ys(result: Benchmarked) -> dict[str, Quantity]:
     first = {"score": SCORE, "measure": figures[profile.measure.key], "ratio": RATIO}
     further = [*quantities.OF_SOME_ROWS, quantities.DECISION_TIME]
     further += compared(result.all_reports[0], [])
+    further.append(quantities.stored("score_difference", "difference in score", RELATIVE))
     found = first | figures | {one.key: one for one in present(rows, further)}
     for name in dict.fromkeys(name for row in rows for name in row.measures):
         own = quantities.own_measure(name, name)

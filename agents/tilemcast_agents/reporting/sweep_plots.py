@@ -125,8 +125,8 @@ def _percentiles(reports: Sequence[Report]) -> dict[str, list[list[float]]]:
     """For each policy but the oracle, those of its frames' ratios in each report."""
     found: dict[str, list[list[float]]] = {}
     for name, row in (item for report in reports for item in report.policies.items()):
-        if name != "oracle" and row.figure("frame_ratio_p99"):
-            ratios = row.figure("frame_ratio_percentiles")
+        if name != "oracle" and row.value("frame_ratio_p99"):
+            ratios = row.value("frame_ratio_percentiles")
             found.setdefault(name, []).append([ratios[str(p)] for p in (5, 25, 50, 75, 95, 99)])
     return found
 

@@ -1,10 +1,10 @@
 """The one model of a table. The console, Markdown, CSV and LaTeX each only write it out."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from tilemcast_agents.reporting.quantities import Quantity
-from tilemcast_agents.reporting.units import RELATIVE, Unit, unit_for
+from tilemcast_agents.reporting.units import LOWEST_SCORE_SHOWN, RELATIVE, Unit, unit_for
 from tilemcast_agents.results.records import Estimate, Report, Row
 
 Line = tuple[Report, Row | None]
@@ -12,12 +12,17 @@ Line = tuple[Report, Row | None]
 
 
 class Column(NamedTuple):
-    """One quantity's values in SI units. In a grid, `place` names its scenario or value."""
+    """One quantity's values in SI units.
+
+    A *grid* is a table of one quantity, in which `place` names each column's scenario or value.
+    `hopeless` holds the numbers of the lines whose policy is.
+    """
 
     quantity: Quantity
     cells: list[Estimate]
     shows_interval: bool = False
     place: str | None = None
+    hopeless: Container[int] = ()
 
 
 class Cell(NamedTuple):
@@ -49,15 +54,16 @@ class Table(NamedTuple):
         return unit_for(quantity.unit, (c.mean for c in cells if not isinstance(c.mean, str)))
 
     def shown(self, column: Column) -> tuple[list[Cell], list[Cell]]:
-        """A column's means and its intervals. In a grid without intervals, means bear the marks."""
+        """A column's means and intervals. Where those are not shown, the means bear the marks."""
         unit, means, intervals = self.unit(column.quantity), [], []
-        marks_means = column.place is not None and not column.shows_interval
-        for cell in column.cells:
+        for line, cell in enumerate(column.cells):
             if not (column.shows_interval or column.quantity.unit == RELATIVE):
                 cell = Estimate(cell.mean)  # the same digits in all lines, so that they compare
-            is_number = not isinstance(cell.mean, str)
-            mean, interval, is_marked = unit.texts(cell) if is_number else (cell.mean, "-", False)
-            means.append(Cell(str(mean), is_number, is_marked and marks_means))
+            if isinstance(cell.mean, str):  # such as the name of the worst scenario
+                means.append(Cell(cell.mean))
+                continue
+            mean, interval, is_marked = unit.texts(cell, line in column.hopeless)
+            means.append(Cell(mean, True, is_marked and not column.shows_interval))
             intervals.append(Cell(interval, True, is_marked))
         return means, intervals
 
@@ -77,11 +83,10 @@ def columns_of(
     lines: Sequence[Line], quantities: Iterable[Quantity], shows_intervals: bool = False
 ) -> list[Column]:
     """A column for each quantity. A line without a row is empty."""
-    return [
-        Column(
-            quantity,
-            [Estimate() if row is None else quantity.of(report, row) for report, row in lines],
-            shows_intervals,
-        )
-        for quantity in quantities
-    ]
+    scores = (row and row.score for _, row in lines)
+    hopeless = {line for line, score in enumerate(scores) if (score or 0) < LOWEST_SCORE_SHOWN}
+    columns = []
+    for quantity in quantities:
+        cells = [Estimate() if row is None else quantity.of(report, row) for report, row in lines]
+        columns.append(Column(quantity, cells, shows_intervals, hopeless=hopeless))
+    return columns

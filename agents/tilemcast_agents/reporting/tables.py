@@ -9,7 +9,7 @@ from tilemcast_agents.reporting.units import RELATIVE, field_texts, si_unit, val
 from tilemcast_agents.results.records import CEILING_NAME, Benchmarked, Curve, Report, Row, Suite
 
 _CEILING = f"{CEILING_NAME} bounds the expected score of any policy that cannot see the future."
-_LEARNERS = "A learner's interval is over its training seeds, and all others are over episodes."
+_LEARNERS = "A learner's interval is over its training seeds, without the luck of the episodes."
 _MEASURES = "Your own measures are not scored, since no oracle optimises them."
 _SUMMARY = (
     "The score is the interquartile mean over scenarios. A lead is the score less that of a "
@@ -61,7 +61,7 @@ def report_table(report: Report, title: str) -> Table:
     length = "one frame" if frames == 1 else f"{frames} frames"
     title += f"\n{report.scenario['viewers']} viewers, {report.episodes} episodes of {length}"
     notes = _scale_notes([report])
-    if over := [name for name, row in rows.items() if row.figure(profile.measure.key) is None]:
+    if over := [name for name, row in rows.items() if row.value(profile.measure.key) is None]:
         notes.append(f"The energy of {', '.join(over)} overflows a float.")
     legend = [_CEILING] * bool(report.causal_ceiling)
     legend += [_LEARNERS] * any(row.seeds for row in rows.values())
@@ -104,11 +104,12 @@ def paper_table(
 ) -> Table:
     """The figure's y with its intervals; and unless the user chose y, a few more columns."""
     first = result.all_reports[0]
-    if isinstance(result, Curve) or (isinstance(result, Suite) and is_y_chosen):
+    if isinstance(result, Curve):
         return grid(result, y, labels, shows_intervals=True)
     if isinstance(result, Suite):
-        rows, worst, _, lead, *_ = result.summary, *quantities.OF_A_SUMMARY
-        y, beside = SCORE, [worst, lead]
+        if is_y_chosen or y is not SCORE or result.summary.keys().isdisjoint(labels):
+            return grid(result, y, labels, shows_intervals=True)
+        rows, beside = result.summary, [quantities.WORST, quantities.LEAD]
     else:
         rows = result.rows
         beside = [quantities.figures_of(first.profile)[first.profile.measure.key], SCORE]

@@ -18,9 +18,10 @@ _BY_ENDING |= {"_deg": "degrees", "_db": "dB", "_j": "J", "_w": "W", "_m": "m"}
 _TAKE_A_PREFIX = ("J", "W", "Hz", "bit/s", "s")
 _PREFIXES = dict(zip(range(-15, 15, 3), [*"fpn\N{MICRO SIGN}m", "", *"kMGT"], strict=True))
 _MOST_DIGITS = 4
-# Beyond these a value only says that its policy is hopeless.
-_RANGES = {RELATIVE: (-100, 1000), COUNT: (-math.inf, math.inf)}
-_OTHER_RANGE = (-100_000, 100_000)
+LOWEST_SCORE_SHOWN = -100
+"""A policy below it is hopeless. Its values are cut off where they would widen a table."""
+
+_RELATIVE_RANGE, _HOPELESS_RANGE = (LOWEST_SCORE_SHOWN, 1000), (-100_000, 100_000)
 
 
 class Unit(NamedTuple):
@@ -32,13 +33,13 @@ class Unit(NamedTuple):
     def titled(self, title: str) -> str:
         return title if self.symbol in ("", RELATIVE, COUNT) else f"{title} ({self.symbol})"
 
-    def texts(self, estimate: Estimate) -> tuple[str, str, bool]:
+    def texts(self, estimate: Estimate, is_hopeless: bool = False) -> tuple[str, str, bool]:
         """The mean and its interval as text, and whether the mark reaches the digits shown."""
         if estimate.mean is None:
             return "-", "-", False
         mean, ends = estimate.mean / self.size, [end / self.size for end in estimate.ci95 or ()]
         decimals = self._decimals(mean, ends)
-        text, *interval = (self._text(value, decimals) for value in (mean, *ends))
+        text, *interval = (self._text(value, decimals, is_hopeless) for value in (mean, *ends))
         if not ends or text[0] in "<>":
             return text, "-", False
         last_digits = [round(end * 10**decimals) for end in ends]
@@ -48,19 +49,25 @@ class Unit(NamedTuple):
     def _decimals(self, mean: float, ends: Sequence[float]) -> int:
         """The Particle Data Group's rule: an error has two digits up to 354, and else one."""
         exponent = math.floor(math.log10(max(map(abs, [mean, *ends])) or 1))
-        most = _MOST_DIGITS - 1 - exponent
-        if self.symbol == RELATIVE and exponent < 1:
-            most = _MOST_DIGITS
-        elif not ends:
-            most = 0 if self.symbol == COUNT or mean == 0 else most - 1
+        most, least = _MOST_DIGITS - 1 - exponent, 0
+        if not ends:
+            most = 0 if self.symbol == COUNT else most - 1
+        if self.symbol == RELATIVE and abs(mean) < 10:
+            most, least = (
+                _MOST_DIGITS if ends or abs(mean - 1) < 0.01 else min(most, _MOST_DIGITS),
+                1,
+            )
         if ends and (half := (ends[1] - ends[0]) / 2) > 0:
             most = min(most, -math.floor(math.log10(half / 3.55)))
-        return min(max(most, 0), 2 * _MOST_DIGITS)
+        return min(max(most, least), 2 * _MOST_DIGITS)
 
-    def _text(self, value: float, decimals: int) -> str:
-        lowest, highest = _RANGES.get(self.symbol, _OTHER_RANGE)
-        if not lowest <= value <= highest:
+    def _text(self, value: float, decimals: int, is_hopeless: bool) -> str:
+        lowest, highest = _RELATIVE_RANGE if self.symbol == RELATIVE else _HOPELESS_RANGE
+        is_cut = self.symbol == RELATIVE or (is_hopeless and self.symbol != COUNT)
+        if is_cut and not lowest <= value <= highest:
             return f"> {highest:,}" if value > 0 else f"< {lowest:,}"
+        if abs(value) >= 1e12:
+            return f"{value:.2e}"
         return f"{round(value, decimals) + 0.0:,.{decimals}f}"  # and not -0.0
 
 
@@ -90,6 +97,11 @@ def score_text(score: float | None) -> str:
 def field_texts(field: str, values: Sequence[Any]) -> tuple[str, Unit, list[str]]:
     """A scenario field's title, one unit for its values, and each of them exactly in that unit."""
     title, symbol = si_unit(field.rpartition(".")[2])
+    if all(isinstance(value, dict) for value in values):  # name only the keys that differ
+        differing = (
+            {k: v for k, v in one.items() if any(v != x.get(k) for x in values)} for one in values
+        )
+        values = [", ".join(f"{k} = {value_text(v)}" for k, v in one.items()) for one in differing]
     if not all(map(is_number, values)):
         return capitalised(title), Unit(symbol), list(map(value_text, values))
     unit = unit_for(symbol, values) if symbol else Unit()

@@ -50,7 +50,7 @@ def sweep_from_csv(folder: Path) -> dict[str, Any]:
 
 def _is_same_row(kept: Row, row: Mapping[str, Any], key: str) -> bool:
     """Whether their figures agree, since a cell does not say at which point of a curve it is."""
-    pairs = ((kept.figure(figure) or 0, row[figure] or 0) for figure in (key, "score"))
+    pairs = ((kept.value(figure) or 0, row[figure] or 0) for figure in (key, "score"))
     return all(math.isclose(*pair, rel_tol=1e-9) for pair in pairs)
 
 

@@ -86,7 +86,7 @@ class Row(_Compared):
     bound_by_episode: list[float] = []
     by_seed: "list[Row]" = []
 
-    def figure(self, key: str) -> Any:
+    def value(self, key: str) -> Any:
         """The value under this key, or None if it was never set."""
         return getattr(self, key) if key in self.model_fields_set else None
 

@@ -21,12 +21,12 @@ def mean_of(by_episode: Floats, of_size: Floats | None = None) -> Estimate:
     )
 
 
-def figure(report: Report, row: Row, key: str) -> Estimate:
+def task_figure(report: Report, row: Row, key: str) -> Estimate:
     """One of the task's figures. Of a fixed policy's, only the measure has an interval."""
-    if (mean := row.figure(key)) is None or row.figure(f"{key}_ci95"):
-        return Estimate(mean, row.figure(f"{key}_ci95"))
+    if (mean := row.value(key)) is None or row.value(f"{key}_ci95"):
+        return Estimate(mean, row.value(f"{key}_ci95"))
     if row.seeds:
-        by_seed = np.array([one.figure(key) for one in row.by_seed], float)
+        by_seed = np.array([one.value(key) for one in row.by_seed], float)
         return Estimate(mean, statistics.mean_interval(by_seed))
     if key != report.profile.measure.key or not row.by_episode:
         return Estimate(mean)
@@ -36,11 +36,11 @@ def figure(report: Report, row: Row, key: str) -> Estimate:
 def ratio(report: Report, row: Row) -> Estimate:
     """The measure over the oracle's, paired by episode."""
     key, oracle = report.profile.measure.key, report.policies.get("oracle")
-    if oracle is None or row.figure(key) is None or (best := oracle.figure(key) or 0) <= 0:
+    if oracle is None or row.value(key) is None or (best := oracle.value(key) or 0) <= 0:
         return Estimate()
-    mean = float(row.figure(key) / best)
+    mean = float(row.value(key) / best)
     if row.seeds or not (row.by_episode and oracle.by_episode):
-        return Estimate(mean, [end / best for end in row.figure(f"{key}_ci95") or ()] or None)
+        return Estimate(mean, [end / best for end in row.value(f"{key}_ci95") or ()] or None)
     ours, theirs = np.array(row.by_episode), np.array(oracle.by_episode)
     is_marked = row is not oracle and statistics.has_heavy_tail(ours - mean * theirs, ours)
     return Estimate(mean, statistics.ratio_interval(ours, theirs), is_marked)
@@ -63,11 +63,11 @@ def score_difference(report: Report, row: Row, other: Row) -> Estimate:
 def difference(report: Report, row: Row, other: Row) -> Estimate:
     """One row's measure less another's, paired by episode."""
     key = report.profile.measure.key
-    if row.figure(key) is None or other.figure(key) is None:
+    if row.value(key) is None or other.value(key) is None:
         return Estimate()
     both = np.array([row.by_episode, other.by_episode])
     paired = mean_of(both[0] - both[1], both)
-    return _with_seeds(paired, row, other, lambda learner: learner.figure(f"{key}_ci95"))
+    return _with_seeds(paired, row, other, lambda learner: learner.value(f"{key}_ci95"))
 
 
 def with_measure_differences(row: Row, other: Row) -> Row:

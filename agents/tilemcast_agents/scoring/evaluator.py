@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tilemcast_agents.playing.recording import OVERSHOOT, Rollouts
+from tilemcast_agents.playing.recording import OVERSHOOT, OVERSHOOT_SIZES, Rollouts
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.loading import find_policy
@@ -92,6 +92,7 @@ class Evaluator:
         """The oracle's lead that decides whether there is a score.
 
         In a suite it is that on tuning seeds, so that every evaluation counts the same scenarios.
+        But episodes in which the oracle has no lead at all can have no score.
         """
         if not self._is_in_suite or self._oracle_lead <= _ROUNDING:
             return self._oracle_lead
@@ -124,8 +125,8 @@ class Evaluator:
             return []
         notes = [*spec.notes, *(spec.user_env.notes if spec.user_env else ())]
         notes += spec.provenance.notes_in(self.setup.world) if spec.provenance else []
-        entries, *beyond = rollouts.get(OVERSHOOT, np.zeros((1, 4))).sum(axis=0)
-        if statistics.exceeds_a_gaussian(entries, np.array(beyond)):
+        entries, *beyond = rollouts.get(OVERSHOOT, np.zeros((1, 2))).sum(axis=0)
+        if beyond[0] and statistics.exceeds_a_gaussian(entries, OVERSHOOT_SIZES, np.array(beyond)):
             scale = spec.setup.explicit().action_scale
             notes.append(
                 f"{100 * beyond[0] / entries:.3g}% of the entries of {name}'s actions lay outside "
@@ -156,12 +157,10 @@ class Evaluator:
     def row(self, rollouts: Rollouts, spec: PolicySpec) -> Row:
         """A policy's row. What overflows a float is None."""
         by_episode, figures = self.result(rollouts)
-        row: dict[str, Any] = {"score": None, "score_ci95": None, "heavy_tailed": False}
-        if figures[self.profile.measure.key] is not None and self.has_scale:
-            row = self._scores(by_episode)
-            low, high = row["score_ci95"] or (0, 0)
-            if low == high and (spec is self._oracle or spec is self._baseline):  # by definition
-                row["heavy_tailed"] = False
+        row = self._scores(by_episode, overflows=figures[self.profile.measure.key] is None)
+        low, high = row["score_ci95"] or (0, 0)
+        if low == high and (spec is self._oracle or spec is self._baseline):  # by definition
+            row["heavy_tailed"] = False
         row |= figures
         if self.profile.plays_oracle if spec is self._oracle else spec.compute is None:
             explicit = spec.setup.explicit()
@@ -184,12 +183,12 @@ class Evaluator:
         if len(self.seeds) <= statistics.FEW_EPISODES:  # which has a note of its own
             return None, []
         return None, [
-            f"there is no causal ceiling, since its interval, {low:.2f} to {high:.2f}, is too "
+            f"there is no causal ceiling, since its interval, {low:z.2f} to {high:z.2f}, is too "
             "wide to bound anything. More episodes narrow it"
         ]
 
-    def _scores(self, by_episode: Floats) -> dict[str, Any]:
-        if not self.has_scale:
+    def _scores(self, by_episode: Floats, overflows: bool = False) -> dict[str, Any]:
+        if overflows or not self.has_scale:
             return {"score": None, "score_ci95": None, "heavy_tailed": False}
         samples = (by_episode, *self.ends_of_scale)
         return {

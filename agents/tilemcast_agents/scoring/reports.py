@@ -98,7 +98,7 @@ def _notes_on_learners(report: Report) -> Iterator[str]:
             yield f"some seeds of {name} play alike, so its interval may be too narrow"
         if row.seeds and row.score_ci95 and (ends := report.ends_of_scale):
             luck = np.ptp(statistics.score_interval(np.array(row.by_episode), *ends) or [0])
-            if luck > _NEGLIGIBLE_LUCK * np.ptp(row.score_ci95):
+            if luck > max(_NEGLIGIBLE_LUCK * np.ptp(row.score_ci95), 1e-6):  # and no rounding
                 yield (
                     f"the interval of {name} leaves out the luck of these episodes, which may "
                     f"move its score by {luck / 2:.2g} either way"

@@ -91,9 +91,9 @@ def has_heavy_tail(values: Floats, of_size: Floats | None = None) -> bool:
     return bool(1 < len(parts) <= FEW_EPISODES + 25 * skewness**2)
 
 
-def exceeds_a_gaussian(entries: float, beyond: Floats) -> bool:
-    """Whether more entries lie beyond 1, 2 or 3 in size than a unit Gaussian's plausibly do."""
-    expected = 1.25 * entries * np.array([math.erfc(size / math.sqrt(2)) for size in (1, 2, 3)])
+def exceeds_a_gaussian(entries: float, sizes: Iterable[float], beyond: Floats) -> bool:
+    """Whether more entries lie beyond one of these sizes than a unit Gaussian's plausibly do."""
+    expected = 1.25 * entries * np.array([math.erfc(size / math.sqrt(2)) for size in sizes])
     return bool((beyond > expected + 3 * np.sqrt(expected) + 1).any())
 
 

@@ -87,7 +87,7 @@ def _summary(policy: str, scored: Mapping[str, Report], scenarios: int) -> Row:
             "worst_scenario": min(scores, key=scores.__getitem__, default=None),
             **{side: standings[side] for side in ("ahead", "level", "behind")},
             "left_out": scenarios - len(rows),
-            **{key: row.figure(key) for row in learners for key in ("seeds", "steps")},
+            **{key: row.value(key) for row in learners for key in ("seeds", "steps")},
         }
     )
 

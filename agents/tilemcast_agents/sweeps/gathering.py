@@ -75,7 +75,10 @@ def _report(cells: Sequence[Finished], member: str | None) -> tuple[Report, list
             for settings, score in tuning.items()
             if settings
         ]
-        notes += [f"on tuning seeds, {name} chose {best}"] if best else []
+        if best and tuning[best] is None:
+            notes.append(f"{name} has no score on tuning seeds to choose by, and shows only {best}")
+        elif best:
+            notes.append(f"on tuning seeds, {name} chose {best}")
         rows[name] = candidates[best] if candidates[best][0].curve else candidates[best][0]
     first = cells[0][0]
     setup = first.setup if first.suite is None or member is None else first.suite[member]
@@ -89,7 +92,7 @@ def _report(cells: Sequence[Finished], member: str | None) -> tuple[Report, list
 def _with_facts_of(result: CellResult, row: Row) -> Row:
     facts = result.model_dump(include=_OF_TRAINING, exclude_unset=True)
     if "frame_ratio_percentiles" in row.model_fields_set:
-        facts["frame_ratio_p99"] = (row.figure("frame_ratio_percentiles") or {}).get("99")
+        facts["frame_ratio_p99"] = (row.value("frame_ratio_percentiles") or {}).get("99")
     return row.but(**facts)
 
 

@@ -313,3 +313,53 @@ def test_the_first_import_paths_still_give_the_public_names():
     from tilemcast_agents.evaluation.paired import benchmark as old_benchmark
 
     assert (old_benchmark, old_plot) == (benchmark, plot)
+
+
+def test_only_a_hopeless_policys_values_are_cut_off(tmp_path):
+    report = benchmark(episodes=30, measures={"large": lambda _: 144_259})
+    text = latex_of(report, tmp_path)
+    lines = {line.partition(" &")[0]: line for line in text.splitlines()}
+    assert "$144{,}259$" in lines["oracle"]
+    assert "$> 1{,}000$ & -- & $> 100{,}000$" in lines[r"equal\_per\_group"]
+
+
+@pytest.mark.parametrize("path", (ROOT / "tests/reference/results").iterdir(), ids=lambda p: p.stem)
+def test_a_released_result_gives_a_table(path, tmp_path):
+    assert "generalist &" in latex_of(path, tmp_path)
+
+
+def test_the_head_of_a_difference_is_typeset_as_its_rows_label(tmp_path):
+    report = benchmark(scenario=SMALL, episodes=2, versus="unicast")
+    text = latex_of(report, tmp_path, rows={"oracle": "a", "unicast": r"$K_{\max}$"}, math=True)
+    assert r"Difference from $K_{\max}$" in text
+
+
+def test_a_suites_table_falls_back_to_its_scenarios_where_the_summary_has_nothing(tmp_path):
+    alone = benchmark(suite={"one": tm.load_scenario(SMALL, viewers=1)}, episodes=2)
+    assert "J), with 95" in latex_of(alone, tmp_path)
+    quality = benchmark(task="quality", suite=["cell"], episodes=30)
+    assert "Scenario & cell" in latex_of(quality, tmp_path, rows=["(causal ceiling)"])
+
+
+def test_a_curves_values_and_notes_are_told_apart(caplog):
+    channels = [{"radius_m": 30}, {"radius_m": 60}]
+    [axes] = plot(benchmark(scenario=SMALL, episodes=2, vary={"channel": channels})).axes
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == [
+        "radius_m = 30",
+        "radius_m = 60",
+    ]
+    benchmark(scenario=SMALL, episodes=2, vary={"viewers": [1, 2]})
+    assert "viewers = 1: there is no score" in caplog.text
+
+
+def test_a_search_with_no_score_says_that_it_chose_nothing(
+    cli, tmp_path, monkeypatch, threads_for_processes
+):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "flat_learner.py").write_text("def train(env, seed, k):\n    return lambda _: [k]")
+    (tmp_path / "one.toml").write_text("viewers = 1\nframes = 2")
+    (tmp_path / "sweep.toml").write_text(
+        'algorithms = ["flat_learner:train"]\nscenarios = ["one.toml"]\nseeds = [0]\nepisodes = 2\n'
+        '[settings."flat_learner:train"]\nk = [0, 1]'
+    )
+    assert "no score on tuning seeds to choose by" in cli("sweep", "sweep.toml", "--out", "out").out

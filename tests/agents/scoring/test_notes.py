@@ -111,8 +111,9 @@ def test_a_rule_that_leaves_the_box_is_noted_until_its_scale_fits():
     assert whole["policies"]["m"]["energy_j"] > 1.05 * clipped["policies"]["m"]["energy_j"]
 
 
-def test_the_share_of_clipped_entries_is_counted():
-    assert "33.3% of the entries" in notes_of({"m": lambda _: np.array([0, 4, -1])})
+@pytest.mark.parametrize("tilt", [1.9, -4])
+def test_the_share_of_clipped_entries_is_counted(tilt):
+    assert "33.3% of the entries" in notes_of({"m": lambda _: np.array([0, tilt, -1])}, episodes=30)
 
 
 @pytest.mark.parametrize("spread", [0.3, 1.0])

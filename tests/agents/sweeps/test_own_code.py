@@ -113,7 +113,7 @@ def test_each_way_to_import_is_followed(tmp_path, start):
     set_slope(tmp_path, 0.3)
     after = plan.plan_sweep(tmp_path / "sweep.toml")[1]
     assert after.name != before.name
-    assert runner.work_on(after)[0]["policies"]["mine:act"]["score"] == score_of(0.3)
+    assert runner.work_on(after)[0].policies["mine:act"].score == score_of(0.3)
 
 
 def test_a_module_that_imports_only_libraries_has_the_digest_of_its_file(tmp_path):
@@ -128,7 +128,7 @@ def test_two_sweeps_in_one_process_each_get_the_module_beside_them(tmp_path):
     for folder, slope in ((tmp_path / "a", -0.2), (tmp_path / "b", 0.3)):
         write_package(folder, slope)
         result, _ = runner.work_on(plan.plan_sweep(sweep_file(folder, POLICY))[1])
-        assert result["policies"]["mine:act"]["score"] == score_of(slope)
+        assert result.policies["mine:act"].score == score_of(slope)
 
 
 @pytest.mark.parametrize("when", ["before", "during"])
@@ -219,7 +219,7 @@ def wrapped_learners_cell(folder, train_on, crowds, copies=1):
 )
 def test_a_learners_wrappers_are_scored_on_another_suite(tmp_path, train_on, crowds, copies):
     cell = wrapped_learners_cell(tmp_path, train_on, crowds, copies)
-    reports = runner.work_on(cell)[0]["reports"]
+    reports = runner.work_on(cell)[0].to_json()["reports"]
     mine = sys.modules["mine"]
     assert list(reports) == ["s0", "s1"]
     for name, report in reports.items():

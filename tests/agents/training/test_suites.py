@@ -3,7 +3,6 @@
 import json
 import math
 import pickle
-import warnings
 from dataclasses import replace
 
 import gymnasium as gym
@@ -259,11 +258,9 @@ def test_a_run_knows_the_recordings_of_all_its_scenarios(tmp_path):
     run = load_run(train(tmp_path / "run", suite=[SUITE["few"], a, b], steps=1))
     assert len(run.record.fingerprints["head_traces"]) == 16
     provenance = run_spec("it", run, Setup("energy", make_world(b))).provenance
-    assert provenance.notes_in(make_world(b)) == ["it trained on this scenario"]
-    with pytest.warns(UserWarning, match="8 of the 8 recordings"):
-        provenance.warn_if_not_held_out(make_world(b))
-    with warnings.catch_warnings(action="error"):
-        provenance.warn_if_not_held_out(make_world(held_out))
+    of_scenario, of_recordings = provenance.notes_in(make_world(b))
+    assert of_scenario == "it trained on this scenario"
+    assert "8 of the 8 recordings" in of_recordings
     assert provenance.notes_in(make_world(held_out)) == []
 
 
