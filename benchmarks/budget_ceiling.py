@@ -20,7 +20,7 @@ from tilemcast_agents.results.reading import read_result
 from tilemcast_agents.scoring import statistics
 from tilemcast_agents.seeds import evaluation_seeds, tuning_seeds
 from tilemcast_env.scenarios.draws import CONTINUATIONS, derived_keys
-from tilemcast_env.toolkit import Feed, least_energy_by_rate, make_ladder, make_world, write_loads
+from tilemcast_env.toolkit import Feed, least_energy_by_rate, loads_of, make_ladder, make_world
 
 UNITS = 4000  # in a whole budget
 KNOTS = np.unique(np.rint(UNITS * np.linspace(0, 1, 24) ** 2).astype(np.int64))  # where V is fitted
@@ -74,17 +74,17 @@ def energies_j(feed, ladder):
 def hidden_features(feed, ladder):
     """(envs, features), of each block's last frame: logarithms of its tiles, and of its energy at
     the present gains and, in a cell, at those that the gains tend to in turn."""
-    last, world = slice(feed.block - 1, None, feed.block), feed.world
-    directions, present = feed.directions[last].copy(), feed.gains[last].copy()
+    last, world = np.arange(1, feed.envs + 1) * feed.block - 1, feed.world
+    table, present = feed.table.take(last), feed.gains[last]
     all_gains = [present]
     if world.scenario.channel.kind == "cell":
         shadowing, log_path_gain = feed.channel_memory[:, 0], feed.channel_memory[:, 1]
         path = np.exp(log_path_gain)
         slow = path * 10 ** (world.scenario.channel.shadowing_db * shadowing / 10)
         all_gains += [(present + slow) / 2, slow, path]
-    columns, loads = [feed.loads[last].sum(axis=1) / 1500], np.empty(present.shape)
+    columns = [feed.loads[last].sum(axis=1) / 1500]
     for gains in all_gains:
-        write_loads(np.arange(feed.envs), world.masks, directions, gains, loads)
+        loads = loads_of(world.masks, table._replace(gains=gains))
         [energy_j] = least_energy_by_rate(loads, gains, ladder.nats[-2:-1], *world.link).T
         columns.append(energy_j * world.scenario.frames / ladder.allowance_j)
     return np.log(np.column_stack(columns))

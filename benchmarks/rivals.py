@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.special import lambertw
 
+from tilemcast_env.physics.sizes import frame_table
 from tilemcast_env.tasks.multi_quality import bound, in_turn_order, make_rules
 from tilemcast_env.toolkit import make_world
 
@@ -48,7 +49,8 @@ def levels_by_highs(scenario, yaw_deg, pitch_deg, gains):
     says that it is the one who pays: it or a weaker viewer must.
     """
     rules, directions = make_rules(scenario), make_world(scenario).geometry.snap(yaw_deg, pitch_deg)
-    groups = bound.make_groups(in_turn_order(scenario, directions, gains)[0], rules)
+    table = frame_table(directions[None], gains[None], None)
+    groups = bound.make_groups(in_turn_order(scenario, table)[0], rules)
     turns, each_level = len(gains), sparse.eye(len(rules.nats))
     turn = np.repeat(np.arange(turns), np.diff(groups.starts))
     group = groups.needed[: len(turn)]

@@ -14,9 +14,10 @@ from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints, Ints32, 
 from tilemcast_env.kernels.cache import KernelCache
 from tilemcast_env.kernels.threads import result_of, stoppable_pool, thread_count
 from tilemcast_env.physics.allocation import least_energy_by_rate
-from tilemcast_env.physics.loads import write_loads
+from tilemcast_env.physics.loads import loads_of
 from tilemcast_env.physics.power import MAX_ENERGY_J, MAX_GAIN, MIN_GAIN
 from tilemcast_env.physics.schemes import SCHEMES, scheme_energy_j
+from tilemcast_env.physics.sizes import frame_table
 from tilemcast_env.render.scene import Scene
 from tilemcast_env.scenarios.built_in import BUILT_IN
 from tilemcast_env.scenarios.feed import Feed, whole_episodes

@@ -19,6 +19,7 @@ from support import MULTI_QUALITY, close, needs_posix, run_python
 from tilemcast_agents import benchmark
 from tilemcast_env.kernels import threads
 from tilemcast_env.physics import allocation, coverage, rate, sphere
+from tilemcast_env.physics.sizes import frame_table
 from tilemcast_env.tasks import multi_quality
 from tilemcast_env.tasks.multi_quality import bound, search, tree, turns
 
@@ -65,8 +66,8 @@ def test_the_size_of_the_pieces_changes_no_result(monkeypatch):
             env, view = crowd(20, seed)
             yield [vars(tm.solve_levels(env, *view, max_nodes=n)) for n in (50, 10**6)]
             rules = multi_quality.make_rules(env.scenario)
-            directions = env.world.geometry.snap(*view[:2])
-            frame, _ = multi_quality.in_turn_order(env.scenario, directions, view[2])
+            table = frame_table(env.world.geometry.snap(*view[:2])[None], view[2][None], None)
+            frame, _ = multi_quality.in_turn_order(env.scenario, table)
             yield multi_quality.beam(frame, rules), multi_quality.greedy(frame, rules)
 
     whole = list(results())

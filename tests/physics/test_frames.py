@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 
 import tilemcast_env as tm
 from support import close, reference, seeded
-from tilemcast_env.physics.loads import write_loads
+from tilemcast_env.physics.loads import loads_of
 from tilemcast_env.physics.schemes import SCHEMES, scheme_energy_j
+from tilemcast_env.physics.sizes import frame_table
 from tilemcast_env.scenarios.world import make_world
 
 PAPER = make_world("paper")
@@ -16,7 +17,7 @@ PAPER = make_world("paper")
 def batch_energy(scheme, yaw_deg, pitch_deg, gains):
     directions = PAPER.geometry.snap([yaw_deg], [pitch_deg])
     return scheme_energy_j(
-        scheme, PAPER.masks, directions, np.array([gains]), PAPER.nats, 1e-9, 0.1
+        scheme, PAPER.masks, frame_table(directions, np.array([gains]), None), PAPER.nats, 1e-9, 0.1
     )[0]
 
 
@@ -58,9 +59,8 @@ def test_each_tile_is_charged_to_its_weakest_viewer(viewers, fov_deg):
     yaw_deg, pitch_deg, gains = random_frame(viewers, viewers)
     needs = tm.needed_tiles(world.scenario, yaw_deg, pitch_deg).reshape(viewers, -1)
     weakest = np.where(needs, gains[:, None], np.inf).argmin(axis=0)[needs.any(axis=0)]
-    loads = np.empty((1, viewers))
     directions = world.geometry.snap([yaw_deg], [pitch_deg])
-    write_loads(np.arange(1), world.masks, directions, gains[None], loads)
+    loads = loads_of(world.masks, frame_table(directions, gains[None], None))
     np.testing.assert_array_equal(loads[0], np.bincount(weakest, minlength=viewers))
 
 

@@ -5,6 +5,7 @@ from gymnasium.utils.env_checker import data_equivalence
 
 import tilemcast_env as tm
 from support import DELAYED, FixedGains, close, oracle, play, reference
+from tilemcast_env.physics.sizes import frame_table
 from tilemcast_env.tasks.delayed.actions import Plan
 from tilemcast_env.tasks.delayed.serving import Server
 
@@ -39,7 +40,9 @@ def test_the_reference_frames(case):
         )
         margins = (np.int32([plan[f"{axis}_margin_deg"]]) // 5 for axis in ("yaw", "pitch"))
         exact = Plan(aims, *margins, np.array([plan["gains"]]))
-        served = server.serve(exact, directions, np.array([truth["gains"]]))._asdict()
+        served = server.serve(
+            exact, frame_table(directions, np.array([truth["gains"]]), None)
+        )._asdict()
         close([served[key][0] for key in expected], list(expected.values()))
 
         env.reset(options=truth)

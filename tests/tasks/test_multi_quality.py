@@ -9,6 +9,7 @@ from scipy.optimize import minimize_scalar
 
 import tilemcast_env as tm
 from support import MULTI_QUALITY, close, oracle, play, reference, total
+from tilemcast_env.physics.sizes import frame_table
 from tilemcast_env.tasks import multi_quality
 from tilemcast_env.tasks.multi_quality import bound, search
 
@@ -111,7 +112,7 @@ def test_a_search_that_is_cut_short_says_so_and_its_bound_is_close():
 def test_the_linear_limits_are_the_cheapest_way_to_send_a_nat(limit_j):
     scenario = tm.load_scenario("cell", energy_limit_j=limit_j)
     frame, _ = multi_quality.in_turn_order(
-        scenario, np.zeros(3, np.int32), 10.0 ** np.array([-12, -11, -9])
+        scenario, frame_table(np.zeros((1, 3), np.int32), 10.0 ** np.array([[-12, -11, -9]]), None)
     )
     rules = multi_quality.make_rules(scenario)
     usage, snr = bound.make_groups(frame, rules).usage, frame.gains * np.exp(rules.log_snr_offset)

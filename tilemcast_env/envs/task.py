@@ -12,8 +12,9 @@ from gymnasium import spaces
 from tilemcast_env import checks
 from tilemcast_env.envs.observation import ObservationLayout
 from tilemcast_env.envs.padding import KNOWN_FEATURES
-from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints, Ints32, Words
+from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints, Words
 from tilemcast_env.kernels.compiled import kernel
+from tilemcast_env.physics.sizes import FrameTable
 from tilemcast_env.render.scene import Scene
 from tilemcast_env.scenarios.feed import Episode, Feed
 from tilemcast_env.scenarios.given import GivenFrames, given_frames
@@ -54,8 +55,7 @@ class Snapshot(NamedTuple):
 
     episode: Episode
     frame: int
-    directions: Ints32
-    gains: Floats
+    table: FrameTable  # of that frame alone
     action: Any  # None before the first step
     progress: Any  # whatever else the task keeps
 
@@ -199,9 +199,8 @@ class Task(ABC):
         )
 
     def snapshot(self, env: int, action: Any) -> Snapshot:
-        feed, state = self.feed, self.feed.state_index[env]
-        view = (feed.directions[state].copy(), feed.gains[state].copy())
-        return Snapshot(feed.episode(env), int(feed.frame[env]), *view, action, self.progress(env))
+        feed, table = self.feed, self.feed.table.take(self.feed.state_index[env : env + 1])
+        return Snapshot(feed.episode(env), int(feed.frame[env]), table, action, self.progress(env))
 
 
 @kernel

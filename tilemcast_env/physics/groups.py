@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from tilemcast_env.kernels.arrays import Floats, Ints, Ints32, Words
 from tilemcast_env.kernels.compiled import inlined, kernel
 from tilemcast_env.kernels.threads import run_in_parts
-from tilemcast_env.kernels.vector_math import count_bits
+from tilemcast_env.physics.sizes import FrameTable, lowest_bit, weight_of
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,11 @@ def partition(needs: ArrayLike) -> list[Group]:
     return [Group(viewers, tuple(tiles)) for viewers, tiles in sorted(tiles_by_viewers.items())]
 
 
+def group_sizes(groups: list[Group], weights: Floats) -> Floats:
+    """(groups,): the sum of the `weights` (rows, columns) of each group's tiles."""
+    return np.array([weights.take(group.tiles).sum() for group in groups])
+
+
 class GroupTable(NamedTuple):
     """Each (states, places), in no set order. A place with no group has 0 tiles."""
 
@@ -46,24 +51,32 @@ class GroupTable(NamedTuple):
     members: Ints  # a bit for each of the first 63 viewers
 
 
-def group_table(masks: Words, directions: Ints32, gains: Floats) -> GroupTable:
-    """The sizes and weakest gains of the groups of many states, each (states, viewers)."""
-    count, viewers = gains.shape
+def group_table(masks: Words, frames: FrameTable) -> GroupTable:
+    """The sizes and weakest gains of the groups of many frames."""
+    count, viewers = frames.gains.shape
     shape = (count, min(2 ** min(viewers, 32), 64 * masks.shape[1] + 1))
     tiles, weakest, members = np.zeros(shape), np.ones(shape), np.zeros(shape, np.int64)
     work = 16 * viewers  # a viewer costs about 16 times what it does elsewhere
-    run_in_parts(_refine, (directions, gains, tiles, weakest, members), (masks,), work)
+    run_in_parts(_refine, (*frames[:3], tiles, weakest, members), (masks, frames.sums), work)
     return GroupTable(tiles, weakest, members)
 
 
 @kernel
 def _refine(
-    directions: Ints32, gains: Floats, tiles: Floats, weakest: Floats, members: Ints, masks: Words
+    directions: Ints32,
+    gains: Floats,
+    chunks: Ints32,
+    tiles: Floats,
+    weakest: Floats,
+    members: Ints,
+    masks: Words,
+    sums: Floats | None,
 ) -> None:
     """Partition refinement: each viewer splits the groups that its view cuts through."""
     every_tile = 64 * masks.shape[1]
     place_of, seen = np.empty((2, every_tile), np.int64)
-    hits, moved_to = np.zeros((2, tiles.shape[1]), np.int64)
+    moved_to = np.zeros(tiles.shape[1], np.int64)
+    hits = np.full(tiles.shape[1], 0 * weight_of(0, sums, 0))  # integers, for equal tiles
     for state in range(len(gains)):
         place_of[:] = 0  # place 0 holds the tiles that nobody needs
         weakest[state, 0] = np.inf
@@ -71,7 +84,7 @@ def _refine(
         for viewer in range(gains.shape[1]):
             view = seen[: _list_tiles(masks[directions[state, viewer]], seen)]
             for tile in view:
-                hits[place_of[tile]] += 1
+                hits[place_of[tile]] += weight_of(tile, sums, chunks[state])
             for tile in view:
                 old = place_of[tile]
                 if hits[old]:
@@ -93,8 +106,7 @@ def _list_tiles(mask: Words, tiles: Ints) -> int:
     for word in range(len(mask)):
         bits = mask[word]
         while bits:
-            below = bits - np.uint64(1)
-            tiles[count] = 64 * word + count_bits(below & ~bits)
-            bits &= below
+            tiles[count] = 64 * word + np.int64(lowest_bit(bits))
+            bits &= bits - np.uint64(1)
             count += 1
     return count

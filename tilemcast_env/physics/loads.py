@@ -1,4 +1,4 @@
-"""A frame reduced to one number a viewer: the tiles of which it is the weakest viewer.
+"""A frame reduced to one number a viewer: the size of the tiles whose weakest viewer it is.
 
 A group's optimal efficiency depends on its weakest gain alone, so groups that share their weakest
 viewer merge with no loss. That is why no step costs 2^K.
@@ -7,8 +7,8 @@ viewer merge with no loss. That is why no step costs 2^K.
 import numpy as np
 
 from tilemcast_env.kernels.arrays import Floats, Ints, Ints32, Words
-from tilemcast_env.kernels.compiled import inlined, kernel
-from tilemcast_env.kernels.vector_math import count_bits
+from tilemcast_env.kernels.compiled import Packed, inlined, kernel
+from tilemcast_env.physics.sizes import FrameTable, size_of
 
 # Up to here, counting ranks beats sorting: it has no branch to mispredict.
 _MOST_RANKED = 128
@@ -16,31 +16,56 @@ _LANES = 64
 _WAVE = 32
 
 
-def write_loads(
-    states: Ints, masks: Words, directions: Ints32, gains: Floats, loads: Floats
-) -> None:
-    """Fill the rows `states` of `loads`. All three tables are (any, viewers).
+def loads_of(masks: Words, frames: FrameTable) -> Floats:
+    """(frames, viewers): each viewer's load."""
+    loads = np.empty(frames.gains.shape)
+    write_loads(np.arange(len(loads)), masks, frames, loads)
+    return loads
+
+
+def view_sizes(masks: Words, frames: FrameTable) -> Floats:
+    """(frames, viewers): the load that each viewer would have alone."""
+    directions, gains, chunks, sums = frames
+    alone = directions.reshape(-1, 1), gains.reshape(-1, 1), chunks.repeat(gains.shape[1])
+    return loads_of(masks, FrameTable(*alone, sums)).reshape(gains.shape)
+
+
+def write_loads(states: Ints, masks: Words, frames: FrameTable, loads: Floats) -> None:
+    """Fill the rows `states` of `loads`, which is (frames, viewers).
 
     Viewers take their turn from the weakest, ties in index order, and each is charged the tiles
     that it adds to the union so far.
     """
-    charge = _charge_ranked if gains.shape[1] <= _MOST_RANKED else _charge_crowds
-    charge(states.view(np.uint64), masks, directions, gains, loads)
+    charge = _charge_ranked if loads.shape[1] <= _MOST_RANKED else _charge_crowds
+    charge(states.view(np.uint64), masks, *frames, loads)
 
 
 @kernel
 def _charge_crowds(
-    rows: Words, masks: Words, directions: Ints32, gains: Floats, loads: Floats
+    rows: Words,
+    masks: Words,
+    directions: Ints32,
+    gains: Floats,
+    chunks: Ints32,
+    sums: Floats | None,
+    loads: Floats,
 ) -> None:
     union = np.empty(masks.shape[1], np.uint64)
     scratch = np.empty(gains.shape[1] + _WAVE + 1, np.uint64)
     for state in rows:
-        _charge_crowd(masks, directions[state], gains[state], union, scratch, loads[state])
+        frame = (directions[state], gains[state], chunks[state], sums)
+        _charge_crowd(masks, frame, union, scratch, loads[state])
 
 
 @kernel
 def _charge_ranked(
-    rows: Words, masks: Words, directions: Ints32, gains: Floats, loads: Floats
+    rows: Words,
+    masks: Words,
+    directions: Ints32,
+    gains: Floats,
+    chunks: Ints32,
+    sums: Floats | None,
+    loads: Floats,
 ) -> None:
     viewers = gains.shape[1]
     union, order = np.empty(masks.shape[1], np.uint64), np.empty(viewers, np.uint64)
@@ -51,10 +76,11 @@ def _charge_ranked(
         for lane, state in enumerate(block):
             for viewer in range(viewers):
                 order[ranks[viewer, lane]] = viewer
-            union[:] = 0
+            union[:], chunk = 0, chunks[state]
             for turn in range(viewers):
                 viewer = order[turn]
-                loads[state, viewer] = _add(masks, np.uint64(directions[state, viewer]), union)
+                direction = np.uint64(directions[state, viewer])
+                loads[state, viewer] = _add(masks, direction, union, sums, chunk)
 
 
 @inlined
@@ -73,21 +99,22 @@ def _rank(block: Words, gains: Floats, by_lane: Floats, ranks: Words) -> None:
 
 
 @inlined
-def _add(masks: Words, direction: np.uint64, union: Words) -> int:
-    """Add a view to the union. Returns how many of its tiles were new."""
+def _add(
+    masks: Words, direction: np.uint64, union: Words, sums: Floats | None, chunk: int
+) -> float:
+    """Add a view to the union. Returns the size of its tiles that were new."""
     added = 0
     for word in range(len(union)):
-        added += count_bits(masks[direction, word] & ~union[word])
+        added += size_of(masks[direction, word] & ~union[word], word, sums, chunk)
         union[word] |= masks[direction, word]
     return added
 
 
 @inlined
-def _charge_crowd(
-    masks: Words, directions: Ints32, gains: Floats, union: Words, scratch: Words, loads: Floats
-) -> None:
+def _charge_crowd(masks: Words, frame: Packed, union: Words, scratch: Words, loads: Floats) -> None:
     """In a crowd the weakest few cover most tiles. So serve them in waves, and after each wave
     drop, unsorted, every viewer who has nothing left to add."""
+    directions, gains, chunk, sums = frame
     loads[:] = 0.0
     union[:] = 0
     left = len(gains)
@@ -104,7 +131,7 @@ def _charge_crowd(
             wave[place] = viewer
             size = min(size + 1, _WAVE)
         for viewer in wave[:size]:
-            loads[viewer] = _add(masks, np.uint64(directions[viewer]), union)
+            loads[viewer] = _add(masks, np.uint64(directions[viewer]), union, sums, chunk)
         kept = 0
         for viewer in waiting[:left]:
             direction, missing = np.uint64(directions[viewer]), np.uint64(0)

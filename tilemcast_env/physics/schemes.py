@@ -1,50 +1,37 @@
 """The optimum and the three baselines, for batches of states.
 
 unicast           the paper's Baseline 1: each viewer is sent its own tiles, in optimal times
-equal_per_tile    Baseline 2: multicast, with time in proportion to a group's tiles
+equal_per_tile    Baseline 2: multicast, with time in proportion to a group's bits
 equal_per_group   multicast, with the same time for every group
 """
 
 import numpy as np
 
-from tilemcast_env.kernels.arrays import Floats, Ints32, Words
+from tilemcast_env.kernels.arrays import Floats, Words
 from tilemcast_env.physics.allocation import allocate
 from tilemcast_env.physics.groups import group_table
-from tilemcast_env.physics.loads import write_loads
+from tilemcast_env.physics.loads import loads_of, view_sizes
 from tilemcast_env.physics.power import MAX_ENERGY_J, powers_w, spend_equal_per_tile
-from tilemcast_env.physics.tiles import tile_counts
+from tilemcast_env.physics.sizes import FrameTable
 
 SCHEMES = ("optimal", "unicast", "equal_per_tile", "equal_per_group")
 _STATES_AT_ONCE = 8192
 
 
 def scheme_energy_j(
-    scheme: str,
-    masks: Words,
-    directions: Ints32,
-    gains: Floats,
-    nats: float,
-    noise_w: float,
-    frame_s: float,
+    scheme: str, masks: Words, frames: FrameTable, nats: float, noise_w: float, frame_s: float
 ) -> Floats:
-    """(states,) energies from (states, viewers) directions and gains, up to `MAX_ENERGY_J`."""
+    """(frames,): each frame's energy, up to `MAX_ENERGY_J`."""
+    gains, states = frames.gains, np.arange(len(frames.gains))
     if len(gains) > _STATES_AT_ONCE:
-        parts = (slice(at, at + _STATES_AT_ONCE) for at in range(0, len(gains), _STATES_AT_ONCE))
-        return np.concatenate(
-            [
-                scheme_energy_j(scheme, masks, directions[p], gains[p], nats, noise_w, frame_s)
-                for p in parts
-            ]
-        )
+        parts = map(frames.take, np.split(states, states[_STATES_AT_ONCE::_STATES_AT_ONCE]))
+        link = (nats, noise_w, frame_s)
+        return np.concatenate([scheme_energy_j(scheme, masks, part, *link) for part in parts])
     if scheme == "equal_per_group":
-        tiles, weakest, _ = group_table(masks, directions, gains)
+        tiles, weakest, _ = group_table(masks, frames)
         return equal_per_group_energy_j(tiles, weakest, nats, noise_w, frame_s)
 
-    states, tiles = np.arange(len(gains)), np.empty(gains.shape)
-    if scheme == "unicast":
-        tiles[:] = tile_counts(masks)[directions]
-    else:
-        write_loads(states, masks, directions, gains, tiles)
+    tiles = view_sizes(masks, frames) if scheme == "unicast" else loads_of(masks, frames)
     if scheme == "equal_per_tile":
         energy_j = np.empty(len(gains))
         spend_equal_per_tile(states, tiles, gains, nats, noise_w, frame_s, energy_j)

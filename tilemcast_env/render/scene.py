@@ -24,7 +24,7 @@ _MOST_VIEWERS, _MOST_COLUMNS, _MOST_ROWS = 16, 90, 45  # in a text
 
 @dataclass(frozen=True)
 class Scene(ABC):
-    """One frame's true views and gains, and what is sent. `played` is None before any action.
+    """One frame's views, gains and weights, and what is sent. `played` is None before an action.
 
     A scene knows no painter. The task that makes it hands it `paint`, which draws one.
     """
@@ -34,6 +34,7 @@ class Scene(ABC):
     yaw_deg: Floats
     pitch_deg: Floats
     gains: Floats
+    tile_weights: Floats
     played: Schedule | None
     oracle: Schedule
     paint: Callable[[Any], Picture] = field(kw_only=True, repr=False, compare=False)

@@ -11,6 +11,7 @@ from tilemcast_env.kernels.arrays import Bools, Floats, Ints, Words
 from tilemcast_env.kernels.compiled import inlined
 from tilemcast_env.kernels.threads import pieces, run_in_parts
 from tilemcast_env.physics.loads import write_loads
+from tilemcast_env.physics.sizes import FrameTable
 from tilemcast_env.scenarios.given import GivenFrames
 from tilemcast_env.scenarios.sources import Source
 from tilemcast_env.scenarios.world import World
@@ -70,6 +71,7 @@ class Feed:
 
     `directions`, `gains` and `loads` are (envs x block, viewers). A row of them is a *state*, in
     the paper's sense. Frame f of env e is the state with the index `e * block + f % block`.
+    `table` is the same frames as one record, with the chunk of the video that each lies in.
     """
 
     def __init__(self, world: World, envs: int, block: int, extra_bytes_per_env: int = 0) -> None:
@@ -77,7 +79,7 @@ class Feed:
         memory_rows = world.views.memory_rows + world.channel.memory_rows
         checks.must_fit_in_memory(
             f"{envs:,} envs of {viewers:,} viewers and {frames:,} frames",
-            envs * (viewers * (20 * block + 8 * memory_rows) + 48 * block + extra_bytes_per_env),
+            envs * (viewers * (20 * block + 8 * memory_rows) + 52 * block + extra_bytes_per_env),
         )
         self.world, self.envs, self.block = world, envs, block
         self.keys = np.zeros(envs, np.uint64)
@@ -87,6 +89,8 @@ class Feed:
         self.cursor = Cursor(self.frame, self.state_index, self.stale, block, frames)
         self.directions = np.zeros((envs * block, viewers), np.int32)
         self.gains = np.ones((envs * block, viewers))
+        self.chunks = np.zeros(envs * block, np.int32)
+        self.table = FrameTable(self.directions, self.gains, self.chunks, world.sums)
         self.loads = np.ones((envs * block, viewers))
         self.view_memory = np.zeros((envs, world.views.memory_rows, viewers))
         self.channel_memory = np.zeros((envs, world.channel.memory_rows, viewers))
@@ -134,7 +138,7 @@ class Feed:
                 self._overwrite(env, self._given[env].gains, gains)
         states = self.states_of(envs)
         for start, stop in pieces(0, len(states), self.gains.shape[1]):
-            write_loads(states[start:stop], world.masks, self.directions, self.gains, self.loads)
+            write_loads(states[start:stop], world.masks, self.table, self.loads)
         if then is not None:
             then(states)
 

@@ -9,8 +9,9 @@ from tilemcast_env import checks
 from tilemcast_env.kernels.arrays import Bools, Floats
 from tilemcast_env.physics import power
 from tilemcast_env.physics.allocation import solve
-from tilemcast_env.physics.groups import Group, partition
+from tilemcast_env.physics.groups import Group, group_sizes, partition
 from tilemcast_env.physics.schemes import SCHEMES, shared_times_s
+from tilemcast_env.physics.sizes import on_grid
 from tilemcast_env.scenarios.loading import ScenarioLike, load_scenario
 from tilemcast_env.scenarios.settings import Scenario
 
@@ -39,6 +40,7 @@ def solve_frame(
     *,
     scheme: str = "optimal",
     rate_bps: float | None = None,
+    tile_weights: ArrayLike | None = None,
 ) -> Schedule:
     """The groups, times, powers and energy of one frame.
 
@@ -49,23 +51,25 @@ def solve_frame(
         gains: (viewers,), linear power gains.
         scheme: `optimal`, `unicast`, `equal_per_tile` or `equal_per_group`.
         rate_bps: the rate of a tile, if not the scenario's; `max_rate` for Lemma 5's schedule.
+        tile_weights: (rows, columns), each tile's rate over that rate, as in `state.tile_weights`.
+            Weights on another grid are averaged by area.
     """
     settings = load_scenario(scenario)
     checks.one_of("scheme", scheme, SCHEMES)
     rate = settings.rate_bps if rate_bps is None else checks.positive_number("rate_bps", rate_bps)
     yaw, pitch, gain = checked_frame(yaw_deg, pitch_deg, gains)
-    needs = needed_tiles(settings, yaw, pitch)
+    needs, weights = needed_tiles(settings, yaw, pitch), checked_weights(settings, tile_weights)
     if scheme == "unicast":
         groups = [Group((k,), tuple(np.flatnonzero(n).tolist())) for k, n in enumerate(needs)]
     else:
         groups = partition(needs)
-    tiles, weakest = _tiles_and_gains(groups, gain)
+    tiles = group_sizes(groups, weights)
     if scheme in ("optimal", "unicast"):
         link = settings.model_dump(include={"bandwidth_hz", "frame_s", "noise_w"})
-        best = solve(tiles, weakest, rate_bps=rate, **link)
+        best = solve(tiles, _weakest_gains(groups, gain), rate_bps=rate, **link)
         return Schedule(groups, best.time_s, best.power_w, float(best.energy_j))
-    weights = tiles if scheme == "equal_per_tile" else np.ones(len(groups))
-    schedule = timed_schedule(settings, groups, gain, weights, rate)
+    shares = tiles if scheme == "equal_per_tile" else np.ones(len(groups))
+    schedule = timed_schedule(settings, groups, gain, tiles, shares, rate)
     if schedule.energy_j >= power.MAX_ENERGY_J:
         raise ValueError(f"the energy of {scheme} overflows a float at rate_bps {rate:g}")
     return schedule
@@ -87,12 +91,28 @@ def checked_frame(
     return yaw, pitch, gain
 
 
+def checked_weights(scenario: Scenario, tile_weights: ArrayLike | None) -> Floats:
+    """(rows, columns): one frame's weights on the scenario's grid."""
+    grid = (scenario.rows, scenario.columns)
+    if tile_weights is None:
+        return np.ones(grid)
+    # Past this, a sum of weights would not be exact.
+    weights = checks.within("tile_weights", tile_weights, 1e-300, 2**33 / np.prod(grid))
+    if weights.ndim != 2 or not weights.size or weights.shape == grid[::-1] != grid:
+        raise ValueError(f"tile_weights must be (rows, columns) = {grid}, not {weights.shape}")
+    return on_grid(weights, *grid)
+
+
 def timed_schedule(
-    scenario: Scenario, groups: list[Group], gains: Floats, weights: Floats, rate_bps: float
+    scenario: Scenario,
+    groups: list[Group],
+    gains: Floats,
+    tiles: Floats,
+    shares: Floats,
+    rate_bps: float,
 ) -> Schedule:
-    """Times in proportion to `weights`, with Lemma 1's powers."""
-    tiles, weakest = _tiles_and_gains(groups, gains)
-    time_s = shared_times_s(weights, scenario.frame_s)
+    """Times in proportion to `shares`, with Lemma 1's powers. `tiles` are the groups' sizes."""
+    weakest, time_s = _weakest_gains(groups, gains), shared_times_s(shares, scenario.frame_s)
     nats = power.nats_per_tile(rate_bps, scenario.bandwidth_hz)
     [power_w] = power.powers_w(
         tiles[None], weakest[None], time_s[None], nats, scenario.noise_w, scenario.frame_s
@@ -101,8 +121,5 @@ def timed_schedule(
         return Schedule(groups, time_s, power_w, min(float(time_s @ power_w), power.MAX_ENERGY_J))
 
 
-def _tiles_and_gains(groups: list[Group], gains: Floats) -> tuple[Floats, Floats]:
-    return (
-        np.array([float(len(group.tiles)) for group in groups]),
-        np.array([gains[list(group.viewers)].min() for group in groups]),
-    )
+def _weakest_gains(groups: list[Group], gains: Floats) -> Floats:
+    return np.array([gains[list(group.viewers)].min() for group in groups])

@@ -8,6 +8,7 @@ from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.physics.groups import group_table
 from tilemcast_env.physics.power import nats_per_tile
 from tilemcast_env.physics.schemes import SCHEMES, equal_per_group_energy_j, scheme_energy_j
+from tilemcast_env.physics.sizes import frame_table
 from tilemcast_env.scenarios.loading import load_scenario
 from tilemcast_env.scenarios.safe_rate import max_rate
 from tilemcast_env.scenarios.views import zipf_weights
@@ -37,10 +38,9 @@ def figure_2a() -> Table:
     table: Table = {"zipf": list(ZIPF_EXPONENTS)}
     for scheme in SCHEMES:
         energies_j = [
-            scheme_energy_j(
-                scheme, world.masks, directions, np.tile(gains, (len(directions), 1)), *link
-            )
+            scheme_energy_j(scheme, world.masks, frame_table(directions, each, None), *link)
             for gains in product(_gains(1e-6), repeat=scenario.viewers)
+            for each in [np.tile(gains, (len(directions), 1))]
         ]
         table[scheme] = (chances @ np.mean(energies_j, axis=0)).tolist()
     return table
@@ -70,7 +70,8 @@ def _every_group_sizes(world: World) -> Floats:
     states = np.fromiter(picks, np.int32).reshape(-1, viewers)
     patterns: set[bytes] = set()
     for part in np.array_split(states, len(states) // _STATES_AT_ONCE + 1):
-        sizes = np.sort(group_table(views, part, np.ones(part.shape)).tiles.astype(np.int16))
+        frames = frame_table(part, np.ones(part.shape), None)
+        sizes = np.sort(group_table(views, frames).tiles.astype(np.int16))
         patterns.update(sizes.view(f"V{sizes[0].nbytes}").ravel().tolist())
     return np.array([np.frombuffer(pattern, np.int16) for pattern in patterns], float)
 

@@ -5,7 +5,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.physics.power import nats_per_tile
+from tilemcast_env.physics.sizes import FrameTable, running_sums
 from tilemcast_env.physics.tiles import tile_masks
 from tilemcast_env.scenarios import channels, plugins, recorded, trace_sources, views
 from tilemcast_env.scenarios.loading import ScenarioLike, load_scenario
@@ -34,6 +36,8 @@ class World:
         self.plugins = {k: type(model).__name__ for k, model in models.items() if model is not None}
         self.views = _views(scenario, view_model)
         self.channel, self.gain_range = _channel(scenario, channel_model)
+        self.tile_weights = np.ones((1, scenario.rows, scenario.columns))  # by chunk
+        self.sums = running_sums(self.tile_weights)
         sources = {"head_traces": self.views, "channel_traces": self.channel}
         self._replays = {k: s for k, s in sources.items() if isinstance(s, recorded.Replay)}
         must_hold_energies(scenario, "rate_bps", scenario.rate_bps, self.gain_range.low)
@@ -42,6 +46,11 @@ class World:
     def is_synthetic(self) -> bool:
         """Whether both views and gains come from the built-in models."""
         return not (self.plugins or self._replays)
+
+    def shown(self, table: FrameTable) -> tuple[Floats, Floats, Floats, Floats]:
+        """The yaws, pitches, gains and tile weights of a table's one frame, as scenes hold them."""
+        angles_deg = self.geometry.angles_deg(table.directions[0])
+        return *angles_deg, table.gains[0], self.tile_weights[table.chunks[0]]
 
     def fingerprints(self) -> dict[str, list[str]]:
         """For each kind of traces in use, a digest of each recording's content."""

@@ -14,7 +14,7 @@ from tilemcast_env.kernels.arrays import Floats, Ints
 from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics import power
 from tilemcast_env.physics.allocation import allocate
-from tilemcast_env.physics.groups import Group, group_table
+from tilemcast_env.physics.groups import Group, group_sizes, group_table
 from tilemcast_env.scenarios.feed import Feed
 from tilemcast_env.scenarios.one_frame import Schedule, timed_schedule
 from tilemcast_env.scenarios.views import smallest_view
@@ -83,9 +83,7 @@ class Shares:
         feed = self._feed
         if not self.by_group:
             return feed.state_index, feed.loads, feed.gains
-        groups = group_table(
-            feed.world.masks, feed.directions[feed.state_index], feed.gains[feed.state_index]
-        )
+        groups = group_table(feed.world.masks, feed.table.take(feed.state_index))
         tiles, gains = np.zeros((feed.envs, self.size)), np.ones((feed.envs, self.size))
         rows, places = np.nonzero(groups.tiles)
         entries = groups.members[rows, places] - 1  # see `_entry`
@@ -138,13 +136,13 @@ class Shares:
         return np.where(used, np.clip((log_pace - (high + low) / 2) / self.scale, -1, 1), 0.0)
 
     def schedule(
-        self, groups: list[Group], gains: Floats, tilts: Floats, rate_bps: float
+        self, groups: list[Group], gains: Floats, weights: Floats, tilts: Floats, rate_bps: float
     ) -> Schedule:
-        """What one action sends in one frame, group by group."""
+        """What one action sends in one frame whose tiles have these `weights`, group by group."""
         entries = [self._entry(group, gains) for group in groups]
-        tiles = [len(group.tiles) for group in groups]
-        weights = np.exp(self.scale * np.clip(tilts, -1, 1)[entries]) * tiles
-        return timed_schedule(self._feed.world.scenario, groups, gains, weights, rate_bps)
+        tiles = group_sizes(groups, weights)
+        shares = np.exp(self.scale * np.clip(tilts, -1, 1)[entries]) * tiles
+        return timed_schedule(self._feed.world.scenario, groups, gains, tiles, shares, rate_bps)
 
     def _entry(self, group: Group, gains: Floats) -> int:
         """The entry of an action that sets this group's time."""

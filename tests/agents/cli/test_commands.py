@@ -96,13 +96,16 @@ def test_reproduce_matches_the_reference(cli, tmp_path):
     # No sampled state takes equal_per_group past the limit at its rate, and some come close.
     rate_bps, rng = float(rows[1e-6]["equal_per_group"]), np.random.default_rng(0)
     from tilemcast_env.physics.schemes import scheme_energy_j
+    from tilemcast_env.physics.sizes import frame_table
     from tilemcast_env.scenarios.world import make_world
 
     states = rng.integers(72, size=(200_000, 4), dtype=np.int32), np.full((200_000, 4), 5e-7)
     link = rate_bps * np.log(2) / 1e7, 1e-9, 0.1
     assert (
         0.09
-        < scheme_energy_j("equal_per_group", make_world().masks, *states, *link).max()
+        < scheme_energy_j(
+            "equal_per_group", make_world().masks, frame_table(*states, None), *link
+        ).max()
         <= 0.1 + 1e-9
     )
 

@@ -9,7 +9,7 @@ import tilemcast_env as tm
 from support import FixedGains, close
 from tilemcast_agents import benchmark
 from tilemcast_env.tasks.levels import causal_ceiling
-from tilemcast_env.toolkit import least_energy_by_rate, make_world, write_loads
+from tilemcast_env.toolkit import frame_table, least_energy_by_rate, loads_of, make_world
 
 
 def exact_causal_optimum(world):
@@ -22,8 +22,8 @@ def exact_causal_optimum(world):
 
     chance_of = {}  # of each number of levels that fit in a frame
     for gains in product(scenario.channel.gains, repeat=scenario.viewers):
-        gains, loads = np.tile(gains, (len(directions), 1)), np.empty(directions.shape)
-        write_loads(np.arange(len(loads)), world.masks, directions, gains, loads)
+        gains = np.tile(gains, (len(directions), 1))
+        loads = loads_of(world.masks, frame_table(directions, gains, None))
         nats = rates * np.log(2) / scenario.bandwidth_hz
         fitting = (least_energy_by_rate(loads, gains, nats, *world.link) <= 0.1).sum(axis=1)
         chances = (zipf / zipf.sum())[directions].prod(axis=1) / 2**scenario.viewers

@@ -5,8 +5,9 @@ from collections.abc import Callable, Collection, Mapping
 import numpy as np
 
 from tilemcast_env import checks
-from tilemcast_env.kernels.arrays import Floats, Floats32, Words
+from tilemcast_env.kernels.arrays import Floats, Floats32, Ints, Words
 from tilemcast_env.kernels.threads import run_in_parts
+from tilemcast_env.physics.sizes import FrameTable
 from tilemcast_env.scenarios.world import World
 from tilemcast_env.tasks.delayed.actions import Plan, empty_plan
 from tilemcast_env.tasks.delayed.rules import DelayedTask
@@ -37,16 +38,16 @@ class Rehearsal(DelayedTask):
             seen = self.layout.split(self.observe())
             kept = {name: seen[name].copy() for name in features if name in seen}
             reported = (past.newest_directions.copy(), past.newest_gains.copy())
-            truth = (feed.directions[feed.state_index], feed.gains[feed.state_index])
+            truth = feed.table.take(feed.state_index)[:3]
             frames.append((*reported, *truth, *kept.values()))
             self.step(no_change)
         tables = [np.concatenate(column) for column in zip(*frames, strict=True)]
-        self._reported, self._truth = tables[:2], tables[2:4]
-        self._features = dict(zip(kept, tables[4:], strict=True))
+        self._reported, self._truth = tables[:2], FrameTable._make([*tables[2:5], world.sums])
+        self._features = dict(zip(kept, tables[5:], strict=True))
 
     def total_return(self, act: Act, with_feedback: bool) -> float:
         """`with_feedback`, `act` meets one frame at a time, and the sign of its `feedback`."""
-        episodes, (rows, viewers) = self.feed.envs, self._truth[1].shape
+        episodes, (rows, viewers) = self.feed.envs, self._truth.gains.shape
         plan, rewards = empty_plan(rows, viewers), np.empty(rows)
         for part in _parts(rows, episodes if with_feedback else _VIEWER_FRAMES_AT_ONCE // viewers):
             seen = {name: table[part] for name, table in self._features.items()}
@@ -55,11 +56,11 @@ class Rehearsal(DelayedTask):
             planned = self._plan(act(seen).astype(float), *(each[part] for each in self._reported))
             for field in range(len(plan)):
                 plan[field][part] = planned[field]
-        run_in_parts(self._write_rewards, (rewards, *self._truth, *plan), (), viewers)
+        run_in_parts(self._write_rewards, (np.arange(rows),), (plan, rewards), viewers)
         return float(rewards.sum())
 
     def _feedback(self, frame: int, assumed: Floats) -> Floats:
-        episodes, gains = self.feed.envs, self._truth[1]
+        episodes, gains = self.feed.envs, self._truth.gains
         if frame == 0:
             return np.zeros_like(gains[:episodes])
         served = max(frame - max(self.world.scenario.channel_delay_frames, 1), 0)
@@ -67,10 +68,10 @@ class Rehearsal(DelayedTask):
         signs: Floats = np.sign(gains[rows] - assumed[rows])
         return signs
 
-    def _write_rewards(self, rewards: Floats, *tables: np.ndarray) -> None:
-        for part in _parts(len(rewards), _VIEWER_FRAMES_AT_ONCE // self.layout.viewers):
-            directions, gains, *plan = (table[part] for table in tables)
-            rewards[part] = self._server.serve(Plan(*plan), directions, gains).reward
+    def _write_rewards(self, rows: Ints, plan: Plan, rewards: Floats) -> None:
+        for part in _parts(len(rows), _VIEWER_FRAMES_AT_ONCE // self.layout.viewers):
+            own = Plan._make(table.take(rows[part], 0) for table in plan)
+            rewards[rows[part]] = self._server.serve(own, self._truth.take(rows[part])).reward
 
 
 def _parts(rows: int, size: int) -> list[slice]:

@@ -16,6 +16,7 @@ from tilemcast_env.kernels.compiled import kernel
 from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics import power
 from tilemcast_env.physics.loads import write_loads
+from tilemcast_env.physics.sizes import FrameTable
 from tilemcast_env.render.scene import Picture
 from tilemcast_env.scenarios.feed import Cursor, even_block, next_frame
 from tilemcast_env.scenarios.given import GivenFrames
@@ -86,8 +87,10 @@ class DelayedTask(Task):
     def _observe(self, out: Floats32, envs: Ints) -> None:
         feed, past = self.feed, self._past
         reports.take_in(envs, past, feed.cursor, feed.directions, feed.gains)
-        newest = (past.newest_directions, past.newest_gains)
-        write_loads(envs, self._server.view_masks, *newest, self._loads)
+        # The station holds the video, so it knows the present chunk. Only the reports are late.
+        chunks = feed.chunks.take(feed.state_index)
+        known = FrameTable(past.newest_directions, past.newest_gains, chunks, self.world.sums)
+        write_loads(envs, self._server.view_masks, known, self._loads)
         observation.observe(
             out, envs, self._loads, past, feed.cursor, self._grid, self._log_snr_offset
         )
@@ -119,9 +122,8 @@ class DelayedTask(Task):
         by_viewer: Floats | None = None,
     ) -> None:
         """Fill `out` (envs, fields of `Served`) and the like for some envs, from their reports."""
-        plan, feed = self._plan(chosen, directions, gains), self.feed
-        truth = (feed.directions.take(states, 0), feed.gains.take(states, 0))
-        out.T[:], assumed[:] = self._server.serve(plan, *truth, by_viewer), plan.gains
+        plan, truth = self._plan(chosen, directions, gains), self.feed.table.take(states)
+        out.T[:], assumed[:] = self._server.serve(plan, truth, by_viewer), plan.gains
 
     def _plan(self, chosen: Floats, directions: Ints32, gains: Floats) -> actions.Plan:
         plan = actions.empty_plan(*gains.shape)
@@ -184,7 +186,7 @@ class DelayedTask(Task):
     def scene(self, env: int, snapshot: Snapshot) -> DelayedScene:
         action = snapshot.action
         plan = None if action is None else self._plan(action[None], *snapshot.progress)
-        return make_scene(self.world.scenario, self._server, snapshot, plan, _paint)
+        return make_scene(self.world, self._server, snapshot, plan, _paint)
 
 
 def _paint(scene: DelayedScene) -> Picture:

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from tilemcast_env.envs.task import Snapshot
 from tilemcast_env.kernels.arrays import Bools, Floats, Ints
 from tilemcast_env.physics.allocation import allocate
-from tilemcast_env.physics.groups import Group
+from tilemcast_env.physics.groups import Group, group_sizes
 from tilemcast_env.physics.power import nats_per_tile
 from tilemcast_env.physics.tiles import unpack
 from tilemcast_env.render.scene import Picture, Scene, with_prefix
 from tilemcast_env.scenarios.one_frame import Schedule
 from tilemcast_env.scenarios.settings import Scenario
+from tilemcast_env.scenarios.world import World
 from tilemcast_env.tasks.delayed.actions import Plan
 from tilemcast_env.tasks.delayed.regions import region_masks
 from tilemcast_env.tasks.delayed.serving import Served, Server
@@ -58,25 +59,26 @@ def _summary(served: Served) -> str:
 
 
 def make_scene(
-    scenario: Scenario,
+    world: World,
     server: Server,
     snapshot: Snapshot,
     plan: Plan | None,
     paint: Callable[[DelayedScene], Picture],
 ) -> DelayedScene:
-    bare, truth = server.bare, (snapshot.directions[None], snapshot.gains[None])
-    perfect = Plan(truth[0], 0 * truth[0], 0 * truth[0], truth[1])
-    oracle_served = server.serve(perfect, *truth)
-    views = unpack(server.view_masks[snapshot.directions], bare.tiles)
+    scenario, bare, truth = world.scenario, server.bare, snapshot.table
+    *_, gains, weights = shown = world.shown(truth)
+    perfect = Plan(truth.directions, 0 * truth.directions, 0 * truth.directions, truth.gains)
+    oracle_served = server.serve(perfect, truth)
+    views = unpack(server.view_masks[truth.directions[0]], bare.tiles)
     fates = np.full(bare.tiles, -1)
     played = aim_deg = assumed = served = None
     if plan is not None:
-        served, assumed = server.serve(plan, *truth), plan.gains[0]
+        served, assumed = server.serve(plan, truth), plan.gains[0]
         aim_deg = np.array(bare.angles_deg(plan.aims[0]))
         regions = unpack(region_masks(bare, plan)[0], bare.tiles)
-        played = _schedule(scenario, regions, assumed, served.rate_bps[0])
+        played = _schedule(scenario, regions, assumed, weights, served.rate_bps[0])
         sent_for = np.where(regions, assumed[:, None], np.inf).min(axis=0)
-        weakest_watcher = np.where(views, snapshot.gains[:, None], np.inf).min(axis=0)
+        weakest_watcher = np.where(views, gains[:, None], np.inf).min(axis=0)
         is_sent, is_watched = regions.any(axis=0), views.any(axis=0)
         fates[is_sent] = UNWATCHED
         fates[is_watched] = np.where(sent_for <= weakest_watcher, SEEN, LOST_TO_FADING)[is_watched]
@@ -84,10 +86,9 @@ def make_scene(
     return DelayedScene(
         scenario,
         snapshot.frame,
-        *bare.angles_deg(snapshot.directions),
-        snapshot.gains,
+        *shown,
         played=played,
-        oracle=_schedule(scenario, views, snapshot.gains, oracle_served.rate_bps[0]),
+        oracle=_schedule(scenario, views, gains, weights, oracle_served.rate_bps[0]),
         aim_deg=aim_deg,
         assumed_gains=assumed,
         fates=fates.reshape(bare.rows, bare.columns),
@@ -97,13 +98,15 @@ def make_scene(
     )
 
 
-def _schedule(scenario: Scenario, regions: Bools, gains: Floats, rate_bps: float) -> Schedule:
+def _schedule(
+    scenario: Scenario, regions: Bools, gains: Floats, weights: Floats, rate_bps: float
+) -> Schedule:
     """With a group for each viewer that has the lowest of `gains` in some tile."""
     payer = np.where(regions, gains[:, None], np.inf).argmin(axis=0)
     payer[~regions.any(axis=0)] = -1
-    payers, tiles = np.unique(payer[payer >= 0], return_counts=True)
+    payers = np.unique(payer[payer >= 0])
     groups = [Group((k,), tuple(np.flatnonzero(payer == k).tolist())) for k in payers.tolist()]
     nats = np.array([nats_per_tile(rate_bps, scenario.bandwidth_hz)])
     link = (scenario.noise_w, scenario.frame_s)
-    sent = allocate(tiles[None].astype(float), gains[None, payers], nats, *link)
+    sent = allocate(group_sizes(groups, weights)[None], gains[None, payers], nats, *link)
     return Schedule(groups, sent.time_s[0], sent.power_w[0], float(sent.energy_j[0]))

@@ -9,6 +9,7 @@ from tilemcast_env.kernels.compiled import inlined, kernel
 from tilemcast_env.kernels.vector_math import count_bits
 from tilemcast_env.physics.power import nats_per_tile
 from tilemcast_env.physics.rate import write_best_nats
+from tilemcast_env.physics.sizes import FrameTable, size_of
 from tilemcast_env.physics.tiles import tile_masks
 from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.tasks.delayed.actions import Plan
@@ -38,21 +39,18 @@ class Server:
         self._top_nats = nats_per_tile(scenario.ladder_bps[-1], scenario.bandwidth_hz)
         self._utility = Utility(scenario)
 
-    def serve(
-        self, plan: Plan, directions: Ints32, gains: Floats, by_viewer: Floats | None = None
-    ) -> Served:
-        """`directions` and `gains` are the truth, each (envs, viewers).
+    def serve(self, plan: Plan, truth: FrameTable, by_viewer: Floats | None = None) -> Served:
+        """What the plan comes to in `truth`, which has a frame for each env.
 
         If there is a `by_viewer` (envs, `VIEWER_KEYS`, viewers), it is filled too.
         """
-        scenario, loads = self._scenario, np.empty(gains.shape)
+        scenario, gains, loads = self._scenario, truth.gains, np.empty(truth.gains.shape)
         nats, energy_j, seen, covered = np.empty((4, len(gains)))
         regions = region_masks(self.bare, plan)
         is_few = gains.shape[1] <= _MOST_RANKED
         order = np.empty(gains.shape, np.int64) if is_few else plan.gains.argsort(kind="stable")
         each_seen = None if by_viewer is None else np.empty(gains.shape)
-        truth = (self.view_masks, directions, gains)
-        _cover(regions, order, plan.gains, *truth, loads, seen, covered, each_seen)
+        _cover(regions, order, plan.gains, self.view_masks, *truth, loads, seen, covered, each_seen)
         limits = (scenario.energy_limit_j, self._top_nats, scenario.noise_w, scenario.frame_s)
         write_best_nats(loads, plan.gains, nats, energy_j, *limits)
 
@@ -76,6 +74,8 @@ def _cover(
     view_masks: Words,
     directions: Ints32,
     gains: Floats,
+    chunks: Ints32,
+    sums: Floats | None,
     loads: Floats,
     seen: Floats,
     covered: Floats,
@@ -84,7 +84,8 @@ def _cover(
     """Write each viewer's load, and the mean shares of the true views that are decoded and sent.
 
     In the `order` of assumed gains, each viewer adds its region to those before it. A true gain
-    then decodes all that has been added for the assumed gains up to it.
+    then decodes all that has been added for the assumed gains up to it. Shares of a view are shares
+    of the picture, so they count tiles whatever their size.
     """
     _, viewers, words = regions.shape
     unions, rising = np.zeros((viewers + 1, words), np.uint64), np.empty(viewers)
@@ -94,7 +95,8 @@ def _cover(
         for turn in range(viewers):
             owner, added = np.uint64(order[env, turn]), 0
             for word in range(words):
-                added += count_bits(regions[env, owner, word] & ~unions[turn, word])
+                new = regions[env, owner, word] & ~unions[turn, word]
+                added += size_of(new, word, sums, chunks[env])
                 unions[turn + 1, word] = unions[turn, word] | regions[env, owner, word]
             loads[env, owner], rising[turn] = added, assumed[env, owner]
         seen_sum, covered_sum = 0.0, 0.0

@@ -81,13 +81,12 @@ class EnergyTask(Task):
         return self._shares.best(self._nats).astype(np.float32)
 
     def scene(self, env: int, snapshot: Snapshot) -> EnergyScene:
-        scenario, gains, played = self.world.scenario, snapshot.gains, None
-        angles_deg = self.world.geometry.angles_deg(snapshot.directions)
-        oracle = solve_frame(scenario, *angles_deg, gains)
-        if snapshot.action is not None:
-            played = self._shares.schedule(oracle.groups, gains, snapshot.action, scenario.rate_bps)
-        shown = (scenario, snapshot.frame, *angles_deg, gains, played, oracle)
-        return EnergyScene(*shown, paint=paint_groups)
+        scenario, action, played = self.world.scenario, snapshot.action, None
+        yaw_deg, pitch_deg, gains, weights = shown = self.world.shown(snapshot.table)
+        oracle = solve_frame(scenario, yaw_deg, pitch_deg, gains, tile_weights=weights)
+        if action is not None:
+            played = self._shares.schedule(oracle.groups, gains, weights, action, scenario.rate_bps)
+        return EnergyScene(scenario, snapshot.frame, *shown, played, oracle, paint=paint_groups)
 
 
 @kernel

@@ -66,7 +66,9 @@ class LevelMode:
         """Those that serve the present frames at these levels with the least energy."""
         return levels
 
-    def schedule(self, action: Any, optimal: Schedule, gains: Floats, rate_bps: float) -> Schedule:
+    def schedule(
+        self, action: Any, optimal: Schedule, gains: Floats, weights: Floats, rate_bps: float
+    ) -> Schedule:
         """What one action sends in a frame whose best schedule at this rate is `optimal`."""
         return optimal
 
@@ -109,5 +111,7 @@ class JointMode:
         tilts = self._shares.best(self._ladder.nats[levels], stacklevel=5)
         return np.column_stack([middles, tilts]).astype(np.float32)
 
-    def schedule(self, action: Any, optimal: Schedule, gains: Floats, rate_bps: float) -> Schedule:
-        return self._shares.schedule(optimal.groups, gains, action[1:], rate_bps)
+    def schedule(
+        self, action: Any, optimal: Schedule, gains: Floats, weights: Floats, rate_bps: float
+    ) -> Schedule:
+        return self._shares.schedule(optimal.groups, gains, weights, action[1:], rate_bps)

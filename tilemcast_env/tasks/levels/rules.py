@@ -10,6 +10,7 @@ energy its frames then need. `delivery.deliver` then pays for those that fit, an
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -167,7 +168,8 @@ class LevelTask(Task):
 
     def scene(self, env: int, snapshot: Snapshot) -> LevelScene:
         scenario, now, action = self.world.scenario, snapshot.progress, snapshot.action
-        angles_and_gains = (*self.world.geometry.angles_deg(snapshot.directions), snapshot.gains)
+        yaw_deg, pitch_deg, gains, weights = shown = self.world.shown(snapshot.table)
+        optimal = partial(solve_frame, scenario, yaw_deg, pitch_deg, gains, tile_weights=weights)
         level = oracle_level = now.level
         if now.frame % self._ladder.segment_frames == 0:
             oracle_level = self._oracle.best_level(env, now, for_picture=True)
@@ -177,17 +179,16 @@ class LevelTask(Task):
         if action is not None:
             level = int(self._mode.levels(action, np.array(now.frame), np.array(now.level)))
             rate_bps = scenario.ladder_bps[level]
-            optimal = solve_frame(scenario, *angles_and_gains, rate_bps=rate_bps)
-            played = self._mode.schedule(action, optimal, snapshot.gains, rate_bps)
+            played = self._mode.schedule(
+                action, optimal(rate_bps=rate_bps), gains, weights, rate_bps
+            )
             is_lost = played.energy_j + (spent_j or 0) > self._ladder.allowance_j
         return LevelScene(
             scenario,
             now.frame,
-            *angles_and_gains,
+            *shown,
             played=played,
-            oracle=solve_frame(
-                scenario, *angles_and_gains, rate_bps=scenario.ladder_bps[oracle_level]
-            ),
+            oracle=optimal(rate_bps=scenario.ladder_bps[oracle_level]),
             level=level,
             oracle_level=oracle_level,
             spent_j=spent_j,

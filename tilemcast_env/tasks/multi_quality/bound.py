@@ -21,6 +21,7 @@ from tilemcast_env.kernels.compiled import inlined, kernel
 from tilemcast_env.kernels.threads import pieces
 from tilemcast_env.kernels.vector_math import exp, log
 from tilemcast_env.physics.prices import write_usage_per_nat
+from tilemcast_env.physics.sizes import weight_of
 from tilemcast_env.physics.tiles import unpack
 from tilemcast_env.tasks.multi_quality.frame import Frame, Rules
 
@@ -57,13 +58,13 @@ def make_groups(frame: Frame, rules: Rules) -> Groups:
     turns, tiles = needs.shape
     sizes, needed = np.zeros(tiles), np.empty(turns * tiles + 1, np.int64)
     starts, usage = np.zeros(turns + 1, np.int64), np.empty((turns, _PRICES))
-    count = _write_groups(needs, sizes, needed, starts)
+    count = _write_groups(needs, frame, sizes, needed, starts)
     write_usage_per_nat(frame.gains, rules.log_snr_offset, usage)
     return Groups(sizes[:count], needed, starts, usage)
 
 
 @kernel
-def _write_groups(needs: Bools, sizes: Floats, needed: Ints, starts: Ints) -> int:
+def _write_groups(needs: Bools, frame: Frame, sizes: Floats, needed: Ints, starts: Ints) -> int:
     """Returns the number of groups."""
     turns, tiles = needs.shape
     group, renamed = np.zeros(tiles, np.int64), np.empty(2 * tiles, np.int64)
@@ -77,7 +78,7 @@ def _write_groups(needs: Bools, sizes: Floats, needed: Ints, starts: Ints) -> in
             group[tile] = renamed[part]
     one_tile = np.empty(count, np.int64)
     for tile in range(tiles):
-        sizes[group[tile]] += 1
+        sizes[group[tile]] += weight_of(tile, frame.sums, frame.chunk)
         one_tile[group[tile]] = tile
 
     for turn in range(turns):

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tilemcast_env.kernels.arrays import Floats, Ints, Ints32, Words
+from tilemcast_env.kernels.arrays import Floats, Ints, Words
 from tilemcast_env.kernels.compiled import inlined, kernel
 from tilemcast_env.kernels.threads import stop_if_abandoned
-from tilemcast_env.kernels.vector_math import count_bits
 from tilemcast_env.physics.allocation import write_least_energy
+from tilemcast_env.physics.sizes import FrameTable, size_of
 from tilemcast_env.physics.tiles import tile_masks
 from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.tasks.ladder import make_ladder
@@ -39,10 +39,12 @@ class Rules(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """`views` is (turns, words) of tile masks, and `gains` (turns,) rises."""
+    """`views` is (turns, words) of tile masks, and `gains` (turns,) rises. See `FrameTable`."""
 
     views: Words
     gains: Floats
+    sums: Floats | None
+    chunk: int
 
 
 def make_rules(scenario: Scenario) -> Rules:
@@ -52,28 +54,29 @@ def make_rules(scenario: Scenario) -> Rules:
     return Rules(ladder.nats, worth, ladder.allowance_j, noise_w, frame_s, log_snr_offset)
 
 
-def in_turn_order(scenario: Scenario, directions: Ints32, gains: Floats) -> tuple[Frame, Ints]:
-    """The frame, and the viewer of each turn."""
-    order = gains.argsort(kind="stable")
-    views = tile_masks(scenario._geometry).take(directions[order], axis=0)
-    return Frame(views, gains[order]), order
+def in_turn_order(scenario: Scenario, table: FrameTable, row: int = 0) -> tuple[Frame, Ints]:
+    """The frame in that row of the table, and the viewer of each turn."""
+    order = table.gains[row].argsort(kind="stable")
+    views = tile_masks(scenario._geometry).take(table.directions[row, order], axis=0)
+    return Frame(views, table.gains[row, order], table.sums, int(table.chunks[row])), order
 
 
 @inlined
-def new_tiles(view: Words, sent: Words) -> int:
-    count = 0
+def new_tiles(view: Words, sent: Words, sums: Floats | None, chunk: int) -> float:
+    """The size of the tiles of a view that are not sent yet."""
+    size = 0
     for word in range(len(view)):
-        count += count_bits(view[word] & ~sent[word])
-    return count
+        size += size_of(view[word] & ~sent[word], word, sums, chunk)
+    return size
 
 
 @inlined
-def send(view: Words, sent: Words) -> int:
-    """Add a view to the tiles that are sent. Returns how many were new."""
-    count = new_tiles(view, sent)
+def send(view: Words, sent: Words, sums: Floats | None, chunk: int) -> float:
+    """Add a view to the tiles that are sent. Returns the size of those that were new."""
+    size = new_tiles(view, sent, sums, chunk)
     for word in range(len(view)):
         sent[word] |= view[word]
-    return count
+    return size
 
 
 def least_energies_j(loads: Floats, gains: Floats, rules: Rules) -> Floats:
@@ -93,7 +96,8 @@ def plan_loads(frame: Frame, rules: Rules, plans: Ints) -> Floats:
         for turn in range(plans.shape[1]):
             level = plans[index, turn]
             if level != UNSERVED:
-                loads[index, turn] = rules.nats[level] * send(frame.views[turn], sent[level])
+                tiles = send(frame.views[turn], sent[level], frame.sums, frame.chunk)
+                loads[index, turn] = rules.nats[level] * tiles
     return loads
 
 

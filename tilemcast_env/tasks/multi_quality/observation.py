@@ -11,8 +11,9 @@ import numpy as np
 from tilemcast_env.envs.observation import ObservationLayout
 from tilemcast_env.kernels.arrays import Floats, Floats32, Ints
 from tilemcast_env.kernels.compiled import inlined, kernel
-from tilemcast_env.kernels.vector_math import count_bits, log
+from tilemcast_env.kernels.vector_math import log
 from tilemcast_env.physics.prices import write_usage_per_nat
+from tilemcast_env.physics.sizes import lowest_bit, size_of, weight_of
 from tilemcast_env.tasks.features import ANGLE_BOUNDS, SQUASHED_BOUNDS, squashed
 from tilemcast_env.tasks.multi_quality.frame import Rules, new_tiles, send
 from tilemcast_env.tasks.multi_quality.turns import Turns
@@ -69,7 +70,7 @@ def work_out_costs(envs: Ints, turns: Turns, rules: Rules, costs: Costs) -> None
     held, taken_from = np.empty(viewers), np.zeros(viewers + 1)
     next_payer = np.empty(viewers, np.int64)
     for env in envs:
-        usage, fixed = costs.usage[env], costs.fixed[env]
+        usage, fixed, chunk = costs.usage[env], costs.fixed[env], turns.chunks[env]
         write_usage_per_nat(turns.gains[env], rules.log_snr_offset, usage)
         # From the strongest down: each viewer becomes the weakest of every tile in its view.
         later_usage[:], weakest[:] = 0.0, viewers
@@ -82,13 +83,12 @@ def work_out_costs(envs: Ints, turns: Turns, rules: Rules, costs: Costs) -> None
             tiles = 0
             for word in range(words):
                 bits = turns.views[env, turn, word]
-                tiles += count_bits(bits)
+                tiles += size_of(bits, word, turns.sums, chunk)
                 while bits:
-                    below = bits - np.uint64(1)
-                    tile = np.uint64(64 * word + count_bits(below & ~bits))
-                    taken_from[weakest[tile]] += 1.0
+                    tile = np.uint64(64 * word) + lowest_bit(bits)
+                    taken_from[weakest[tile]] += weight_of(np.int64(tile), turns.sums, chunk)
                     weakest[tile] = turn
-                    bits &= below
+                    bits &= bits - np.uint64(1)
             _add_usage(later_usage, tiles, usage[turn])
             held[turn], next_payer[turn] = tiles, turn + 1
             before, payer = turn, turn + 1
@@ -96,7 +96,7 @@ def work_out_costs(envs: Ints, turns: Turns, rules: Rules, costs: Costs) -> None
                 _add_usage(later_usage, -taken_from[payer], usage[payer])
                 held[payer] -= taken_from[payer]
                 taken_from[payer] = 0.0
-                if held[payer]:
+                if held[payer]:  # sums of weights are exact
                     before = payer
                 payer = next_payer[before] = next_payer[payer]
 
@@ -123,8 +123,8 @@ def observe(out: Floats32, envs: Ints, turns: Turns, rules: Rules, costs: Costs)
         if now == viewers:
             continue
 
-        union[:] = 0
-        view_tiles, nothing_fits = new_tiles(turns.views[env, now], union), True
+        union[:], sums, chunk = 0, turns.sums, turns.chunks[env]
+        view_tiles, nothing_fits = new_tiles(turns.views[env, now], union, sums, chunk), True
         for level in range(levels):
             own = frame[len(_FRAME_FEATURES) + level * len(LEVEL_FEATURES) :]
             energy_j = turns.options_j[env, level]
@@ -139,7 +139,7 @@ def observe(out: Floats32, envs: Ints, turns: Turns, rules: Rules, costs: Costs)
             for price in range(_PRICES):
                 total[price] = so_far[price]
             for turn in range(now, viewers):
-                tiles = send(turns.views[env, turn], union)
+                tiles = send(turns.views[env, turn], union, sums, chunk)
                 _add_usage(total, tiles * rules.nats[level], usage[turn])
                 spare = np.inf
                 for price in range(_PRICES):

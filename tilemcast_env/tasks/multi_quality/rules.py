@@ -9,7 +9,7 @@ from gymnasium.spaces import Discrete, MultiDiscrete
 from tilemcast_env.envs.task import Outcome, Snapshot, Task
 from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints, Words
 from tilemcast_env.kernels.threads import run_in_parts
-from tilemcast_env.physics.tiles import tile_counts
+from tilemcast_env.physics.loads import view_sizes
 from tilemcast_env.render.scene import Picture
 from tilemcast_env.scenarios.given import GivenFrames
 from tilemcast_env.scenarios.world import World
@@ -47,7 +47,7 @@ class MultiQualityTask(Task):
         self.action_space = Discrete(levels) if self._by_turn else MultiDiscrete([levels] * viewers)
         self.layout = observation.make_layout(viewers, levels)
         self._rules, self._rates_bps = make_rules(scenario), np.array(scenario.ladder_bps)
-        self._turns = turns.make_turns(envs, viewers, levels, words)
+        self._turns = turns.make_turns(self.feed.table, levels, words)
         self._costs = observation.make_costs(envs, viewers)
         self._every_env = np.arange(envs)
         self._work_per_env = viewers * levels
@@ -128,7 +128,7 @@ class MultiQualityTask(Task):
             masks = self._turns.options_j <= rules.allowance_j
             masks &= self.running[:, None]
         else:  # a level that a viewer could not have alone, it cannot have beside others
-            tiles = tile_counts(self.world.masks[self.feed.directions])
+            tiles = view_sizes(self.world.masks, self.feed.table)
             most_nats = np.logaddexp(0, np.log(self.feed.gains) + rules.log_snr_offset)
             masks = tiles[..., None] * rules.nats <= most_nats[..., None] * (1 + 1e-12)
         masks[..., 0] |= ~masks.any(axis=-1)
@@ -157,8 +157,8 @@ class MultiQualityTask(Task):
         """The best plan that keeps the levels that were given before `first_turn`."""
         now, plans = self._turns, self._plans.setdefault(env, {})
         if first_turn not in plans:
-            frame, given = Frame(now.views[env], now.gains[env]), now.plan[env, :first_turn]
-            plans[first_turn] = best_plan(frame, self._rules, given).plan
+            frame = Frame(now.views[env], now.gains[env], now.sums, int(now.chunks[env]))
+            plans[first_turn] = best_plan(frame, self._rules, now.plan[env, :first_turn]).plan
         return plans[first_turn]
 
     def _followed_plan(self, env: int) -> Ints:
@@ -184,14 +184,13 @@ class MultiQualityTask(Task):
 
     def scene(self, env: int, snapshot: Snapshot) -> MultiQualityScene:
         scenario, so_far, action = self.world.scenario, snapshot.progress, snapshot.action
-        frame, order = in_turn_order(scenario, snapshot.directions, snapshot.gains)
+        frame, order = in_turn_order(scenario, snapshot.table)
         plan = None
         if action is not None:
             asked = np.append(so_far, action) if self._by_turn else action[order]
-            begun = Frame(frame.views[: len(asked)], frame.gains[: len(asked)])
+            begun = frame._replace(views=frame.views[: len(asked)], gains=frame.gains[: len(asked)])
             plan = played(begun, self._rules, asked, len(so_far))
-        best = self._best_plan(env)
-        return make_scene(self.world, snapshot.directions, snapshot.gains, plan, best, _paint)
+        return make_scene(self.world, snapshot.table, plan, self._best_plan(env), _paint)
 
 
 def _paint(scene: MultiQualityScene) -> Picture:

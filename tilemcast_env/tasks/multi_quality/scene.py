@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tilemcast_env.kernels.arrays import Floats, Ints, Ints32
+from tilemcast_env.kernels.arrays import Ints
 from tilemcast_env.physics.allocation import allocate
-from tilemcast_env.physics.groups import Group
+from tilemcast_env.physics.groups import Group, group_sizes
+from tilemcast_env.physics.sizes import FrameTable
 from tilemcast_env.render.scene import Picture, Scene, with_prefix
 from tilemcast_env.scenarios.one_frame import Schedule
 from tilemcast_env.scenarios.world import World
@@ -61,18 +62,18 @@ def _summary(earned: float, schedule: Schedule, unserved: int) -> str:
 
 def make_scene(
     world: World,
-    directions: Ints32,
-    gains: Floats,
+    table: FrameTable,
     plan: Ints | None,
     best: Ints,
     paint: Callable[[MultiQualityScene], Picture],
 ) -> MultiQualityScene:
     """`plan` holds the turns that have been taken."""
+    *_, gains, weights = shown = world.shown(table)
     rules, order = make_rules(world.scenario), np.argsort(gains, kind="stable")
     taken = best[:0] if plan is None else plan
     levels, oracle_levels = np.full((2, len(gains)), UNSERVED)
     levels[order[: len(taken)]], oracle_levels[order] = taken, best
-    needs = world.geometry.needs(directions).reshape(len(gains), -1)
+    needs = world.geometry.needs(table.directions[0]).reshape(len(gains), -1)
 
     def schedule(by_viewer: Ints) -> Schedule:
         groups, unsent = [], np.ones((len(rules.nats), needs.shape[1]), bool)
@@ -81,15 +82,14 @@ def make_scene(
             unsent[by_viewer[viewer], tiles] = False
             groups += [Group((viewer,), tuple(tiles.tolist()))] if len(tiles) else []
         payers = [group.viewers[0] for group in groups]
-        loads = rules.nats[by_viewer[payers]] * [len(group.tiles) for group in groups]
+        loads = rules.nats[by_viewer[payers]] * group_sizes(groups, weights)
         sent = allocate(loads[None], gains[None, payers], np.ones(1), *world.link)
         return Schedule(groups, sent.time_s[0], sent.power_w[0], float(sent.energy_j[0]))
 
     return MultiQualityScene(
         world.scenario,
         0,
-        *world.geometry.angles_deg(directions),
-        gains,
+        *shown,
         played=None if plan is None else schedule(levels),
         oracle=schedule(oracle_levels),
         levels=levels,

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
 from tilemcast_env.kernels.arrays import Ints
+from tilemcast_env.physics.sizes import frame_table
 from tilemcast_env.scenarios.loading import ScenarioLike, load_scenario
-from tilemcast_env.scenarios.one_frame import checked_frame
+from tilemcast_env.scenarios.one_frame import checked_frame, checked_weights
 from tilemcast_env.tasks.multi_quality import bound, heuristics, tree
 from tilemcast_env.tasks.multi_quality.frame import (
     Frame,
@@ -64,6 +65,7 @@ def solve_levels(
     gains: ArrayLike,
     *,
     max_nodes: int = MAX_NODES,
+    tile_weights: ArrayLike | None = None,
 ) -> LevelPlan:
     """The levels that earn the most within the scenario's `energy_limit_j`.
 
@@ -73,11 +75,13 @@ def solve_levels(
         pitch_deg: (viewers,).
         gains: (viewers,), linear power gains.
         max_nodes: after this many partial plans, give the best so far with a proven bound.
+        tile_weights: (rows, columns), as for `solve_frame`.
     """
     settings = load_scenario(scenario)
     yaw, pitch, gain = checked_frame(yaw_deg, pitch_deg, gains)
-    rules = make_rules(settings)
-    frame, order = in_turn_order(settings, settings._geometry.snap(yaw, pitch), gain)
+    rules, weights = make_rules(settings), checked_weights(settings, tile_weights)
+    table = frame_table(settings._geometry.snap(yaw, pitch)[None], gain[None], weights)
+    frame, order = in_turn_order(settings, table)
     found = best_plan(frame, rules, max_nodes=checks.whole_number("max_nodes", max_nodes, 1, 2**62))
     levels = np.empty_like(found.plan)
     levels[order] = found.plan

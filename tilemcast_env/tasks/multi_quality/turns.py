@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tilemcast_env.kernels.arrays import Bools, Floats, Ints, Words
+from tilemcast_env.kernels.arrays import Bools, Floats, Ints, Ints32, Words
 from tilemcast_env.kernels.compiled import kernel
+from tilemcast_env.physics.sizes import FrameTable
 from tilemcast_env.tasks.multi_quality.frame import (
     UNSERVED,
     Rules,
@@ -31,6 +32,7 @@ class Turns(NamedTuple):
         viewer: (turns,), whose turn each is.
         views: (turns, words), tile masks.
         gains: (turns,), rising.
+        chunks: the frame's row of `sums`, which alone has no axis of envs; as in `FrameTable`.
         turn: the next one. It is the number of viewers once the episode has ended.
         plan: (turns,), the levels given, and `UNSERVED` where none is yet.
         loads: (turns,), in nats.
@@ -43,6 +45,8 @@ class Turns(NamedTuple):
     viewer: Ints
     views: Words
     gains: Floats
+    chunks: Ints32
+    sums: Floats | None
     turn: Ints
     plan: Ints
     loads: Floats
@@ -53,11 +57,15 @@ class Turns(NamedTuple):
     info: Floats
 
 
-def make_turns(envs: int, viewers: int, levels: int, words: int) -> Turns:
+def make_turns(table: FrameTable, levels: int, words: int) -> Turns:
+    """For a table with a frame for each env, whose `chunks` it shares."""
+    envs, viewers = table.gains.shape
     return Turns(
         viewer=np.tile(np.arange(viewers), (envs, 1)),
         views=np.zeros((envs, viewers, words), np.uint64),
         gains=np.ones((envs, viewers)),
+        chunks=table.chunks,
+        sums=table.sums,
         turn=np.full(envs, viewers),
         plan=np.full((envs, viewers), UNSERVED),
         loads=np.zeros((envs, viewers)),
@@ -83,6 +91,7 @@ def weigh_options(envs: Ints, turns: Turns, rules: Rules) -> None:
 def _list_options(envs: Ints, turns: Turns, nats: Floats, loads: Floats, gains: Floats) -> None:
     for index, env in enumerate(envs):
         turn, senders = turns.turn[env], turns.sender_count[env]
+        view, chunk = turns.views[env, turn], turns.chunks[env]
         for level in range(len(nats)):
             row = index * len(nats) + level
             for column in range(loads.shape[1]):
@@ -91,7 +100,7 @@ def _list_options(envs: Ints, turns: Turns, nats: Floats, loads: Floats, gains: 
                 sender = np.uint64(turns.senders[env, column])
                 loads[row, column] = turns.loads[env, sender]
                 gains[row, column] = turns.gains[env, sender]
-            tiles = new_tiles(turns.views[env, turn], turns.sent[env, level])
+            tiles = new_tiles(view, turns.sent[env, level], turns.sums, chunk)
             loads[row, senders] = nats[level] * tiles
 
 
@@ -112,7 +121,8 @@ def take_turn(
         if level == UNSERVED:
             info[UNSERVED_COUNT] += 1
         else:
-            tiles = send(turns.views[env, turn], turns.sent[env, level])
+            view, sent = turns.views[env, turn], turns.sent[env, level]
+            tiles = send(view, sent, turns.sums, turns.chunks[env])
             turns.loads[env, turn] = rules.nats[level] * tiles
             turns.senders[env, turns.sender_count[env]] = turn
             turns.sender_count[env] += tiles > 0

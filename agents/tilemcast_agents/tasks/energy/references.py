@@ -51,7 +51,7 @@ def scheme_rollouts(scheme: str, world: World, seeds: range) -> Rollouts:
     with Stage("episodes", len(seeds)) as stage:
         for part in batches(world, seeds):
             feed = whole_episodes(world, keys_of(part))
-            parts.append(scheme_energy_j(scheme, world.masks, feed.directions, feed.gains, *link))
+            parts.append(scheme_energy_j(scheme, world.masks, feed.table, *link))
             stage.advance(len(part))
     energy_j = np.concatenate(parts).reshape(len(seeds), -1)
     return {"played": np.ones(energy_j.shape), "energy_j": energy_j}
@@ -59,7 +59,8 @@ def scheme_rollouts(scheme: str, world: World, seeds: range) -> Rollouts:
 
 def _redrawn(scheme: str, scene: Scene) -> Scene:
     view = (scene.yaw_deg, scene.pitch_deg, scene.gains)
-    return replace(scene, played=solve_frame(scene.scenario, *view, scheme=scheme))
+    played = solve_frame(scene.scenario, *view, scheme=scheme, tile_weights=scene.tile_weights)
+    return replace(scene, played=played)
 
 
 def _scheme(name: str) -> Reference:

@@ -16,10 +16,11 @@ from tilemcast_env.toolkit import (
     Floats,
     Ints32,
     World,
+    frame_table,
     least_energy_by_rate,
+    loads_of,
     make_ladder,
     unsquashed,
-    write_loads,
 )
 
 
@@ -76,6 +77,5 @@ class Forecaster:
 
     def _energies(self, directions: Ints32, log_snr: Floats) -> Floats:
         gains = np.exp(np.clip(log_snr, np.log(MIN_GAIN), np.log(MAX_GAIN)))
-        loads = np.empty(gains.shape)
-        write_loads(np.arange(len(gains)), self._world.masks, directions, gains, loads)
+        loads = loads_of(self._world.masks, frame_table(directions, gains, None))
         return np.minimum(least_energy_by_rate(loads, gains, self.ladder.nats, 1.0, 1.0), 1e30)

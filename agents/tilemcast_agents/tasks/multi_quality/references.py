@@ -12,7 +12,7 @@ from tilemcast_agents.playing.rollouts import batches, keys_of, play_copies
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.progress import Stage
 from tilemcast_agents.tasks.profile import Reference
-from tilemcast_env.toolkit import Feed, Ints, World, result_of, stoppable_pool
+from tilemcast_env.toolkit import Feed, Ints, World, frame_table, result_of, stoppable_pool
 
 _Env = task.MultiQualityEnv | task.MultiQualityVectorEnv
 
@@ -33,7 +33,8 @@ class Planned:
             for index, view in enumerate(views):
                 if self._frames.get(index) != view.tobytes():
                     directions = env.world.geometry.snap(view[0], view[1])
-                    frame, order = task.in_turn_order(env.scenario, directions, view[2])
+                    table = frame_table(directions[None], view[None, 2], None)
+                    frame, order = task.in_turn_order(env.scenario, table)
                     self._levels[index, order] = np.maximum(self._planner(frame, self._rules), 0)
                     self._frames[index] = view.tobytes()  # last, since planning may be interrupted
                     stage.advance()
@@ -51,8 +52,7 @@ def oracle_rollouts(name: str, world: World, seeds: range) -> Rollouts:
             feed = Feed(world, len(part), 1)
             feed.restart(np.arange(len(part)), keys_of(part))
             feed.refill()
-            ordered = map(partial(task.in_turn_order, scenario), feed.directions, feed.gains)
-            frames = [frame for frame, _ in ordered]
+            frames = [task.in_turn_order(scenario, feed.table, row)[0] for row in range(len(part))]
             found = []
             for job in [pool.submit(task.best_plan, frame, rules) for frame in frames]:
                 found.append(result_of(job))
