@@ -44,13 +44,14 @@ def draw_segments(world, keys, continuations):
     feed.restart(np.arange(episodes), keys)
     feed.refill()
     first_j, features = energies_j(feed, ladder), hidden_features(feed, ladder)
-    memories = feed.view_memory, feed.channel_memory
+    memories = feed.hidden_state
 
     feed = Feed(world, episodes * paths, length)
     fresh = derived_keys(keys, CONTINUATIONS, continuations).reshape(episodes, -1)
     feed.keys[:] = np.column_stack([keys, fresh]).ravel()
     for start in range(0, frames, length):
-        feed.view_memory[:], feed.channel_memory[:] = (m.repeat(paths, axis=0) for m in memories)
+        for continued, present in zip(feed.hidden_state, memories, strict=True):
+            continued[:] = present.repeat(paths, axis=0)
         feed.frame[:], feed.stale[:] = start + 1, True
         feed.refill()
         later_j = energies_j(feed, ladder)
@@ -62,7 +63,7 @@ def draw_segments(world, keys, continuations):
         next_features = hidden_features(feed, ladder).reshape(episodes, paths, -1)
         yield Segment(spent, features, next_features)
         first_j, features = later_j[::paths, -1:], next_features[:, 0]
-        memories = feed.view_memory[::paths].copy(), feed.channel_memory[::paths].copy()
+        memories = [each[::paths].copy() for each in feed.hidden_state]
 
 
 def energies_j(feed, ladder):

@@ -1,6 +1,7 @@
 """The figures of docs/performance.md. Run it with `make bench` on a quiet machine."""
 
 import itertools
+import json
 import os
 import platform
 import subprocess
@@ -26,8 +27,8 @@ FIRST_STEP = (
 )
 # Linux's VmHWM, since getrusage would report this parent's peak if that is the higher.
 PEAK_MEMORY = """
-import pathlib, re, sys, gymnasium as gym, tilemcast_env
-envs = gym.make_vec(sys.argv[1], 1024, **{sys.argv[2]: sys.argv[3]})
+import json, pathlib, re, sys, gymnasium as gym, tilemcast_env
+envs = gym.make_vec(sys.argv[1], 1024, **json.loads(sys.argv[2]))
 envs.reset(seed=0)
 status = pathlib.Path("/proc/self/status")
 for steps in (200, 1800):
@@ -274,7 +275,35 @@ def memory():
     table("1,024 envs, peak", "after 200 steps (MB)", "after 2,000 (MB)")
     for env_id in (ENERGY, BUDGET):
         for keyword, name in (("scenario", "stadium"), ("suite", "varied")):
-            row(f"{env_id}, `{name}`", *python("-c", PEAK_MEMORY, env_id, keyword, name).split())
+            row(f"{env_id}, `{name}`", *peak_memory(env_id, **{keyword: name}))
+
+
+def peak_memory(env_id, **options):
+    return python("-c", PEAK_MEMORY, env_id, json.dumps(options)).split()
+
+
+def tile_sizes():
+    """With a made-up video of MANSY's shape, 60 chunks of 8 x 8 tiles. Run alone, by its name."""
+    with tempfile.TemporaryDirectory() as folder:
+        places = np.indices((60, 8, 8)).reshape(3, -1).T
+        sizes = np.random.default_rng(0).lognormal(9, 0.5, len(places))
+        path, header = f"{folder}/sizes.csv", "time_s,row,column,bytes"
+        np.savetxt(path, np.column_stack([places, sizes]), "%d", ",", header=header, comments="")
+        pairs = [
+            (name, vector(name, scenario="cell", tile_sizes=path), vector(name, scenario="cell"))
+            for name in IDS
+        ]
+        show_pairs("1,024 envs on `cell`, with tile sizes / without", pairs)
+        table("1,024 Energy envs on `cell`, peak", "after 200 steps (MB)", "after 2,000 (MB)")
+        row("without tile sizes", *peak_memory(ENERGY, scenario="cell"))
+        row("with them", *peak_memory(ENERGY, scenario="cell", tile_sizes=path))
+    imports = starts("-c", "import gymnasium, numba, scipy")
+    first_start = (
+        "bare imports / first step without sizes, empty kernel cache",
+        imports,
+        cold_start,
+    )
+    show_pairs("how many times longer the second takes", [first_start], rounds=3)
 
 
 def suites():
@@ -284,7 +313,7 @@ def suites():
 
 if __name__ == "__main__":
     print(platform.machine(), f"{os.cpu_count()} cores, Python {platform.python_version()}")
-    every = (memory, against_others, against_energy, waits, every_task, kernels, sizes)
+    every = (memory, against_others, against_energy, waits, every_task, kernels, sizes, tile_sizes)
     parts = {part.__name__: part for part in (*every, suites, oracle_times, level_search)}
     for name in sys.argv[1:] or parts:
         parts[name]()

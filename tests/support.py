@@ -31,11 +31,12 @@ MODES = [
 ]
 ENV_IDS = list(dict(MODES))
 PADDED_MODES = [mode for mode in MODES if mode[1] != "group"]
+SIZES = str(ROOT / "tests" / "made_up_sizes.csv")  # 40 chunks of three frames, on a grid of 2 x 4
 # These differ in all that scenarios of one suite may differ in.
 MIXED_SUITE = {
     "paper": {"frames": 7, "segment_frames": 3},
     "pair": {"base": "cell", "viewers": 2, "frames": 4, "columns": 12, "bandwidth_hz": 5e6}
-    | {"view_delay_frames": 2, "channel_delay_frames": 3},
+    | {"view_delay_frames": 2, "channel_delay_frames": 3, "tile_sizes": SIZES},
     "crowd": {"base": "cell", "viewers": 5, "frames": 8, "channel": {"radius_m": 70}},
 }
 MATRIX = [
@@ -44,6 +45,7 @@ MATRIX = [
     for scenario in ("paper", "cell", "stadium")
     if (action, scenario) != ("group", "stadium")  # 64 viewers are past that mode's limit
 ]
+WITH_VIDEO = MATRIX + [(*mode, "video") for mode in MODES]
 
 seeded = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 needs_agents = pytest.mark.skipif(
@@ -54,6 +56,8 @@ needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals
 
 def quick(env_id, scenario):
     """Keywords for that scenario, with a crowd whose levels the search finds in a moment."""
+    if scenario == "video":
+        return {"scenario": "cell", "viewers": 5, "tile_sizes": SIZES}
     is_slow = (env_id, scenario) == (MULTI_QUALITY, "stadium")
     return {"scenario": scenario} | ({"viewers": 14} if is_slow else {})
 
@@ -124,3 +128,12 @@ class FixedGains:
 
     def sample(self, rng, scenario):
         return np.broadcast_to(self.gains, (scenario.frames, scenario.viewers))
+
+
+def write_sizes(path, sizes, chunk_s=1.0):
+    """A table of tile sizes, from bytes as (chunks, rows, columns) or as one map."""
+    cells = np.ndenumerate(np.array(sizes, ndmin=3))
+    lines = [f"{c * chunk_s:g},{row},{column},{size}" for (c, row, column), size in cells]
+    path.parent.mkdir(exist_ok=True)
+    path.write_text("\n".join(["time_s,row,column,bytes", *lines]))
+    return str(path)

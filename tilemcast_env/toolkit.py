@@ -24,7 +24,7 @@ from tilemcast_env.scenarios.feed import Feed, whole_episodes
 from tilemcast_env.scenarios.fields import Count, Positive, Settings, plain_message
 from tilemcast_env.scenarios.loading import ScenarioLike, read_toml
 from tilemcast_env.scenarios.paper_figures import figure_2a, figure_2b
-from tilemcast_env.scenarios.settings import FIELD_NAMES
+from tilemcast_env.scenarios.settings import FIELD_NAMES, PATH_FIELDS
 from tilemcast_env.scenarios.world import World, make_world
 from tilemcast_env.source import source_digest
 from tilemcast_env.suites.drawing import naming

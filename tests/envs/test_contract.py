@@ -14,12 +14,12 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from support import (
     DELAYED,
     ENERGY,
-    MATRIX,
     MIXED_SUITE,
     MODES,
     MULTI_QUALITY,
     PADDED_MODES,
     ROOT,
+    WITH_VIDEO,
     FixedGains,
     needs_agents,
     needs_posix,
@@ -32,7 +32,7 @@ from support import (
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.* changes nothing in the task")
 
 
-@pytest.fixture(params=MATRIX + [(*mode, "suite") for mode in PADDED_MODES], ids="-".join)
+@pytest.fixture(params=WITH_VIDEO + [(*mode, "suite") for mode in PADDED_MODES], ids="-".join)
 def env(request):
     env_id, action, scenario = request.param
     is_suite = scenario == "suite"

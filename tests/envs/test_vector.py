@@ -9,11 +9,11 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
-from support import BUDGET, ENERGY, MATRIX, MODES, needs_agents, quick, run_python
+from support import BUDGET, ENERGY, MODES, WITH_VIDEO, needs_agents, quick, run_python
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize(("env_id", "action", "scenario"), MATRIX)
+@pytest.mark.parametrize(("env_id", "action", "scenario"), WITH_VIDEO)
 def test_it_equals_single_envs_across_episode_ends(env_id, action, scenario, mode):
     options = {"action": action, "frames": 7, "segment_frames": 3} | quick(env_id, scenario)
     native = gym.make_vec(env_id, 4, autoreset_mode=mode, **options)
@@ -132,7 +132,7 @@ def test_misuse_is_named():
 
 
 @needs_agents
-@pytest.mark.parametrize(("env_id", "action", "scenario"), MATRIX)
+@pytest.mark.parametrize(("env_id", "action", "scenario"), WITH_VIDEO)
 def test_the_sb3_vec_env_equals_a_dummy_vec_env(env_id, action, scenario):
     from stable_baselines3.common.vec_env import DummyVecEnv
 

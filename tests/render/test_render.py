@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from support import BUDGET, ENERGY, MATRIX, MODES, MULTI_QUALITY, close, quick
+from support import BUDGET, ENERGY, MODES, MULTI_QUALITY, WITH_VIDEO, close, quick
 
 
-@pytest.mark.parametrize(("env_id", "action", "scenario"), MATRIX)
+@pytest.mark.parametrize(("env_id", "action", "scenario"), WITH_VIDEO)
 def test_pictures_are_not_blank_and_change_nothing(env_id, action, scenario):
     env = gym.make(
         env_id, action=action, render_mode="rgb_array", **quick(env_id, scenario)

@@ -333,8 +333,8 @@ class SuiteTask(Task):
             ) from None
         return [padded[part.rows, : part.padding.viewers] for part in self.playing]
 
-    def state(self, which: int | slice) -> State:
-        state: State = self._joined_record(lambda task: task.state(slice(None)), which)
+    def _state(self, which: int | slice) -> State:
+        state: State = self._joined_record(lambda task: task._state(slice(None)), which)
         return state
 
     def oracle_action(self) -> Any:

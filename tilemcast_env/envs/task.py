@@ -31,15 +31,32 @@ class State:
         yaw_deg: (viewers,), snapped to the scenario's grid of directions.
         pitch_deg: (viewers,), likewise.
         gains: (viewers,), linear power gains.
-        loads: (viewers,), the number of tiles of which each is the weakest viewer.
+        loads: (viewers,), the number of tiles of which each is the weakest viewer. With
+            `tile_sizes` it is the sum of their weights, and so a float.
         frame: its number in the episode, from 0.
     """
+
+    # For each scenario, its weights by chunk and its envs' chunks. `vars` holds only the arrays.
+    __slots__ = ("__dict__", "__weakref__", "_videos")
 
     yaw_deg: Floats
     pitch_deg: Floats
     gains: Floats
-    loads: Ints
+    loads: Ints | Floats
     frame: Ints
+
+    @property
+    def tile_weights(self) -> Floats:
+        """(rows, columns): each tile's rate over the mean. A suite pads a smaller grid with 0."""
+        parts = [weights.take(chunks, 0) for weights, chunks in self._videos]  # type: ignore[attr-defined]
+        shapes = [part.shape[-2:] for part in parts]
+        pads = [[(0, 0), *((0, n) for n in np.max(shapes, axis=0) - shape)] for shape in shapes]
+        return np.concatenate([*map(np.pad, parts, pads)]) if len(parts) > 1 else parts[0]
+
+    def __setstate__(self, saved: Any) -> None:
+        """A frozen class would refuse its slot."""
+        for name, value in ({**saved[0], **saved[1]} if type(saved) is tuple else saved).items():
+            object.__setattr__(self, name, value)
 
 
 class Outcome(NamedTuple):
@@ -74,6 +91,7 @@ class Task(ABC):
         terminates: whether an episode ends with `terminated`, and not with `truncated`.
         action_scale: None where an action holds no time shares.
         frames_a_step: how many frames one step serves.
+        frames_played: how many an episode plays, if not the scenario's `frames`.
         top_rate_bps: the highest rate at which it sends a tile.
         running: (envs,), whether an episode has begun and not ended.
     """
@@ -93,6 +111,7 @@ class Task(ABC):
     action_scale: float | None = None
     has_default_reward: bool = True
     frames_a_step: int = 1
+    frames_played: ClassVar[int] = 0
     top_rate_bps: float
 
     def __init__(
@@ -102,7 +121,7 @@ class Task(ABC):
         # Observations, spaces, actions and scratch take about this much beside the feed.
         step_bytes = 200 * world.scenario.viewers + 100 * entries_per_env + 200
         self.world = world
-        self.feed = Feed(world, envs, block, step_bytes)
+        self.feed = Feed(world, envs, block, step_bytes, self.frames_played)
         self.running = np.zeros(envs, bool)
 
     @classmethod
@@ -189,12 +208,19 @@ class Task(ABC):
         return table.astype(np.int64)
 
     def state(self, which: int | slice) -> State:
+        """The present frame of one env, or of all."""
+        state, feeds = self._state(which), [task.feed for _, task in self.plain_tasks()]
+        videos = [(feed.world.tile_weights, feed.chunks[feed.state_index[which]]) for feed in feeds]
+        object.__setattr__(state, "_videos", videos)
+        return state
+
+    def _state(self, which: int | slice) -> State:
         feed = self.feed
         states = feed.state_index[which]
         return State(
             *self.world.geometry.angles_deg(feed.directions[states]),
             feed.gains[states].copy(),
-            feed.loads[states].astype(np.int64),
+            feed.loads[states].astype(float if self.world.videos else np.int64),
             np.minimum(feed.frame[which], self.world.scenario.frames - 1),
         )
 

@@ -1,14 +1,16 @@
 """The largest union of K views, which Lemma 5 divides by. It is a maximum-coverage problem."""
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from tilemcast_env.kernels.arrays import Ints, Words
+from tilemcast_env.kernels.arrays import Floats, Ints, Words
 from tilemcast_env.kernels.threads import run_aside
+from tilemcast_env.physics.loads import loads_of
+from tilemcast_env.physics.sizes import WEIGHT_STEP, frame_table
 from tilemcast_env.physics.tiles import Geometry, tile_counts, tile_masks, unpack
 
 # The work is bounded by counts, so that no result depends on how busy the machine is.
@@ -19,31 +21,37 @@ _GREEDY_STARTS = 16
 
 @dataclass(frozen=True)
 class LargestUnion:
-    """`tiles` is a proven upper bound. Where `exact`, the `directions` attain it."""
+    """`tiles` is a proven upper bound on its size. Where `exact`, the `directions` attain it."""
 
-    tiles: int
+    tiles: float
     exact: bool
     directions: tuple[int, ...]
 
 
 @lru_cache(maxsize=64)
-def largest_union(geometry: Geometry, viewers: int, time_limit_s: float | None) -> LargestUnion:
-    """A `time_limit_s` takes the place of the limit on the search's nodes."""
+def largest_union(
+    geometry: Geometry, viewers: int, time_limit_s: float | None, weight_bytes: bytes
+) -> LargestUnion:
+    """The tiles' weights come as bytes, for the cache. A `time_limit_s` replaces that on nodes."""
     views, directions = _distinct_views(tile_masks(geometry))
-    sizes = tile_counts(views)
-    bound = int(min(viewers * sizes.max(), _covered(views)))
+    weights = np.frombuffer(weight_bytes)
+    sizes_of = partial(_sizes, weights)
 
-    best = np.empty(0, np.int64)
+    def covered(picks: Ints | slice) -> float:
+        return float(sizes_of(np.bitwise_or.reduce(views[picks], axis=0)[None])[0])
+
+    sizes, best = sizes_of(views), np.empty(0, np.int64)
+    bound = min(viewers * float(sizes.max()), covered(slice(None)))
     for first in np.argsort(-sizes, kind="stable")[:: max(len(views) // _GREEDY_STARTS, 1)]:
-        best = max(best, _greedy(views, viewers, first), key=lambda picks: _covered(views[picks]))
-        if _covered(views[best]) == bound:
+        best = max(best, _greedy(views, viewers, first, sizes_of), key=covered)
+        if covered(best) == bound:
             break
-    if _covered(views[best]) < bound and sizes.sum() <= _MOST_MILP_ENTRIES:
-        found, proven = _integer_program(views, geometry.tiles, viewers, time_limit_s)
-        best = max(best, found, key=lambda picks: _covered(views[picks]))
-        bound = min(bound, proven)
+    if covered(best) < bound and tile_counts(views).sum() <= _MOST_MILP_ENTRIES:
+        found, proven = _integer_program(views, weights, viewers, time_limit_s)
+        best = max(best, found, key=covered)
+        bound = max(min(bound, proven), covered(best))
     chosen = np.resize(directions[best], viewers)
-    return LargestUnion(bound, _covered(views[best]) == bound, tuple(chosen.tolist()))
+    return LargestUnion(bound, covered(best) == bound, tuple(chosen.tolist()))
 
 
 def _distinct_views(masks: Words) -> tuple[Words, Ints]:
@@ -53,27 +61,32 @@ def _distinct_views(masks: Words) -> tuple[Words, Ints]:
     return views, changes[first]
 
 
-def _covered(views: Words) -> int:
-    return int(tile_counts(np.bitwise_or.reduce(views, axis=0)))
+def _sizes(weights: Floats, masks: Words) -> Floats:
+    """The size of each mask, which is the load of a lone viewer who needs it."""
+    each = np.arange(len(masks), dtype=np.int32)[:, None]
+    return loads_of(masks, frame_table(each, np.ones(each.shape), weights))[:, 0]
 
 
-def _greedy(views: Words, viewers: int, first: int) -> Ints:
+def _greedy(views: Words, viewers: int, first: int, sizes_of: Callable[[Words], Floats]) -> Ints:
     picks, union = [first], views[first]
-    while len(picks) < viewers and (added := tile_counts(views & ~union)).any():
+    while len(picks) < viewers and (added := sizes_of(views & ~union)).any():
         picks.append(int(added.argmax()))
         union = union | views[picks[-1]]
     return np.array(picks)
 
 
 def _integer_program(
-    views: Words, tiles: int, viewers: int, time_limit_s: float | None
-) -> tuple[Ints, int]:
+    views: Words, weights: Floats, viewers: int, time_limit_s: float | None
+) -> tuple[Ints, float]:
     """The best views found within the limit, and a proven bound on any union."""
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
+    # In this unit every size is whole, so the solver's bound can be rounded down.
+    unit = WEIGHT_STEP * np.gcd.reduce((weights / WEIGHT_STEP).astype(np.int64))
     # Variables: whether each view is taken, then whether each class of like tiles is covered.
-    seen_by, class_sizes = np.unique(unpack(views, tiles).T, axis=0, return_counts=True)
+    seen_by, classes = np.unique(unpack(views, len(weights)).T, axis=0, return_inverse=True)
+    class_sizes = np.bincount(classes.ravel(), weights / unit)
     is_view = np.repeat([1, 0], [len(views), len(class_sizes)])
     cover = sparse.hstack([-sparse.csr_array(seen_by, dtype=float), sparse.eye(len(class_sizes))])
     limit: Any = {"time_limit": time_limit_s} if time_limit_s else {"node_limit": _MOST_MILP_NODES}
@@ -88,4 +101,4 @@ def _integer_program(
     result = run_aside(search)
     found = np.flatnonzero(result.x[: len(views)] > 0.5) if result.x is not None else np.arange(0)
     dual = result.mip_dual_bound
-    return found, math.floor(1e-4 - dual) if dual is not None and math.isfinite(dual) else tiles
+    return found, float(unit * np.floor(1e-4 - dual)) if dual and np.isfinite(dual) else np.inf

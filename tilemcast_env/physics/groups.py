@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tilemcast_env.kernels.arrays import Floats, Ints, Ints32, Words
-from tilemcast_env.kernels.compiled import inlined, kernel
+from tilemcast_env.kernels.arrays import Floats, Ints, Words
+from tilemcast_env.kernels.compiled import Packed, inlined, kernel
 from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics.sizes import FrameTable, lowest_bit, weight_of
 
@@ -55,29 +55,23 @@ def group_table(masks: Words, frames: FrameTable) -> GroupTable:
     """The sizes and weakest gains of the groups of many frames."""
     count, viewers = frames.gains.shape
     shape = (count, min(2 ** min(viewers, 32), 64 * masks.shape[1] + 1))
-    tiles, weakest, members = np.zeros(shape), np.ones(shape), np.zeros(shape, np.int64)
+    table = GroupTable(np.zeros(shape), np.ones(shape), np.zeros(shape, np.int64))
     work = 16 * viewers  # a viewer costs about 16 times what it does elsewhere
-    run_in_parts(_refine, (*frames[:3], tiles, weakest, members), (masks, frames.sums), work)
-    return GroupTable(tiles, weakest, members)
+    run_in_parts(_refine, (np.arange(count),), (masks, tuple(frames), *table), work)
+    return table
 
 
 @kernel
 def _refine(
-    directions: Ints32,
-    gains: Floats,
-    chunks: Ints32,
-    tiles: Floats,
-    weakest: Floats,
-    members: Ints,
-    masks: Words,
-    sums: Floats | None,
+    states: Ints, masks: Words, frames: Packed, tiles: Floats, weakest: Floats, members: Ints
 ) -> None:
     """Partition refinement: each viewer splits the groups that its view cuts through."""
+    directions, gains, chunks, sums = frames
     every_tile = 64 * masks.shape[1]
     place_of, seen = np.empty((2, every_tile), np.int64)
     moved_to = np.zeros(tiles.shape[1], np.int64)
     hits = np.full(tiles.shape[1], 0 * weight_of(0, sums, 0))  # integers, for equal tiles
-    for state in range(len(gains)):
+    for state in states.view(np.uint64):
         place_of[:] = 0  # place 0 holds the tiles that nobody needs
         weakest[state, 0] = np.inf
         places = 1

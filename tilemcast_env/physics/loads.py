@@ -6,7 +6,7 @@ viewer merge with no loss. That is why no step costs 2^K.
 
 import numpy as np
 
-from tilemcast_env.kernels.arrays import Floats, Ints, Ints32, Words
+from tilemcast_env.kernels.arrays import Floats, Ints, Words
 from tilemcast_env.kernels.compiled import Packed, inlined, kernel
 from tilemcast_env.physics.sizes import FrameTable, size_of
 
@@ -37,19 +37,12 @@ def write_loads(states: Ints, masks: Words, frames: FrameTable, loads: Floats) -
     that it adds to the union so far.
     """
     charge = _charge_ranked if loads.shape[1] <= _MOST_RANKED else _charge_crowds
-    charge(states.view(np.uint64), masks, *frames, loads)
+    charge(states.view(np.uint64), masks, tuple(frames), loads)
 
 
 @kernel
-def _charge_crowds(
-    rows: Words,
-    masks: Words,
-    directions: Ints32,
-    gains: Floats,
-    chunks: Ints32,
-    sums: Floats | None,
-    loads: Floats,
-) -> None:
+def _charge_crowds(rows: Words, masks: Words, frames: Packed, loads: Floats) -> None:
+    directions, gains, chunks, sums = frames
     union = np.empty(masks.shape[1], np.uint64)
     scratch = np.empty(gains.shape[1] + _WAVE + 1, np.uint64)
     for state in rows:
@@ -58,15 +51,8 @@ def _charge_crowds(
 
 
 @kernel
-def _charge_ranked(
-    rows: Words,
-    masks: Words,
-    directions: Ints32,
-    gains: Floats,
-    chunks: Ints32,
-    sums: Floats | None,
-    loads: Floats,
-) -> None:
+def _charge_ranked(rows: Words, masks: Words, frames: Packed, loads: Floats) -> None:
+    directions, gains, chunks, sums = frames
     viewers = gains.shape[1]
     union, order = np.empty(masks.shape[1], np.uint64), np.empty(viewers, np.uint64)
     by_lane, ranks = np.empty((viewers, _LANES)), np.empty((viewers, _LANES), np.uint64)
@@ -103,7 +89,7 @@ def _add(
     masks: Words, direction: np.uint64, union: Words, sums: Floats | None, chunk: int
 ) -> float:
     """Add a view to the union. Returns the size of its tiles that were new."""
-    added = 0
+    added: float = 0
     for word in range(len(union)):
         added += size_of(masks[direction, word] & ~union[word], word, sums, chunk)
         union[word] |= masks[direction, word]

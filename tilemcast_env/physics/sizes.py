@@ -56,7 +56,7 @@ def _overlaps(parts: int, others: int) -> Floats:
     """(parts, others): the share of each part of a line that lies in each of the other parts."""
     own, other = np.arange(parts)[:, None] * others, np.arange(others) * parts
     shared: Floats = np.minimum(own + others, other + parts) - np.maximum(own, other)
-    return shared.clip(0) / others
+    return np.maximum(shared / others, 0)
 
 
 def running_sums(weights: Floats) -> Floats | None:
@@ -74,14 +74,15 @@ def size_of(bits: np.uint64, word: int, sums: Floats | None, chunk: int) -> floa
         return count_bits(bits)  # type: ignore[no-any-return]
     size, row, first = 0.0, np.uint64(chunk), np.uint64(64 * word)
     while bits:
-        after_run = (bits | (bits - np.uint64(1))) + np.uint64(1)
-        size += sums[row, first + lowest_bit(after_run)] - sums[row, first + lowest_bit(bits)]
-        bits &= after_run
+        for _ in range(3):  # an empty run adds 0, and costs less than a mispredicted branch
+            after_run = (bits | (bits - np.uint64(1))) + np.uint64(1)
+            size += sums[row, first + lowest_bit(after_run)] - sums[row, first + lowest_bit(bits)]
+            bits &= after_run
     return size
 
 
 @inlined
-def weight_of(tile: int, sums: Floats | None, chunk: int) -> float:
+def weight_of(tile: int | np.int64, sums: Floats | None, chunk: int) -> float:
     if sums is None:
         return 1
     return float(sums[chunk, tile + 1] - sums[chunk, tile])

@@ -33,7 +33,7 @@ class GroupPainter(Painter[Scene]):
 
     def draw_map(self, axes: Axes) -> None:
         scene, groups = self.scene, self.scene.oracle.groups
-        draw_tiles(axes, scene.tile_groups(), self.bar_colours(scene.oracle))
+        draw_tiles(axes, scene.tile_groups(), self.bar_colours(scene.oracle), scene.tile_weights)
         draw_views(axes, scene)
         title = f"Tiles in {len(groups)} multicast {'group' if len(groups) == 1 else 'groups'}"
         title += "" if self._is_few else ", coloured by weakest viewer"

@@ -8,12 +8,23 @@ from tilemcast_env.kernels.arrays import Bools, Floats, Ints
 from tilemcast_env.render.scene import Scene
 
 MOST_NUMBERED = 12
+_DARKEST_WEIGHT = 4  # and its inverse is white, in every frame alike
 _NUMBERS_APART_DEG = 26  # in print, a viewer any closer to a numbered one is only a dot
 
 
-def draw_tiles(axes: Axes, owners: Ints, colours: Floats) -> None:
-    """`owners` (rows, columns) picks each tile's row of `colours`; -1 is a tile left blank."""
-    image = np.vstack([colours, [0.94] * 3])[owners]
+def draw_tiles(axes: Axes, owners: Ints, colours: Floats, weights: Floats) -> None:
+    """`owners` (rows, columns) picks each tile's row of `colours`; -1 is a tile left blank.
+
+    Unequal `weights` lie beneath in grey, which shows around each tile's colour.
+    """
+    image, label = np.vstack([colours, [0.94] * 3])[owners], "yaw (degrees)"
+    if (weights != 1).any():
+        grey = (0.65 - 0.35 * np.log(weights) / np.log(_DARKEST_WEIGHT)).clip(0.3, 1)
+        is_coloured = np.kron(owners >= 0, np.pad(np.ones((4, 4), bool), 1))[..., None]
+        fine = np.kron(np.dstack([image, grey]), np.ones((6, 6, 1)))
+        image = np.where(is_coloured, fine[..., :3], fine[..., 3:])
+        label += f"; grey: tile weight, {weights.min():.2g} (light) to {weights.max():.2g} (dark)"
+    axes.set(xlabel=label, ylabel="pitch (degrees)")
     axes.imshow(image, extent=(-180, 180, -90, 90), interpolation="nearest", aspect="auto")
     if owners.shape[1] <= 90:
         every_tile = np.arange(owners.size).reshape(owners.shape)
@@ -46,7 +57,6 @@ def draw_views(axes: Axes, scene: Scene) -> None:
     for k in np.flatnonzero(numbered).tolist():
         axes.text(yaws[k], pitches[k], str(k), ha="center", va="center_baseline", size=9, zorder=4)
     axes.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 90), yticks=(-90, 0, 90))
-    axes.set(xlabel="yaw (degrees)", ylabel="pitch (degrees)")
 
 
 def _borders(owners: Ints) -> list[Floats]:

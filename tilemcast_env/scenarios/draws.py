@@ -21,7 +21,7 @@ _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(6, -1, -1))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(7, -1, -1))
 
 # What an episode draws numbers for. Each purpose has a stream of its own.
-VIEWS, VIEW_STARTS, GAINS, PLACES, FADING, CONTINUATIONS = range(6)
+VIEWS, VIEW_STARTS, GAINS, PLACES, FADING, CONTINUATIONS, CLIPS = range(7)
 
 
 @inlined

@@ -74,8 +74,11 @@ class Feed:
     `table` is the same frames as one record, with the chunk of the video that each lies in.
     """
 
-    def __init__(self, world: World, envs: int, block: int, extra_bytes_per_env: int = 0) -> None:
-        viewers, frames = world.scenario.viewers, world.scenario.frames
+    def __init__(
+        self, world: World, envs: int, block: int, extra_bytes_per_env: int = 0, frames: int = 0
+    ) -> None:
+        """`frames` is how many an episode plays, if not the scenario's."""
+        viewers, frames = world.scenario.viewers, frames or world.scenario.frames
         memory_rows = world.views.memory_rows + world.channel.memory_rows
         checks.must_fit_in_memory(
             f"{envs:,} envs of {viewers:,} viewers and {frames:,} frames",
@@ -94,6 +97,11 @@ class Feed:
         self.loads = np.ones((envs * block, viewers))
         self.view_memory = np.zeros((envs, world.views.memory_rows, viewers))
         self.channel_memory = np.zeros((envs, world.channel.memory_rows, viewers))
+        self.clip = np.zeros(envs, np.int64)
+        # All that an episode's later frames depend on, beside its key.
+        self.hidden_state: tuple[np.ndarray, ...] = self.view_memory, self.channel_memory, self.clip
+        self._clips = world.videos.clips(frames) if world.videos else None
+        self._views = (self._clips and self._clips.heads) or world.views
         self._given: dict[int, GivenFrames] = {}
         self._states = np.arange(envs * block).reshape(envs, block)
         self._spans = list(pieces(0, block, viewers))
@@ -130,8 +138,15 @@ class Feed:
     def _draw(self, envs: Ints, then: Callable[[Ints], None] | None) -> None:
         world, shape = self.world, (self.envs, self.block, -1)
         directions, gains = self.directions.reshape(shape), self.gains.reshape(shape)
-        self._fill(world.views, envs, self.view_memory, directions)
+        self._fill(self._views, envs, self.view_memory, directions)
         self._fill(world.channel, envs, self.channel_memory, gains)
+        if self._clips is not None:
+            new = envs[self.frame[envs] == 0]
+            self.clip[new] = self._clips.drawn(self.keys[new], self.view_memory[new])
+            frames = np.minimum(
+                self.frame[envs, None] + np.arange(self.block), self.cursor.frames - 1
+            )
+            self.chunks.reshape(shape[:2])[envs] = self._clips.chunks(self.clip[envs], frames)
         if self._given:
             for env in self._given.keys() & envs.tolist():
                 self._overwrite(env, self._given[env].directions, directions)

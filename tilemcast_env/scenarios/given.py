@@ -9,7 +9,6 @@ import numpy as np
 from tilemcast_env import checks
 from tilemcast_env.kernels.arrays import Floats, Ints32
 from tilemcast_env.physics import power
-from tilemcast_env.scenarios.settings import must_hold_energies
 from tilemcast_env.scenarios.world import World
 
 OPTION_KEYS = ("yaw_deg", "pitch_deg", "gains")
@@ -41,7 +40,7 @@ def given_frames(
         directions = world.geometry.snap(tables["yaw_deg"], tables["pitch_deg"])
     if "gains" in tables:
         gains = checks.within("gains", tables["gains"], power.MIN_GAIN, power.MAX_GAIN).copy()
-        must_hold_energies(world.scenario, "with these gains, the rate", top_rate_bps, gains.min())
+        world.must_hold_energies("with these gains, the rate", top_rate_bps, gains.min())
     return [
         GivenFrames(
             None if directions is None else directions[env % len(directions)],

@@ -15,7 +15,7 @@ from pydantic import BaseModel, ValidationError
 from tilemcast_env import checks
 from tilemcast_env.scenarios.built_in import BUILT_IN
 from tilemcast_env.scenarios.fields import plain_message
-from tilemcast_env.scenarios.settings import Scenario
+from tilemcast_env.scenarios.settings import PATH_FIELDS, Scenario
 from tilemcast_env.traces import read_text
 
 ScenarioLike: TypeAlias = (
@@ -103,9 +103,9 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def with_paths_beside(file: Path, fields: Mapping[str, Any]) -> dict[str, Any]:
-    """`fields`, with the paths of traces taken as relative to the file that names them."""
+    """`fields`, with the paths of data taken as relative to the file that names them."""
     resolved = dict(fields)
-    for name in ("head_traces", "channel_traces"):
+    for name in PATH_FIELDS:
         if isinstance(text := fields.get(name), str) and text:
             resolved[name] = path_beside(file, name, text)
     return resolved

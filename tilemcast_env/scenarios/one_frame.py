@@ -14,6 +14,7 @@ from tilemcast_env.physics.schemes import SCHEMES, shared_times_s
 from tilemcast_env.physics.sizes import on_grid
 from tilemcast_env.scenarios.loading import ScenarioLike, load_scenario
 from tilemcast_env.scenarios.settings import Scenario
+from tilemcast_env.scenarios.videos import Videos
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def solve_frame(
         scheme: `optimal`, `unicast`, `equal_per_tile` or `equal_per_group`.
         rate_bps: the rate of a tile, if not the scenario's; `max_rate` for Lemma 5's schedule.
         tile_weights: (rows, columns), each tile's rate over that rate, as in `state.tile_weights`.
-            Weights on another grid are averaged by area.
+            Weights on another grid are averaged by area. By default they are the scenario's.
     """
     settings = load_scenario(scenario)
     checks.one_of("scheme", scheme, SCHEMES)
@@ -95,7 +96,13 @@ def checked_weights(scenario: Scenario, tile_weights: ArrayLike | None) -> Float
     """(rows, columns): one frame's weights on the scenario's grid."""
     grid = (scenario.rows, scenario.columns)
     if tile_weights is None:
-        return np.ones(grid)
+        by_chunk = Videos(scenario, None).weights if scenario.tile_sizes else np.ones((1, *grid))
+        if len(by_chunk) > 1:
+            raise ValueError(
+                f"tile_sizes has {len(by_chunk)} chunks, and a frame lies in one. Give its "
+                "tile_weights, such as an env's state.tile_weights, or a file with one chunk"
+            )
+        return np.asarray(by_chunk[0])
     # Past this, a sum of weights would not be exact.
     weights = checks.within("tile_weights", tile_weights, 1e-300, 2**33 / np.prod(grid))
     if weights.ndim != 2 or not weights.size or weights.shape == grid[::-1] != grid:

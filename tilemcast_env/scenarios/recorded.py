@@ -1,8 +1,10 @@
 """Episodes cut from recordings. Only stretches that were really recorded are ever played."""
 
+import copy
 import logging
 from collections.abc import Sequence
 from itertools import compress
+from typing import Self
 
 import numpy as np
 
@@ -97,7 +99,7 @@ class RecordedHeads(Replay):
 
     def __init__(self, heads: HeadTraces, scenario: Scenario) -> None:
         directions = scenario._geometry.snap(heads.yaw_deg, heads.pitch_deg)
-        videos = list(dict.fromkeys(heads.videos))
+        self.videos = videos = list(dict.fromkeys(heads.videos))
         tables, playables = [], []
         self.fingerprints = frozenset()
         for video in videos:
@@ -126,6 +128,23 @@ class RecordedHeads(Replay):
             )
         table, playable = _one_below_another(tables), _one_below_another(playables)
         super().__init__(table, playable, scenario.viewers, together=True)
+        self._edges = np.cumsum([0, *map(len, tables)])
+
+    def starts_in(self, video: int) -> tuple[Ints, Ints]:
+        """The rows at which an episode of that video can start, and the frame that each is."""
+        first, end = self._edges[video : video + 2]
+        rows = self._choices[(first <= self._choices) & (self._choices < end)]
+        return rows, rows - first
+
+    def starting_at(self, rows: Ints) -> Self:
+        """The same recordings, with only these starts, which rise."""
+        narrowed = copy.copy(self)
+        narrowed._choices = rows
+        return narrowed
+
+    def drawn_starts(self, memory: Floats) -> Ints:
+        """Which of its starts each episode has drawn."""
+        return self._choices.searchsorted(memory[:, 0, 0].astype(np.int64))
 
 
 class RecordedGains(Replay):

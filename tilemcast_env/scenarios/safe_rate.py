@@ -1,6 +1,8 @@
 """Lemma 5: the highest rate that no state can push past an energy limit.
 
 D* = B log2(1 + E_limit min H / (n0 T)) / (the largest union of K views)
+
+With tile sizes, each tile counts with its greatest weight in any chunk. That bounds every frame.
 """
 
 import math
@@ -13,7 +15,7 @@ import numpy as np
 from tilemcast_env import checks
 from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.physics import power
-from tilemcast_env.physics.coverage import LargestUnion, largest_union
+from tilemcast_env.physics.coverage import largest_union
 from tilemcast_env.scenarios.loading import ScenarioLike
 from tilemcast_env.scenarios.world import World, make_world
 
@@ -25,8 +27,10 @@ class SafeRate:
     Attributes:
         rate_bps: D*, or a safe rate below it if not `exact`.
         level: the index of the highest ladder level that it allows; None if it allows none.
-        tiles: the most tiles that one frame can send, or a proven upper bound on that.
-        exact: False if the search reached its limit, so that `tiles` is only a bound.
+        tiles: the most tiles that one frame can send, or a proven upper bound on that. With
+            `tile_sizes` it is a sum of weights.
+        exact: False if `tiles` is only a bound: the search reached its limit, or no one chunk
+            gives the worst state's tiles their greatest weights.
         yaw_deg: (viewers,), the worst state found. It sends `tiles` tiles if `exact`.
         pitch_deg: (viewers,), likewise.
         gains: (viewers,), all the lowest gain of the channel.
@@ -34,7 +38,7 @@ class SafeRate:
 
     rate_bps: float
     level: int | None
-    tiles: int
+    tiles: float
     exact: bool
     yaw_deg: Floats
     pitch_deg: Floats
@@ -67,24 +71,25 @@ def safe_rate(
     limit_j = checks.positive_number(
         "energy_limit_j", settings.energy_limit_j if energy_limit_j is None else energy_limit_j
     )
-    if scheme == "unicast":
-        view = largest_union(world.geometry, 1, time_limit_s)
-        worst = LargestUnion(
-            view.tiles * settings.viewers, True, view.directions * settings.viewers
-        )
-    else:
-        worst = largest_union(world.geometry, settings.viewers, time_limit_s)
+    greatest = world.tile_weights.max(axis=0)
+    copies = settings.viewers if scheme == "unicast" else 1  # each viewer is then served alone
+    worst = largest_union(
+        world.geometry, settings.viewers // copies, time_limit_s, greatest.tobytes()
+    )
+    tiles, directions = copies * worst.tiles, np.array(worst.directions * copies)
+    is_sent = world.geometry.needs(np.unique(directions)).any(axis=0)
+    is_attained = bool((world.tile_weights == greatest)[:, is_sent].all(axis=1).any())
 
     log_snr = math.log(limit_j) + math.log(min_gain / (settings.noise_w * settings.frame_s))
     bits_per_hz = float(np.logaddexp(0, log_snr)) / math.log(2)
-    rate_bps = settings.bandwidth_hz * bits_per_hz / worst.tiles
+    rate_bps = settings.bandwidth_hz * bits_per_hz / tiles
     allowed = bisect_right(settings.ladder_bps, rate_bps)
     return SafeRate(
         rate_bps,
         allowed - 1 if allowed else None,
-        worst.tiles,
-        worst.exact,
-        *world.geometry.angles_deg(np.array(worst.directions)),
+        tiles if world.videos else int(tiles),
+        worst.exact and is_attained,
+        *world.geometry.angles_deg(directions),
         np.full(settings.viewers, min_gain),
     )
 
@@ -100,8 +105,8 @@ def max_rate(
     safe = safe_rate(scenario, energy_limit_j, scheme=scheme, time_limit_s=time_limit_s)
     if not safe.exact:
         warnings.warn(
-            "the grid is too fine for the search to find the largest union. The rate rests "
-            f"on a proven upper bound of {safe.tiles} tiles: it is safe, but may be low",
+            "the grid is too fine, or tile sizes vary, so the largest union is unknown. The rate "
+            f"rests on a proven upper bound of {safe.tiles:g} tiles: it is safe, but may be low",
             stacklevel=2,
         )
     return safe.rate_bps

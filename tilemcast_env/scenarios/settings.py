@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.physics import power
 from tilemcast_env.physics.tiles import Geometry, tile_counts, tile_masks
 from tilemcast_env.scenarios.channels import CellChannel, DiscreteChannel, gain_range
@@ -33,6 +34,7 @@ from tilemcast_env.traces import (
 )
 from tilemcast_env.traces.recording import name_order
 
+PATH_FIELDS = ("head_traces", "channel_traces", "tile_sizes")
 MOST_VIEWERS = 100_000
 MOST_FRAMES = 10_000_000
 MOST_TILES = 65_536
@@ -130,6 +132,7 @@ class Scenario(Settings):
     sample_rate_hz: Positive | None = None
     encoding: str | None = None
     decimal: Decimal | None = None
+    tile_sizes: _Path | None = None
 
     ladder_bps: _Ladder = (30561.0, 75e3, 150e3, 250e3, 325e3, 400e3)
     utility: tuple[Annotated[Positive, Field(le=1)], ...] | None = None
@@ -224,19 +227,22 @@ FIELD_NAMES = tuple(Scenario.model_fields) + tuple(
 )
 
 
-def must_hold_energies(scenario: Scenario, field: str, rate_bps: float, min_gain: float) -> None:
+def must_hold_energies(
+    scenario: Scenario, field: str, rate_bps: float, min_gain: float, weights: Floats | None = None
+) -> None:
     """Refuse a rate at which the worst frame's energy, or the lightest load, leaves the floats."""
     nats = power.nats_per_tile(rate_bps, scenario.bandwidth_hz)
-    if nats < power.MIN_NATS:
+    weights = np.ones((1, scenario.rows, scenario.columns)) if weights is None else weights
+    if nats * weights.min() < power.MIN_NATS:
         raise ValueError(f"{field} {rate_bps:g} is too small: its load underflows a float")
     scale = max(scenario.frame_s, 1.0) * scenario.noise_w / min_gain
     most_nats = math.log(power.MAX_ENERGY_J / 1e4) - math.log(max(scale, 1.0))
-    tiles = scenario.columns * scenario.rows
+    tiles = float(weights.sum(axis=(1, 2)).max())
     if nats * tiles > most_nats:  # only now is the closer bound worth building the masks for
         largest_view = int(tile_counts(tile_masks(scenario._geometry)).max())
-        tiles = min(tiles, scenario.viewers * largest_view)
+        tiles = min(tiles, scenario.viewers * largest_view * float(weights.max()))
     if nats * tiles > most_nats:
         raise ValueError(
-            f"{field} {rate_bps:g} overflows: {tiles} tiles need {nats * tiles / math.log(2):.4g} "
-            "bit/s/Hz, and no float holds that energy. Lower the rate or raise bandwidth_hz"
+            f"{field} {rate_bps:g} overflows: {tiles:g} tiles need {nats * tiles / math.log(2):.4g}"
+            " bit/s/Hz, and no float holds that energy. Lower the rate or raise bandwidth_hz"
         )

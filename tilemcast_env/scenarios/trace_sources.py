@@ -7,6 +7,7 @@ from tilemcast_env.scenarios.recorded import RecordedGains, RecordedHeads
 from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.scenarios.views import CrowdViews, ZipfViews
 from tilemcast_env.traces.channels import load_channels
+from tilemcast_env.traces.clock.timeline import START_SLACK_S
 from tilemcast_env.traces.heads import load_heads
 from tilemcast_env.traces.options import KINDS, TRACE_OPTIONS, Options, checked_options
 from tilemcast_env.traces.report import Report, printable
@@ -21,7 +22,8 @@ def refuse_idle_trace_options(scenario: Scenario) -> None:
     absent = [kind for kind in KINDS if getattr(scenario, f"{kind}_traces") is None]
     for kind in absent:
         for name in (*_settings(kind).values(), *_PLAYBACK_SETTINGS[kind]):
-            if name not in _SHARED_OPTIONS and getattr(scenario, name):
+            chooses_sizes = name == "video" and scenario.tile_sizes
+            if name not in _SHARED_OPTIONS and getattr(scenario, name) and not chooses_sizes:
                 raise ValueError(
                     f"{name} is set, but it only applies to {kind}_traces, which is not"
                 )
@@ -36,6 +38,9 @@ def recorded_heads(scenario: Scenario) -> RecordedHeads:
     # With two files, a shared option is judged once both are read.
     report.emit_warning(used_elsewhere=_SHARED_OPTIONS if scenario.channel_traces else ())
     _warn_of_guesses(report)
+    if scenario.tile_sizes and report.shift_s > START_SLACK_S:
+        shift = f"the heads' clock was moved by {report.shift_s:.6g} s to start at 0"
+        _warn(printable(f"{report.root}: {shift}, so heads and tile sizes may not line up"))
     if scenario.views not in (ZipfViews(), CrowdViews()):
         _warn("the settings in views do not shape the episodes, as head_traces replaces them")
     return RecordedHeads(heads, scenario)

@@ -1,4 +1,4 @@
-"""A scenario made ready to draw from: its tile masks, and its sources of views and gains."""
+"""A scenario made ready to draw from: its tiles, and its sources of views and gains."""
 
 from typing import Any
 
@@ -7,13 +7,14 @@ import numpy as np
 
 from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.physics.power import nats_per_tile
-from tilemcast_env.physics.sizes import FrameTable, running_sums
+from tilemcast_env.physics.sizes import FrameTable
 from tilemcast_env.physics.tiles import tile_masks
 from tilemcast_env.scenarios import channels, plugins, recorded, trace_sources, views
 from tilemcast_env.scenarios.loading import ScenarioLike, load_scenario
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
 from tilemcast_env.scenarios.settings import Scenario, must_hold_energies
 from tilemcast_env.scenarios.sources import GainRange, Source
+from tilemcast_env.scenarios.videos import Videos
 
 
 class World:
@@ -36,11 +37,19 @@ class World:
         self.plugins = {k: type(model).__name__ for k, model in models.items() if model is not None}
         self.views = _views(scenario, view_model)
         self.channel, self.gain_range = _channel(scenario, channel_model)
-        self.tile_weights = np.ones((1, scenario.rows, scenario.columns))  # by chunk
-        self.sums = running_sums(self.tile_weights)
+        heads = self.views if isinstance(self.views, recorded.RecordedHeads) else None
+        self.videos = videos = Videos(scenario, heads) if scenario.tile_sizes else None
+        self.tile_weights = (
+            videos.weights if videos else np.ones((1, scenario.rows, scenario.columns))
+        )
+        self.sums = videos.sums if videos else None
         sources = {"head_traces": self.views, "channel_traces": self.channel}
         self._replays = {k: s for k, s in sources.items() if isinstance(s, recorded.Replay)}
-        must_hold_energies(scenario, "rate_bps", scenario.rate_bps, self.gain_range.low)
+        self.must_hold_energies("rate_bps", scenario.rate_bps, self.gain_range.low)
+
+    def must_hold_energies(self, field: str, rate_bps: float, min_gain: float) -> None:
+        """Refuse a rate whose energies, in the heaviest chunk, no float holds."""
+        must_hold_energies(self.scenario, field, rate_bps, min_gain, self.tile_weights)
 
     @property
     def is_synthetic(self) -> bool:
@@ -53,12 +62,15 @@ class World:
         return *angles_deg, table.gains[0], self.tile_weights[table.chunks[0]]
 
     def fingerprints(self) -> dict[str, list[str]]:
-        """For each kind of traces in use, a digest of each recording's content."""
-        return {field: sorted(replay.fingerprints) for field, replay in self._replays.items()}
+        """For each kind of file in use, a digest of each recording's or video's content."""
+        read = {**self._replays, "tile_sizes": self.videos}
+        return {field: sorted(one.fingerprints) for field, one in read.items() if one}
 
     def recordings(self) -> list[np.ndarray]:
-        """The data that came from traces, which settings alone do not pin down."""
-        return [array for one in self._replays.values() for array in (one.table, one.playable)]
+        """The data that came from files, which settings alone do not pin down."""
+        arrays = [array for one in self._replays.values() for array in (one.table, one.playable)]
+        videos = self.videos
+        return [*arrays, videos.weights, videos.paces, videos.edges] if videos else arrays
 
 
 def make_world(

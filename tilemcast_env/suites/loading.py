@@ -21,6 +21,7 @@ from tilemcast_env.scenarios.loading import (
 )
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
 from tilemcast_env.scenarios.settings import FIELD_NAMES, Scenario
+from tilemcast_env.scenarios.videos import reading_once
 from tilemcast_env.scenarios.world import World, make_world
 from tilemcast_env.suites.drawing import MOST_SCENARIOS, draw_changes, naming
 
@@ -66,7 +67,8 @@ def suite_worlds(
 ) -> dict[str, World]:
     """`make_world` for each scenario of a suite, which may hold ready worlds."""
     make = partial(make_world, view_model=view_model, channel_model=channel_model)
-    return _make_each(suite, make, overrides)
+    with reading_once():
+        return _make_each(suite, make, overrides)
 
 
 def as_plain_data(suite: Any) -> Any:

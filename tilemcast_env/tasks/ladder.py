@@ -7,7 +7,7 @@ import numpy as np
 
 from tilemcast_env.kernels.arrays import Floats
 from tilemcast_env.physics.power import nats_per_tile
-from tilemcast_env.scenarios.settings import Scenario, must_hold_energies
+from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.scenarios.world import World
 
 # A frame that needs exactly the limit fits, however its energy was rounded.
@@ -72,4 +72,4 @@ def make_ladder(scenario: Scenario, has_budget: bool = False) -> Ladder:
 def must_hold_ladder(world: World) -> None:
     """Refuse a ladder whose energies in this world no float holds."""
     for rate_bps in (world.scenario.ladder_bps[0], world.scenario.ladder_bps[-1]):
-        must_hold_energies(world.scenario, "ladder_bps", rate_bps, world.gain_range.low)
+        world.must_hold_energies("ladder_bps", rate_bps, world.gain_range.low)

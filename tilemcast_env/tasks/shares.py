@@ -24,6 +24,8 @@ from tilemcast_env.tasks.viewer_energy import energy_fractions
 MOST_GROUP_VIEWERS = 10
 _MOST_DEFAULT_SCALE, _MOST_SCALE = 3.0, 100.0
 _ASSUMED_GAIN_SPREAD = 1e6
+# With tile sizes a light frame may need more than the default scale. So small a loss is no news.
+_SLIGHT_LOSS = 0.01
 
 
 def default_action_scale(world: World, nats: float) -> float:
@@ -31,7 +33,7 @@ def default_action_scale(world: World, nats: float) -> float:
 
     The weakest viewer always carries a whole view. Shares differ most from equal time per tile when
     that view is the smallest, its gain the lowest, and a sliver is left for the highest gain.
-    Head traces play no part, so that an agent's actions mean the same on them as in training.
+    Head traces and tile sizes play no part, so that an agent's actions mean the same on any.
     """
     low, high = world.gain_range
     if low == power.MIN_GAIN or high == power.MAX_GAIN:
@@ -120,20 +122,24 @@ class Shares:
         """(envs, size): the actions that give Lemma 2's times, centred in the Box."""
         states, tiles, gains = self._tables()
         tiles = tiles[states]
-        time_s = allocate(tiles, gains[states], nats, *self._feed.world.link).time_s
+        optimum = allocate(tiles, gains[states], nats, *self._feed.world.link)
         used = tiles > 0
-        log_pace = np.log(np.divide(time_s, tiles, out=np.ones_like(tiles), where=used))
+        log_pace = np.log(np.divide(optimum.time_s, tiles, out=np.ones_like(tiles), where=used))
         high = log_pace.max(axis=1, keepdims=True, where=used, initial=-np.inf)
         low = log_pace.min(axis=1, keepdims=True, where=used, initial=np.inf)
         needed = float((high - low).max()) / 2
+        tilts = np.where(used, np.clip((log_pace - (high + low) / 2) / self.scale, -1, 1), 0.0)
         if needed > self.scale * (1 + 1e-9) and not self._has_warned:
-            self._has_warned = True
-            warnings.warn(
-                f"this frame's optimum needs action_scale={needed:.3g} or more, not "
-                f"{self.scale:g}, so oracle_action() is clipped and falls short of it",
-                stacklevel=stacklevel,
-            )
-        return np.where(used, np.clip((log_pace - (high + low) / 2) / self.scale, -1, 1), 0.0)
+            self.spend(tilts, nats[: len(tilts)], energy_j := np.empty(len(tilts)))
+            loss = energy_j.sum() / optimum.energy_j.sum() - 1
+            if loss > _SLIGHT_LOSS or not self._feed.world.videos:
+                self._has_warned = True
+                warnings.warn(
+                    f"this frame's optimum needs action_scale={needed:.3g} or more, not "
+                    f"{self.scale:g}, so oracle_action() is clipped and falls short of it",
+                    stacklevel=stacklevel,
+                )
+        return tilts
 
     def schedule(
         self, groups: list[Group], gains: Floats, weights: Floats, tilts: Floats, rate_bps: float

@@ -63,6 +63,7 @@ class Report:
 
     def __init__(self, root: Path) -> None:
         self.root = root
+        self.shift_s = 0.0  # the furthest that a recording's clock was moved to start at 0
         self._findings: dict[str, _Finding] = {}
         self._used_options: set[str] = set()
         self._overruled_options: dict[str, str] = {}  # each with the finding that says why

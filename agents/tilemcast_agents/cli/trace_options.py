@@ -37,6 +37,7 @@ def _reader_flags(*kinds: str) -> dict[str, Any]:
 TRACE_OPTIONS = {
     "head_traces": _flag(Path | None, "Recorded head motion: a file or a folder."),
     **_reader_flags("head"),
+    "tile_sizes": _flag(Path | None, "The sizes of a video's tiles: a file or a folder."),
     "channel_traces": _flag(Path | None, "Measured channels: a file or a folder."),
     **_reader_flags("channel"),
     "channel_fading": _flag(bool | None, "Add fast fading to measured channels."),

@@ -82,8 +82,8 @@ class Provenance:
                 problem = f"trained on {key} that are gone, so its score may not be held out"
             elif shared := len(set(fingerprints) & set(seen.get(key, ()))):
                 problem = (
-                    f"trained on {shared} of the {len(fingerprints)} recordings in these {key}, so "
-                    "it has seen them: its score is not held out"
+                    f"trained on {shared} of the {len(fingerprints)} {_what(key)} in these {key}, "
+                    "so it has seen them: its score is not held out"
                 )
             else:
                 continue
@@ -107,7 +107,7 @@ class Provenance:
                 if set(present) <= set(seen) if self.is_suite else present == seen:
                     ignored.add(key)
                 elif getattr(trained_on, key) == getattr(world.scenario, key):
-                    differences.append(f"{key} holds other recordings")
+                    differences.append(f"{key} holds other {_what(key)}")
         differences += [
             _difference(key, getattr(trained_on, key), getattr(world.scenario, key))
             for key in Scenario.model_fields
@@ -118,6 +118,10 @@ class Provenance:
             for keyword in {**self.plugins, **world.plugins}
             if self.plugins.get(keyword) != world.plugins.get(keyword)
         ]
+
+
+def _what(key: str) -> str:
+    return "videos" if key == "tile_sizes" else "recordings"
 
 
 def _difference(key: str, was: object, now: object) -> str:

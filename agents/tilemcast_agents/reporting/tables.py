@@ -7,6 +7,7 @@ from tilemcast_agents.reporting.quantities import SCORE, Quantity, stored
 from tilemcast_agents.reporting.table import Column, Line, Table, columns_of
 from tilemcast_agents.reporting.units import RELATIVE, field_texts, si_unit, value_text
 from tilemcast_agents.results.records import CEILING_NAME, Benchmarked, Curve, Report, Row, Suite
+from tilemcast_env.toolkit import PATH_FIELDS
 
 _CEILING = f"{CEILING_NAME} bounds the expected score of any policy that cannot see the future."
 _LEARNERS = "A learner's interval is over its training seeds, without the luck of the episodes."
@@ -41,7 +42,7 @@ def benchmark_tables(result: Benchmarked, scenario: str) -> list[Table]:
             by_scenario._replace(names={"score on": [*names]}, title=title),
             summary_table(result, ""),
         ]
-    traces = (first.scenario[key] for key in ("head_traces", "channel_traces"))
+    traces = (first.scenario.get(key) for key in PATH_FIELDS)
     title = ", ".join([f"{first.env_id} on {scenario}", *filter(None, traces)])
     return [report_table(report, place) for place, report in places(result, title)]
 

@@ -12,7 +12,7 @@ from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.runs import Run
 from tilemcast_agents.sweeps.own_code import OwnCode, OwnJob
 from tilemcast_agents.training.job import Job
-from tilemcast_env.toolkit import TASKS, World
+from tilemcast_env.toolkit import PATH_FIELDS, TASKS, World
 
 
 @dataclass(frozen=True)
@@ -81,4 +81,4 @@ class SweepCell:
 def _stated_fields(world: World) -> dict[str, Any]:
     """A scenario's fields without paths or defaults, so that a new field changes no name."""
     fields = world.scenario.model_dump(mode="json", exclude_defaults=True)
-    return {name: value for name, value in fields.items() if not name.endswith("_traces")}
+    return {name: value for name, value in fields.items() if name not in PATH_FIELDS}

@@ -25,7 +25,7 @@ from tilemcast_agents.training.presets import (
 )
 from tilemcast_agents.training.settings import ON_POLICY, check_aids, checked_settings
 from tilemcast_env import Scenario, checks
-from tilemcast_env.toolkit import TASKS, NativeVectorEnv, SingleEnv, World, naming
+from tilemcast_env.toolkit import PATH_FIELDS, TASKS, NativeVectorEnv, SingleEnv, World, naming
 
 # `stock-NAME` is Stable-Baselines3's own MlpPolicy and defaults, on one env.
 ALGORITHMS = (*TUNED, *(f"stock-{name}" for name in TUNED))
@@ -127,7 +127,7 @@ def _suite_options(suite: dict[str, World] | None) -> dict[str, Any]:
 def portable(scenario: Scenario) -> dict[str, Any]:
     """A scenario's fields as JSON values, with paths that hold from any working folder."""
     fields = scenario.model_dump(mode="json")
-    for name in ("head_traces", "channel_traces"):
+    for name in PATH_FIELDS:
         fields[name] = fields[name] and str(Path(fields[name]).expanduser().absolute())
     return fields
 

@@ -26,7 +26,7 @@ _COLOURS = to_rgba_array(list(_FATES.values()))[:, :3]
 class FatePainter(Painter[DelayedScene]):
     def draw_map(self, axes: Axes) -> None:
         scene = self.scene
-        draw_tiles(axes, scene.fates, _COLOURS)
+        draw_tiles(axes, scene.fates, _COLOURS, scene.tile_weights)
         draw_views(axes, scene)
         if scene.aim_deg is not None:
             true = np.column_stack([scene.yaw_deg, scene.pitch_deg])

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tilemcast_env.kernels.arrays import Floats, Ints, Ints32, Words
-from tilemcast_env.kernels.compiled import inlined, kernel
+from tilemcast_env.kernels.arrays import Floats, Ints, Words
+from tilemcast_env.kernels.compiled import Packed, inlined, kernel
 from tilemcast_env.kernels.vector_math import count_bits
 from tilemcast_env.physics.power import nats_per_tile
 from tilemcast_env.physics.rate import write_best_nats
@@ -50,7 +50,17 @@ class Server:
         is_few = gains.shape[1] <= _MOST_RANKED
         order = np.empty(gains.shape, np.int64) if is_few else plan.gains.argsort(kind="stable")
         each_seen = None if by_viewer is None else np.empty(gains.shape)
-        _cover(regions, order, plan.gains, self.view_masks, *truth, loads, seen, covered, each_seen)
+        _cover(
+            regions,
+            order,
+            plan.gains,
+            self.view_masks,
+            tuple(truth),
+            loads,
+            seen,
+            covered,
+            each_seen,
+        )
         limits = (scenario.energy_limit_j, self._top_nats, scenario.noise_w, scenario.frame_s)
         write_best_nats(loads, plan.gains, nats, energy_j, *limits)
 
@@ -72,10 +82,7 @@ def _cover(
     order: Ints,
     assumed: Floats,
     view_masks: Words,
-    directions: Ints32,
-    gains: Floats,
-    chunks: Ints32,
-    sums: Floats | None,
+    truth: Packed,
     loads: Floats,
     seen: Floats,
     covered: Floats,
@@ -87,13 +94,14 @@ def _cover(
     then decodes all that has been added for the assumed gains up to it. Shares of a view are shares
     of the picture, so they count tiles whatever their size.
     """
-    _, viewers, words = regions.shape
+    (_, viewers, words), (directions, gains, chunks, sums) = regions.shape, truth
     unions, rising = np.zeros((viewers + 1, words), np.uint64), np.empty(viewers)
     for env in range(len(regions)):
         if viewers <= _MOST_RANKED:
             _write_order(assumed[env], order[env])
         for turn in range(viewers):
-            owner, added = np.uint64(order[env, turn]), 0
+            owner = np.uint64(order[env, turn])
+            added: float = 0
             for word in range(words):
                 new = regions[env, owner, word] & ~unions[turn, word]
                 added += size_of(new, word, sums, chunks[env])

@@ -25,7 +25,8 @@ _VIEWER_FRAMES_AT_ONCE = 250_000
 def causal_ceiling(world: World, keys: Words) -> Floats:
     """(episodes,): values whose mean bounds that of any causal policy's returns.
 
-    The world must be synthetic, since recordings and users' models cannot be continued.
+    The world must be synthetic, since recordings and users' models cannot be continued. Tile
+    sizes are known in advance, so each continuation plays the same video from the same moment.
     """
     ladder, viewers = make_ladder(world.scenario), world.scenario.viewers
     count = min(max(_CONTINUED_VIEWERS // viewers, _LEAST_CONTINUATIONS), _MOST_CONTINUATIONS)
@@ -55,8 +56,8 @@ def _expected_rewards(world: World, ladder: Ladder, keys: Words, count: int) -> 
             continue
         expected = _rewards(truth, ladder)[:, 0]
         if later_frames := min(length, frames - frame) - 1:
-            futures.view_memory[:] = truth.view_memory.repeat(count, axis=0)
-            futures.channel_memory[:] = truth.channel_memory.repeat(count, axis=0)
+            for continued, present in zip(futures.hidden_state, truth.hidden_state, strict=True):
+                continued[:] = present.repeat(count, axis=0)
             _draw_from(futures, frame + 1)
             sums = _rewards(futures, ladder)[:, :later_frames].sum(axis=1)
             expected = expected + sums.reshape(len(keys), count, -1).mean(axis=1)

@@ -64,7 +64,7 @@ def in_turn_order(scenario: Scenario, table: FrameTable, row: int = 0) -> tuple[
 @inlined
 def new_tiles(view: Words, sent: Words, sums: Floats | None, chunk: int) -> float:
     """The size of the tiles of a view that are not sent yet."""
-    size = 0
+    size: float = 0
     for word in range(len(view)):
         size += size_of(view[word] & ~sent[word], word, sums, chunk)
     return size

@@ -80,7 +80,7 @@ def work_out_costs(envs: Ints, turns: Turns, rules: Rules, costs: Costs) -> None
             for price in range(_PRICES):
                 top_usage = later_usage[price] * rules.nats[-1]
                 costs.later_rate[env, turn, price] = 1.0 / max(top_usage, _LEAST_USAGE)
-            tiles = 0
+            tiles: float = 0
             for word in range(words):
                 bits = turns.views[env, turn, word]
                 tiles += size_of(bits, word, turns.sums, chunk)

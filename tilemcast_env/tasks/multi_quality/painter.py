@@ -23,7 +23,7 @@ class LevelPainter(Painter[MultiQualityScene]):
 
     def draw_map(self, axes: Axes) -> None:
         highest, lowest = self.scene.tile_levels()
-        draw_tiles(axes, highest, self._colours)
+        draw_tiles(axes, highest, self._colours, self.scene.tile_weights)
         twice = lowest < highest
         size = 5 if self.scene.for_print else 28
         axes.scatter(*tile_centres(twice), size, c=self._colours[lowest[twice]], marker="s", lw=0)

@@ -36,6 +36,7 @@ class MultiQualityTask(Task):
     info_types = turns.INFO_TYPES
     viewer_keys = (*Task.viewer_keys, "viewer_reward")
     terminates = True
+    frames_played = 1
 
     def __init__(self, world: World, envs: int, action: str) -> None:
         must_hold_ladder(world)

@@ -38,6 +38,8 @@ def align(
         else:
             report.note(f"time is counted from the first sample, at {origin_s:.15g} s")
         starts_s = [origin_s] * len(recordings)
+    if not timing.separate_starts:  # where the format itself says that a file begins at 0
+        report.shift_s = max(report.shift_s, *map(abs, starts_s))
     return [
         _without_repeats(_shifted(recording, start_s), timing, report)
         for recording, start_s in zip(recordings, starts_s, strict=True)

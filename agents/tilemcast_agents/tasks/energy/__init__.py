@@ -13,6 +13,7 @@ from tilemcast_env import ObservationLayout
 from tilemcast_env.toolkit import MAX_ENERGY_J, Floats, World
 
 _RATIO_PERCENTILES = (1, 5, 25, 50, 75, 95, 99, 100)
+_FEW_FRAMES = 0.1
 
 
 class _Architecture(SetArchitecture):
@@ -58,6 +59,23 @@ class Energy(TaskProfile):
             },
         }
         return Performance(energy_j.mean(axis=1), figures)
+
+    def notes(self, oracle: Rollouts) -> list[str]:
+        """A note if the chunks that take half of the optimum's energy hold few of the frames."""
+        if "chunk" not in oracle:
+            return []
+        chunks, energy_j = oracle["chunk"].astype(int).ravel(), oracle["energy_j"].ravel()
+        by_chunk = np.bincount(chunks, energy_j / energy_j.max())
+        heaviest = np.argsort(-by_chunk)
+        shares = by_chunk[heaviest].cumsum() / by_chunk.sum()
+        count = int(shares.searchsorted(0.5)) + 1
+        if (frames := np.isin(chunks, heaviest[:count]).mean()) > _FEW_FRAMES:
+            return []
+        return [
+            f"a few chunks decide the mean energy: {count} of the {len(np.unique(chunks))} played, "
+            f"with {frames:.1%} of the frames, take {shares[count - 1]:.0%} of the optimum's. "
+            "A lower rate_bps evens them out"
+        ]
 
 
 def _finite(value: float | Floats) -> float | None:

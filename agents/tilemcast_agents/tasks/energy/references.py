@@ -47,14 +47,16 @@ class FirstOrder:
 
 
 def scheme_rollouts(scheme: str, world: World, seeds: range) -> Rollouts:
-    link, parts = (world.nats, *world.link), []
+    link, parts, chunks = (world.nats, *world.link), [], []
     with Stage("episodes", len(seeds)) as stage:
         for part in batches(world, seeds):
             feed = whole_episodes(world, keys_of(part))
             parts.append(scheme_energy_j(scheme, world.masks, feed.table, *link))
+            chunks.append(feed.chunks.reshape(len(part), -1))
             stage.advance(len(part))
     energy_j = np.concatenate(parts).reshape(len(seeds), -1)
-    return {"played": np.ones(energy_j.shape), "energy_j": energy_j}
+    rollouts = {"played": np.ones(energy_j.shape), "energy_j": energy_j}
+    return rollouts | ({"chunk": np.concatenate(chunks, dtype=float)} if world.videos else {})
 
 
 def _redrawn(scheme: str, scene: Scene) -> Scene:

@@ -10,11 +10,11 @@ import numpy as np
 
 from tilemcast_env import ObservationLayout
 from tilemcast_env.toolkit import (
+    EFFICIENCY_NATS,
     MAX_GAIN,
     MIN_GAIN,
     SNR_NATS,
     Floats,
-    Ints32,
     World,
     frame_table,
     least_energy_by_rate,
@@ -49,13 +49,21 @@ class Forecaster:
         self.ladder, self.frames = make_ladder(world.scenario), world.scenario.frames
 
     def energies(self, observations: Any) -> Energies:
-        seen = self._features(observations, "yaw", "pitch", "snr", "gain", "mean_gain")
-        directions = self._world.geometry.snap(360 * seen["yaw"], 180 * seen["pitch"])
-        log_snr = SNR_NATS * seen["snr"]
-        return (
-            self._energies(directions, log_snr + unsquashed(seen["gain"])),
-            self._energies(directions, log_snr + unsquashed(seen["mean_gain"])),
+        """Each level's energy in the present frame, at the present gains and at the usual ones."""
+        names = ("yaw", "pitch", "snr", "gain", "mean_gain", "load", "efficiency")
+        seen, world = self._features(observations, *names), self._world
+        directions = world.geometry.snap(360 * seen["yaw"], 180 * seen["pitch"])
+        now, usual = (
+            _gains(SNR_NATS * seen["snr"] + unsquashed(seen[k])) for k in ("gain", "mean_gain")
         )
+        loads, usual_loads = (
+            loads_of(world.masks, frame_table(directions, g, None)) for g in (now, usual)
+        )
+        if world.sums is not None:  # directions tell how many tiles, and only loads how heavy
+            total = np.exp(EFFICIENCY_NATS * seen["efficiency"]) / self.ladder.nats[-1]
+            loads = total * seen["load"]
+            usual_loads *= total / usual_loads.sum(axis=1, keepdims=True)
+        return self._energies(loads, now), self._energies(usual_loads, usual)
 
     def outlook(self, observations: Any, energies: Energies | None = None) -> Outlook:
         seen, scenario = (
@@ -75,7 +83,9 @@ class Forecaster:
         seen = self._layout.split(np.atleast_2d(observations))
         return {name: seen[name].astype(float).reshape(len(seen[name]), -1) for name in names}
 
-    def _energies(self, directions: Ints32, log_snr: Floats) -> Floats:
-        gains = np.exp(np.clip(log_snr, np.log(MIN_GAIN), np.log(MAX_GAIN)))
-        loads = loads_of(self._world.masks, frame_table(directions, gains, None))
+    def _energies(self, loads: Floats, gains: Floats) -> Floats:
         return np.minimum(least_energy_by_rate(loads, gains, self.ladder.nats, 1.0, 1.0), 1e30)
+
+
+def _gains(log_snr: Floats) -> Floats:
+    return np.asarray(np.exp(np.clip(log_snr, np.log(MIN_GAIN), np.log(MAX_GAIN))))

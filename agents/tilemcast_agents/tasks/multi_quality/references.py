@@ -29,14 +29,16 @@ class Planned:
     def __call__(self, observation: Any) -> Any:
         env, state = self._env, self._env.state
         views = np.stack(np.atleast_2d(state.yaw_deg, state.pitch_deg, state.gains), axis=1)
+        maps = np.array(state.tile_weights, ndmin=3) if env.world.videos else [None] * len(views)
         with Stage("frames", len(views)) as stage:
-            for index, view in enumerate(views):
-                if self._frames.get(index) != view.tobytes():
+            for index, (view, weights) in enumerate(zip(views, maps, strict=True)):
+                seen = view.tobytes() + (b"" if weights is None else weights.tobytes())
+                if self._frames.get(index) != seen:
                     directions = env.world.geometry.snap(view[0], view[1])
-                    table = frame_table(directions[None], view[None, 2], None)
+                    table = frame_table(directions[None], view[None, 2], weights)
                     frame, order = task.in_turn_order(env.scenario, table)
                     self._levels[index, order] = np.maximum(self._planner(frame, self._rules), 0)
-                    self._frames[index] = view.tobytes()  # last, since planning may be interrupted
+                    self._frames[index] = seen  # last, since planning may be interrupted
                     stage.advance()
         actions = self._levels.copy()
         if env.action_mode == "turn":
@@ -49,7 +51,7 @@ def oracle_rollouts(name: str, world: World, seeds: range) -> Rollouts:
     scenario, rules, parts = world.scenario, task.make_rules(world.scenario), []
     with Stage("oracle", len(seeds)) as stage, stoppable_pool() as pool:
         for part in batches(world, seeds):
-            feed = Feed(world, len(part), 1)
+            feed = Feed(world, len(part), 1, frames=1)
             feed.restart(np.arange(len(part)), keys_of(part))
             feed.refill()
             frames = [task.in_turn_order(scenario, feed.table, row)[0] for row in range(len(part))]
