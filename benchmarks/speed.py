@@ -10,7 +10,6 @@ import tempfile
 import time
 
 import gymnasium as gym
-import mobile_env  # noqa: F401  (registers its ids)
 import numpy as np
 from kernel_profile import profile
 from rivals import LINK, conic_solver, levels_by_highs, papers_method
@@ -115,7 +114,7 @@ def against_others():
         (
             "one Energy env on `paper` / mobile-env small",
             single(),
-            single("mobile-small-central-v0", 20),
+            single("mobile_env:mobile-small-central-v0", 20),
         ),
         ("1,024 Energy envs on `paper` / CartPole-v1", vector(), cart_pole),
         ("1,024 Energy envs on `cell` / CartPole-v1", vector(scenario="cell"), cart_pole),

@@ -37,11 +37,9 @@ def figure_2a() -> Table:
 
     table: Table = {"zipf": list(ZIPF_EXPONENTS)}
     for scheme in SCHEMES:
-        energies_j = [
-            scheme_energy_j(scheme, world.masks, frame_table(directions, each, None), *link)
-            for gains in product(_gains(1e-6), repeat=scenario.viewers)
-            for each in [np.tile(gains, (len(directions), 1))]
-        ]
+        by_gains = product(_gains(1e-6), repeat=scenario.viewers)
+        tables = (frame_table(directions, np.full(directions.shape, g), None) for g in by_gains)
+        energies_j = [scheme_energy_j(scheme, world.masks, frames, *link) for frames in tables]
         table[scheme] = (chances @ np.mean(energies_j, axis=0)).tolist()
     return table
 

@@ -39,10 +39,8 @@ class World:
         self.channel, self.gain_range = _channel(scenario, channel_model)
         heads = self.views if isinstance(self.views, recorded.RecordedHeads) else None
         self.videos = videos = Videos(scenario, heads) if scenario.tile_sizes else None
-        self.tile_weights = (
-            videos.weights if videos else np.ones((1, scenario.rows, scenario.columns))
-        )
-        self.sums = videos.sums if videos else None
+        equal = np.ones((1, scenario.rows, scenario.columns))
+        self.tile_weights, self.sums = (videos.weights, videos.sums) if videos else (equal, None)
         sources = {"head_traces": self.views, "channel_traces": self.channel}
         self._replays = {k: s for k, s in sources.items() if isinstance(s, recorded.Replay)}
         self.must_hold_energies("rate_bps", scenario.rate_bps, self.gain_range.low)
