@@ -336,7 +336,7 @@ def test_the_head_of_a_difference_is_typeset_as_its_rows_label(tmp_path):
 
 def test_a_suites_table_falls_back_to_its_scenarios_where_the_summary_has_nothing(tmp_path):
     alone = benchmark(suite={"one": tm.load_scenario(SMALL, viewers=1)}, episodes=2)
-    assert "J), with 95" in latex_of(alone, tmp_path)
+    assert r"\centering Energy a frame (" in latex_of(alone, tmp_path)
     quality = benchmark(task="quality", suite=["cell"], episodes=30)
     assert "Scenario & cell" in latex_of(quality, tmp_path, rows=["(causal ceiling)"])
 
