@@ -16,12 +16,19 @@ def test_gymnasiums_ways_to_set_one(env_id, name, value):
     env, native = gym.make(env_id), gym.make_vec(env_id, 2)
     for change in (
         env.set_wrapper_attr,
-        env.unwrapped.__setattr__,
-        native.__setattr__,
+        native.set_wrapper_attr,
         gym.make_vec(env_id, 2, vectorization_mode="sync").set_attr,
     ):
         with pytest.raises(ValueError, match=f"make a new env with {name}="):
             change(name, value)
+
+
+@pytest.mark.parametrize("name", ["frames", "action", "reward", "video"])
+def test_a_program_may_keep_its_own_value_under_such_a_name(name):
+    for env in (gym.make(ENERGY).unwrapped, gym.make_vec(ENERGY, 2)):
+        with pytest.warns(UserWarning, match=f"ignores this value.* new env with {name}="):
+            setattr(env, name, ["mine"])
+        assert getattr(env, name) == ["mine"]
 
 
 def test_other_attributes_are_the_users():

@@ -181,13 +181,15 @@ class BaseEnv(Generic[TaskType]):
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         """An argument is refused here, before a wrapper can store it in vain."""
-        if is_set := force or hasattr(self, name) or self._is_fixed(name):
+        if self._is_fixed(name):
+            raise ValueError(_FIXED.format(name))
+        if is_set := force or hasattr(self, name):
             setattr(self, name, value)
         return is_set
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if self._is_fixed(name):
-            raise ValueError(_FIXED.format(name))
+        if self._is_fixed(name):  # not refused, since a program may keep its own `frames` here
+            warnings.warn(f"the env ignores this value: {_FIXED.format(name)}", stacklevel=2)
         super().__setattr__(name, value)
 
     def _is_fixed(self, name: str) -> bool:

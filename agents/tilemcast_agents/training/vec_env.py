@@ -93,7 +93,8 @@ class SB3VecEnv(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if len(set(self._rows(indices))) != self.num_envs:
             raise ValueError("sub-envs share their attributes, so one cannot be set for only some")
-        setattr(self.envs.unwrapped, attr_name, value)
+        core: Any = self.envs.unwrapped
+        core.set_wrapper_attr(attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
