@@ -81,6 +81,7 @@ SAME = {
         lambda t: f"11:59:{59 + t:04.1f} PM" if t < 1 else f"12:00:{t - 1:04.1f} AM"
     ),
     "midnight, sorted as text": table(sorted((at_midnight(t), *rest) for t, *rest in ROWS)),
+    "minutes past the hour": with_times(lambda t: at_midnight(t)[3:]),
     "stopwatch": with_times(lambda t: f"00:{t:04.1f}"),
     "dates": with_times(lambda t: f"2024-02-29T23:59:{t:04.1f}+01:00"),
 }

@@ -50,18 +50,20 @@ def timestamps_s(rows: Rows) -> Floats:
         if re.fullmatch(r"\d+:\d\d", cells[first]):
             problem = "could be read in several ways, as hh:mm or as mm:ss"
         raise rows.error(f"the time {quoted(cells[first])} {problem}; {_ADVICE}", first)
-    return _past_midnight(time_s)
+    if all(cell.count(":") < 2 for cell in cells):  # mm:ss.0, as a spreadsheet saves a time of day
+        return _unwrapped(time_s, _HOUR_S, least_pause_s=_HOUR_S / 2)
+    return _unwrapped(time_s, _DAY_S, least_pause_s=_HOUR_S)
 
 
-def _past_midnight(time_s: Floats) -> Floats:
-    """Times of day, with a day added to those after midnight. The longest pause parts them."""
+def _unwrapped(time_s: Floats, period_s: int, least_pause_s: float) -> Floats:
+    """A clock's times, with its period added once it has run over. The longest pause shows when."""
     known_s = time_s[np.isfinite(time_s)]
-    if (known_s > _DAY_S).any() or not (np.abs(np.diff(known_s)) > 23 * _HOUR_S).any():
+    if (known_s > period_s).any() or not (np.abs(np.diff(known_s)) > period_s * 23 / 24).any():
         return time_s
     known_s.sort()
     pauses_s = np.diff(known_s)
-    is_next_day = (time_s <= known_s[pauses_s.argmax()]) & (pauses_s.max() > _HOUR_S)
-    return np.where(is_next_day, time_s + _DAY_S, time_s)
+    has_run_over = (time_s <= known_s[pauses_s.argmax()]) & (pauses_s.max() > least_pause_s)
+    return np.where(has_run_over, time_s + period_s, time_s)
 
 
 def _in_evident_order(day_first_s: Floats, cells: list[str], rows: Rows) -> Floats:
