@@ -127,8 +127,8 @@ def _name_and_policies(text: str) -> tuple[str, str]:
     """Split at the first "=" that a policy follows, since both a name and a path may hold one."""
     splits = [(text[:at], text[at + 1 :]) for at, letter in enumerate(text) if letter == "="]
     for name, listed in splits:
-        first = listed.split(",")[0]
-        if _is_path(listed) or _matches(first) or _POLICY_NAME.fullmatch(first):
+        parts = listed.split(",")
+        if _is_path(listed) or all(_matches(one) or _POLICY_NAME.fullmatch(one) for one in parts):
             return name, listed
     return next((split for split in splits if split[0].count("(") == split[0].count(")")), ("", ""))
 

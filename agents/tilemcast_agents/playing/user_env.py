@@ -7,7 +7,7 @@ change is an *aspect*: the actions, the observations, the episodes, the rewards 
 
 import copy
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -115,6 +115,14 @@ class UserEnv:
                 "was made is still the first scenario's",
             )
         return moved
+
+    def changed_around(self, setup: Setup) -> set[str]:
+        """What its wrappers change here or around `setup`, since they may read their scenario."""
+        if self.wrapper_names and not setup.has_frames_of(self.setup):
+            with suppress(ValueError):  # they do not fit there
+                there = self.around(setup).trial
+                return self.trial.changed | (there.changed if there.error is None else set())
+        return self.trial.changed
 
     def changes(self, *aspects: str) -> str:
         """A phrase that names the first of these aspects that a layer changes, or "".

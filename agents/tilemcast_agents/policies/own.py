@@ -84,6 +84,8 @@ def env_to_play(setup: Setup, given: UserEnv | None, *further_needs: str) -> Use
             f"{change}, so your policy must play that very env, and no argument beside it can "
             "change its task, actions or scenario. Make the env with those settings"
         )
+    if given.changed_around(setup) & {ACTIONS, OBSERVATIONS, *further_needs}:
+        return given.around(setup)
     return None
 
 

@@ -41,7 +41,7 @@ def model_spec(name: str, model: Any, setup: Setup, given: UserEnv | None) -> Po
     held, masks = held_env(model), [MASKS] if _takes_masks(model) else []
     setup = _with_trained_actions(setup, model, held)
     provenance = _provenance(name, model, setup.task, held)
-    needs_wrappers = held is not None and held.trial.changed & {OBSERVATIONS, ACTIONS, *masks}
+    needs_wrappers = held and held.changed_around(setup) & {OBSERVATIONS, ACTIONS, *masks}
     if held is not None and needs_wrappers and given is None:
         given = held.around(setup)
     else:

@@ -78,6 +78,26 @@ def test_a_curve_plays_a_model_behind_its_wrapper(passes_env):
         benchmark({"m": model}, episodes=3, **options | {"vary": {"viewers": [3, 4]}})
 
 
+class ByBandwidth(gym.ObservationWrapper):
+    """It changes nothing in `SMALL`."""
+
+    def observation(self, observation):
+        return observation * (self.unwrapped.scenario.bandwidth_hz / SMALL.bandwidth_hz)
+
+
+@pytest.mark.parametrize("kind", ["function", pytest.param("model", marks=needs_agents)])
+def test_a_wrapper_that_acts_only_in_other_scenarios_is_kept(kind):
+    env, wide_hz = ByBandwidth(gym.make(ENERGY, scenario=SMALL)), 2 * SMALL.bandwidth_hz
+    scale = env.unwrapped.action_scale
+    there = ByBandwidth(gym.make(ENERGY, scenario=SMALL, bandwidth_hz=wide_hz, action_scale=scale))
+    policy, start = (learned(env), SMALL) if kind == "model" else (lambda seen: seen[:3] / 9, env)
+    right = benchmark({"m": policy}, scenario=there, episodes=3)["policies"]["m"]["by_episode"]
+    options = {"scenario": start, "episodes": 3}
+    curve = benchmark({"m": policy}, vary={"bandwidth_hz": [wide_hz]}, **options)
+    for report in (*curve["reports"], benchmark({"m": policy}, bandwidth_hz=wide_hz, **options)):
+        close(report["policies"]["m"]["by_episode"], right, 1e-5)
+
+
 @needs_agents
 def test_a_network_of_fixed_shape_is_told_what_serves_other_crowds():
     model = learned(gym.make(ENERGY, scenario=SMALL))
@@ -191,7 +211,7 @@ def test_the_tuning_seeds_decide_which_scenarios_of_a_suite_count():
     assert len({summary["oracle"]["left_out"] for summary in summaries}) == 1
 
 
-@pytest.mark.parametrize("name", ["PPO (g=0.9)", "g=0.9, n=8"])
+@pytest.mark.parametrize("name", ["PPO (g=0.9)", "g=0.9, n=8", "algo=ppo, n=8"])
 @pytest.mark.parametrize("policy", ["pretrained", "runs/lr=0.1", "runs/lr*"])
 def test_a_rows_name_may_hold_an_equals_sign(cli, tmp_path, name, policy):
     run = load_run(ROOT / "agents/tilemcast_agents/policies/pretrained/energy")
