@@ -7,15 +7,17 @@ PYTHON ?= python3
 BIN := bin
 endif
 TRACES ?=
+SIZES ?=
 RUN := runs/demo-$(shell date +%Y%m%d-%H%M%S)
-HEADS := $(if $(TRACES),--head-traces "$(TRACES)") $(if $(VIDEO),--video "$(VIDEO)")
+DATA := $(if $(TRACES),--head-traces "$(TRACES)") $(if $(SIZES),--tile-sizes "$(SIZES)")
+DATA += $(if $(VIDEO),--video "$(VIDEO)")
 
 .PHONY: demo test lint bench test-oldest test-interop leaderboard pretrained
 
 demo: .venv/has-agents
 	.venv/$(BIN)/tilemcast train --out "$(RUN)"
-	.venv/$(BIN)/tilemcast benchmark --policy "ppo=$(RUN)" --out "$(RUN)" $(HEADS)
-	.venv/$(BIN)/tilemcast render --policy "ppo=$(RUN)" --frames 16 --out "$(RUN)/episode.gif" $(HEADS)
+	.venv/$(BIN)/tilemcast benchmark --policy "ppo=$(RUN)" --out "$(RUN)" $(DATA)
+	.venv/$(BIN)/tilemcast render --policy "ppo=$(RUN)" --frames 16 --out "$(RUN)/episode.gif" $(DATA)
 	@echo "Open benchmark.png, learning_curve.png and episode.gif in $(RUN)"
 
 test: .venv/has-dev
@@ -48,6 +50,7 @@ leaderboard: .venv/has-agents
 	.venv/$(BIN)/python benchmarks/shipped_agents.py
 	.venv/$(BIN)/python benchmarks/level_tradeoff.py
 	$(if $(TRACES),.venv/$(BIN)/python benchmarks/delayed_on_heads.py "$(TRACES)")
+	$(if $(MANSY),.venv/$(BIN)/python benchmarks/real_video.py "$(MANSY)/viewports" "$(MANSY)/video_manifests" 1 14)
 
 SHIPPED := agents/tilemcast_agents/policies/pretrained
 GENERALIST := agents/tilemcast_agents/policies/generalist
