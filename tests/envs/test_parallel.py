@@ -125,7 +125,7 @@ def test_it_plays_as_the_gymnasium_env_does(env_id, source, by_viewer):
 
 @every_task
 @plain_and_suite
-@pytest.mark.parametrize("copy_of", [pickled, copy.deepcopy])
+@pytest.mark.parametrize("copy_of", [pickled, copy.deepcopy, copy.copy])
 def test_copies_finish_the_episode_alike_and_then_play_their_own(env_id, source, copy_of):
     def play(seed, copies):
         env = tm.parallel_env(env_id, **source)

@@ -127,6 +127,7 @@ def test_budget_warns_where_new_frames_keep_an_old_budget():
     for arguments in (
         {"suite": drawn, "frames": 25},
         {"suite": tm.load_suite(drawn, frames=25)},
+        {"suite": tm.load_suite(drawn, frames=25), "viewers": 3},
         {"suite": tm.draw_suite(cell, {"frames": (25, 25)}, count=2)},
         {"scenario": cell, "frames": 25},
         {"scenario": gym.make(BUDGET), "frames": 25},

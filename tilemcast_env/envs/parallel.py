@@ -90,6 +90,10 @@ class ViewersEnv(ParallelEnv[str, Floats32, Any]):
         vars(self).update(state)
         self.gym_env.np_random = self._copies.next()
 
+    def __copy__(self) -> "ViewersEnv":
+        """A whole copy, since one that shared the env beneath would reseed the original."""
+        return copy.deepcopy(self)
+
     @property
     def _present(self) -> list[str]:
         return self.possible_agents[: self.gym_env.scenario.viewers]

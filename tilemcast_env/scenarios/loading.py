@@ -56,7 +56,10 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scen
         if isinstance(scenario, tuple):
             raise ValueError("this vector env plays a suite; its scenario[i] is that of sub-env i")
     if isinstance(scenario, Scenario):
-        return build_scenario(vars(scenario), overrides) if overrides else _checked(scenario)
+        changed = build_scenario(vars(scenario), overrides) if overrides else _checked(scenario)
+        if id(scenario) in UNSCALED_BUDGETS and "energy_budget_j" not in overrides:
+            UNSCALED_BUDGETS[id(changed)] = changed
+        return changed
     if isinstance(scenario, Mapping):
         return build_scenario(scenario, overrides)
     if not isinstance(scenario, str | os.PathLike):

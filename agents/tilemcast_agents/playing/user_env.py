@@ -103,8 +103,8 @@ class UserEnv:
             if type(old) is not type(new) or _shapes(old) != _shapes(new):
                 raise ValueError(
                     f"{names} was made for other observations or actions than this scenario has, "
-                    "as with another number of viewers. Pass a wrapped env for each scenario, or "
-                    "use a sweep, which trains on each"
+                    "as with another number of viewers. Pass a wrapped env for each scenario; or "
+                    "train on each, or on a suite, whose env is padded to every crowd"
                 )
             copies |= {id(old): new, id(old.world): new.world}
             copies[id(old.world.scenario)] = new.world.scenario

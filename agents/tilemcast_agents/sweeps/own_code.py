@@ -9,12 +9,9 @@ from typing import Any, NamedTuple, Self
 
 import gymnasium as gym
 
-from tilemcast_agents.playing.layers import inner_layers, is_from_sb3, is_plumbing
+from tilemcast_agents.playing.layers import is_from_sb3
 from tilemcast_agents.playing.setup import Setup
-from tilemcast_agents.playing.trial import ACTIONS, MASKS, OBSERVATIONS
-from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.own import imported, own_code
-from tilemcast_agents.policies.sb3_models import held_env
 from tilemcast_agents.sweeps.own_modules import file_digests, forget_edited
 from tilemcast_env.toolkit import TASKS, World
 
@@ -106,30 +103,9 @@ class OwnJob:
             raise ValueError(f"{self.code.name} must return a policy, not {policy!r:.80}")
         return policy
 
-    def place_for(self, policy: Any, scored: Setup) -> tuple[Setup, UserEnv | None]:
-        """The setup in which to score the policy, and the wrapped env if it needs one.
+    def setup_for(self, policy: Any, scored: Setup) -> Setup:
+        """The env that scores it: for a function, one like that in which it learned.
 
-        A function plays envs like the one that it was given. A model brings its own settings,
-        and any wrappers that it needs: in its own env, or else around the scored one.
+        A model brings its own actions, padding and wrappers.
         """
-        if not is_from_sb3(policy):
-            return replace(self.setup, world=scored.world), None
-        held = held_env(policy)
-        if held is None or not held.trial.changed & {OBSERVATIONS, ACTIONS, MASKS}:
-            return scored, None
-        worlds = (self.suite or {}).items()
-        name = next(
-            (name for name, world in worlds if world.scenario == scored.world.scenario), None
-        )
-        if name is not None and is_plumbing(held.env):  # a single env can be kept to one scenario
-            return scored, UserEnv(inner_layers(held.env)[0], name)
-        if not held.mixes_scenarios and scored.has_frames_of(held.setup):
-            return scored, held
-        was, now = held.setup.world.scenario.viewers, scored.world.scenario.viewers
-        if held.setup.max_viewers is None and was != now:
-            raise ValueError(
-                f"the wrappers of {self.code.name} were made for {was} viewers, and cannot play "
-                f"{now}. List a suite in train_on, since its env is padded to every crowd"
-            )
-        moved = replace(held.setup, world=scored.world)
-        return moved, held.around(moved)
+        return scored if is_from_sb3(policy) else replace(self.setup, world=scored.world)

@@ -71,8 +71,7 @@ def _trained(cell: SweepCell) -> tuple[Any, dict[str, Any]]:
 def _tuning_score(job: OwnJob, policy: Any) -> float | None:
     seeds, scores = tuning_seeds(max(_SEARCH_EPISODES // len(job.worlds), 4)), []
     for world in job.worlds:
-        setup, given = job.place_for(policy, Setup(job.setup.task, world))
-        evaluator = Evaluator(setup, seeds, given)
+        evaluator = Evaluator(job.setup_for(policy, Setup(job.setup.task, world)), seeds)
         if evaluator.has_scale:
             scores.append(evaluator.score(evaluator.play(evaluator.find(job.code.name, policy))))
     return float(np.mean(np.array(scores))) if scores and None not in scores else None
@@ -80,11 +79,10 @@ def _tuning_score(job: OwnJob, policy: Any) -> float | None:
 
 def _scored(cell: SweepCell, policy: Any, setup: Setup) -> Scores:
     """The scores of this policy, or without one those of the references."""
-    given = None
     if isinstance(cell.job, OwnJob):
-        setup, given = cell.job.place_for(policy, setup)
+        setup = cell.job.setup_for(policy, setup)
     seeds = evaluation_seeds(cell.evaluation_seed, cell.episodes)
-    evaluator = Evaluator(setup, seeds, given, is_in_suite=cell.suite is not None)
+    evaluator = Evaluator(setup, seeds, is_in_suite=cell.suite is not None)
     own = {} if policy is None else {cell.entry: policy}
     measures = {name: code.load() for name, code in cell.measures.items()}
     comparison = Comparison(evaluator, own, measures=measures, has_references=not own)

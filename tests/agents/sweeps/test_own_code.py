@@ -235,5 +235,5 @@ def test_a_learners_wrappers_are_scored_on_another_suite(tmp_path, train_on, cro
 
 @needs_agents
 def test_wrappers_of_one_crowd_are_told_to_train_on_a_suite(tmp_path):
-    with pytest.raises(ValueError, match=r"made for 3 viewers, .* List a suite in train_on"):
+    with pytest.raises(ValueError, match=r"another number of viewers.* or on a suite"):
         runner.work_on(wrapped_learners_cell(tmp_path, "small.toml", (2, 4)))
