@@ -49,7 +49,7 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    """Without what a missing extra would give, since `help` fetches every name."""
+    """The public names, less those of a missing extra, since `help` fetches each."""
     dunders = [name for name in globals() if name.startswith("__")]
     with suppress(_extras.MissingExtraError):
         _extras.require_extra("agents", "training")

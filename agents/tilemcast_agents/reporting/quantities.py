@@ -22,7 +22,7 @@ class Quantity(NamedTuple):
 
     @property
     def paper_title(self) -> str:
-        """With a capital, unless it is the user's own name."""
+        """The title with a capital, unless it is the user's own name."""
         return self.title if self.key.startswith(_OWN) else capitalised(self.title)
 
 

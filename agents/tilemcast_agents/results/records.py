@@ -48,7 +48,7 @@ class _Saved(Record):
 
 
 class _Compared(Record):
-    """With `versus`, it holds its paired difference from that policy."""
+    """A record that, with `versus`, holds its paired difference from that policy."""
 
     difference: float | None = None
     difference_ci95: Interval = None

@@ -113,7 +113,7 @@ def _interval(reports: list[Report], policy: str, less: str | None = None) -> li
 
 
 def _with_own_measures(summary: Row, policy: str, reports: Mapping[str, Report]) -> Row:
-    """With each own measure's plain mean over the scenarios, those without a score too."""
+    """`summary` with each own measure's mean over the scenarios, those without a score too."""
     rows = [report.policies[policy] for report in reports.values() if policy in report.policies]
     means: dict[str, OwnMeasure | None] = dict.fromkeys(rows[0].measures)
     for name in means:
