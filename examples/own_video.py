@@ -25,6 +25,7 @@ if not (shutil.which("ffmpeg") and shutil.which("ffprobe")):
     sys.exit("This needs ffmpeg: apt install ffmpeg, brew install ffmpeg, or see ffmpeg.org")
 if args.table.exists():
     sys.exit(f"{args.table} exists already; name a new file")
+args.table.parent.mkdir(parents=True, exist_ok=True)
 
 
 def run(program, *options):

@@ -233,3 +233,19 @@ def test_mansys_heads_play_with_their_videos_sizes(public_data):
     errors = np.abs(state.tile_weights[:, None] - by_chunk).max(axis=(2, 3))
     assert errors.min(axis=1).max() < 1e-6
     assert len(set(errors.argmin(axis=1))) > 20
+
+
+def test_one_file_whose_number_is_not_the_heads_is_warned_of(tmp_path):
+    heads = write_heads(tmp_path / "heads.csv", **{"1": 1})
+    options = {"viewers": 2, "frames": 5, "head_traces": heads}
+    with pytest.warns(UserWarning, match="seem to be of video 14, but the heads of 1"):
+        make_world("cell", tile_sizes=write_numbered(tmp_path / "video14.csv", 1, 4), **options)
+
+
+def test_an_envs_frame_is_solved_with_the_map_that_the_env_read(tmp_path):
+    env = gym.make(ENERGY, tile_sizes=write_numbered(tmp_path / "map.csv", 5, 1))
+    env.reset(seed=0)
+    write_numbered(tmp_path / "map.csv", 2, 1)
+    state = env.unwrapped.state
+    best = tm.solve_frame(env, state.yaw_deg, state.pitch_deg, state.gains)
+    assert best.energy_j == pytest.approx(env.step(np.zeros(3))[4]["optimal_energy_j"], rel=1e-9)

@@ -99,6 +99,18 @@ def test_rounded_times_are_even(write):
     assert sizes.chunk_s == pytest.approx(16 / 30)
 
 
+@pytest.mark.parametrize("per_second", [3, 60])
+def test_rounded_times_give_the_exact_length_of_a_chunk(write, per_second):
+    rows = [f"{chunk / per_second:.3f},0,0,5" for chunk in range(60)]
+    assert read_table(write, rows, "time_s,row,column,bytes").chunk_s == 1 / per_second
+
+
+def test_a_time_shows_which_mark_is_decimal(write):
+    rows = ["0\t1.000\t1.000\t950", "0.5\t1.000\t1.000\t812.125"]
+    weights = read_table(write, rows, "time_s\trow\tcolumn\tbytes").weights.ravel()
+    assert weights[0] / weights[1] == pytest.approx(950 / 812.125)
+
+
 def test_a_late_start_is_warned_of(write):
     with pytest.warns(TraceWarning, match="first chunk is at 60 s"):
         assert read_table(write, ["60,0,0,0,5", "62,0,0,0,7"]).chunk_s == 2

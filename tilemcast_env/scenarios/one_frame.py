@@ -59,7 +59,10 @@ def solve_frame(
     checks.one_of("scheme", scheme, SCHEMES)
     rate = settings.rate_bps if rate_bps is None else checks.positive_number("rate_bps", rate_bps)
     yaw, pitch, gain = checked_frame(yaw_deg, pitch_deg, gains)
-    needs, weights = needed_tiles(settings, yaw, pitch), checked_weights(settings, tile_weights)
+    needs, weights = (
+        needed_tiles(settings, yaw, pitch),
+        checked_weights(settings, scenario, tile_weights),
+    )
     if scheme == "unicast":
         groups = [Group((k,), tuple(np.flatnonzero(n).tolist())) for k, n in enumerate(needs)]
     else:
@@ -92,11 +95,14 @@ def checked_frame(
     return yaw, pitch, gain
 
 
-def checked_weights(scenario: Scenario, tile_weights: ArrayLike | None) -> Floats:
-    """(rows, columns): one frame's weights on the scenario's grid."""
-    grid = (scenario.rows, scenario.columns)
+def checked_weights(settings: Scenario, source: object, tile_weights: ArrayLike | None) -> Floats:
+    """(rows, columns): one frame's weights. `source` is what the settings were loaded from."""
+    grid = (settings.rows, settings.columns)
     if tile_weights is None:
-        by_chunk = Videos(scenario, None).weights if scenario.tile_sizes else np.ones((1, *grid))
+        by_chunk = np.ones((1, *grid))
+        if settings.tile_sizes:  # an env has read them already, and the file may have changed
+            world = getattr(getattr(source, "unwrapped", None), "world", None)
+            by_chunk = world.tile_weights if world else Videos(settings, None).weights
         if len(by_chunk) > 1:
             raise ValueError(
                 f"tile_sizes has {len(by_chunk)} chunks, and a frame lies in one. Give its "

@@ -1,6 +1,7 @@
 """The videos whose tile sizes a scenario plays, and the chunk that each frame lies in."""
 
 import hashlib
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -19,7 +20,7 @@ from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.traces import TileSizes, read_tile_sizes, tile_size_files
 from tilemcast_env.traces.formats.base import is_video
 from tilemcast_env.traces.recording import name_order
-from tilemcast_env.traces.report import file_error, listed
+from tilemcast_env.traces.report import file_error, listed, printable
 
 _ROUNDING = 1e-4  # of a frame: 30 frames of 0.1 s end at 3 s, whatever floats make of it
 _call: ContextVar[Callable[..., Any]] = ContextVar("call", default=lambda f, *given: f(*given))
@@ -77,6 +78,8 @@ class Videos:
     def __init__(self, scenario: Scenario, heads: RecordedHeads | None) -> None:
         self._heads, self._files = heads, _chosen_files(scenario, heads)
         sizes = tuple(_call.get()(read_tile_sizes, file) for file in self._files)
+        self.weights: Floats
+        self.sums: Floats | None
         self.weights, self.sums = _call.get()(_tables, sizes, scenario.rows, scenario.columns)
         self.paces = np.array([scenario.frame_s / (one.chunk_s or np.inf) for one in sizes])
         self.fingerprints = frozenset(map(_fingerprint, sizes))
@@ -119,7 +122,14 @@ def _chosen_files(scenario: Scenario, heads: RecordedHeads | None) -> list[Path]
     asked = [scenario.video] if isinstance(scenario.video, str) else list(scenario.video or ())
     names = [name for name in (heads.videos if heads else ()) if name is not None] or asked
     if scenario.head_traces and len(names) <= 1 and path.expanduser().is_file():
-        names = []  # one file beside one video of heads needs no matching name
+        # One file beside one video of heads needs no matching name, but two numbers should agree.
+        numbers = {int(name) for name in (*names, *files) if name.isdecimal()}
+        if len(numbers) > 1:
+            problem = (
+                f"these sizes seem to be of video {listed([*files])}, but the heads of {names[0]}"
+            )
+            warnings.warn(printable(f"{path}: {problem}"), stacklevel=2)
+        names = []
     chosen, known = [], listed([*files], 100)
     for name in names:
         found = [video for video in files if is_video(name, video) or is_video(video, name)]

@@ -75,7 +75,8 @@ def tile_size_files(path: str | os.PathLike[str]) -> dict[str, Path]:
     files: dict[str, Path] = {}
     for file in _candidates(report.root):
         if (first := files.setdefault(video_key(file.stem), file)) != file:
-            raise report.error(f"{report.name(first)} and {report.name(file)} are of one video")
+            both = f"{report.name(first)} and {report.name(file)}"
+            raise report.error(f"{both} are of one video by their names; give only files of sizes")
     if not files:
         raise report.error("no file of tile sizes is in this folder")
     return {key if key.isdecimal() else file.stem: file for key, file in files.items()}

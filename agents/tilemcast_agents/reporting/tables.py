@@ -42,7 +42,7 @@ def benchmark_tables(result: Benchmarked, scenario: str) -> list[Table]:
             by_scenario._replace(names={"score on": [*names]}, title=title),
             summary_table(result, ""),
         ]
-    traces = (first.scenario.get(key) for key in PATH_FIELDS)
+    traces = (first.scenario.get(key) for key in PATH_FIELDS if key != getattr(result, "field", ""))
     title = ", ".join([f"{first.env_id} on {scenario}", *filter(None, traces)])
     return [report_table(report, place) for place, report in places(result, title)]
 

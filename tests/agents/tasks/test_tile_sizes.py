@@ -129,3 +129,22 @@ def test_the_generalist_is_near_the_optimum_on_mansys_videos(public_data):
     for file in sorted((public_data / "tile_sizes" / "mansy").glob("*.json")):
         report = benchmark(["generalist"], tile_sizes=file, episodes=50)
         assert report["policies"]["generalist"]["score"] >= 0.99, file.name
+
+
+def test_delayeds_best_rule_uses_how_heavy_the_chunk_is_and_stays_causal(tmp_path):
+    sizes = write_sizes(tmp_path / "video.csv", [[[1]], [[40]]] * 3)
+    options = {"scenario": "cell", "viewers": 3, "frames": 20, "tile_sizes": sizes}
+    env = gym.make("TileMcast/Delayed-v0", **options)
+    report = benchmark(task="delayed", episodes=60, **options)
+    row = report["policies"]["predictive"]
+    assert row["parameters"]["light_back_off_db"] > 0
+    assert "not causal" not in str(report["notes"])
+
+    rule = PROFILES["delayed"].references["predictive"].bind
+    blind = rule(env.unwrapped, **row["parameters"] | {"light_back_off_db": 0})
+    assert (
+        benchmark({"b": blind}, scenario=env, episodes=60)["policies"]["b"]["return"]
+        < row["return"]
+    )
+    env.reset(seed=0)
+    np.testing.assert_array_equal(env.unwrapped.tile_weights, env.unwrapped.state.tile_weights)

@@ -12,7 +12,7 @@ from tilemcast_env.envs.source import CELL, EpisodeSource
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.unread import Reading
 from tilemcast_env.envs.vector import NativeVectorEnv
-from tilemcast_env.kernels.arrays import Floats32
+from tilemcast_env.kernels.arrays import Floats, Floats32
 from tilemcast_env.scenarios.loading import ScenarioLike
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
 from tilemcast_env.suites.loading import SuiteLike
@@ -45,6 +45,12 @@ class _WithReports(BaseEnv[DelayedTask]):
     def reports(self) -> Reports:
         """What the station knows. `state` is the truth, for analysis and not for policies."""
         return self._started_task().reports(slice(None) if isinstance(self, VectorEnv) else 0)
+
+    @property
+    def tile_weights(self) -> Floats:
+        """`state.tile_weights`, which the station knows on time, since it holds the video."""
+        task = self._started_task()
+        return task.state(slice(None) if isinstance(self, VectorEnv) else 0).tile_weights
 
     def action_for(
         self,

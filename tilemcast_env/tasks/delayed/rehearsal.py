@@ -21,6 +21,8 @@ _VIEWER_FRAMES_AT_ONCE = 16_000  # few enough to stay in the cache
 class Rehearsal(DelayedTask):
     """Keeps these `features`, if the observation has them. No action changes any but `feedback`.
 
+    It adds `mean_weight`, that of the tiles in the present chunk of the video.
+
     Its tables have a row for each frame of each episode: frame f of episode e is f x episodes + e.
     """
 
@@ -44,6 +46,7 @@ class Rehearsal(DelayedTask):
         tables = [np.concatenate(column) for column in zip(*frames, strict=True)]
         self._reported, self._truth = tables[:2], FrameTable._make([*tables[2:5], world.sums])
         self._features = dict(zip(kept, tables[5:], strict=True))
+        self._features["mean_weight"] = world.tile_weights.mean(axis=(1, 2))[self._truth.chunks]
 
     def total_return(self, act: Act, with_feedback: bool) -> float:
         """`with_feedback`, `act` meets one frame at a time, and the sign of its `feedback`."""

@@ -79,7 +79,7 @@ def solve_levels(
     """
     settings = load_scenario(scenario)
     yaw, pitch, gain = checked_frame(yaw_deg, pitch_deg, gains)
-    rules, weights = make_rules(settings), checked_weights(settings, tile_weights)
+    rules, weights = make_rules(settings), checked_weights(settings, scenario, tile_weights)
     table = frame_table(settings._geometry.snap(yaw, pitch)[None], gain[None], weights)
     frame, order = in_turn_order(settings, table)
     found = best_plan(frame, rules, max_nodes=checks.whole_number("max_nodes", max_nodes, 1, 2**62))

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -179,13 +180,14 @@ def _table_rows(lines: Sequence[str], report: Report) -> Rows:
 
 
 def _numbers(rows: Rows, role: str) -> Floats:
-    """A column's numbers. `1,250` is a fraction of seconds, but thousands of anything else."""
+    """A column's numbers. `1,250` is thousands of bytes or ms, unless a time in s has that mark."""
     cells, is_size = rows.cells[role], role not in _AXES
-    if rows.columns[role].unit == "s":
+    seconds = [rows.cells[r] for r in rows.cells if rows.columns[r].unit == "s"]
+    if rows.columns[role].unit == "s" or role in _AXES[1:]:
         values = numbers.parse_numbers(cells)
     else:
         groups_by_point = "." in "".join(cells) and rows.layout.delimiter != ","
-        mark = max(numbers.decimal_marks(cells, []), default="," if groups_by_point else ".")
+        mark = max(numbers.decimal_marks(cells, seconds), default="," if groups_by_point else ".")
         values = numbers.parse_grouped_numbers(cells, mark)
     for at in np.flatnonzero(~(values > 0 if is_size else values >= 0)):
         wanted = "a positive number" if is_size else "a number from 0 up"
@@ -199,11 +201,15 @@ def _chunk_s(starts: Floats, rows: Rows, first_rows: list[int], report: Report) 
     starts_s = starts / PER_SECOND[str(rows.columns["time"].unit)]
     steps_s = np.diff(starts_s)
     even_s = np.linspace(starts_s[0], starts_s[-1], len(starts_s))
-    if np.abs(starts_s - even_s).max() > 0.02 * steps_s.mean():  # rounded times pass
+    mean_s, rounding_s = float(steps_s.mean()), float(np.abs(starts_s - even_s).max())
+    if rounding_s > max(0.02 * mean_s, min(1e-3, 0.1 * mean_s)):
         usual_s = np.quantile(steps_s, 0.5, method="lower")
         at = int(np.abs(steps_s - usual_s).argmax())
         problem = f"the chunks are uneven: this one starts {steps_s[at]:g} s after the one before"
         raise rows.error(f"{problem}, and others {usual_s:g} s", first_rows[at + 1])
     if starts_s[0]:
         report.warn(f"the first chunk is at {starts_s[0]:g} s, and is taken as the video's start")
-    return float(f"{steps_s.mean():.12g}")
+    # Rounded times stand for the simplest fraction that they fit, or chunks would drift off frames.
+    fractions = (float(Fraction(mean_s).limit_denominator(most)) for most in (10, 100, 1000))
+    fitting = (one for one in fractions if abs(one - mean_s) * len(steps_s) <= 2 * rounding_s)
+    return next(fitting, float(f"{mean_s:.12g}"))

@@ -1,4 +1,4 @@
-"""Delayed's references. They see observations and the scenario, no more."""
+"""Delayed's references. They see observations, the scenario and the video's sizes, no more."""
 
 import math
 from abc import ABC, abstractmethod
@@ -30,16 +30,22 @@ _BACK_OFFS_DB = (0.0, 2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 14.0, 17.0, 22.0, 45.0)
 class _Rule(ABC):
     grid: ClassVar[tuning.Grid] = {}
     reads_feedback: ClassVar[bool] = False
+    _env: Any = None  # where a rule needs the tiles' weights, which no observation holds
 
     def __init__(self, scenario: Scenario, layout: ObservationLayout, **parameters: float) -> None:
         self._scenario, self._layout, self._with = scenario, layout, parameters
 
     @classmethod
     def bind(cls, env: CoreEnv, **parameters: float) -> Self:
-        return cls(env.scenario, env.observation_layout, **parameters)
+        rule = cls(env.scenario, env.observation_layout, **parameters)
+        rule._env = env if parameters.get("light_back_off_db") else None
+        return rule
 
     def __call__(self, observation: Any) -> Floats32:
-        return self.act(self._layout.split(observation))
+        seen = self._layout.split(observation)
+        if self._env is not None:
+            seen["mean_weight"] = self._env.tile_weights.mean(axis=(-2, -1))
+        return self.act(seen)
 
     def act(self, seen: Features) -> Floats32:
         yaw_deg, pitch_deg, yaw_margin_deg, pitch_margin_deg = self._region(seen)
@@ -136,7 +142,16 @@ class Predictive(_Rule):
         smoothed = seen["snr"] + self._with["smoothing"] * (seen["mean_snr"] - seen["snr"])
         weakest = smoothed.min(axis=-1, keepdims=True)
         assumed = smoothed + self._with["towards_weakest"] * (weakest - smoothed)
-        return _SNR_DB * (assumed - seen["snr"]) - self._with["back_off_db"]
+        back_off_db: Any = self._with["back_off_db"]
+        if light_db := self._with.get("light_back_off_db"):
+            back_off_db += light_db * np.maximum(-np.log(seen["mean_weight"]), 0)[..., None]
+        return _SNR_DB * (assumed - seen["snr"]) - back_off_db
+
+
+class _PredictiveOnVideo(Predictive):
+    """`Predictive` with tile sizes. It backs off further in a light chunk, where that is cheap."""
+
+    grid: ClassVar = Predictive.grid | {"light_back_off_db": (0.0, 0.5, 1.0, 2.0, 3.0, 5.0)}
 
 
 class Broadcast(Predictive):
@@ -158,8 +173,10 @@ class Broadcast(Predictive):
 
 
 def _tuned(rule: type[_Rule], world: World) -> Parameters:
-    as_fixed = Predictive.as_fixed(**_tuned(Fixed, world)) if rule is Predictive else None
-    return _climbed(rule, as_fixed, world)
+    if rule is not Predictive:
+        return _climbed(rule, None, world)
+    rule = Predictive if world.sums is None else _PredictiveOnVideo
+    return _climbed(rule, rule.as_fixed(**_tuned(Fixed, world)), world)
 
 
 @tuning.cached
