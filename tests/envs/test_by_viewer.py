@@ -19,6 +19,7 @@ from support import (
     MULTI_QUALITY,
     PADDED_MODES,
     QUALITY,
+    SIZES,
     close,
     needs_agents,
     play,
@@ -30,7 +31,8 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 TIGHT = tm.load_scenario(
     "cell", viewers=4, frames=11, segment_frames=3, energy_limit_j=3e-4, energy_budget_j=4e-3
 )
-SCENARIOS = [TIGHT, tm.load_scenario("paper", frames=11)]  # the paper's gains often tie
+VIDEO = tm.load_scenario(TIGHT, tile_sizes=SIZES)
+SCENARIOS = [TIGHT, VIDEO, tm.load_scenario("paper", frames=11)]  # the paper's gains often tie
 
 
 def keys_of(env):
@@ -46,31 +48,42 @@ def random_policy(env):
     return lambda _: env.action_space.sample()
 
 
-def groups_energy_j(scenario, state, rate_bps, tilt_of=None):
+def sent_of(info):
+    return [info["viewer_energy_j"], info["viewer_time_s"], info["viewer_power_w"]]
+
+
+def by_lemma_1(scenario, payers, gains, rates_bps, time_s):
+    """Each viewer's energy, time and highest power, over the transmissions that it pays for."""
+    bits = rates_bps * scenario.frame_s / (time_s * scenario.bandwidth_hz)
+    power_w = scenario.noise_w / gains[payers] * (2**bits - 1)
+    is_own = np.equal.outer(range(scenario.viewers), payers)
+    return np.array([is_own @ (time_s * power_w), is_own @ time_s, (is_own * power_w).max(axis=1)])
+
+
+def sent_by_groups(scenario, state, rate_bps, tilt_of=None):
     """Each of the paper's groups is charged to its weakest viewer. `tilt_of` sets its time."""
-    best = tm.solve_frame(scenario, state.yaw_deg, state.pitch_deg, state.gains, rate_bps=rate_bps)
+    frame, sizes = (state.yaw_deg, state.pitch_deg, state.gains), state.tile_weights
+    best = tm.solve_frame(scenario, *frame, rate_bps=rate_bps, tile_weights=sizes)
     weakest = [min(group.viewers, key=state.gains.__getitem__) for group in best.groups]
-    tiles, time_s = np.array([len(group.tiles) for group in best.groups]), best.time_s
+    tiles, time_s = np.array([sizes.take(group.tiles).sum() for group in best.groups]), best.time_s
     if tilt_of is not None:
         weights = tiles * np.exp(list(map(tilt_of, best.groups, weakest)), dtype=float)
         time_s = scenario.frame_s * weights / weights.sum()
-    bits = tiles * rate_bps * scenario.frame_s / (time_s * scenario.bandwidth_hz)
-    energy_j = time_s * scenario.noise_w / state.gains[weakest] * (2**bits - 1)
-    return np.bincount(weakest, energy_j, scenario.viewers)
+    return by_lemma_1(scenario, weakest, state.gains, tiles * rate_bps, time_s)
 
 
-def tiles_energy_j(scenario, needs, gains, rates_bps):
+def sent_by_tiles(scenario, needs, sizes, gains, rates_bps):
     """Each tile at each rate is a transmission of its own, for the least gain that wants it."""
     sent = {}
     for viewer in np.argsort(gains, kind="stable"):
         for tile in np.flatnonzero(needs[viewer]) if rates_bps[viewer] else ():
             sent.setdefault((tile, rates_bps[viewer]), viewer)
     if not sent:
-        return np.zeros(len(gains))
+        return np.zeros((3, len(gains)))
     link = scenario.model_dump(include={"bandwidth_hz", "frame_s", "noise_w"})
-    payers = list(sent.values())
-    best = tm.solve([rate for _, rate in sent], gains[payers], rate_bps=1, **link)
-    return np.bincount(payers, best.time_s * best.power_w, len(gains))
+    payers, loads = list(sent.values()), np.array([sizes.flat[tile] * rate for tile, rate in sent])
+    best = tm.solve(loads, gains[payers], rate_bps=1, **link)
+    return by_lemma_1(scenario, payers, gains, loads, best.time_s)
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
@@ -87,15 +100,16 @@ def test_energy(action, scenario):
             return env.action_scale * chosen.clip(-1, 1)[entry]
 
         info = env.step(chosen)[4]
-        close(info["viewer_energy_j"], groups_energy_j(scenario, state, scenario.rate_bps, tilt_of))
+        close(sent_of(info), sent_by_groups(scenario, state, scenario.rate_bps, tilt_of))
         assert info["viewer_rate_bps"].tolist() == [scenario.rate_bps] * scenario.viewers
 
 
 @pytest.mark.parametrize("action", ["level", "joint"])
 @pytest.mark.parametrize("env_id", [QUALITY, BUDGET])
-def test_quality_and_budget(env_id, action):
-    env = gym.make(env_id, scenario=TIGHT, action=action, by_viewer=True).unwrapped
-    frames = gym.make(ENERGY, scenario=TIGHT).unwrapped  # the same seed gives the same frames
+@pytest.mark.parametrize("scenario", [TIGHT, VIDEO])
+def test_quality_and_budget(env_id, action, scenario):
+    env = gym.make(env_id, scenario=scenario, action=action, by_viewer=True).unwrapped
+    frames = gym.make(ENERGY, scenario=scenario).unwrapped  # the same seed gives the same frames
     policy, delivered_shares = random_policy(env), set()
     for seed in range(12):
         env.reset(seed=seed), frames.reset(seed=seed)
@@ -105,19 +119,21 @@ def test_quality_and_budget(env_id, action):
             _, _, ended, _, info = env.step(chosen)
             tilts = env.action_scale * chosen[1:].astype(float) if action == "joint" else None
             tilt_of = None if tilts is None else lambda _, weakest, tilts=tilts: tilts[weakest]
-            energy_j, rates_bps = np.zeros(TIGHT.viewers), []
+            sent, rates_bps = [np.zeros((3, TIGHT.viewers))], []
             for _ in range(min(3 if action == "level" else 1, TIGHT.frames - frame)):
-                needed_j = groups_energy_j(TIGHT, frames.state, info["rate_bps"], tilt_of)
-                left_j = TIGHT.energy_budget_j - spent_j
+                needed = sent_by_groups(scenario, frames.state, info["rate_bps"], tilt_of)
+                needed_j, left_j = needed[0], TIGHT.energy_budget_j - spent_j
                 if env_id == BUDGET and needed_j.sum() > left_j:
                     rates_bps += [0] * (TIGHT.frames - frame)
                     break
                 fits = env_id == BUDGET or needed_j.sum() <= TIGHT.energy_limit_j
-                energy_j, spent_j = energy_j + fits * needed_j, spent_j + needed_j.sum()
+                spent_j += needed_j.sum()
+                sent.append(fits * needed)
                 rates_bps.append(fits * info["rate_bps"])
                 frames.step(np.zeros(TIGHT.viewers))
                 frame += 1
-            close(info["viewer_energy_j"], energy_j)
+            energy_j, time_s, _ = np.sum(sent, axis=0)
+            close(sent_of(info), [energy_j, time_s / len(rates_bps), np.max(sent, axis=0)[2]])
             close(info["viewer_rate_bps"], [np.mean(rates_bps)] * TIGHT.viewers)
             delivered_shares.add(np.mean(np.array(rates_bps) > 0))
     assert {0, 1} <= delivered_shares
@@ -125,9 +141,10 @@ def test_quality_and_budget(env_id, action):
 
 
 @pytest.mark.parametrize("action", ["turn", "levels"])
-def test_multi_quality(action):
+@pytest.mark.parametrize("base", [TIGHT, VIDEO])
+def test_multi_quality(action, base):
     utility, met = [0.3, 0.6, 0.8, 0.9, 0.97, 1], set()
-    scenario = tm.load_scenario(TIGHT, utility=utility, outage_penalty=0.4, energy_limit_j=5e-5)
+    scenario = tm.load_scenario(base, utility=utility, outage_penalty=0.4, energy_limit_j=5e-5)
     env = gym.make(MULTI_QUALITY, scenario=scenario, action=action, by_viewer=True).unwrapped
     policy = random_policy(env)
     for seed in range(20):
@@ -140,14 +157,15 @@ def test_multi_quality(action):
             has_turn = (np.arange(4) == viewer) | (action == "levels")
             close(info["viewer_rate_bps"], rates_bps)
             close(info["viewer_reward"], has_turn * np.append(utility, -0.4)[env.levels] / 4)
-            close(info["viewer_energy_j"], tiles_energy_j(scenario, needs, state.gains, rates_bps))
+            sizes = state.tile_weights
+            close(sent_of(info), sent_by_tiles(scenario, needs, sizes, state.gains, rates_bps))
         met |= set(env.levels.tolist())
     assert {-1, 0, 1} <= met
 
 
-@pytest.mark.parametrize("viewers", [4, 40])
-def test_delayed(viewers):
-    scenario = tm.load_scenario("cell", viewers=viewers, frames=12, margin_deg=0)
+@pytest.mark.parametrize(("viewers", "sizes"), [(4, None), (4, SIZES), (40, None)])
+def test_delayed(viewers, sizes):
+    scenario = tm.load_scenario("cell", viewers=viewers, frames=12, margin_deg=0, tile_sizes=sizes)
     env = gym.make(DELAYED, scenario=scenario, by_viewer=True).unwrapped
     rng, seen_shares = np.random.default_rng(0), set()
     env.reset(seed=0)
@@ -170,8 +188,8 @@ def test_delayed(viewers):
         close(info["viewer_seen"], seen)
         close(info["viewer_rate_bps"], seen * rate_bps)
         np.testing.assert_allclose(info["viewer_reward"], earned / viewers, atol=1e-12)
-        energy_j = tiles_energy_j(scenario, regions, assumed, [rate_bps] * viewers)
-        close(info["viewer_energy_j"], energy_j, 1e-4)  # a float32 action rounds the gains
+        sent = sent_by_tiles(scenario, regions, state.tile_weights, assumed, [rate_bps] * viewers)
+        close(sent_of(info), sent, 1e-4)  # a float32 action rounds the gains
         seen_shares |= set(seen)
     assert len(seen_shares) > 5
 
@@ -201,6 +219,8 @@ def test_the_parts_add_up_to_a_saturated_energy():
     env = gym.make(ENERGY, scenario=TIGHT, action_scale=100, by_viewer=True)
     infos = [step[4] for step in play(env, random_policy(env))]
     assert max(info["energy_j"] for info in infos) == 1e300
+    assert max(info["viewer_power_w"].max() for info in infos) == 1e300
+    close([info["viewer_time_s"].sum() for info in infos], TIGHT.frame_s)
     close([info["viewer_energy_j"].sum() for info in infos], [info["energy_j"] for info in infos])
 
 

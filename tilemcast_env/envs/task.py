@@ -20,6 +20,8 @@ from tilemcast_env.scenarios.feed import Episode, Feed
 from tilemcast_env.scenarios.given import GivenFrames, given_frames
 from tilemcast_env.scenarios.world import World
 
+COMMON_VIEWER_KEYS = ("viewer_energy_j", "viewer_rate_bps")
+TIME_AND_POWER_KEYS = ("viewer_time_s", "viewer_power_w")  # the last of every task's
 _WHOLE_TYPES = (int, np.int64)
 
 
@@ -103,7 +105,7 @@ class Task(ABC):
     shaping_fields: ClassVar[tuple[str, ...]] = ()
     feature_bounds: ClassVar[Mapping[str, tuple[float, float]]]
     info_types: ClassVar[dict[str, type]]
-    viewer_keys: ClassVar[tuple[str, ...]] = ("viewer_energy_j", "viewer_rate_bps")
+    viewer_keys: ClassVar[tuple[str, ...]] = (*COMMON_VIEWER_KEYS, *TIME_AND_POWER_KEYS)
     terminates: ClassVar[bool]
 
     layout: ObservationLayout

@@ -19,7 +19,7 @@ from tilemcast_env.scenarios.feed import Feed
 from tilemcast_env.scenarios.one_frame import Schedule, timed_schedule
 from tilemcast_env.scenarios.views import smallest_view
 from tilemcast_env.scenarios.world import World
-from tilemcast_env.tasks.viewer_energy import energy_fractions
+from tilemcast_env.tasks.viewer_energy import transmissions
 
 MOST_GROUP_VIEWERS = 10
 _MOST_DEFAULT_SCALE, _MOST_SCALE = 3.0, 100.0
@@ -99,24 +99,25 @@ class Shares:
         shared = (tiles, gains, self.scale, *self._feed.world.link)
         run_in_parts(power.spend, (states, tilts, nats, energy_j), shared, self.size)
 
-    def fractions(self, tilts: Floats, nats: Floats) -> Floats:
-        """(envs, viewers): how much of `spend`'s energy is sent for each viewer's gain."""
+    def sent(self, tilts: Floats, nats: Floats) -> Floats:
+        """(3, envs, viewers): the `transmissions` that `spend` makes for each viewer's gain."""
         states, tiles, gains = self._tables()
-        by_entry = self.fractions_in(tiles[states], gains[states], nats, tilts)
+        by_entry = self.sent_in(tiles[states], gains[states], nats, tilts)
         if not self.by_group:
             return by_entry
         own_gains = self._feed.gains[self._feed.state_index]
         envs, entries = tiles.nonzero()
         is_member = (entries[:, None] + 1) >> np.arange(own_gains.shape[1]) & 1
         weakest = np.where(is_member, own_gains[envs], np.inf).argmin(axis=1)
-        by_viewer = np.zeros(own_gains.shape)
-        np.add.at(by_viewer, (envs, weakest), by_entry[envs, entries])
+        by_viewer = np.zeros((3, *own_gains.shape))
+        for join, own, each in zip((np.add, np.add, np.maximum), by_viewer, by_entry, strict=True):
+            join.at(own, (envs, weakest), each[envs, entries])
         return by_viewer
 
-    def fractions_in(self, tiles: Floats, gains: Floats, nats: Floats, tilts: Floats) -> Floats:
-        """(frames, size): each entry's part of the energy, in any frames."""
+    def sent_in(self, tiles: Floats, gains: Floats, nats: Floats, tilts: Floats) -> Floats:
+        """(3, frames, size): the `transmissions` of each entry, in any frames."""
         times = tiles * np.exp(self.scale * tilts.clip(-1, 1))
-        return energy_fractions(tiles, gains, nats, times)
+        return transmissions(tiles, gains, nats, self._feed.world.link, times)
 
     def best(self, nats: Floats, stacklevel: int = 4) -> Floats:
         """(envs, size): the actions that give Lemma 2's times, centred in the Box."""

@@ -37,6 +37,8 @@ MEASURES = {
     "worst": lambda episode: episode["viewer_rate_bps"].mean(axis=0).min(),
     "last": lambda episode: episode["reward"][-1] + len(episode["reward"]),
     "peak": lambda episode: episode["energy_j"].max(),
+    "watts": lambda episode: episode["viewer_power_w"].max(),
+    "seconds": lambda episode: episode["viewer_time_s"].max(axis=1).mean(),
 }
 
 

@@ -72,10 +72,11 @@ class EnergyTask(Task):
         return outcome
 
     def step_by_viewer(self, actions: Floats) -> tuple[Outcome, Floats]:
-        fractions = self._shares.fractions(actions, self._nats[: self.feed.envs])
+        fractions, time_s, power_w = self._shares.sent(actions, self._nats[: self.feed.envs])
         outcome = self.step(actions)
         energy_j = fractions * outcome.info[_ENERGY, :, None]
-        return outcome, np.array([energy_j, np.full(energy_j.shape, self.top_rate_bps)])
+        rate_bps = np.full(energy_j.shape, self.top_rate_bps)
+        return outcome, np.array([energy_j, rate_bps, time_s, power_w])
 
     def oracle_action(self) -> Floats32:
         return self._shares.best(self._nats).astype(np.float32)

@@ -14,7 +14,7 @@ from tilemcast_env.scenarios.world import World
 from tilemcast_env.tasks.ladder import Ladder
 from tilemcast_env.tasks.levels.delivery import list_segments
 from tilemcast_env.tasks.shares import Shares
-from tilemcast_env.tasks.viewer_energy import least_energy_fractions
+from tilemcast_env.tasks.viewer_energy import transmissions
 
 _SEGMENT_WORK = 2000  # viewer-frames that take less to draw than a call from Python does
 
@@ -53,14 +53,14 @@ class LevelMode:
             write_least_energy, (states[:count], nats[:count]), shared, feed.gains.shape[1]
         )
 
-    def fractions(self, actions: Any, levels: Ints, envs: Ints, states: Ints) -> Floats:
-        """(frames, viewers): whose gain the energy is for, in frames that `spend` has just met.
+    def sent(self, actions: Any, levels: Ints, envs: Ints, states: Ints) -> Floats:
+        """(3, frames, viewers): the `transmissions` of frames that `spend` has just met.
 
         `envs` and `states` (frames,) give each one's env, and its row in the feed.
         """
         feed, nats = self._feed, self._ladder.nats[levels[envs]]
         tables = feed.loads[states], feed.gains[states]
-        return least_energy_fractions(*tables, nats, *feed.world.link)
+        return transmissions(*tables, nats, feed.world.link, None)
 
     def best_actions(self, levels: Ints) -> Ints:
         """Those that serve the present frames at these levels with the least energy."""
@@ -101,10 +101,10 @@ class JointMode:
         self._shares.spend(actions[:, 1:].copy(), self._ladder.nats[levels], by_env_j)
         energy_j[self._feed.state_index] = by_env_j
 
-    def fractions(self, actions: Floats, levels: Ints, envs: Ints, states: Ints) -> Floats:
+    def sent(self, actions: Floats, levels: Ints, envs: Ints, states: Ints) -> Floats:
         feed, nats = self._feed, self._ladder.nats[levels[envs]]
         tables = feed.loads[states], feed.gains[states]
-        return self._shares.fractions_in(*tables, nats, actions[envs, 1:])
+        return self._shares.sent_in(*tables, nats, actions[envs, 1:])
 
     def best_actions(self, levels: Ints) -> Floats32:
         middles = (2 * levels + 1) / len(self._ladder.nats) - 1

@@ -141,10 +141,13 @@ class LevelTask(Task):
         fits = self._needed_j.take(states, mode="clip") <= self._ladder.allowance_j
         envs, offsets = (fits & (fits.cumsum(axis=1) <= delivered[:, None])).nonzero()
         sent, levels = states[envs, offsets], info[delivery.LEVEL].astype(np.int64)
-        fractions = self._mode.fractions(actions, levels, envs, sent)
-        energy_j, rate_bps = viewers = np.zeros((2, len(states), self.layout.viewers))
+        fractions, times_s, powers_w = self._mode.sent(actions, levels, envs, sent)
+        viewers = np.zeros((len(self.viewer_keys), len(states), self.layout.viewers))
+        (energy_j, rate_bps, time_s, power_w), frames = viewers, np.maximum(delivered + lost, 1)
         np.add.at(energy_j, envs, fractions * self._needed_j[sent, None])
-        rate_bps.T[:] = info[delivery.RATE] * (delivered / np.maximum(delivered + lost, 1))
+        rate_bps.T[:] = info[delivery.RATE] * (delivered / frames)
+        np.add.at(time_s, envs, times_s / frames[envs, None])
+        np.maximum.at(power_w, envs, powers_w)
         return outcome, viewers
 
     def progress(self, env: int) -> hindsight.Position:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Discrete, MultiDiscrete
 
-from tilemcast_env.envs.task import Outcome, Snapshot, Task
+from tilemcast_env.envs.task import COMMON_VIEWER_KEYS, TIME_AND_POWER_KEYS, Outcome, Snapshot, Task
 from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints, Words
 from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics.loads import view_sizes
@@ -24,7 +24,7 @@ from tilemcast_env.tasks.multi_quality.frame import (
 )
 from tilemcast_env.tasks.multi_quality.scene import MultiQualityScene, make_scene
 from tilemcast_env.tasks.multi_quality.search import best_plan, mean_worth
-from tilemcast_env.tasks.viewer_energy import least_energy_fractions
+from tilemcast_env.tasks.viewer_energy import transmissions
 
 
 class MultiQualityTask(Task):
@@ -34,7 +34,7 @@ class MultiQualityTask(Task):
     shaping_fields = ("ladder_bps",)
     feature_bounds = observation.FEATURE_BOUNDS
     info_types = turns.INFO_TYPES
-    viewer_keys = (*Task.viewer_keys, "viewer_reward")
+    viewer_keys = (*COMMON_VIEWER_KEYS, "viewer_reward", *TIME_AND_POWER_KEYS)
     terminates = True
     frames_played = 1
 
@@ -109,16 +109,17 @@ class MultiQualityTask(Task):
         return Outcome(reward, was_running & ~self.running, np.where(was_running, now.info.T, 0.0))
 
     def step_by_viewer(self, actions: Ints) -> tuple[Outcome, Floats]:
-        """Energies and rates are those of the plan so far, as in `info`."""
+        """All but the rewards are those of the plan so far, as in `info`."""
         now, first_turn = self._turns, self._turns.turn[:, None].copy()
         outcome, every_turn = self.step(actions), np.arange(self.layout.viewers)
         has_turn = (first_turn <= every_turn) & (every_turn < now.turn[:, None])
         ones = np.ones(len(actions))  # the loads are in nats already
-        fractions = least_energy_fractions(now.loads, now.gains, ones, *self.world.link)
+        fractions, *sent = transmissions(now.loads, now.gains, ones, self.world.link, None)
         by_turn = (
             fractions * outcome.info[turns.ENERGY, :, None],
             np.where(now.plan == UNSERVED, 0.0, self._rates_bps[now.plan]),
             np.where(has_turn, self._rules.worth[now.plan] / len(every_turn), 0.0),
+            *sent,
         )
         return outcome, np.array([self._by_viewer(values) for values in by_turn])
 
