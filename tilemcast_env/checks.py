@@ -42,6 +42,19 @@ def within(name: str, values: ArrayLike, low: float = -np.inf, high: float = np.
     return array
 
 
+def for_each(
+    what: str, name: str, values: ArrayLike, shape: tuple[int, ...], low: float = -np.inf
+) -> Floats:
+    """`values` as finite floats, broadcast to `shape`, whose last axis counts `what`."""
+    array = within(name, values, low)
+    try:
+        return np.broadcast_to(array, shape)
+    except ValueError:
+        raise ValueError(
+            f"{name} needs a value for each of {shape[-1]} {what}, but has shape {array.shape}"
+        ) from None
+
+
 def positive_number(name: str, value: ArrayLike, low: float = 1e-300) -> float:
     array = within(name, value, low)
     if array.ndim:

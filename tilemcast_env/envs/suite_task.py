@@ -340,6 +340,10 @@ class SuiteTask(Task):
     def oracle_action(self) -> Any:
         return self._joined(lambda part: part.padding.actions(part.task.oracle_action()))
 
+    def tilts_for(self, time_s: ArrayLike) -> Floats:
+        by_part = zip(self.playing, self._split("time_s", time_s), strict=True)
+        return np.concatenate([p.padding.by_viewer(p.task.tilts_for(own)) for p, own in by_part])
+
     def oracle_return(self) -> Any:
         return self._joined(lambda part: part.task.oracle_return())
 

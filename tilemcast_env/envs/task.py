@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
 from tilemcast_env.envs.observation import ObservationLayout
@@ -171,6 +172,13 @@ class Task(ABC):
     @abstractmethod
     def scene(self, env: int, snapshot: Snapshot) -> Scene:
         """Work out what to draw. Only a render pays for this."""
+
+    def tilts_for(self, time_s: ArrayLike) -> Floats:
+        """(envs, entries): the part of an action that gives these times. It may leave the Box."""
+        raise ValueError(
+            f"action={self.action_mode!r} divides no time, so it takes no time_s. "
+            f"Make the env with action={self.modes_with_shares[0]!r}"
+        )
 
     def progress(self, env: int) -> Any:
         """What `scene` needs to know of an env beside its frame and action."""

@@ -8,6 +8,7 @@ import math
 import warnings
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
 from tilemcast_env.kernels.arrays import Floats, Ints
@@ -124,12 +125,8 @@ class Shares:
         states, tiles, gains = self._tables()
         tiles = tiles[states]
         optimum = allocate(tiles, gains[states], nats, *self._feed.world.link)
-        used = tiles > 0
-        log_pace = np.log(np.divide(optimum.time_s, tiles, out=np.ones_like(tiles), where=used))
-        high = log_pace.max(axis=1, keepdims=True, where=used, initial=-np.inf)
-        low = log_pace.min(axis=1, keepdims=True, where=used, initial=np.inf)
-        needed = float((high - low).max()) / 2
-        tilts = np.where(used, np.clip((log_pace - (high + low) / 2) / self.scale, -1, 1), 0.0)
+        unclipped = self._centred_tilts(tiles, optimum.time_s)
+        needed, tilts = self.scale * float(abs(unclipped).max()), unclipped.clip(-1, 1)
         if needed > self.scale * (1 + 1e-9) and not self._has_warned:
             self.spend(tilts, nats[: len(tilts)], energy_j := np.empty(len(tilts)))
             loss = energy_j.sum() / optimum.energy_j.sum() - 1
@@ -141,6 +138,25 @@ class Shares:
                     stacklevel=stacklevel,
                 )
         return tilts
+
+    def tilts_for(self, time_s: ArrayLike) -> Floats:
+        """(envs, size): the tilts that divide the present frames in proportion to these times."""
+        states, tiles, _ = self._tables()
+        tiles, what = tiles[states], "sets of viewers" if self.by_group else "viewers"
+        times = checks.for_each(what, "time_s", time_s, tiles.shape, 0)
+        for env, entry in np.argwhere((tiles > 0) & (times == 0)):
+            raise ValueError(
+                f"time_s gives no time to entry {entry}, whose load is {tiles[env, entry]:g} tiles"
+            )
+        return self._centred_tilts(tiles, times.clip(1e-300, 1e300))
+
+    def _centred_tilts(self, tiles: Floats, times: Floats) -> Floats:
+        """The smallest tilts that give these times. An entry with no tiles gets 0."""
+        used = tiles > 0
+        log_pace = np.log(np.divide(times, tiles, out=np.ones_like(tiles), where=used))
+        high = log_pace.max(axis=1, keepdims=True, where=used, initial=-np.inf)
+        low = log_pace.min(axis=1, keepdims=True, where=used, initial=np.inf)
+        return np.where(used, (log_pace - (high + low) / 2) / self.scale, 0.0)
 
     def schedule(
         self, groups: list[Group], gains: Floats, weights: Floats, tilts: Floats, rate_bps: float

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -32,6 +33,7 @@ from tilemcast_env.tasks.viewer_energy import transmissions
 _WORK = 4
 # A float32 action is coarse, so it aims this far below a gain, and never comes out above it.
 _ROUNDING_DB = 2e-5
+_by_viewer = partial(checks.for_each, "viewers")
 
 
 class DelayedTask(Task):
@@ -206,18 +208,6 @@ def _paint(scene: DelayedScene) -> Picture:
     from tilemcast_env.tasks.delayed.painter import FatePainter
 
     return FatePainter(scene).picture()
-
-
-def _by_viewer(
-    name: str, values: ArrayLike, shape: tuple[int, ...], low: float = -np.inf
-) -> Floats:
-    array = checks.within(name, values, low)
-    try:
-        return np.broadcast_to(array, shape)
-    except ValueError:
-        raise ValueError(
-            f"{name} needs a value for each of {shape[1]} viewers, but has shape {array.shape}"
-        ) from None
 
 
 @kernel

@@ -2,12 +2,16 @@
 
 from typing import Any, ClassVar
 
-from gymnasium.vector import AutoresetMode
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from numpy.typing import ArrayLike
 
 from tilemcast_env.envs.single import SingleEnv
 from tilemcast_env.envs.source import PAPER, EpisodeSource
 from tilemcast_env.envs.suite_task import SuiteTask
+from tilemcast_env.envs.timed import TimedEnv
 from tilemcast_env.envs.vector import NativeVectorEnv
+from tilemcast_env.kernels.arrays import Floats32
 from tilemcast_env.scenarios.loading import ScenarioLike
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
 from tilemcast_env.suites.loading import SuiteLike
@@ -19,7 +23,19 @@ class EnergySuite(SuiteTask):
     action_entries: ClassVar = {"viewer": (0, 1)}
 
 
-class EnergyEnv(SingleEnv[EnergyTask]):
+class _WithTimes(TimedEnv[EnergyTask]):
+    def action_for(self, *, time_s: ArrayLike) -> Floats32:
+        """The next action that divides the frame in proportion to these times.
+
+        `time_s` has a time for each entry of an action, and in a vector env may have a leading axis
+        of envs. Each load needs some time, and an entry with no load takes none. Times beyond the
+        reach of `action_scale` are clipped, with one warning.
+        """
+        actions = self._tilts_for(time_s).astype(np.float32)
+        return actions if isinstance(self, VectorEnv) else actions[0]
+
+
+class EnergyEnv(_WithTimes, SingleEnv[EnergyTask]):
     """`TileMcast/Energy-v0`: send every viewer's tiles with the least energy (Problem 1).
 
     One step is one frame, and the episode is truncated after `frames` of them. Frames stand alone,
@@ -63,7 +79,7 @@ class EnergyEnv(SingleEnv[EnergyTask]):
         super().__init__(task, render_mode, by_viewer)
 
 
-class EnergyVectorEnv(NativeVectorEnv[EnergyTask]):
+class EnergyVectorEnv(_WithTimes, NativeVectorEnv[EnergyTask]):
     """`num_envs` of `EnergyEnv`, which explains the arguments.
 
     In a suite, each scenario gets neighbouring sub-envs, in multiples of `suite_block`.

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
 from tilemcast_env.envs.observation import ObservationLayout
@@ -80,6 +81,9 @@ class EnergyTask(Task):
 
     def oracle_action(self) -> Floats32:
         return self._shares.best(self._nats).astype(np.float32)
+
+    def tilts_for(self, time_s: ArrayLike) -> Floats:
+        return self._shares.tilts_for(time_s)
 
     def scene(self, env: int, snapshot: Snapshot) -> EnergyScene:
         scenario, action, played = self.world.scenario, snapshot.action, None

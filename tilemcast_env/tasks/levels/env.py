@@ -2,16 +2,21 @@
 
 from typing import Any, ClassVar
 
-from gymnasium.vector import AutoresetMode
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from numpy.typing import ArrayLike
 
+from tilemcast_env import checks
 from tilemcast_env.envs.single import SingleEnv
 from tilemcast_env.envs.source import PAPER, EpisodeSource
 from tilemcast_env.envs.suite_task import SuiteTask
+from tilemcast_env.envs.timed import TimedEnv
 from tilemcast_env.envs.vector import NativeVectorEnv
-from tilemcast_env.kernels.arrays import Floats
+from tilemcast_env.kernels.arrays import Floats, Floats32
 from tilemcast_env.scenarios.loading import ScenarioLike
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
 from tilemcast_env.suites.loading import SuiteLike
+from tilemcast_env.tasks.levels.modes import joint_actions
 from tilemcast_env.tasks.levels.rules import BudgetTask, LevelTask, QualityTask
 
 
@@ -25,7 +30,27 @@ class BudgetSuite(SuiteTask):
     action_entries = QualitySuite.action_entries
 
 
-class _LevelEnv(SingleEnv[LevelTask]):
+class _WithTimes(TimedEnv[LevelTask]):
+    def action_for(self, *, time_s: ArrayLike, level: ArrayLike) -> Floats32:
+        """The next `joint` action that picks this level, and divides the frame as these times do.
+
+        `time_s` is as in Energy. `level` counts only on a segment's first frame, and in a vector
+        env may be (envs,).
+        """
+        tilts = self._tilts_for(time_s)
+        levels = checks.for_each("envs", "level", level, (len(tilts),))
+        counts = np.empty(len(tilts), np.int64)
+        for rows, task in self._task.plain_tasks():  # a suite's ladders may differ in length
+            counts[rows] = len(task.world.scenario.ladder_bps)
+        for env in np.flatnonzero((levels % 1 != 0) | (levels < 0) | (levels >= counts)):
+            raise ValueError(
+                f"level must be a whole number from 0 to {counts[env] - 1}, not {levels[env]:g}"
+            )
+        actions = joint_actions(levels, counts, tilts)
+        return actions if isinstance(self, VectorEnv) else actions[0]
+
+
+class _LevelEnv(_WithTimes, SingleEnv[LevelTask]):
     _kind: ClassVar[type[SuiteTask]]
 
     def __init__(
@@ -88,7 +113,7 @@ class BudgetEnv(_LevelEnv):
     _kind = BudgetSuite
 
 
-class _LevelVectorEnv(NativeVectorEnv[LevelTask]):
+class _LevelVectorEnv(_WithTimes, NativeVectorEnv[LevelTask]):
     _kind: ClassVar[type[SuiteTask]]
 
     def __init__(

@@ -80,10 +80,10 @@ class JointMode:
 
     def __init__(self, feed: Feed, ladder: Ladder, scale: float | None) -> None:
         self._feed, self._ladder = feed, ladder
-        self._shares = Shares(feed, by_group=False, scale=scale, least_nats=ladder.nats[0])
+        self.shares = Shares(feed, by_group=False, scale=scale, least_nats=ladder.nats[0])
         self.space, self.scale = (
-            Box(-1, 1, (1 + self._shares.size,), np.float32),
-            self._shares.scale,
+            Box(-1, 1, (1 + self.shares.size,), np.float32),
+            self.shares.scale,
         )
 
     @staticmethod
@@ -98,20 +98,24 @@ class JointMode:
 
     def spend(self, actions: Floats, levels: Ints, running: Bools, energy_j: Floats) -> None:
         by_env_j = np.empty(len(levels))
-        self._shares.spend(actions[:, 1:].copy(), self._ladder.nats[levels], by_env_j)
+        self.shares.spend(actions[:, 1:].copy(), self._ladder.nats[levels], by_env_j)
         energy_j[self._feed.state_index] = by_env_j
 
     def sent(self, actions: Floats, levels: Ints, envs: Ints, states: Ints) -> Floats:
         feed, nats = self._feed, self._ladder.nats[levels[envs]]
         tables = feed.loads[states], feed.gains[states]
-        return self._shares.sent_in(*tables, nats, actions[envs, 1:])
+        return self.shares.sent_in(*tables, nats, actions[envs, 1:])
 
     def best_actions(self, levels: Ints) -> Floats32:
-        middles = (2 * levels + 1) / len(self._ladder.nats) - 1
-        tilts = self._shares.best(self._ladder.nats[levels], stacklevel=5)
-        return np.column_stack([middles, tilts]).astype(np.float32)
+        tilts = self.shares.best(self._ladder.nats[levels], stacklevel=5)
+        return joint_actions(levels, len(self._ladder.nats), tilts)
 
     def schedule(
         self, action: Any, optimal: Schedule, gains: Floats, weights: Floats, rate_bps: float
     ) -> Schedule:
-        return self._shares.schedule(optimal.groups, gains, weights, action[1:], rate_bps)
+        return self.shares.schedule(optimal.groups, gains, weights, action[1:], rate_bps)
+
+
+def joint_actions(levels: Ints | Floats, ladder_size: int | Ints, tilts: Floats) -> Floats32:
+    """Actions of `JointMode`, whose first entries lie in the middle of these levels' parts."""
+    return np.column_stack([(2 * levels + 1) / ladder_size - 1, tilts]).astype(np.float32)

@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
 from tilemcast_env.envs.observation import ObservationLayout
@@ -164,6 +165,11 @@ class LevelTask(Task):
         for env in np.flatnonzero(choosing).tolist():
             levels[env] = self._oracle.best_level(env, self.progress(env))
         return self._mode.best_actions(levels)
+
+    def tilts_for(self, time_s: ArrayLike) -> Floats:
+        if isinstance(self._mode, JointMode):
+            return self._mode.shares.tilts_for(time_s)
+        return super().tilts_for(time_s)
 
     def oracle_return(self) -> Floats:
         episodes = map(self.feed.episode, range(self.feed.envs))
