@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import tilemcast_env as tm
-from support import BUDGET, ENERGY
+from support import BUDGET, ENERGY, close
 
 TOML = '# Zelle, größer\nbase = "cell"\nviewers = 5\n[channel]\nradius_m = 80\n'
 
@@ -165,3 +165,40 @@ def test_delays_and_history_are_whole_numbers_within_limits(field, default, leas
     for bad in (least - 1, most + 1, 1.5, True):
         with pytest.raises(ValueError, match=field):
             tm.load_scenario(**{field: bad})
+
+
+THERMAL = {"base": "cell", "noise_dbm_per_hz": -170}  # 1e-20 W/Hz
+
+
+def test_a_noise_density_goes_on_following_the_band(tmp_path):
+    thermal, path = tm.load_scenario(THERMAL), tmp_path / "suite.toml"
+    close([thermal.noise_w, tm.Scenario(noise_dbm_per_hz=-170).noise_w], 1e-13)
+    saved = json.loads(thermal.model_dump_json())
+    assert tm.load_scenario(saved) == tm.load_scenario(thermal.model_copy()) == thermal
+    for source in (THERMAL, thermal, saved, gym.make(ENERGY, scenario=thermal)):
+        close(tm.load_scenario(source, bandwidth_hz=4e7).noise_w, 4e-13)
+        close(tm.load_scenario(source, noise_dbm_per_hz=-160).noise_w, 1e-12)
+        fixed = tm.load_scenario(source, noise_w=5e-13)
+        assert tm.load_scenario(fixed, bandwidth_hz=4e7).noise_w == 5e-13
+        close(tm.load_scenario(source, noise_dbm_per_hz=None, bandwidth_hz=4e7).noise_w, 1e-13)
+    path.write_text("noise_dbm_per_hz = -170\n[scenarios]\na.bandwidth_hz = 2e7\nb.noise_w = 1e-9")
+    close([one.noise_w for one in tm.load_suite(path, bandwidth_hz=3e7).values()], [3e-13, 1e-9])
+    for suite in (
+        tm.load_suite("unseen", noise_dbm_per_hz=-170),
+        tm.draw_suite(thermal, {"bandwidth_hz": (5e6, 2e7)}, 3),
+    ):
+        close([one.noise_w / one.bandwidth_hz for one in suite.values()], 1e-20)
+
+
+def test_two_noises_at_once_and_a_bad_density_are_refused():
+    both = {"noise_w": 2e-13, "noise_dbm_per_hz": -167}
+    for make in (
+        partial(tm.load_scenario, "cell", **both),
+        partial(tm.load_scenario, both, bandwidth_hz=2e7),
+        partial(tm.Scenario, **both),
+    ):
+        with pytest.raises(ValueError, match="noise_w or noise_dbm_per_hz, not both"):
+            make()
+    for density in (167, 1e9, float("nan"), "low", True, [-167]):
+        with pytest.raises(ValueError, match="noise_dbm_per_hz: "):
+            tm.load_scenario("cell", noise_dbm_per_hz=density)

@@ -101,6 +101,7 @@ class Scenario(Settings):
     rate_bps: Positive = 30561.0
     bandwidth_hz: Positive = 1e7
     noise_w: Annotated[Positive, Field(ge=power.MIN_NOISE_W, le=power.MAX_NOISE_W)] = 1e-9
+    noise_dbm_per_hz: Annotated[Real, Field(ge=-300, le=100)] | None = None
 
     columns: Count = 30
     rows: Count = 15
@@ -149,6 +150,11 @@ class Scenario(Settings):
     @classmethod
     def _names_to_suggest(cls) -> tuple[str, ...]:
         return FIELD_NAMES
+
+    @model_validator(mode="before")
+    @classmethod
+    def _noise_follows_the_band(cls, fields: Any) -> Any:
+        return with_noise_of_band(fields)
 
     @field_validator("ladder_bps", "utility")
     @classmethod
@@ -225,6 +231,22 @@ FIELD_NAMES = tuple(Scenario.model_fields) + tuple(
     for kind in get_args(Scenario.model_fields[part].annotation)
     for field in kind.model_fields
 )
+
+
+def with_noise_of_band(fields: dict[str, Any]) -> dict[str, Any]:
+    """`fields` with the `noise_w` that `noise_dbm_per_hz` sets. A saved scenario holds both."""
+    try:
+        bandwidth_hz = fields.get("bandwidth_hz", Scenario.model_fields["bandwidth_hz"].default)
+        noise_w = 10 ** (float(fields["noise_dbm_per_hz"]) / 10 - 3) * float(bandwidth_hz)
+        stated_w = float(fields.get("noise_w", noise_w))
+    except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
+        return fields  # it is not set, or a field's own check will name the cause
+    if abs(stated_w - noise_w) > 1e-12 * abs(noise_w):
+        raise ValueError(
+            "give noise_w or noise_dbm_per_hz, not both: over this bandwidth, "
+            f"{fields['noise_dbm_per_hz']} dBm/Hz is {noise_w:g} W, but noise_w is {stated_w:g}"
+        )
+    return {"noise_w": noise_w, **fields}
 
 
 def must_hold_energies(

@@ -14,7 +14,7 @@ from tilemcast_agents.playing.setup import run_named_by
 _Scheme = Literal["optimal", "unicast", "equal_per_tile", "equal_per_group"]
 _READ_FIELDS = {"viewers", "frame_s", "bandwidth_hz", "noise_w", "columns", "rows", "viewport"}
 _READ_FIELDS |= {"yaw_directions", "pitch_directions", "fov_width_deg", "fov_height_deg"}
-_READ_FIELDS |= {"margin_deg", "tile_sizes"}
+_READ_FIELDS |= {"margin_deg", "tile_sizes", "noise_dbm_per_hz"}
 
 
 def _list_option(help: str, *names: str) -> Any:

@@ -10,11 +10,12 @@ from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.playing.setup import Setup, make_setup, padded, suite_setups
 from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.progress import Stage, showing_progress
-from tilemcast_agents.results.records import Benchmarked, Curve
+from tilemcast_agents.results.records import Benchmarked
 from tilemcast_agents.scoring.axis import Axis
 from tilemcast_agents.scoring.comparison import Comparison
 from tilemcast_agents.scoring.evaluator import Evaluator
 from tilemcast_agents.scoring.measures import checked_measures
+from tilemcast_agents.scoring.reports import make_curve
 from tilemcast_agents.scoring.summary import make_suite
 from tilemcast_agents.seeds import evaluation_seeds
 from tilemcast_env.toolkit import naming
@@ -76,7 +77,7 @@ def score_policies(
         result = make_suite(str(suite) if isinstance(suite, str | os.PathLike) else None, reports)
     elif axis is not None:
         values = [axis.value_in(report.scenario) for report in reports.values()]
-        result = Curve(field=axis.field, values=values, reports=list(reports.values()))
+        result = make_curve(axis.field, values, list(reports.values()))
     return result, steps if keeps_steps else None
 
 

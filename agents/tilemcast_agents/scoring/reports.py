@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 
 from tilemcast_agents.playing.setup import Setup
-from tilemcast_agents.results.records import Report, Row
+from tilemcast_agents.results.records import Curve, Report, Row
 from tilemcast_agents.runs import library_versions
 from tilemcast_agents.scoring import estimates, statistics
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.toolkit import TASKS
 
 _NEGLIGIBLE_LUCK = 0.4  # of a learner's interval; beyond it, that holds under 90% in all
+_FIXED_NOISE = (
+    "noise_w stays the same at every bandwidth, which flatters a wide band. "
+    "Set noise_dbm_per_hz for noise that grows with the band"
+)
 
 
 def make_report(
@@ -45,6 +49,13 @@ def make_report(
         compared = {name: _compared(report, row, other) for name, row in report.policies.items()}
         report = report.but(policies=compared)
     return report.but(notes=list(dict.fromkeys([*notes, *_notes_on_learners(report)])))
+
+
+def make_curve(field: str, values: list[Any], reports: list[Report]) -> Curve:
+    """The curve of these reports, one for each value of the field."""
+    if field == "bandwidth_hz" and reports[0].scenario.get("noise_dbm_per_hz") is None:
+        reports = [report.but(notes=[*report.notes, _FIXED_NOISE]) for report in reports]
+    return Curve(field=field, values=values, reports=reports)
 
 
 def moved_name(reference: str) -> str:

@@ -10,13 +10,12 @@ from tilemcast_agents.reporting.units import value_text
 from tilemcast_agents.results.records import (
     Benchmarked,
     CellResult,
-    Curve,
     Report,
     Row,
     Searched,
     Sweep,
 )
-from tilemcast_agents.scoring.reports import make_report
+from tilemcast_agents.scoring.reports import make_curve, make_report
 from tilemcast_agents.scoring.summary import make_suite, rank
 from tilemcast_agents.sweeps.cell import SweepCell
 
@@ -40,7 +39,7 @@ def gathered(finished: Sequence[Finished]) -> Sweep:
             whole = make_suite(place, dict(zip(first.suite, reports, strict=True)))
         elif first.point:
             values = [cell.point[1] for (cell, _), *_ in points if cell.point]
-            whole = Curve(field=first.point[0], values=values, reports=reports)
+            whole = make_curve(first.point[0], values, reports)
         results[f"{task} on {place}"] = whole
         for (title, _), (_, tried) in zip(places(whole, place, in_si=True), made, strict=True):
             search += [Searched(task=task, scenario=title, **one) for one in tried]

@@ -1,6 +1,7 @@
 """A number that may mislead comes with a mark or a note, and a sound one with neither."""
 
 import dataclasses
+import json
 
 import gymnasium as gym
 import numpy as np
@@ -220,3 +221,30 @@ def test_a_rows_name_may_hold_an_equals_sign(cli, tmp_path, name, policy):
     assert any(line.strip().startswith(f"{name} ") for line in out.splitlines())
     error = cli("benchmark", "--policy", "PPO (g=0.9)=runs/gone", code=2).err
     assert "there is no run at runs/gone" in error
+
+
+@pytest.mark.parametrize("line", ["", "noise_dbm_per_hz = -170"])
+def test_a_curve_over_the_bandwidth_notes_a_fixed_noise(line, cli, tmp_path):
+    (tmp_path / "small.toml").write_text(f'base = "cell"\nviewers = 2\nframes = 3\n{line}')
+    plan = (
+        'algorithms = []\nscenarios = ["small.toml"]\nepisodes = 2\nvary.bandwidth_hz = [1e7, 4e7]'
+    )
+    (tmp_path / "sweep.toml").write_text(plan)
+    cli("sweep", "sweep.toml", "--out", "out")
+    [swept] = json.loads((tmp_path / "out" / "sweep.json").read_text())["results"].values()
+    options = {"scenario": "small.toml", "episodes": 2}
+    for curve in (swept, benchmark(vary={"bandwidth_hz": [1e7, 4e7]}, **options)):
+        noises_w = [report["scenario"]["noise_w"] for report in curve["reports"]]
+        close(noises_w, [1e-13, 4e-13] if line else 2e-13)
+        assert ("noise_w stays the same" in str(curve)) == (not line)
+    assert "noise_w stays" not in str(benchmark(vary={"viewers": [2, 3]}, **options))
+
+
+@needs_agents
+def test_a_saved_runs_noise_follows_the_band(tmp_path):
+    from tilemcast_agents import train
+
+    suite = {"thermal": tm.load_scenario(SMALL, noise_dbm_per_hz=-170), "fixed": SMALL}
+    train(tmp_path / "run", suite=suite, steps=64, settings={"envs": 8})
+    reports = benchmark(suite=tmp_path / "run", bandwidth_hz=4e7, episodes=2)["reports"]
+    close([reports[name]["scenario"]["noise_w"] for name in suite], [4e-13, 2e-13])
