@@ -92,7 +92,7 @@ class Task(ABC):
             Features that differ only in a number at their end, as in `gain_2`, share an entry.
         viewer_keys: the names of its outcomes by viewer.
         terminates: whether an episode ends with `terminated`, and not with `truncated`.
-        action_scale: None where an action holds no time shares.
+        action_scale, shares: of an action that divides time, and else None.
         frames_a_step: how many frames one step serves.
         frames_played: how many an episode plays, if not the scenario's `frames`.
         top_rate_bps: the highest rate at which it sends a tile.
@@ -112,6 +112,7 @@ class Task(ABC):
     layout: ObservationLayout
     action_space: "spaces.Space[Any]"
     action_scale: float | None = None
+    shares: Any = None
     has_default_reward: bool = True
     frames_a_step: int = 1
     frames_played: ClassVar[int] = 0
@@ -175,10 +176,10 @@ class Task(ABC):
 
     def tilts_for(self, time_s: ArrayLike) -> Floats:
         """(envs, entries): the part of an action that gives these times. It may leave the Box."""
-        raise ValueError(
-            f"action={self.action_mode!r} divides no time, so it takes no time_s. "
-            f"Make the env with action={self.modes_with_shares[0]!r}"
-        )
+        if self.shares is None:
+            raise ValueError("this action divides no time: make the env with action='joint'")
+        tilts: Floats = self.shares.tilts_for(time_s)
+        return tilts
 
     def progress(self, env: int) -> Any:
         """What `scene` needs to know of an env beside its frame and action."""

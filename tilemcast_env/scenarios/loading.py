@@ -15,7 +15,7 @@ from pydantic import BaseModel, ValidationError
 from tilemcast_env import checks
 from tilemcast_env.scenarios.built_in import BUILT_IN
 from tilemcast_env.scenarios.fields import plain_message
-from tilemcast_env.scenarios.settings import PATH_FIELDS, Scenario, with_noise_of_band
+from tilemcast_env.scenarios.settings import PATH_FIELDS, Scenario
 from tilemcast_env.traces import read_text
 
 ScenarioLike: TypeAlias = (
@@ -163,4 +163,4 @@ def _merged(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
         merged["noise_dbm_per_hz"] = changes.get("noise_dbm_per_hz")
     elif merged.get("noise_dbm_per_hz") is not None:
         merged.pop("noise_w", None)
-    return with_noise_of_band(merged)
+    return Scenario._with_noise_of_band(merged)  # type: ignore[operator,no-any-return]

@@ -153,8 +153,20 @@ class Scenario(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _noise_follows_the_band(cls, fields: Any) -> Any:
-        return with_noise_of_band(fields)
+    def _with_noise_of_band(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """With the `noise_w` that `noise_dbm_per_hz` sets. A saved scenario holds both."""
+        try:
+            bandwidth_hz = fields.get("bandwidth_hz", cls.model_fields["bandwidth_hz"].default)
+            noise_w = 10 ** (float(fields["noise_dbm_per_hz"]) / 10 - 3) * float(bandwidth_hz)
+            stated_w = float(fields.get("noise_w", noise_w))
+        except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
+            return fields  # it is not set, or a field's own check will name the cause
+        if abs(stated_w - noise_w) > 1e-12 * abs(noise_w):
+            raise ValueError(
+                "give noise_w or noise_dbm_per_hz, not both: over this bandwidth, "
+                f"{fields['noise_dbm_per_hz']} dBm/Hz is {noise_w:g} W, but noise_w is {stated_w:g}"
+            )
+        return {"noise_w": noise_w, **fields}
 
     @field_validator("ladder_bps", "utility")
     @classmethod
@@ -231,22 +243,6 @@ FIELD_NAMES = tuple(Scenario.model_fields) + tuple(
     for kind in get_args(Scenario.model_fields[part].annotation)
     for field in kind.model_fields
 )
-
-
-def with_noise_of_band(fields: dict[str, Any]) -> dict[str, Any]:
-    """`fields` with the `noise_w` that `noise_dbm_per_hz` sets. A saved scenario holds both."""
-    try:
-        bandwidth_hz = fields.get("bandwidth_hz", Scenario.model_fields["bandwidth_hz"].default)
-        noise_w = 10 ** (float(fields["noise_dbm_per_hz"]) / 10 - 3) * float(bandwidth_hz)
-        stated_w = float(fields.get("noise_w", noise_w))
-    except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
-        return fields  # it is not set, or a field's own check will name the cause
-    if abs(stated_w - noise_w) > 1e-12 * abs(noise_w):
-        raise ValueError(
-            "give noise_w or noise_dbm_per_hz, not both: over this bandwidth, "
-            f"{fields['noise_dbm_per_hz']} dBm/Hz is {noise_w:g} W, but noise_w is {stated_w:g}"
-        )
-    return {"noise_w": noise_w, **fields}
 
 
 def must_hold_energies(

@@ -4,7 +4,6 @@ from typing import ClassVar
 
 import numpy as np
 from gymnasium.spaces import Box
-from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
 from tilemcast_env.envs.observation import ObservationLayout
@@ -42,9 +41,9 @@ class EnergyTask(Task):
         groups = 2 ** min(viewers, MOST_GROUP_VIEWERS) if by_group else 0
         block = even_block(world, envs)
         super().__init__(world, envs, action, block, groups + viewers * block // 6)
-        self._shares = Shares(self.feed, by_group, action_scale, world.nats)
-        self.action_scale, self.top_rate_bps = self._shares.scale, world.scenario.rate_bps
-        self.action_space = Box(-1, 1, (self._shares.size,), np.float32)
+        self.shares: Shares = Shares(self.feed, by_group, action_scale, world.nats)
+        self.action_scale, self.top_rate_bps = self.shares.scale, world.scenario.rate_bps
+        self.action_space = Box(-1, 1, (self.shares.size,), np.float32)
         self.layout = ObservationLayout(viewers, VIEWER_FEATURES, FRAME_FEATURES)
         self._observer = Observer(self.feed, self.layout.size, world.nats, power_w=1.0)
         self._cursor: Packed = tuple(self.feed.cursor)
@@ -67,30 +66,27 @@ class EnergyTask(Task):
     def step(self, actions: Floats) -> Outcome:
         envs = self.feed.envs
         outcome = Outcome(np.empty(envs), np.empty(envs, bool), np.empty((3, envs)))
-        self._shares.spend(actions, self._nats[:envs], outcome.info[_ENERGY])
+        self.shares.spend(actions, self._nats[:envs], outcome.info[_ENERGY])
         references = (self._optimal_j, self._baseline_j)
         _account(*outcome, self.running, self._cursor, *references, self.has_default_reward)
         return outcome
 
     def step_by_viewer(self, actions: Floats) -> tuple[Outcome, Floats]:
-        fractions, time_s, power_w = self._shares.sent(actions, self._nats[: self.feed.envs])
+        fractions, time_s, power_w = self.shares.sent(actions, self._nats[: self.feed.envs])
         outcome = self.step(actions)
         energy_j = fractions * outcome.info[_ENERGY, :, None]
         rate_bps = np.full(energy_j.shape, self.top_rate_bps)
         return outcome, np.array([energy_j, rate_bps, time_s, power_w])
 
     def oracle_action(self) -> Floats32:
-        return self._shares.best(self._nats).astype(np.float32)
-
-    def tilts_for(self, time_s: ArrayLike) -> Floats:
-        return self._shares.tilts_for(time_s)
+        return self.shares.best(self._nats).astype(np.float32)
 
     def scene(self, env: int, snapshot: Snapshot) -> EnergyScene:
         scenario, action, played = self.world.scenario, snapshot.action, None
         yaw_deg, pitch_deg, gains, weights = shown = self.world.shown(snapshot.table)
         oracle = solve_frame(scenario, yaw_deg, pitch_deg, gains, tile_weights=weights)
         if action is not None:
-            played = self._shares.schedule(oracle.groups, gains, weights, action, scenario.rate_bps)
+            played = self.shares.schedule(oracle.groups, gains, weights, action, scenario.rate_bps)
         return EnergyScene(scenario, snapshot.frame, *shown, played, oracle, paint=paint_groups)
 
 

@@ -22,7 +22,7 @@ _SEGMENT_WORK = 2000  # viewer-frames that take less to draw than a call from Py
 class LevelMode:
     """An action is the level of a whole segment, whose frames are sent with optimal times."""
 
-    scale = None
+    scale = shares = None
 
     def __init__(self, feed: Feed, ladder: Ladder, scale: float | None) -> None:
         if scale is not None:

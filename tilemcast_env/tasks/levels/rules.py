@@ -14,7 +14,6 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
 from tilemcast_env.envs.observation import ObservationLayout
@@ -62,7 +61,7 @@ class LevelTask(Task):
         self._ladder = ladder = make_ladder(scenario, self.has_budget)
         super().__init__(world, envs, action, mode_type.block(world, envs, ladder.segment_frames))
         self._mode = mode = mode_type(self.feed, ladder, action_scale)
-        self.action_space, self.action_scale = mode.space, mode.scale
+        self.action_space, self.action_scale, self.shares = mode.space, mode.scale, mode.shares
         self.frames_a_step, self.top_rate_bps = mode.frames_a_step, scenario.ladder_bps[-1]
         self.layout = ObservationLayout(scenario.viewers, _VIEWER_FEATURES, self.frame_features)
         self._observer = features.Observer(
@@ -165,11 +164,6 @@ class LevelTask(Task):
         for env in np.flatnonzero(choosing).tolist():
             levels[env] = self._oracle.best_level(env, self.progress(env))
         return self._mode.best_actions(levels)
-
-    def tilts_for(self, time_s: ArrayLike) -> Floats:
-        if isinstance(self._mode, JointMode):
-            return self._mode.shares.tilts_for(time_s)
-        return super().tilts_for(time_s)
 
     def oracle_return(self) -> Floats:
         episodes = map(self.feed.episode, range(self.feed.envs))
