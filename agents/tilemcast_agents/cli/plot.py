@@ -11,8 +11,8 @@ from tilemcast_agents.cli.output import tell
 
 def plot(
     result: Annotated[
-        Path,
-        typer.Argument(metavar="RESULT", help="A benchmark's or a sweep's folder, or JSON file."),
+        list[Path],
+        typer.Argument(metavar="RESULT", help="A benchmark or a sweep (folder or JSON), or runs."),
     ],
     out: Annotated[
         list[Path],
@@ -33,7 +33,8 @@ def plot(
         typer.Option(
             "--y",
             metavar="score|measure|ratio|NAME",
-            help="What to show. A name is a figure's key, as lost_frames, or your own measure's.",
+            help="What to show. A name is a figure's key, as lost_frames, your own measure's, "
+            "or learning_curve.",
         ),
     ] = None,
     columns: Annotated[
@@ -54,12 +55,12 @@ def plot(
     ] = False,
 ) -> None:
     """Draw saved results as a figure or a LaTeX table for a paper. Nothing is played."""
-    from tilemcast_agents.reporting.plot import parts_of
+    from tilemcast_agents.reporting.plot import LEARNING_CURVE, parts_of
     from tilemcast_agents.reporting.plot import plot as draw
     from tilemcast_agents.reporting.selection import row_names
-    from tilemcast_agents.results.reading import read_result
+    from tilemcast_agents.results.reading import read_result_or_runs
 
-    saved = read_result(result)
+    saved = read_result_or_runs(result if result[1:] else result[0], y == LEARNING_CURVE)
     rows = _parsed_rows(row, row_names(parts_of(saved, part).values())) if row else None
     draw(saved, rows=rows, y=y, columns=columns, part=part, note=note, math=math, out=out)
     tell(f"Wrote {', '.join(map(str, out))}")

@@ -10,7 +10,7 @@ import typer
 from tilemcast_agents.cli import options
 from tilemcast_agents.cli.output import show, tell
 from tilemcast_agents.extras import require_extra
-from tilemcast_agents.files import command_text, must_be_writable, write_figure
+from tilemcast_agents.files import command_text, must_be_writable
 from tilemcast_agents.policies.trained import SHIPPED
 from tilemcast_agents.progress import showing_progress
 from tilemcast_agents.reporting.units import score_text
@@ -48,7 +48,7 @@ def train(
 ) -> None:
     """Train an agent with Stable-Baselines3 and save the run."""
     require_extra("agents", "tilemcast train")
-    from tilemcast_agents.reporting.run_plots import learning_curve_plot
+    from tilemcast_agents.reporting.plot import plot
     from tilemcast_agents.training.train import train as train_run
 
     atexit.register(gc.freeze)  # or Python spends a second on torch's objects as it exits
@@ -77,7 +77,7 @@ def train(
             tell("Stopped before training began.")
         raise typer.Exit(130) from None
     record = load_run(folder).record
-    write_figure(folder / _CURVE_FILE, learning_curve_plot(record))
+    plot([folder], rows={str(folder): record.algo}, out=folder / _CURVE_FILE)
     if (score := record.curve[-1][1]) is None:
         show(f"Saved {folder}. It has no score on tuning seeds; the benchmark says why.")
     else:

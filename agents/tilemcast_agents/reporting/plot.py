@@ -10,17 +10,26 @@ from matplotlib.mathtext import MathTextParser
 
 from tilemcast_agents.files import figure_bytes, must_be_writable, write_together
 from tilemcast_agents.reporting import dots_and_lines, latex, notes, paper_style, suite_grid
-from tilemcast_agents.reporting.selection import MathLabel, Rows, Selection, known, selections
-from tilemcast_agents.results.reading import Result, read_result
-from tilemcast_agents.results.records import Benchmarked, Curve, Suite, Sweep
+from tilemcast_agents.reporting.selection import (
+    MathLabel,
+    Rows,
+    Selection,
+    known,
+    labels_of,
+    selections,
+)
+from tilemcast_agents.reporting.sweep_plots import learning_curves
+from tilemcast_agents.results.reading import Result, read_result_or_runs
+from tilemcast_agents.results.records import Benchmarked, Curve, Runs, Suite, Sweep
 
+LEARNING_CURVE = "learning_curve"
 _Path = str | os.PathLike[str]
 _ENDINGS = (".pdf", ".svg", ".png", ".tex")
 _MOST_IN_ONE_COLUMN = 8  # scenarios of a suite
 
 
 def plot(
-    result: Result | Mapping[str, Any] | _Path,
+    result: Result | Mapping[str, Any] | _Path | Sequence[_Path],
     *,
     rows: Rows = None,
     y: str | None = None,
@@ -33,12 +42,13 @@ def plot(
     """Draw a result at its size in an IEEE paper. Nothing is played.
 
     Args:
-        result: what `benchmark` returned, its JSON file, or the folder of a benchmark or a sweep.
+        result: what `benchmark` returned, its JSON file, or the folder of a benchmark or a sweep;
+            or a run's folder, or a list of those, whose learning curves are drawn.
         rows: the names to show, in order; or a dict from them to their labels. By default all
             that are not far off the scale.
         y: `score`, `measure`, `ratio` (of the measure to the oracle's), the key of any figure
             such as `lost_frames`, or one of your own measures. By default the one that shows
-            the differences best.
+            the differences best. `learning_curve` draws a sweep's learners against env steps.
         columns: 1 or 2, for a width of 3.5 or 7.16 inches. By default 1, but for a large suite.
         part: one of a sweep's results, such as `"energy on cell"`, or one scenario of a suite.
             By default a sweep has a panel for each.
@@ -49,10 +59,19 @@ def plot(
     paths = _paths(out)
     if columns is not None and (isinstance(columns, bool) or columns not in (1, 2)):
         raise ValueError(f"columns must be 1 or 2, not {columns!r}")
-    selected = selections(parts_of(read_result(result), part), rows, y, math)
-    for selection in selected.values() if math else ():
-        for label in selection.labels.values():
-            _must_be_mathematics(label)
+    saved = read_result_or_runs(result, prefers_runs=y == LEARNING_CURVE)
+    parts = parts_of(saved, part)
+    labels = labels_of(parts, rows, math)
+    for label in labels.values() if labels and math else ():
+        _must_be_mathematics(label)
+    if y == LEARNING_CURVE or (y is None and isinstance(saved, Runs)):
+        if any(path.suffix.lower() == ".tex" for path in paths):
+            raise ValueError("learning curves have no table, so out (--out) cannot end in .tex")
+        if (figure := learning_curves(parts, labels, columns, note)) is None:
+            raise ValueError("only runs, and a sweep's built-in or yielding learners, have curves")
+        write_together({path: figure_bytes(path, figure) for path in paths})
+        return figure
+    selected = selections(parts, labels, y)
     figure = _figure(selected, columns, note)
     write_together(_files(paths, figure, selected, y is not None, columns))
     return figure
@@ -60,7 +79,7 @@ def plot(
 
 def default_files(result: Benchmarked, paths: Sequence[Path]) -> dict[Path, bytes | str]:
     """What `plot` writes to these paths by default."""
-    selected = selections({"": result}, None, None, math=False)
+    selected = selections({"": result}, None, None)
     return _files(paths, _figure(selected, None, has_note=True), selected, False, None)
 
 

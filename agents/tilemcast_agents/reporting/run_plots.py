@@ -1,31 +1,10 @@
-"""The plots of a run and of the paper's figures."""
+"""The plots of the paper's figures."""
 
 from collections.abc import Mapping
 
-import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
 
-from tilemcast_agents.runs import RunRecord
-from tilemcast_agents.tasks.table import PROFILES
-from tilemcast_env.render.style import COLOURS, GREY, MARKERS, new_figure
-
-_LOWEST_SCORE_SHOWN = -0.5
-
-
-def learning_curve_plot(record: RunRecord) -> Figure:
-    steps, scores = np.array(record.curve, float).T
-    figure = new_figure(6.4, 3.8)
-    axes = figure.add_subplot(xlabel="env steps", ylabel="score on tuning seeds")
-    axes.plot(steps, np.maximum(scores, 10 * _LOWEST_SCORE_SHOWN), "o-", color=COLOURS[0], ms=4)
-    for score in (0, 1):
-        axes.axhline(score, color=GREY, linestyle="--", linewidth=1, zorder=1)
-    ends = axes.secondary_yaxis("right")
-    ends.set_yticks([0, 1], [PROFILES[record.task].baseline, "oracle"])
-    lowest = max(np.nanmin([0, *scores]), _LOWEST_SCORE_SHOWN)
-    axes.set(ylim=(lowest - 0.05, 1.05), title=f"{record.algo} on {record.env_id}")
-    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    return figure
+from tilemcast_env.render.style import COLOURS, MARKERS, new_figure
 
 
 def figure_2a_plot(table: Mapping[str, list[float]]) -> Figure:

@@ -106,15 +106,18 @@ class Selection:
         return values > _HIGHEST_RATIO if self.is_cost else values < LOWEST_SCORE
 
 
+def labels_of(parts: Mapping[str, Benchmarked], rows: Rows, math: bool) -> Mapping[str, str] | None:
+    """The label of each row that the user chose, by name."""
+    chosen = None if rows is None else _labels(rows, row_names(parts.values()))
+    if math and chosen is None:
+        raise ValueError("math (--math) is for the labels that rows (--row) gives")
+    return chosen and {name: MathLabel(text) if math else text for name, text in chosen.items()}
+
+
 def selections(
-    parts: Mapping[str, Benchmarked], rows: Rows, y: str | None, math: bool
+    parts: Mapping[str, Benchmarked], chosen: Mapping[str, str] | None, y: str | None
 ) -> dict[str, Selection]:
     """A selection for each title. A part of a sweep with none of the chosen rows is left out."""
-    chosen = None if rows is None else _labels(rows, row_names(parts.values()))
-    if math:
-        if chosen is None:
-            raise ValueError("math (--math) is for the labels that rows (--row) gives")
-        chosen = {name: MathLabel(label) for name, label in chosen.items()}
     choices = {name: one for result in parts.values() for name, one in _ys(result).items()}
     found = {}
     for title, result in parts.items():

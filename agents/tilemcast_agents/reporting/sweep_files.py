@@ -29,7 +29,7 @@ def sweep_tables(sweep: Sweep) -> list[Table]:
             found.append((tables.report_table(report, place), report.notes))
         if isinstance(result, Suite):
             summaries.append((tables.summary_table(result, title), result.notes))
-    legend = sweep_plots.missing_curve_notes(sweep)
+    legend = sweep_plots.missing_curve_notes(sweep.results)
     return [
         table._replace(
             notes=[*table.notes, *(f"Note: {note}." for note in notes)],
@@ -47,7 +47,7 @@ def write_report(sweep: Sweep, shown: list[Table], folder: Path) -> None:
         header, lines = list(Searched.model_fields), (one.to_json() for one in sweep.search)
         contents["search.csv"] = csv_text(header, (list(line.values()) for line in lines))
     drawn = {
-        "learning_curves": sweep_plots.learning_curves(sweep),
+        "learning_curves": sweep_plots.learning_curves(sweep.results),
         "energy_ratio": sweep_plots.energy_ratios(sweep),
     }
     for stem, table_stem, result in _stems(sweep):

@@ -1,7 +1,8 @@
-"""A sweep's plots, with a panel for each task and scenario or suite, as many as fit a page."""
+"""The plots of a sweep or of runs, with a panel for each result, as many as fit a page."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, NullFormatter
 
-from tilemcast_agents.reporting import paper_style
+from tilemcast_agents.reporting import notes, paper_style
 from tilemcast_agents.reporting.dots_and_lines import lay_out_ratios, named
 from tilemcast_agents.reporting.paper_style import LINE_IN, looks_of, plain_label
 from tilemcast_agents.reporting.tables import places
-from tilemcast_agents.results.records import Report, Row, Suite, Sweep
+from tilemcast_agents.results.records import Benchmarked, Report, Row, Suite, Sweep
 
 _LOWEST_SCORE_SHOWN = -0.3
 _LEAST_EXCESS_SHOWN, _HIGHEST_RATIO_SHOWN = 1e-5, 1e3
@@ -23,9 +24,9 @@ _Panels = Mapping[str, Sequence[Report]]
 """By title: one report, or all of a suite."""
 
 
-def _by_title(sweep: Sweep) -> _Panels:
+def _by_title(results: Mapping[str, Benchmarked]) -> _Panels:
     found: dict[str, Sequence[Report]] = {}
-    for title, result in sweep.results.items():
+    for title, result in results.items():
         if isinstance(result, Suite):
             found[title] = result.all_reports
         else:
@@ -38,54 +39,75 @@ def _with_curves(report: Report) -> dict[str, Row]:
     return {name: row for name, row in report.policies.items() if len(row.runs[0].curve) > 1}
 
 
-def missing_curve_notes(sweep: Sweep) -> list[str]:
-    reports = [report for result in sweep.results.values() for report in result.all_reports]
-    learners = (name for one in reports for name, row in one.policies.items() if row.seeds)
-    drawn = {name for report in reports for name in _with_curves(report)}
-    return named("No learning curve is recorded of your own learner", sorted({*learners} - drawn))
+def missing_curve_notes(results: Mapping[str, Benchmarked]) -> list[str]:
+    reports = [report for result in results.values() for report in result.all_reports]
+    learners = {name for one in reports for name, row in one.policies.items() if row.seeds}
+    missing = sorted(learners - {name for report in reports for name in _with_curves(report)})
+    advice = "To get one, let it yield (env steps so far, policy)."
+    said = named("No learning curve is recorded of your own learner", missing)
+    return [f"{sentence} {advice}" for sentence in said]
 
 
 @contextmanager
 def _figure(
-    panels: _Panels, most_across: int, height_in: float, lines: Mapping[str, Line2D], note: str
+    panels: _Panels,
+    most_across: int,
+    height_in: float,
+    lines: Mapping[str, Line2D],
+    note: str,
+    columns: int | None = None,
+    has_note: bool = True,
 ) -> Iterator[tuple[Figure, list[tuple[Axes, Sequence[Report]]]]]:
     """A figure, with axes for each panel. Afterwards come the note, and a legend of `lines`."""
-    across = min(len(panels), most_across)
+    across = 1 if columns == 1 else min(len(panels), most_across)
     down = min(-(-len(panels) // across), max(int((paper_style.PAGE_HEIGHT_IN - 1) / height_in), 1))
     titles = list(panels)[: across * down]
     if left_out := len(panels) - len(titles):
         note += f" {left_out} more panels do not fit a page; sweep.json has their numbers."
-    figure = paper_style.PaperFigure(columns=min(across, 2))
+    figure = paper_style.PaperFigure(columns or min(across, 2))
     figure.set_figheight(down * height_in)
     with figure.styled():
-        yield (
-            figure,
-            [
-                (
-                    figure.add_subplot(down, across, n + 1, title=plain_label(title, 36)),
-                    panels[title],
-                )
-                for n, title in enumerate(titles)
-            ],
-        )
+        axes = [figure.add_subplot(down, across, n + 1) for n in range(len(titles))]
+        for one, title in zip(axes, titles, strict=True):
+            one.set_title(plain_label(title, 36))
+        yield figure, list(zip(axes, panels.values(), strict=False))
         labels = list(map(plain_label, lines))
-        legend_in = paper_style.add_legend(figure, list(lines.values()), labels)
-        figure.set_figheight(down * height_in + legend_in + paper_style.add_note(figure, note))
+        added_in = paper_style.add_legend(figure, list(lines.values()), labels)
+        if note and has_note:
+            added_in += paper_style.add_note(figure, note)
+        elif note:
+            notes.log([note])
+        figure.set_figheight(down * height_in + added_in)
+    figure.warn_of_missing_letters()
 
 
-def learning_curves(sweep: Sweep) -> Figure | None:
+def learning_curves(
+    results: Mapping[str, Benchmarked],
+    chosen: Mapping[str, str] | None = None,
+    columns: int | None = None,
+    has_note: bool = True,
+) -> Figure | None:
     """The mean score on tuning seeds, in a band from the worst training seed to the best."""
-    panels = {title: one for title, one in _by_title(sweep).items() if _with_curves(one[0])}
-    if not panels:
+    panels = _by_title(results)  # the scenarios of a suite share one training
+    rows = {name: row for one in panels.values() for name, row in _with_curves(one[0]).items()}
+    if not rows:
         return None
-    looks = looks_of({name for one in panels.values() for name in _with_curves(one[0])}, ())
-    notes = ["Bands: from the worst training seed to the best.", *missing_curve_notes(sweep)]
+    labels = chosen or {name: name for name in sorted(rows)}
+    for name in (name for name in labels if name not in rows):
+        raise ValueError(f"{name!r} has no learning curve. Choose from: {', '.join(rows)}")
+    panels = {title: one for title, one in panels.items() if _with_curves(one[0]).keys() & labels}
+    has_bands, looks = any(rows[name].seeds > 1 for name in labels), looks_of(labels, ())
+    said = ["Bands: from the worst training seed to the best."] * has_bands
+    note = " ".join(said + ([] if chosen else missing_curve_notes(results)))
     lines: dict[str, Line2D] = {}
-    with _figure(panels, 3, 2.1, lines, " ".join(notes)) as (figure, drawn):
-        for axes, (report, *_) in drawn:  # the scenarios of a suite share one training
-            for name, row in sorted(_with_curves(report).items()):
-                lines[name] = _draw_learning(axes, row, looks[name])
-            axes.set(xscale="log", xlabel="Env steps", ylim=(_LOWEST_SCORE_SHOWN, 1.05))
+    with _figure(panels, 3, 2.1, lines, note, columns, has_note) as (figure, drawn):
+        for name, (axes, (report, *_)) in product(labels, drawn):
+            if row := _with_curves(report).get(name):
+                lines[labels[name]] = _draw_learning(axes, row, looks[name])
+        for axes, _ in drawn:
+            ends = (np.asarray(line.get_ydata())[-1] for line in axes.lines)
+            lowest = min(_LOWEST_SCORE_SHOWN, *(end - 0.1 for end in ends))
+            axes.set(xscale="log", xlabel="Env steps", ylim=(lowest, 1.05))
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
             axes.xaxis.set_minor_formatter(NullFormatter())
             axes.grid()
@@ -94,17 +116,19 @@ def learning_curves(sweep: Sweep) -> Figure | None:
 
 
 def _draw_learning(axes: Axes, row: Row, looks: Mapping[str, Any]) -> Line2D:
-    curves = [np.array(run.curve, float) for run in row.by_seed]
-    steps = curves[0][1:, 0]
+    """From where every seed has a score. A seed that ends early keeps its last."""
+    curves = [np.array(run.curve, float) for run in row.runs]
+    steps = np.unique(np.concatenate(curves)[:, 0])
+    steps = steps[steps >= max(1, *(curve[0, 0] for curve in curves))]  # the axis has no 0
     scores = np.array([np.interp(steps, *curve.T) for curve in curves])
     scores = np.maximum(scores, 10 * _LOWEST_SCORE_SHOWN)
     axes.fill_between(steps, scores.min(0), scores.max(0), color=looks["color"], alpha=0.15, lw=0)
-    return axes.plot(steps, scores.mean(axis=0), markevery=3, **looks)[0]
+    return axes.plot(steps, scores.mean(axis=0), markevery=len(steps) // 7 + 1, **looks)[0]
 
 
 def energy_ratios(sweep: Sweep) -> Figure | None:
     """How far single frames lie above their optimum."""
-    panels = {title: one for title, one in _by_title(sweep).items() if _percentiles(one)}
+    panels = {title: one for title, one in _by_title(sweep.results).items() if _percentiles(one)}
     if not panels:
         return None
     names = [_percentiles(reports) for reports in panels.values()]

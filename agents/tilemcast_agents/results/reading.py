@@ -9,8 +9,9 @@ from typing import Any, TypeAlias
 from pydantic import TypeAdapter, ValidationError
 
 from tilemcast_agents.results.first_release import sweep_from_csv
-from tilemcast_agents.results.records import FORMAT_VERSION, Benchmarked, Sweep
-from tilemcast_agents.runs import must_be_known_format, versioned_json
+from tilemcast_agents.results.records import FORMAT_VERSION, Benchmarked, Report, Row, Runs, Sweep
+from tilemcast_agents.runs import RUN_FILE, load_run, must_be_known_format, versioned_json
+from tilemcast_agents.tasks.table import PROFILES
 
 Result: TypeAlias = Benchmarked | Sweep
 _FILES = ("benchmark.json", "curve.json", "suite.json", "sweep.json")
@@ -39,6 +40,25 @@ def read_result(source: "Result | Mapping[str, Any] | str | os.PathLike[str]") -
     if path.suffix.lower() in (".csv", ".tex", ".toml", ".md", ".png", ".pdf"):
         raise ValueError(f"{path} is not JSON. Name the folder of the results, or their JSON file")
     return _from_json(versioned_json(path, path.read_bytes(), FORMAT_VERSION), str(path))
+
+
+def read_result_or_runs(source: Any, prefers_runs: bool) -> Result:
+    """`read_result`, or a run or a list of runs. One folder may hold a run and its benchmark."""
+    if isinstance(source, str | os.PathLike):
+        path, rivals = Path(source).expanduser(), ["sweep.json"] if prefers_runs else _FILES
+        is_run = path.name == RUN_FILE or (path / RUN_FILE).is_file()
+        if is_run and not any((path / name).is_file() for name in rivals):
+            source = [source]
+    is_list = isinstance(source, list | tuple) and len(source) > 0
+    if not (is_list and all(isinstance(one, str | os.PathLike) for one in source)):
+        return read_result(source)
+    rows: dict[str, dict[str, Row]] = {}
+    for folder in source:
+        run = load_run(Path(folder).expanduser()).record
+        unscored = dict.fromkeys(["score", "score_ci95", *PROFILES[run.task].figures])
+        row = Row.model_validate(unscored | {"curve": list(map(list, run.curve))})
+        rows.setdefault(run.task, {})[os.fspath(folder)] = row
+    return Runs(results={task: Report(task=task, policies=rows[task]) for task in rows})
 
 
 def _from_json(fields: Mapping[str, Any], name: str) -> Result:

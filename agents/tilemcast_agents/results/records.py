@@ -213,6 +213,10 @@ class Sweep(_Saved):
     search: list[Searched] = []
 
 
+class Runs(Sweep):
+    """Runs' learning curves, as a report for each task with a row for each run."""
+
+
 class CellResult(Scores, _Saved):
     """What one cell of a sweep stores: its scores, or for a suite those on each scenario."""
 

@@ -1,5 +1,6 @@
 """Scoring policies on one fixed set of episodes."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -17,12 +18,13 @@ from tilemcast_agents.seeds import tuning_seeds
 from tilemcast_agents.tasks.profile import Performance
 from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env import checks
-from tilemcast_env.toolkit import Floats
+from tilemcast_env.toolkit import Floats, World
 
 # Shares of the oracle's measure. Actions have 32 bits, and a baseline is tuned on a grid.
 _ROUNDING, _TUNING_ERROR = 1e-6, 1e-3
 _CLEAR_LEAD, _DECIDING_EPISODES = 0.02, (8, 256)  # more are played only if the lead is not clear
 _WIDEST_CEILING = 0.5  # of its interval, in score
+_CURVE_SCENARIOS, _CURVE_VIEWER_STEPS = 3, 40_000
 _READ_TEXTS = {"state": "the env's true state", "oracle": "the oracle", "copy": "a copy of the env"}
 
 
@@ -196,3 +198,22 @@ class Evaluator:
             "score_ci95": statistics.score_interval(*samples),
             "heavy_tailed": statistics.is_heavy_tailed(*samples),
         }
+
+
+class CurveScorer:
+    """Scores the points of a learning curve, on tuning seeds of a few of these worlds."""
+
+    def __init__(self, setup: Setup, worlds: Sequence[World]) -> None:
+        count, self._evaluators = min(len(worlds), _CURVE_SCENARIOS), []
+        for index in range(count):
+            there = replace(setup, world=worlds[index * len(worlds) // count])
+            steps = PROFILES[there.task].steps_an_episode(there)
+            episodes = int(_CURVE_VIEWER_STEPS / (there.world.scenario.viewers * steps))
+            seeds = tuning_seeds(max(min(episodes, 128) // count, 4))
+            self._evaluators.append(Evaluator(there, seeds))
+
+    def score(self, play: Callable[[Setup, range], Rollouts]) -> float | None:
+        """The median over those scenarios that have a score."""
+        scores = (one.score(play(one.setup, one.seeds)) for one in self._evaluators)
+        defined = [score for score in scores if score is not None]
+        return float(np.median(defined)) if defined else None

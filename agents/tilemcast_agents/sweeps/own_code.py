@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -10,11 +11,15 @@ from typing import Any, NamedTuple, Self
 import gymnasium as gym
 
 from tilemcast_agents.playing.layers import is_from_sb3
+from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.policies.loading import find_policy
 from tilemcast_agents.policies.own import imported, own_code
 from tilemcast_agents.sweeps.own_modules import file_digests, forget_edited
+from tilemcast_env import checks
 from tilemcast_env.toolkit import TASKS, World
 
+_NO_POLICY = (type(None), list, tuple)
 _added_folders: set[str] = set()
 
 
@@ -64,7 +69,7 @@ class OwnCode(NamedTuple):
 
 @dataclass(frozen=True)
 class OwnJob:
-    """One call of a user's `function(env, seed, **settings)`, which returns a policy.
+    """One call of a user's `function(env, seed, **settings)`, which returns or yields policies.
 
     `setup` states the env's actions and padding. With a `suite`, it holds the first world.
     """
@@ -93,15 +98,36 @@ class OwnJob:
         return env | code | {"seed": self.seed, "settings": self.settings}
 
     def learn(self) -> Any:
+        """The policy; or a generator, for `points`."""
         options = self.setup.options()
         if self.suite:
             options["suite"] = self.suite
         env = gym.make(f"tilemcast_env:{TASKS[self.setup.task].env_id}", **options)
         with own_code(self.code.name):
             policy = self.code.load()(env, self.seed, **self.settings)
-        if policy is None or isinstance(policy, list | tuple):
+        if isinstance(policy, _NO_POLICY):
             raise ValueError(f"{self.code.name} must return a policy, not {policy!r:.80}")
         return policy
+
+    def points(self, learning: Iterator[Any]) -> Iterator[tuple[int, Any]]:
+        """The env steps and policies that a generator yields, checked. There is at least one."""
+        wanted, steps, policy = f"{self.code.name} must yield (env steps so far, policy)", 0, None
+        while True:
+            try:
+                with own_code(self.code.name):
+                    point = next(learning)
+            except StopIteration as end:
+                if policy is None or not (end.value is None or end.value is policy):
+                    raise ValueError(f"{wanted} at least once, and return nothing") from None
+                return
+            if not isinstance(point, tuple) or len(point) != 2 or isinstance(point[1], _NO_POLICY):
+                raise ValueError(f"{wanted}, not {point!r:.80}")
+            steps = checks.whole_number(f"{self.code.name}'s env steps so far", point[0], steps)
+            yield steps, (policy := point[1])
+
+    def play(self, policy: Any, there: Setup, seeds: range) -> Rollouts:
+        setup = self.setup_for(policy, Setup(there.task, there.world))
+        return find_policy(policy, setup, name=self.code.name).play(seeds)
 
     def setup_for(self, policy: Any, scored: Setup) -> Setup:
         """The env that scores it: for a function, one like that in which it learned.

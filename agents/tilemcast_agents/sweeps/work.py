@@ -1,8 +1,13 @@
 """What a worker does with one cell. It writes no file."""
 
+import inspect
+import random
+import sys
 import threading
 import time
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +18,7 @@ from tilemcast_agents.policies.provenance import Provenance
 from tilemcast_agents.results.records import CellResult, Scores
 from tilemcast_agents.runs import Run, library_versions
 from tilemcast_agents.scoring.comparison import Comparison
-from tilemcast_agents.scoring.evaluator import Evaluator
+from tilemcast_agents.scoring.evaluator import CurveScorer, Evaluator
 from tilemcast_agents.scoring.timing import decision_s
 from tilemcast_agents.seeds import evaluation_seeds, tuning_seeds
 from tilemcast_agents.sweeps.cell import SweepCell
@@ -53,7 +58,8 @@ def _trained(cell: SweepCell) -> tuple[Any, dict[str, Any]]:
     """The policy, and the facts of its training."""
     job, started_s = cell.job, time.process_time()
     if isinstance(job, OwnJob):
-        policy = job.learn()
+        if inspect.isgenerator(policy := job.learn()):
+            return _with_curve(job, policy, started_s)
         facts: dict[str, Any] = {"training_cpu_s": time.process_time() - started_s}
         steps = getattr(policy, "num_timesteps", job.settings.get("steps"))
         facts["steps"] = int(steps) if isinstance(steps, int | float | np.number) else None
@@ -66,6 +72,30 @@ def _trained(cell: SweepCell) -> tuple[Any, dict[str, Any]]:
     run = learn(job)
     record = run.record.model_dump(mode="json", include={"seed", "steps", "curve"})
     return run, record | {"training_cpu_s": time.process_time() - started_s}
+
+
+def _with_curve(job: OwnJob, learning: Any, started_s: float) -> tuple[Any, dict[str, Any]]:
+    """`_trained` for a generator. Each policy is scored at once, since learning changes it."""
+    scorer, curve, scoring_s = None, {}, 0.0
+    for steps, policy in job.points(learning):
+        paused_s = time.process_time()
+        with _random_states_kept():
+            scorer = scorer or CurveScorer(job.setup, job.worlds)
+            curve[steps] = scorer.score(partial(job.play, policy))
+        scoring_s += time.process_time() - paused_s
+    facts = {"seed": job.seed, "steps": steps, "curve": list(map(list, curve.items()))}
+    return policy, facts | {"training_cpu_s": time.process_time() - started_s - scoring_s}
+
+
+def _random_states_kept() -> ExitStack:
+    """A context that puts back the global generators, from which a policy may draw."""
+    afterwards = ExitStack()
+    afterwards.callback(random.setstate, random.getstate())
+    afterwards.callback(np.random.set_state, np.random.get_state(legacy=False))  # noqa: NPY002
+    if torch := sys.modules.get("torch"):
+        gpus = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []
+        afterwards.enter_context(torch.random.fork_rng(gpus))
+    return afterwards
 
 
 def _tuning_score(job: OwnJob, policy: Any) -> float | None:

@@ -1,9 +1,7 @@
 """The training loop: learn, score against the oracle on tuning seeds, and keep checkpoints."""
 
-import statistics
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -17,9 +15,7 @@ from tilemcast_agents.policies.acting import TrainedPolicy
 from tilemcast_agents.progress import Stage
 from tilemcast_agents.reporting.units import score_text
 from tilemcast_agents.runs import CHECKPOINT_FILE, RUN_FILE, Run, record_text
-from tilemcast_agents.scoring.evaluator import Evaluator
-from tilemcast_agents.seeds import tuning_seeds
-from tilemcast_agents.tasks.table import PROFILES
+from tilemcast_agents.scoring.evaluator import CurveScorer
 from tilemcast_agents.training.checkpoints import Checkpoint, save_checkpoint
 from tilemcast_agents.training.job import Job
 from tilemcast_agents.training.stages import Stages
@@ -27,8 +23,7 @@ from tilemcast_agents.training.stages import Stages
 Progress = Callable[[int, int, float | None], None]
 """A callback that takes the steps done, the steps in all, and the latest score."""
 
-_CURVE_POINTS, _SUITE_CURVE_POINTS, _SUITE_CURVE_SCENARIOS = 20, 10, 3
-_CURVE_VIEWER_STEPS = 40_000
+_CURVE_POINTS, _SUITE_CURVE_POINTS = 20, 10
 _CHECKPOINT_EVERY_S = 30.0
 
 
@@ -59,17 +54,6 @@ def _tensorboard(folder: Path, is_fresh: bool) -> TensorBoardOutputFormat:
     return TensorBoardOutputFormat(str(logs))
 
 
-def _curve_evaluators(job: Job) -> list[Evaluator]:
-    """The evaluators of the learning curve: for the job's scenario, or a few of its suite."""
-    count, evaluators = min(len(job.worlds), _SUITE_CURVE_SCENARIOS), []
-    for index in range(count):
-        setup = replace(job.setup, world=job.worlds[index * len(job.worlds) // count])
-        steps = PROFILES[setup.task].steps_an_episode(setup)
-        episodes = int(_CURVE_VIEWER_STEPS / (setup.world.scenario.viewers * steps))
-        evaluators.append(Evaluator(setup, tuning_seeds(max(min(episodes, 128) // count, 4))))
-    return evaluators
-
-
 class _Training(BaseCallback):
     """A training in progress, which its models call back before each rollout."""
 
@@ -91,7 +75,7 @@ class _Training(BaseCallback):
         record_text(self._stages.run([]).record)
         if folder:
             must_be_writable(folder / RUN_FILE)
-        self._evaluators = _curve_evaluators(job)
+        self._scorer = CurveScorer(job.setup, job.worlds)
         self._log = Logger(None, [_tensorboard(folder, checkpoint is None)] if folder else [])
         self._kept_at_s = time.monotonic()
         self._bar = Stage("training", job.steps, self._reported)
@@ -134,9 +118,7 @@ class _Training(BaseCallback):
 
     def _record_score(self) -> None:
         done, bind = self._stages.env_steps(), partial(TrainedPolicy, self._stages.run([]))
-        scores = (one.score(play_copies(one.setup, bind, one.seeds)) for one in self._evaluators)
-        defined = [score for score in scores if score is not None]
-        score = statistics.median(defined) if defined else None
+        score = self._scorer.score(lambda setup, seeds: play_copies(setup, bind, seeds))
         self._curve.append((done, score))
         if score is not None:
             self._log.record("eval/score", max(score, -1e30))  # TensorBoard keeps 32 bits

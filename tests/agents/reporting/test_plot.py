@@ -345,3 +345,29 @@ def test_a_result_without_scores_is_drawn_by_its_measure(tmp_path):
     assert plot(report).axes[0].get_xlabel() == "Return"
     with pytest.raises(ValueError, match="none of these rows has a value of 'score'"):
         plot(report, y="score")
+
+
+def test_runs_are_drawn_as_their_learning_curves(cli, tmp_path):
+    for name in ("set", "mlp", "suite"):
+        shutil.copytree(STORED / name, tmp_path / name)
+    curve = json.loads((tmp_path / "set" / "run.json").read_text())["curve"]
+    assert plot("set").axes[0].lines[0].get_xydata().tolist() == curve[1:]
+    figure = plot(["set", "mlp", "suite"], rows={"suite": "B", "set": "A"})
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["B", "A"]
+    cli("plot", "set", "mlp", "--row", "mlp=Mine", "--out", "a.png")
+    with pytest.raises(ValueError, match="has a value of 'score'"):
+        plot("set", y="score")
+
+    shutil.copy(STORED / "benchmarks" / "curve.json", tmp_path / "set")
+    assert plot("set").axes[0].get_xlabel() != "Env steps"
+    assert plot("set", y="learning_curve").axes[0].get_xlabel() == "Env steps"
+    with pytest.raises(ValueError, match="only runs, and a sweep"):
+        plot("set/curve.json", y="learning_curve")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("score", [None, -2.0])
+def test_a_run_with_no_score_or_a_low_one_is_drawn(tmp_path, score):
+    path = shutil.copytree(STORED / "set", tmp_path / "run") / "run.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"curve": [[0, score], [64, score]]}))
+    assert plot(path, out=tmp_path / "a.png").axes[0].get_ylim()[0] < (score or 0)
