@@ -37,7 +37,7 @@ bench: .venv/has-bench
 
 # RLlib pins Gymnasium, so it gets an environment of its own.
 test-interop: .venv-interop/has-interop .venv-rllib/has-rllib
-	RLLIB_PYTHON="$(CURDIR)/.venv-rllib/$(BIN)/python" .venv-interop/$(BIN)/pytest -q -m interop tests/test_examples.py
+	RLLIB_PYTHON="$(CURDIR)/.venv-rllib/$(BIN)/python" .venv-interop/$(BIN)/pytest -q -m interop tests/test_examples.py tests/tasks/test_reward_function.py
 
 leaderboard: .venv/has-agents
 	.venv/$(BIN)/tilemcast sweep benchmarks/leaderboard.toml
@@ -46,6 +46,7 @@ leaderboard: .venv/has-agents
 	.venv/$(BIN)/tilemcast sweep benchmarks/leaderboard_multi_quality.toml
 	.venv/$(BIN)/tilemcast sweep benchmarks/leaderboard_delayed.toml
 	.venv/$(BIN)/python benchmarks/suite_leaderboard.py
+	.venv/$(BIN)/python benchmarks/through_physics.py
 	.venv/$(BIN)/python benchmarks/budget_ceiling.py
 	.venv/$(BIN)/python benchmarks/shipped_agents.py
 	.venv/$(BIN)/python benchmarks/level_tradeoff.py

@@ -48,6 +48,7 @@ def test_oracle_loop(tmp_path):
         pytest.param("recurrent_ppo.py", [2400], -0.4, marks=needs_agents),
         pytest.param("stock_sb3.py", [4096], 0.1, marks=needs_agents),
         pytest.param("torch_vector.py", [300], 0.9, marks=needs_agents),
+        pytest.param("through_physics.py", [150], 0.98, marks=needs_agents),
         pytest.param("minari_cloning.py", [], 0.9, marks=interop),
     ],
 )

@@ -18,6 +18,7 @@ from tilemcast_env.scenarios.safe_rate import SafeRate, max_rate, safe_rate
 from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.suites.drawing import draw_suite
 from tilemcast_env.suites.loading import load_suite
+from tilemcast_env.tasks.energy.reward import reward_function
 from tilemcast_env.tasks.multi_quality.search import LevelPlan, solve_levels
 from tilemcast_env.tasks.table import parallel_env
 from tilemcast_env.tasks.table import register as _register
@@ -58,6 +59,7 @@ __all__ = [
     "read_channel_traces",
     "read_head_traces",
     "read_tile_sizes",
+    "reward_function",
     "safe_rate",
     "solve",
     "solve_frame",
