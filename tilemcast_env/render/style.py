@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 # Okabe and Ito's palette.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
-GREY = "#999999"
 
 
 def new_figure(
