@@ -55,9 +55,9 @@ def plot(
     ] = False,
 ) -> None:
     """Draw saved results as a figure or a LaTeX table for a paper. Nothing is played."""
-    from tilemcast_agents.reporting.plot import LEARNING_CURVE, parts_of
+    from tilemcast_agents.reporting.plot import parts_of
     from tilemcast_agents.reporting.plot import plot as draw
-    from tilemcast_agents.reporting.selection import row_names
+    from tilemcast_agents.reporting.selection import LEARNING_CURVE, row_names
     from tilemcast_agents.results.reading import read_result_or_runs
 
     saved = read_result_or_runs(result if result[1:] else result[0], y == LEARNING_CURVE)

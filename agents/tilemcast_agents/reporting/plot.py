@@ -11,6 +11,7 @@ from matplotlib.mathtext import MathTextParser
 from tilemcast_agents.files import figure_bytes, must_be_writable, write_together
 from tilemcast_agents.reporting import dots_and_lines, latex, notes, paper_style, suite_grid
 from tilemcast_agents.reporting.selection import (
+    LEARNING_CURVE,
     MathLabel,
     Rows,
     Selection,
@@ -22,7 +23,6 @@ from tilemcast_agents.reporting.sweep_plots import learning_curves
 from tilemcast_agents.results.reading import Result, read_result_or_runs
 from tilemcast_agents.results.records import Benchmarked, Curve, Runs, Suite, Sweep
 
-LEARNING_CURVE = "learning_curve"
 _Path = str | os.PathLike[str]
 _ENDINGS = (".pdf", ".svg", ".png", ".tex")
 _MOST_IN_ONE_COLUMN = 8  # scenarios of a suite

@@ -17,6 +17,7 @@ from tilemcast_agents.results.records import Benchmarked, Curve, Estimate, Repor
 from tilemcast_env.toolkit import Bools, Floats
 
 Rows = Mapping[str, str] | Iterable[str] | None
+LEARNING_CURVE = "learning_curve"
 # Beyond these a policy is hopeless, and would squeeze all others into a corner.
 LOWEST_SCORE, _HIGHEST_RATIO = -1.0, 100.0
 
@@ -159,7 +160,7 @@ def _labels(rows: object, names: Sequence[str]) -> dict[str, str]:
 
 
 def _ys(result: Benchmarked) -> dict[str, Quantity]:
-    """What y can name. A user's measure named like one of the first three goes by its key."""
+    """What y can name. A user's measure named like a built-in word goes by its key."""
     profile = result.all_reports[0].profile
     rows = [row for report in result.all_reports for row in report.policies.values()]
     figures = quantities.figures_of(profile)
@@ -170,7 +171,7 @@ def _ys(result: Benchmarked) -> dict[str, Quantity]:
     found = first | figures | {one.key: one for one in present(rows, further)}
     for name in dict.fromkeys(name for row in rows for name in row.measures):
         own = quantities.own_measure(name, name)
-        found[own.key if name in first else name] = own
+        found[own.key if name in (*first, LEARNING_CURVE) else name] = own
     return found
 
 
