@@ -29,7 +29,7 @@ RUN_FILE = "run.json"
 CHECKPOINT_FILE = "checkpoint.npz"
 _LIBRARIES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3")
 _MOST_ARRAY_BYTES = 2**30
-_OPTIONAL = ("suite", "share_layers")
+_OPTIONAL = ("suite", "share_layers", "parent")
 SHARE_PREFIX = "shares."  # marks the settings and weights of a `joint` run's time shares
 
 
@@ -44,6 +44,14 @@ def whole_scenarios(
 ) -> dict[str, dict[str, Any]]:
     """Each scenario's fields, from a suite that is stored as changes to its first scenario."""
     return {name: first | changes for name, changes in suite.items()}
+
+
+class Parent(BaseModel, frozen=True):
+    """The run that another started from: its name at the time, and a digest of its weights."""
+
+    name: str
+    digest: str
+    record: "RunRecord"
 
 
 class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
@@ -70,6 +78,7 @@ class RunRecord(BaseModel, frozen=True, allow_inf_nan=False):
     # Of a `joint` run that learned its time shares apart. Its `layers` then choose the level.
     share_layers: Annotated[list[dict[str, Any]], Field(min_length=1)] | None = None
     curve: list[tuple[int, float | None]]
+    parent: Parent | None = None
 
     def suite_fields(self) -> dict[str, dict[str, Any]]:
         """Each scenario of its suite, by name; none for a run on one scenario."""

@@ -19,6 +19,7 @@ from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.toolkit import BUILT_IN, BUILT_IN_SUITES
 
 _CURVE_FILE = "learning_curve.png"
+_FROM_HELP = "Adapt generalist, pretrained or a saved run: start from its weights."
 _ALGO_HELP = (
     "ppo, a2c, sac, td3 or dqn, tuned; or stock-ppo and so on, with the library's defaults."
 )
@@ -41,6 +42,7 @@ def train(
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="Change the preset, as in n_epochs=4. Repeatable."),
     ] = None,
+    start_from: Annotated[str | None, typer.Option("--from", help=_FROM_HELP)] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with a stopped run.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run there.")] = False,
     *,
@@ -66,6 +68,7 @@ def train(
                 action=action,
                 action_scale=action_scale,
                 settings=options.parsed_changes(setting) or None,
+                start_from=start_from,
                 resume=resume,
                 overwrite=overwrite,
                 **overrides,

@@ -32,6 +32,7 @@ class Provenance:
         fingerprints: of the recordings that it trained on, by field. None if none were kept.
         steps: its env steps.
         settings: all else that two seeds of one learner have in common.
+        parent: that of the run that it started from, named so that a note reads on.
     """
 
     name: str
@@ -43,13 +44,18 @@ class Provenance:
     seed: int | None = None
     steps: int | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+    parent: "Provenance | None" = None
 
     @classmethod
     def of_run(cls, name: str, record: RunRecord) -> Self:
         scenarios = list(record.suite_fields().values()) or [record.scenario]
         place = (scenarios, bool(record.suite), record.plugins, record.fingerprints)
         settings = record.settings | record.model_dump(include={"algo", "action", "action_scale"})
-        return cls(name, record.task, *place, record.seed, record.steps, settings)
+        parent = None
+        if start := record.parent:
+            parent = cls.of_run(f"{name} started from {start.name}, which", start.record)
+            settings["parent"] = start.digest
+        return cls(name, record.task, *place, record.seed, record.steps, settings, parent)
 
     @classmethod
     def of_worlds(cls, name: str, task: str, worlds: Sequence[World], is_suite: bool) -> Self:
@@ -62,16 +68,20 @@ class Provenance:
         """What a reader of its score in this world must know."""
         return [*self._scenario_notes(world), *self.seen_recordings_notes(world)]
 
-    def _scenario_notes(self, world: World) -> list[str]:
+    def _scenario_notes(self, world: World, is_parent: bool = False) -> list[str]:
         """Notes for a score in this world, if it is in the training suite or is a new scenario."""
         differences = [self._differences(load_scenario(one), world) for one in self.scenarios]
-        if self.is_suite:
-            return [] if all(differences) else [f"{self.name} trained on this scenario"]
+        notes = self.parent._scenario_notes(world, is_parent=True) if self.parent else []
+        if self.is_suite or is_parent:
+            return notes if all(differences) else [f"{self.name} trained on this scenario"]
         if not any(differences):
             return []
         note = f"{self.name} is scored on another scenario than it trained on: "
-        advice = ". The agent generalist is trained for many scenarios"
-        return [note + "; ".join(differences[0]) + advice * (self.name == "pretrained")]
+        advice = (
+            ". The agent generalist is trained for many scenarios. To adapt it, add this one's "
+            f"options to: tilemcast train --from generalist --task {self.task} --out runs/mine"
+        )
+        return [note + "; ".join(differences[0]) + advice * (self.name == "pretrained"), *notes]
 
     def seen_recordings_notes(self, world: World) -> Iterator[str]:
         present = world.fingerprints().items()
@@ -88,6 +98,7 @@ class Provenance:
             else:
                 continue
             yield f"{self.name} {problem}"
+        yield from self.parent.seen_recordings_notes(world) if self.parent else ()
 
     def _trained_fingerprints(self) -> Mapping[str, Sequence[str]] | None:
         """The digests of its training traces, or None if neither they nor the traces are left."""

@@ -62,6 +62,8 @@ class SweepCell:
         facts += [*map(_stated_fields, worlds), *([list(self.suite)] if self.suite else [])]
         if self.job:
             described = self.job.description()
+            if "parent" in described:
+                described["parent"] = described["parent"]["digest"]
             facts += [{k: v for k, v in described.items() if k not in ("scenario", "suite")}]
             facts += [len(self.job.worlds)] if self.job.suite else []
         if self.code:

@@ -24,12 +24,14 @@ from tilemcast_agents.playing.setup import (
 from tilemcast_agents.policies.loading import find_policy, is_built_in
 from tilemcast_agents.policies.trained import SHIPPED, find_run, must_serve
 from tilemcast_agents.results.records import CEILING_NAME
+from tilemcast_agents.runs import Run
 from tilemcast_agents.scoring.axis import Axis
 from tilemcast_agents.scoring.measures import checked_measures
 from tilemcast_agents.seeds import DEFAULT_EPISODES, MOST_SEED, evaluation_seeds
 from tilemcast_agents.sweeps.cell import SweepCell
 from tilemcast_agents.sweeps.own_code import OwnCode, OwnJob
 from tilemcast_agents.tasks.table import PROFILES
+from tilemcast_agents.training.adapting import adapted_job
 from tilemcast_agents.training.job import ALGORITHMS, Job, action_modes, make_job
 from tilemcast_agents.training.settings import dotted
 from tilemcast_env import checks
@@ -192,11 +194,14 @@ class _Planner:
                 _for_each_scenario(base, partial(find_policy, code.load(), name=name))
                 yield replace(base, entry=name, code=code)
                 continue
-            path = name if name in SHIPPED else str(self._folder / name)
-            run = find_run(path, base.setup.task)
-            if run.record.task == base.setup.task or run.record.task not in self._sweep.tasks:
+            if run := self._run(name, base.setup.task):
                 _for_each_scenario(base, partial(find_policy, run, name=name))
                 yield replace(base, entry=name, run=run)
+
+    def _run(self, name: str, task: str) -> Run | None:
+        """A shipped agent or a saved run. None if it is for another of the sweep's tasks."""
+        run = find_run(name if name in SHIPPED else str(self._folder / name), task)
+        return run if run.record.task == task or run.record.task not in self._sweep.tasks else None
 
     def _learners(self, base: SweepCell, places: Mapping[Any, _Place]) -> Iterator[SweepCell]:
         sweep, task = self._sweep, base.setup.task
@@ -209,12 +214,20 @@ class _Planner:
                 chosen = settings | searched
                 modes = {key: chosen.pop(key, None) for key in ("action", "action_scale")}
                 setup, suite = _setups(task, place, **modes)
-                if is_built_in(algo):
-                    job = make_job(suite or setup, algo, sweep.steps, seed, chosen)
-                    _must_transfer(job, base, trained_on)
-                else:
+                entry = algo
+                if not is_built_in(algo):
                     job = self._own_job(algo, base, setup, suite, seed, chosen)
-                yield replace(base, entry=algo, job=job, trained_on=trained_on, searched=searched)
+                elif (start := chosen.pop("start_from", None)) is None:
+                    job = make_job(suite or setup, algo, sweep.steps, seed, chosen)
+                elif parent := self._run(str(start), task):
+                    how = {"algo": algo, "steps": sweep.steps, "seed": seed, "settings": chosen}
+                    job = adapted_job(str(start), parent, suite or setup, **how)
+                    entry = f"{algo} from {start}"
+                    searched.pop("start_from", None)  # each parent has a row of its own
+                else:
+                    continue
+                _must_transfer(job, base, trained_on)
+                yield replace(base, entry=entry, job=job, trained_on=trained_on, searched=searched)
 
     def _own_job(
         self,
@@ -268,9 +281,9 @@ def _searched(algo: str, settings: Mapping[str, Any]) -> dict[str, list[Any]]:
     return lists
 
 
-def _must_transfer(job: Job, scored: SweepCell, trained_on: str | None) -> None:
-    """Refuse a job whose network could not play the scenarios that score it."""
-    if trained_on is not None:
+def _must_transfer(job: Job | OwnJob, scored: SweepCell, trained_on: str | None) -> None:
+    """Refuse a built-in algorithm's job that could not play the scenarios that score it."""
+    if trained_on is not None and isinstance(job, Job):
         name, is_for_any_crowd = f"{job.algo} on {trained_on}", "hidden" in job.settings
         network = (name, job.setup.task, job.setup.world.scenario, is_for_any_crowd)
         max_viewers = job.viewers if job.suite else None

@@ -13,7 +13,7 @@ from gymnasium.spaces import Box
 
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.policies.provenance import fingerprints_of
-from tilemcast_agents.runs import SHARE_PREFIX, split_shares
+from tilemcast_agents.runs import SHARE_PREFIX, Parent, split_shares
 from tilemcast_agents.seeds import MOST_SEED
 from tilemcast_agents.tasks.levels.joint import SHARE_TASK, ladder_suite
 from tilemcast_agents.tasks.table import PROFILES
@@ -43,6 +43,7 @@ class Job:
         suite: the worlds that it trains on, by name.
         frames_a_step: the env steps in one step of the learner.
         stages: the jobs that are trained in its place, in order, if one model does not learn it.
+        first_weights: the actor of its `parent`. A resumed job has its checkpoint instead.
     """
 
     setup: Setup
@@ -53,6 +54,8 @@ class Job:
     suite: dict[str, World] | None = None
     frames_a_step: int = 1
     stages: tuple["Job", ...] = ()
+    parent: Parent | None = None
+    first_weights: dict[str, np.ndarray] | None = None
 
     @property
     def model_steps(self) -> int:
@@ -111,6 +114,7 @@ class Job:
             "scenario": first,
             "settings": self.settings,
             **({"suite": suite} if suite else {}),
+            **({"parent": self.parent.model_dump(mode="json")} if self.parent else {}),
         }
 
 
@@ -145,12 +149,15 @@ def make_job(
     seed: int = 0,
     settings: Mapping[str, Any] | None = None,
     preset: Mapping[str, Any] | None = None,
+    parent: Parent | None = None,
 ) -> Job:
     """The job for a scenario's setup, or for a suite's setups by name.
 
     `settings` are the user's changes to the algorithm's preset. A resumed run brings the `preset`
-    that it began with.
+    that it began with, and so does one that starts from a `parent`.
     """
+    if parent and parent.record.suite and not parent.record.settings.get("briefed"):
+        setup = {"scenario": setup} if isinstance(setup, Setup) else setup  # padded as it was
     suite = None
     if not isinstance(setup, Setup):
         suite, setup = {name: each.world for name, each in setup.items()}, _suite_setup(setup)
@@ -164,7 +171,7 @@ def make_job(
     steps = checks.whole_number("steps", default_steps if steps is None else steps, 1)
     seed = checks.whole_number("seed", seed, 0, MOST_SEED)
     stated = checked_settings(algo.removeprefix("stock-"), settings) if settings else {}
-    job = Job(setup, algo, steps, seed, defaults | stated, suite)
+    job = Job(setup, algo, steps, seed, defaults | stated, suite, parent=parent)
 
     if split_shares(defaults)[1]:
         job = _in_two_stages(job, stated, is_resumed=preset is not None)

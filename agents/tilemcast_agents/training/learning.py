@@ -71,6 +71,8 @@ class _Training(BaseCallback):
         self._stages = Stages(job, self._reported)
         if checkpoint:
             self._stages.restore(checkpoint.parameters, checkpoint.steps_done)
+        elif job.first_weights:
+            self._stages.start_from(job.first_weights)
         # A run that could not be saved fails now, and not after its training.
         record_text(self._stages.run([]).record)
         if folder:

@@ -117,10 +117,15 @@ def _with_shaped_rewards(env: VecEnv, settings: dict[str, Any]) -> VecEnv:
 
 def actor_of(model: Any) -> tuple[list[dict[str, Any]], dict[str, np.ndarray]]:
     """The layers and arrays that map observations to mean actions, logits or Q-values."""
+    return to_plain(*actor_copies(model)[0])
+
+
+def actor_copies(model: Any) -> list[list[nn.Module]]:
+    """The modules of the actor, and then those of its target network if it has one."""
     if isinstance(model, sb3.DQN):
-        return to_plain(model.q_net.q_net)
+        return [[model.q_net.q_net], [model.q_net_target.q_net]]
     if isinstance(model, sb3.SAC):
-        return to_plain(model.actor.latent_pi, model.actor.mu, nn.Tanh())
+        return [[model.actor.latent_pi, model.actor.mu, nn.Tanh()]]
     if isinstance(model, sb3.TD3):
-        return to_plain(model.actor.mu)
-    return to_plain(model.policy.mlp_extractor.policy_net, model.policy.action_net)
+        return [[model.actor.mu], [model.actor_target.mu]]
+    return [[model.policy.mlp_extractor.policy_net, model.policy.action_net]]

@@ -14,7 +14,9 @@ _STOCK_STEPS = 200_000
 _PRESETS = Path(__file__).with_name("presets.toml")
 
 
-def load_preset(algo: str, action: str, task: str, on_suite: bool) -> dict[str, Any]:
+def load_preset(
+    algo: str, action: str, task: str, on_suite: bool, is_adapted: bool = False
+) -> dict[str, Any]:
     """The tuned settings in presets.toml for this case, with the default `steps`."""
     if algo not in TUNED:
         return {"steps": _STOCK_STEPS}
@@ -28,6 +30,8 @@ def load_preset(algo: str, action: str, task: str, on_suite: bool) -> dict[str, 
         tables.get(task, {}),
         mode.get(task, {}),
         tables.get("suite", {}).get(task, {}) if on_suite and is_default_mode else {},
+        tables.get("adapted", {}) if is_adapted else {},
+        tables.get("adapted", {}).get(task, {}) if is_adapted else {},
     )
     preset = {key: value for part in parts for key, value in dotted(part).items()}
     return {key: value for key, value in preset.items() if value != "unset" and key not in PROFILES}

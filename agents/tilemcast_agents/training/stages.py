@@ -13,8 +13,9 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from tilemcast_agents.policies.provenance import fingerprints_of
 from tilemcast_agents.runs import SHARE_PREFIX, Run, RunRecord, library_versions
 from tilemcast_agents.training.job import Job
-from tilemcast_agents.training.models import actor_of, make_model
+from tilemcast_agents.training.models import actor_copies, actor_of, make_model
 from tilemcast_agents.training.segment_env import SegmentEnv
+from tilemcast_agents.training.torch_networks import load_plain
 from tilemcast_env.toolkit import TASKS
 
 
@@ -60,6 +61,14 @@ class Stages:
         if self._job.stages:
             parameters |= {"shares": _parameters_of(first), "share_steps": first.num_timesteps}
         return parameters
+
+    def start_from(self, weights: dict[str, np.ndarray]) -> None:
+        """Load a run's actor. The critic, the optimisers and the exploration stay new."""
+        try:
+            for modules in actor_copies(self.models[0]):
+                load_plain(weights, *modules)
+        except RuntimeError as error:
+            raise ValueError(f"the parent's weights do not fit its settings: {error}") from None
 
     def restore(self, parameters: dict[str, Any], env_steps: int) -> None:
         """Load a checkpoint's `parameters`, which were kept after so many env steps."""

@@ -81,6 +81,12 @@ def to_plain(*modules: nn.Module) -> tuple[list[dict[str, Any]], dict[str, np.nd
     return [_description(layer) for layer in chain], arrays
 
 
+def load_plain(arrays: dict[str, np.ndarray], *modules: nn.Module) -> None:
+    """Put arrays as `to_plain` gives them back into a chain of modules."""
+    chain = nn.Sequential(*_leaves(nn.Sequential(*modules)))
+    chain.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
+
+
 def _leaves(module: nn.Module) -> Iterator[nn.Module]:
     if isinstance(module, nn.Sequential):
         for child in module:

@@ -11,9 +11,11 @@ import numpy as np
 
 from tilemcast_agents.files import locked
 from tilemcast_agents.playing.layers import is_env
-from tilemcast_agents.playing.setup import CoreEnv, Setup, make_setup, suite_setups
+from tilemcast_agents.playing.setup import DEFAULT_TASK, CoreEnv, Setup, make_setup, suite_setups
 from tilemcast_agents.playing.user_env import UserEnv
-from tilemcast_agents.runs import CHECKPOINT_FILE, RUN_FILE, save_run, whole_scenarios
+from tilemcast_agents.policies.trained import SHIPPED, find_run
+from tilemcast_agents.runs import CHECKPOINT_FILE, RUN_FILE, Parent, save_run, whole_scenarios
+from tilemcast_agents.training.adapting import adapted_job
 from tilemcast_agents.training.checkpoints import Checkpoint, load_checkpoint
 from tilemcast_agents.training.job import Job, make_job, portable
 from tilemcast_agents.training.learning import Progress, learn
@@ -34,6 +36,7 @@ def train(
     action: str | None = None,
     action_scale: float | None = None,
     settings: Mapping[str, Any] | None = None,
+    start_from: str | os.PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
@@ -55,6 +58,8 @@ def train(
         action_scale: by default the env's.
         settings: replaces entries of the preset, such as `{"learning_rate": 1e-3}`. For
             `joint` actions, those of the time shares have names such as `"shares.part"`.
+        start_from: `generalist`, `pretrained` or a run's folder, whose actor is trained on. It
+            brings its task, algorithm, network, action mode and scale.
         resume: go on from the checkpoint in `out`. Arguments that are given must match it.
         overwrite: replace the run in `out`. It stays until the new one is finished.
         progress: called with the steps done, the steps in all and the latest score.
@@ -73,6 +78,7 @@ def train(
         "action": action,
         "action_scale": action_scale,
         "settings": settings,
+        "start_from": None if start_from is None else os.fspath(start_from),
     }
     if is_env(source := scenario if suite is None else suite):
         core = _plain_core(UserEnv(source))
@@ -117,6 +123,10 @@ def _job(
     changes = dotted(given.get("settings", {}))
     if checkpoint:
         wanted["settings"] = {**checkpoint.job["settings"], **changes}
+    start, place = given.get("start_from"), wanted.get("suite", wanted["scenario"])
+    brings_task = "task" in wanted or isinstance(place, Setup) or is_env(place)
+    if start is not None and start not in SHIPPED and not brings_task:
+        wanted["task"] = find_run(start, DEFAULT_TASK).record.task
     modes = (wanted.get("action"), wanted.get("action_scale"))
     setup: Setup | dict[str, Setup]
     if "suite" in wanted:
@@ -124,7 +134,13 @@ def _job(
     else:
         setup = make_setup(wanted.get("task"), wanted["scenario"], *modes, overrides)
     how = {name: wanted[name] for name in ("algo", "steps", "seed", "settings") if name in wanted}
-    job = make_job(setup, **how, preset=stored.get("settings"))
+    if start is not None and not checkpoint:
+        task = (setup if isinstance(setup, Setup) else next(iter(setup.values()))).task
+        return adapted_job(start, find_run(start, task), setup, **how)
+    parent = Parent.model_validate(stored["parent"]) if "parent" in stored else None
+    if start not in (None, was := parent and parent.name):
+        raise ValueError(f"the run in {folder} started from {was or 'new weights'}, not {start}")
+    job = make_job(setup, **how, preset=stored.get("settings"), parent=parent)
     if checkpoint:
         _must_match(job, checkpoint, changes, folder)
         _must_have_same_inputs(job, checkpoint, folder)
@@ -151,6 +167,7 @@ def _must_match(job: Job, checkpoint: Checkpoint, stated: Mapping[str, Any], fol
 
     def flat(description: dict[str, Any]) -> dict[str, Any]:
         rest = {k: v for k, v in description.items() if k not in ("scenario", "suite", "settings")}
+        rest.pop("parent", None)  # the job has the checkpoint's
         rest["suite"] = list(description.get("suite", ())) or None
         scenarios = whole_scenarios(description["scenario"], description.get("suite", {"": {}}))
         for name, stored in scenarios.items():

@@ -1,0 +1,228 @@
+"""Training that starts from a shipped agent or a run."""
+
+import json
+import shutil
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import tilemcast_env as tm
+from support import ROOT, needs_agents
+from tilemcast_agents import benchmark, load_policy
+from tilemcast_agents.policies.trained import SHIPPED, find_run
+from tilemcast_agents.runs import load_run, save_run
+from tilemcast_agents.sweeps.plan import plan_sweep
+from tilemcast_agents.tasks.table import PROFILES
+
+pytestmark = needs_agents
+STORED = ROOT / "tests/agents/stored/format_1"
+SMALL = tm.load_scenario("cell", viewers=2, frames=5)
+OTHER = tm.load_scenario(SMALL, bandwidth_hz=8e6)
+ON_POLICY = {"envs": 8, "batch_size": 16}
+OFF_POLICY = ON_POLICY | {"learning_starts": 0, "buffer_size": 64}
+
+
+def train(out, settings=ON_POLICY, **options):
+    import tilemcast_agents
+
+    place = {} if "suite" in options else {"scenario": SMALL}
+    return tilemcast_agents.train(out, settings=settings, **place | {"steps": 16} | options)
+
+
+def assert_acts_alike(child, parent):
+    record = load_run(child).record
+    modes = {"action": record.action}
+    modes |= {"action_scale": record.action_scale} if record.action_scale else {}
+    env = gym.make(record.env_id, scenario=record.scenario, **modes)
+    ours, theirs = load_policy(child, env), load_policy(parent, env)
+    observation, ended = env.reset(seed=0)[0], False
+    while not ended:
+        np.testing.assert_array_equal(action := ours(observation), theirs(observation))
+        observation, _, *ends, _ = env.step(action)
+        ended = any(ends)
+
+
+def assert_same_weights(one, other):
+    np.testing.assert_equal(one.weights, other.weights)
+
+
+def stop_at_half(done, steps, score):
+    if 2 * done >= steps:
+        raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize("parent", SHIPPED)
+@pytest.mark.parametrize("task", PROFILES)
+def test_it_starts_as_the_shipped_agent(task, parent, tmp_path):
+    train(tmp_path, ON_POLICY | {"learning_rate": 0.0}, task=task, start_from=parent)
+    assert_acts_alike(tmp_path, parent)
+    assert_same_weights(load_run(tmp_path), find_run(parent, task))
+
+
+@pytest.mark.parametrize(
+    ("task", "algo", "action", "place"),
+    [
+        ("energy", "sac", "viewer", {}),
+        ("energy", "td3", "group", {}),
+        ("budget", "dqn", "level", {"suite": [SMALL, OTHER]}),
+        ("quality", "stock-ppo", "joint", {}),
+        ("multi_quality", "ppo", "levels", {"suite": [SMALL, OTHER]}),
+    ],
+)
+def test_a_run_brings_its_task_algorithm_and_network(task, algo, action, place, tmp_path):
+    settings = ON_POLICY | {"n_steps": 2} if "ppo" in algo else OFF_POLICY
+    own = {"hidden": 5} if action in ("viewer", "level") else {}
+    parent = train(
+        tmp_path / "parent", settings | own, task=task, algo=algo, action=action, seed=1, **place
+    )
+    if action == "levels":
+        with pytest.raises(ValueError, match="fixed shape: 2 viewers, not 1"):
+            train(tmp_path / "child", start_from=parent, viewers=1)
+    child = train(tmp_path / "child", settings | {"learning_rate": 0.0}, start_from=parent)
+    assert_acts_alike(child, parent)
+    assert_same_weights(load_run(child), load_run(parent))
+
+
+def test_a_target_network_starts_as_the_parent_too(tmp_path):
+    from tilemcast_agents.playing.setup import make_setup
+    from tilemcast_agents.training.adapting import adapted_job
+    from tilemcast_agents.training.stages import Stages
+    from tilemcast_agents.training.torch_networks import to_plain
+
+    parent = load_run(train(tmp_path, OFF_POLICY, task="budget", algo="dqn", seed=1))
+    stages = Stages(adapted_job("it", parent, make_setup("budget", SMALL, None, None, {})))
+    stages.start_from(parent.weights)
+    np.testing.assert_equal(to_plain(stages.models[0].q_net_target.q_net)[1], parent.weights)
+
+
+@pytest.mark.parametrize("name", ["set", "mlp", "suite"])
+def test_a_released_run_is_a_parent(name, tmp_path):
+    record = load_run(STORED / name).record
+    settings = {"envs": 8, "learning_rate": 0.0} | (ON_POLICY if "ppo" in record.algo else {})
+    train(tmp_path, settings, scenario=record.scenario, start_from=STORED / name)
+    assert_same_weights(load_run(tmp_path), load_run(STORED / name))
+    where = {"task": record.task, "scenario": record.scenario, "episodes": 2}
+    rows = benchmark({"new": tmp_path, "old": STORED / name}, **where)
+    new, old = (rows["policies"][row]["by_episode"] for row in ("new", "old"))
+    np.testing.assert_allclose(new, old, rtol=1e-5)
+
+
+def test_the_command_adapts_on_a_suite_and_the_weights_move(cli, tmp_path):
+    (tmp_path / "two.toml").write_text("[scenarios.a]\nviewers = 2\n[scenarios.b]\nviewers = 3")
+    options = ["--suite", "two.toml", "--frames", 5, "--steps", 16, "--setting", "envs=8"]
+    cli("train", "--from", "generalist", "--out", "run", *options)
+    run, parent = load_run(tmp_path / "run"), find_run("generalist", "energy")
+    assert run.record.parent.record == parent.record
+    assert 0 < max(abs(run.weights[k] - parent.weights[k]).max() for k in run.weights) < 0.05
+
+
+@pytest.mark.parametrize("is_padded", [False, True])
+def test_it_resumes_without_its_parent(is_padded, tmp_path):
+    settings = ON_POLICY | {"n_steps": 2, "briefed": False}
+    parent = train(tmp_path / "parent", settings, **({"suite": [OTHER]} if is_padded else {}))
+    options, out = {"settings": settings, "steps": 64, "start_from": parent}, tmp_path / "child"
+    with pytest.raises(KeyboardInterrupt):
+        train(out, progress=stop_at_half, **options)
+    parent.rename(tmp_path / "moved")
+    with pytest.raises(ValueError, match=r"started from .*parent, not pretrained"):
+        train(out, resume=True, **options | {"start_from": "pretrained"})
+
+    runs = []
+    for n, start in enumerate([None, parent]):
+        copy = shutil.copytree(out, tmp_path / str(n))
+        runs.append(load_run(train(copy, resume=True, **options | {"start_from": start})))
+        assert runs[-1].record.parent.name == str(parent)
+        assert runs[-1].record.steps == 64
+        assert_same_weights(runs[0], runs[-1])
+
+
+def test_a_run_without_a_parent_does_not_resume_with_one(tmp_path):
+    import tilemcast_agents
+
+    shutil.copytree(STORED / "unfinished", tmp_path, dirs_exist_ok=True)
+    with pytest.raises(ValueError, match="started from new weights, not pretrained"):
+        tilemcast_agents.train(tmp_path, resume=True, start_from="pretrained")
+
+
+@pytest.mark.parametrize(
+    ("parent", "options", "reason"),
+    [
+        ("generalist", {"algo": "sac"}, "with algo='ppo', so it cannot start algo='sac'"),
+        ("generalist", {"action": "group"}, "with action='viewer'"),
+        ("generalist", {"action_scale": 1.0}, "with action_scale=1.6"),
+        ("generalist", {"settings": {"hidden": 8}}, "with hidden=16"),
+        ("generalist", {"settings": {"briefed": False}}, "with briefed=True"),
+        ("pretrained", {"settings": {"briefed": True}}, "without briefed"),
+        ("pretrained", {"suite": [SMALL]}, "reads one scenario's observations"),
+        ("generalist", {"task": "quality", "ladder_bps": (1e5, 2e5)}, "ladder of 6 levels"),
+        (STORED / "set", {"task": "budget"}, "for the task 'energy', not 'budget'"),
+        (STORED / "set", {"scenario": gym.make("TileMcast/Budget-v0")}, "not 'budget'"),
+        (STORED / "mlp", {"viewers": 7}, "fixed shape"),
+        (STORED / "joint", {}, "two stages"),
+        (STORED / "joint_at_once", {}, "two stages"),
+        (STORED / "unfinished", {}, "no finished run"),
+    ],
+)
+def test_a_parent_that_does_not_fit_is_refused(parent, options, reason, tmp_path):
+    with pytest.raises((ValueError, FileNotFoundError), match=reason):
+        train(tmp_path, start_from=parent, **options)
+    assert not [path for path in tmp_path.iterdir() if not path.name.startswith(".")]
+
+
+@pytest.mark.parametrize(("part", "reason"), [("layers", "is damaged"), ("settings", "do not fit")])
+def test_a_damaged_parent_is_refused(part, reason, tmp_path):
+    save_run(find_run("pretrained", "energy"), tmp_path / "parent")
+    fields = json.loads((path := tmp_path / "parent" / "run.json").read_text())
+    (fields["layers"][0] if part == "layers" else fields["settings"])["hidden"] = 3
+    path.write_text(json.dumps(fields))
+    with pytest.raises(ValueError, match=reason):
+        train(tmp_path / "child", start_from=path.parent)
+
+
+def test_what_an_ancestor_saw_is_not_held_out(tmp_path):
+    recorded = tm.load_scenario(SMALL, head_traces=str(STORED / "scenario" / "heads.csv"))
+    first = train(tmp_path / "first", scenario=recorded)
+    second = train(tmp_path / "second", scenario=OTHER, start_from=first)
+    third = train(tmp_path / "third", start_from=second)
+    shutil.rmtree(first)
+    with pytest.warns(
+        UserWarning, match="second, which started from .*first, which .* is not held out"
+    ):
+        notes = benchmark({"m": third}, scenario=recorded, episodes=2)["notes"]
+    inherited = [note for note in notes if "started from" in note]
+    assert inherited[0].endswith(f"started from {first}, which trained on this scenario")
+    assert [note.endswith("not held out") for note in inherited] == [False, True]
+    assert "trained on" not in str(benchmark({"m": third}, scenario=SMALL, episodes=2)["notes"])
+    pooled = benchmark({"m": [second, third]}, scenario=SMALL, episodes=2)["notes"]
+    assert any("differ in scenario, parent" in note for note in pooled)
+
+
+def test_the_note_away_from_home_gives_a_command_that_works(cli, tmp_path):
+    notes = benchmark(["pretrained"], task="budget", scenario=SMALL, episodes=2)["notes"]
+    [command] = [note.partition(": tilemcast ")[2] for note in notes if "--from" in note]
+    cli(*command.split(), "--viewers", 2, "--frames", 5, "--steps", 16, "--setting", "envs=8")
+    record = load_run(tmp_path / "runs" / "mine").record
+    assert (record.task, record.parent.name) == ("budget", "generalist")
+
+
+def test_a_sweep_has_a_row_for_each_parent(cli, tmp_path, threads_for_processes):
+    (tmp_path / "small.toml").write_text('base = "cell"\nviewers = 2\nframes = 5')
+    (sweep := tmp_path / "sweep.toml").write_text(
+        'scenarios = ["small.toml"]\nseeds = [0]\nsteps = 16\nepisodes = 2\n[settings.ppo]\n'
+        'envs = 8\nbatch_size = 16\nlearning_rate = 0.0\nstart_from = ["generalist", "mine"]'
+    )
+    save_run(find_run("pretrained", "energy"), tmp_path / "mine")
+    cli("sweep", sweep, "--out", "out")
+    [result] = json.loads((tmp_path / "out" / "sweep.json").read_text())["results"].values()
+    alone = benchmark(SHIPPED, scenario=SMALL, episodes=2)["policies"]
+    for row, parent in {"generalist": "generalist", "mine": "pretrained"}.items():
+        assert result["policies"][f"ppo from {row}"]["score"] == pytest.approx(
+            alone[parent]["score"]
+        )
+
+    before, mine = {cell.name for cell in plan_sweep(sweep)}, load_run(tmp_path / "mine")
+    next(iter(mine.weights.values()))[...] += 1
+    save_run(mine, tmp_path / "mine")
+    [changed] = {cell.name for cell in plan_sweep(sweep)} - before
+    assert "ppo_from_mine" in changed
