@@ -297,8 +297,8 @@ def test_the_first_word_of_progress_waits_for_no_stage(capsys, monkeypatch):
 @pytest.mark.parametrize(
     "path",
     [
-        *(ROOT / "tests/reference/results").iterdir(),
-        *ROOT.glob("tests/agents/stored/*/benchmarks/*"),
+        *sorted((ROOT / "tests/reference/results").iterdir()),
+        *sorted(ROOT.glob("tests/agents/stored/*/benchmarks/*")),
     ],
     ids=lambda path: f"{path.parent.name}/{path.stem}",
 )
@@ -323,7 +323,9 @@ def test_only_a_hopeless_policys_values_are_cut_off(tmp_path):
     assert "$> 1{,}000$ & -- & $> 100{,}000$" in lines[r"equal\_per\_group"]
 
 
-@pytest.mark.parametrize("path", (ROOT / "tests/reference/results").iterdir(), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests/reference/results").iterdir()), ids=lambda p: p.stem
+)
 def test_a_released_result_gives_a_table(path, tmp_path):
     assert "generalist &" in latex_of(path, tmp_path)
 

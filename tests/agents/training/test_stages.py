@@ -196,7 +196,7 @@ def test_steps_count_the_frames_of_both_parts(tmp_path, monkeypatch):
         return step(envs, actions)
 
     monkeypatch.setattr(NativeVectorEnv, "step", counted)
-    monkeypatch.setattr(learning, "_curve_evaluators", lambda job: [])
+    monkeypatch.setattr(learning.CurveScorer, "score", lambda *_: None)
     record = load_run(train(tmp_path, steps=1280, **SMALL)).record
     assert sum(frames) == record.steps == record.curve[-1][0] == 1280
 
