@@ -19,13 +19,13 @@ def reproduce(
     ),
 ) -> None:
     """Compute the paper's Figures 2(a) and 2(b) exactly, as CSV and as plots."""
-    from tilemcast_agents.reporting import run_plots
+    from tilemcast_agents.reporting import paper_plots
 
     for file in ("figure_2a.csv", "figure_2a.png", "figure_2b.csv", "figure_2b.png"):
         must_be_writable(out / file)
     for name, title, unit, compute, plot in (
-        ("figure_2a", "mean energy a frame", "J", figure_2a, run_plots.figure_2a_plot),
-        ("figure_2b", "highest safe rate", "bit/s", figure_2b, run_plots.figure_2b_plot),
+        ("figure_2a", "mean energy a frame", "J", figure_2a, paper_plots.figure_2a_plot),
+        ("figure_2b", "highest safe rate", "bit/s", figure_2b, paper_plots.figure_2b_plot),
     ):
         numbers = compute()
         write_atomically(

@@ -15,7 +15,7 @@ class Column(NamedTuple):
     """One quantity's values in SI units.
 
     A *grid* is a table of one quantity, in which `place` names each column's scenario or value.
-    `hopeless` holds the numbers of the lines whose policy is.
+    `hopeless` holds the indices of the lines that score below `LOWEST_SCORE_SHOWN`.
     """
 
     quantity: Quantity

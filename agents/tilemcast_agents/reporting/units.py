@@ -79,8 +79,10 @@ def si_unit(key: str) -> tuple[str, str]:
 
 def unit_for(symbol: str, values: Iterable[float | None]) -> Unit:
     """The multiple of this SI unit that suits the smaller values, since large ones may be wild."""
+    if symbol not in ("", *_TAKE_A_PREFIX):
+        return Unit(symbol)
     sizes = [abs(value) for value in values if value and math.isfinite(value)]
-    if not sizes or symbol not in ("", *_TAKE_A_PREFIX):
+    if not sizes:
         return Unit(symbol)
     exponent = 3 * math.floor(math.log10(np.quantile(sizes, 0.25, method="higher") / 0.3) / 3)
     if symbol and exponent in _PREFIXES:
