@@ -4,10 +4,35 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from tilemcast_agents.reporting import notes, outputs
+from tilemcast_agents.reporting import notes, outputs, tables, text
+from tilemcast_agents.results.records import Benchmarked
 from tilemcast_agents.scoring.benchmark import score_policies
 from tilemcast_agents.seeds import DEFAULT_EPISODES
 from tilemcast_env.toolkit import ScenarioLike, SuiteLike
+
+
+class _ResultDict(dict[str, Any]):
+    """A result's JSON, which `print` and notebooks show as its tables until it is changed."""
+
+    result: Benchmarked | None = None
+    scenario = ""
+
+    def __str__(self) -> str:
+        if self.result is None or self != self.result.to_json():
+            return repr(self)
+        return text.plain(tables.benchmark_tables(self.result, self.scenario))
+
+    def _repr_markdown_(self) -> str | None:
+        if self.result is None or self != self.result.to_json():
+            return None
+        shown = tables.benchmark_tables(self.result, self.scenario)
+        return "\n\n".join(text.markdown(shown, heading="**{}**"))
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)  # so that a pickle opens without this package
 
 
 def benchmark(
@@ -79,4 +104,6 @@ def benchmark(
         error.add_note("Nothing is lost: this error holds the benchmark's result as `result`.")
         vars(error)["result"] = result.to_json()
         raise
-    return result.to_json()
+    shown, is_named = _ResultDict(result.to_json()), isinstance(scenario, str | os.PathLike | None)
+    shown.result, shown.scenario = result, str(scenario or "cell") if is_named else "your scenario"
+    return shown

@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar in a terminal, and else a line now and then."""
+"""Progress: bars in a notebook or a terminal, and else a line on standard error now and then."""
 
 import sys
 import threading
@@ -6,6 +6,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from html import escape
+from importlib import import_module
+from typing import Any
 
 from rich.console import Console
 from rich.progress import (
@@ -20,7 +23,7 @@ from rich.progress import (
 from tilemcast_env.traces import printable
 
 # Work that takes only a moment shows nothing.
-_QUIET_S, _LINE_EVERY_S = 1.0, 10.0
+_QUIET_S, _LINE_EVERY_S, _REDRAW_EVERY_S = 1.0, 10.0, 0.2
 
 
 class _Display:
@@ -34,8 +37,9 @@ class _Display:
         )
         console = Console(stderr=True)
         self.bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
-        self._is_terminal = console.is_terminal
-        quiet_s = 0 if is_long else _QUIET_S if self._is_terminal else 3 * _QUIET_S
+        self._is_terminal, self._is_notebook = console.is_terminal, console.is_jupyter
+        self.output: Any = None  # in a notebook, since rich's own bar needs ipywidgets there
+        quiet_s = 0 if is_long else _QUIET_S * (1 if self._is_terminal or self._is_notebook else 3)
         self._due_s = time.monotonic() + quiet_s
         # The first word must not wait for a long stage to advance.
         self.timer = threading.Timer(min(quiet_s + 0.1, threading.TIMEOUT_MAX), self.refresh)
@@ -43,12 +47,18 @@ class _Display:
     def refresh(self) -> None:
         if time.monotonic() < self._due_s or not self.bar.tasks:
             return
-        if self._is_terminal:
+        self._due_s = time.monotonic() + (_REDRAW_EVERY_S if self._is_notebook else _LINE_EVERY_S)
+        stages = {f"{s.description} {s.completed:.0f}/{s.total:.0f}": s for s in self.bar.tasks}
+        if self._is_notebook:
+            bar = '<div><progress value="{:.0f}" max="100"></progress> {}</div>'
+            bars = "".join(bar.format(s.percentage, escape(text)) for text, s in stages.items())
+            display = import_module("IPython.display").display
+            self.output = self.output or display({"text/plain": ""}, raw=True, display_id=True)
+            self.output.update({"text/html": bars}, raw=True)
+        elif self._is_terminal:
             self.bar.start()
-            return
-        self._due_s = time.monotonic() + _LINE_EVERY_S
-        stages = (f"{s.description} {s.completed:.0f}/{s.total:.0f}" for s in self.bar.tasks)
-        print(f"working: {', '.join(stages)}", file=sys.stderr, flush=True)
+        else:
+            print(f"working: {', '.join(stages)}", file=sys.stderr, flush=True)
 
 
 _display: ContextVar[_Display | None] = ContextVar("display", default=None)
@@ -71,6 +81,8 @@ def showing_progress(is_long: bool = False) -> Iterator[None]:
         _display.reset(token)
         if display.bar.live.is_started:
             display.bar.stop()
+        if display.output is not None:
+            display.output.update({"text/plain": ""}, raw=True)
 
 
 class Stage:

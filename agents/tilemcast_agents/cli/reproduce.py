@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from tilemcast_agents.cli.output import show_tables, tell
+from tilemcast_agents.cli.output import show, tell
+from tilemcast_agents.reporting.text import plain
 from tilemcast_agents.files import csv_text, must_be_writable, write_atomically, write_figure
 from tilemcast_agents.reporting.quantities import stored
 from tilemcast_agents.reporting.table import Column, Table
@@ -36,5 +37,5 @@ def reproduce(
         shown = stored(name, title, unit)
         columns = [Column(shown, list(map(Estimate, own)), place=key) for key, own in schemes]
         table = Table({across: [f"{place:.4g}" for place in places]}, columns)
-        show_tables([table._replace(title=f"{name}: {table.unit(shown).titled(title)}")])
+        show(plain([table._replace(title=f"{name}: {table.unit(shown).titled(title)}")]) + "\n")
     tell(f"Wrote both figures as CSV and PNG to {out}")

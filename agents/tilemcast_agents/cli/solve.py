@@ -7,7 +7,8 @@ import typer
 
 import tilemcast_env as tm
 from tilemcast_agents.cli import options
-from tilemcast_agents.cli.output import show, show_table
+from tilemcast_agents.cli.output import show
+from tilemcast_agents.reporting.text import in_columns
 from tilemcast_agents.files import json_text
 from tilemcast_agents.playing.setup import run_named_by
 
@@ -68,7 +69,7 @@ def solve(
         [", ".join(map(str, group.viewers)), str(len(group.tiles)), f"{t:.6g}", f"{p:.6g}"]
         for group, t, p in sent
     )
-    show_table(["viewers", "tiles", "time (s)", "power (W)"], rows)
+    show(in_columns(["viewers", "tiles", "time (s)", "power (W)"], *rows))
     setting = f"{scheme}, {rate_bps:,.0f} bit/s a tile, {scenario}"
     show(f"\nEnergy: {schedule.energy_j:.6g} J ({setting})")
 
@@ -95,7 +96,7 @@ def _show_levels(best: tm.LevelPlan, settings: tm.Scenario, as_json: bool) -> No
         return
     rates = [*(f"{rate_bps:,.0f}" for rate_bps in settings.ladder_bps), "not served"]
     rows = ([str(viewer), str(level), rates[level]] for viewer, level in enumerate(levels))
-    show_table(["viewer", "level", "rate (bit/s)"], rows)
+    show(in_columns(["viewer", "level", "rate (bit/s)"], *rows))
     proof = "the optimum" if best.exact else f"the optimum is at most {best.upper_bound:.6g}"
     show(f"\nReturn: {best.reward:.6g} ({proof}), for {best.energy_j:.6g} J")
 

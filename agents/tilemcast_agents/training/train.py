@@ -4,6 +4,7 @@ import os
 import reprlib
 import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from tilemcast_agents.playing.layers import is_env
 from tilemcast_agents.playing.setup import DEFAULT_TASK, CoreEnv, Setup, make_setup, suite_setups
 from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.trained import SHIPPED, find_run
+from tilemcast_agents.progress import showing_progress
 from tilemcast_agents.runs import CHECKPOINT_FILE, RUN_FILE, Parent, save_run, whole_scenarios
 from tilemcast_agents.training.adapting import adapted_job
 from tilemcast_agents.training.checkpoints import Checkpoint, load_checkpoint
@@ -85,7 +87,7 @@ def train(
         is_plain = suite is None and core.suite is None
         stated |= {"scenario": Setup.of(core)} if is_plain else {"scenario": None, "suite": core}
     given = {name: value for name, value in stated.items() if value is not None}
-    with locked(folder):
+    with locked(folder), nullcontext() if progress else showing_progress():
         checkpoint = _claim(folder, resume, overwrite)
         job = _job(given, overrides, checkpoint, folder)
         save_run(learn(job, folder, checkpoint, progress), folder)
