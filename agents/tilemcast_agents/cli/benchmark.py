@@ -7,9 +7,9 @@ import typer
 
 from tilemcast_agents.cli import options
 from tilemcast_agents.cli.output import show, tell
-from tilemcast_agents.reporting.text import plain
 from tilemcast_agents.files import json_text
 from tilemcast_agents.reporting import tables
+from tilemcast_agents.reporting.text import plain
 from tilemcast_agents.seeds import DEFAULT_EPISODES
 
 

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from tilemcast_agents.cli.output import show, tell
-from tilemcast_agents.reporting.text import plain
 from tilemcast_agents.files import csv_text, must_be_writable, write_atomically, write_figure
 from tilemcast_agents.reporting.quantities import stored
 from tilemcast_agents.reporting.table import Column, Table
+from tilemcast_agents.reporting.text import plain
 from tilemcast_agents.results.records import Estimate
 from tilemcast_env.toolkit import figure_2a, figure_2b
 

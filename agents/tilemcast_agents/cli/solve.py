@@ -8,9 +8,9 @@ import typer
 import tilemcast_env as tm
 from tilemcast_agents.cli import options
 from tilemcast_agents.cli.output import show
-from tilemcast_agents.reporting.text import in_columns
 from tilemcast_agents.files import json_text
 from tilemcast_agents.playing.setup import run_named_by
+from tilemcast_agents.reporting.text import in_columns
 
 _Scheme = Literal["optimal", "unicast", "equal_per_tile", "equal_per_group"]
 _READ_FIELDS = {"viewers", "frame_s", "bandwidth_hz", "noise_w", "columns", "rows", "viewport"}

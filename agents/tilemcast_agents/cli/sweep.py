@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from tilemcast_agents.cli.output import show, tell
-from tilemcast_agents.reporting.text import plain
 from tilemcast_agents.extras import require_extra
 from tilemcast_agents.files import locked, results_must_be_writable
+from tilemcast_agents.reporting.text import plain
 from tilemcast_agents.sweeps.executors import WORKER_WAIT_S
 from tilemcast_env import checks
 from tilemcast_env.toolkit import thread_count

@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Iterable
 
+from rich.console import Console
+
 from tilemcast_agents.reporting.tables import places
 from tilemcast_agents.results.records import Benchmarked, Suite
 from tilemcast_agents.scoring import protocol
@@ -11,8 +13,11 @@ from tilemcast_env.traces import printable
 
 
 def log(notes: Iterable[str]) -> None:
+    logger = logging.getLogger(__name__)
+    is_default = logger.isEnabledFor(logging.WARNING) and not logger.hasHandlers()
+    say = print if is_default and Console().is_jupyter else logger.warning  # else it would be red
     for note in notes:
-        logging.getLogger(__name__).warning("note: %s", printable(note))
+        say(f"note: {printable(note)}")
 
 
 def log_notes(result: Benchmarked, as_flags: bool) -> None:

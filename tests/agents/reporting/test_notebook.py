@@ -3,6 +3,7 @@
 import builtins
 import copy
 import json
+import logging
 import pickle
 import sys
 import tempfile
@@ -79,6 +80,16 @@ def test_a_notebook_has_one_bar_that_leaves_nothing_behind(outputs, capsys):
     assert "</progress> playing &lt;mine&gt;" in bars
     assert history[-1] == {"text/plain": ""}
     assert "working" not in capsys.readouterr().err
+
+
+def test_a_notebook_gets_notes_as_plain_output_unless_logging_is_set_up(outputs, capsys, caplog):
+    benchmark(**SMALL)
+    assert ("too few" in caplog.text, capsys.readouterr().out) == (True, "")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(logging.root, "handlers", [])
+        benchmark(**SMALL)
+    printed = capsys.readouterr()
+    assert ("note: the episodes are too few" in printed.out, printed.err) == (True, "")
 
 
 @needs_agents
