@@ -1,7 +1,11 @@
-"""Policies, training and the benchmark for tilemcast-env.
+"""Policies, training and the benchmark for the envs of `tilemcast_env`.
 
-The names below are the public interface; the submodules are not. Each is imported on first use,
-and `train`, `make_sb3_vec_env` and `SetPolicy` need the `agents` extra.
+Start with `benchmark`, which scores your scheduler against the optimum, and `plot`, which draws the
+result. `train` trains an agent, and `load_policy` plays one. `train`, `make_sb3_vec_env` and
+`SetPolicy` need the `agents` extra.
+
+The names in `__all__` are the public interface, and each is imported on first use. Their examples
+assume that you have imported them, and `gymnasium as gym` and `numpy as np`.
 """
 
 import importlib

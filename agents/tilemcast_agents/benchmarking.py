@@ -53,32 +53,42 @@ def benchmark(
     per_step: bool = False,
     **overrides: Any,
 ) -> dict[str, Any]:
-    """Score policies, and return what `tilemcast benchmark --json` prints.
+    """Score policies on the same episodes as the task's oracle and its heuristic baselines.
 
     Args:
-        policies: what `load_policy` takes; or a dict from names to that, to functions from an
-            observation to an action, to a `PolicyFactory` or to Stable-Baselines3 models. A list
-            of them under one name is one learner's training seeds.
-        task: as on the command line; by default `energy`.
+        policies: a list of what `load_policy` takes; or a dict from names to that, to functions
+            from an observation to an action, to a `PolicyFactory` or to Stable-Baselines3 models.
+            A list of them under one name is one learner's training seeds.
+        task: `energy` (the default), `quality`, `budget`, `multi_quality` or `delayed`.
         scenario: anything that `load_scenario` takes, a run's folder, or a Stable-Baselines3
             `VecEnv`. A run or an env brings its task and actions. Your own policies play that very
             env, with its wrappers, and all others a plain copy. By default `cell`.
-        suite: in place of a scenario, anything that `load_suite` takes, or a run's folder. The
-            result then holds `reports`, the benchmark on each scenario by name, and a `summary`.
+        suite: in place of a scenario, anything that `load_suite` takes, or a run's folder.
         max_viewers: with a suite, your own functions play envs that are padded to this many
             viewers. Otherwise they play each scenario's plain env.
         episodes: how many episodes every policy plays.
         seed: picks the episodes. No training or tuning draws from the same seeds.
-        action: the action mode for your own policies and `random`. A run or a model brings its own.
-        action_scale: likewise.
+        action: the env's `action` for your own policies and `random`. A run or model has its own.
+        action_scale: the env's `action_scale`, likewise.
         versus: a policy's name. Each row then has its paired difference from that one.
-        measures: your own, by name: functions from one episode's record to a number. Each row then
-            has their means, with intervals. They are not scored.
-        vary: one scenario field and its values, as in `{"viewers": [2, 4, 8]}`. The result then
-            holds `field`, `values`, and under `reports` the benchmark at each value.
-        out: a folder for the tables and figures.
+        measures: your own metrics by name, which are reported and not scored. Each is a function
+            to a number from one episode's `reward` and `info`, as a dict of arrays by step.
+        vary: one scenario field and its values, as in `{"viewers": [2, 4, 8]}`, for a curve.
+        out: a folder for the result as JSON, CSV, a LaTeX table and figures.
         per_step: also write `steps.csv` there, with a row for every step.
-        **overrides: fields of the scenario, `view_model` or `channel_model`.
+        **overrides: fields of the scenario such as `viewers`, `view_model` or `channel_model`.
+
+    Returns:
+        The report that `tilemcast benchmark --json` prints. `report["policies"][name]` holds a
+        `score` (0 is the task's baseline, 1 its oracle, and None that they are too close), its 95%
+        interval `score_ci95`, and means such as `energy_j` or `return`. Read `report["notes"]` for
+        caveats. With `vary` the result holds `field`, `values` and a list of `reports`; with
+        `suite`, a `summary` and `reports` by scenario. docs/reference/files.md gives every key.
+
+    Example:
+        >>> report = benchmark({"equal_time": lambda observation: np.zeros(8)}, episodes=20)
+        >>> [round(report["policies"][name]["score"]) for name in ("equal_time", "oracle")]
+        [0, 1]
     """
     folder = outputs.checked_folder(out, per_step)
     result, steps = score_policies(

@@ -31,14 +31,22 @@ If you trust it, write these lines to my_model.py, and pass my_model:model as th
 
 
 def load_policy(name: str | os.PathLike[str], env: AnyEnv) -> Policy:
-    """A map from observation to action for `env`: single or native vector, wrapped or not.
-
-    A built-in policy or a run takes the env's own observations and gives its own actions, so a
-    wrapper that changes those is refused.
+    """A built-in or trained policy for this env, as a function from an observation to an action.
 
     Args:
-        name: `oracle`, `random`, `pretrained`, `generalist`, a reference policy of the env's
-            task, a run's folder, or `module:callable`.
+        name: `oracle`, `random`, the shipped agents `pretrained` and `generalist`, a heuristic of
+            the env's task such as `first_order`, a run's folder, or `module:callable`.
+        env: a single env, or the vector env of `gym.make_vec`. Built-in policies and runs refuse
+            wrappers that change the actions, or the observations that they read.
+
+    Returns:
+        The policy. It may have memory, so give each env its own, and call it once for each step.
+
+    Example:
+        >>> env = gym.make("TileMcast/Energy-v0", scenario="cell")
+        >>> policy = load_policy("pretrained", env)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(policy(observation))
     """
     given = UserEnv(env)
     if len(given.driver.cores) > 1:

@@ -22,14 +22,21 @@ _USE_A_FACTORY = "A policy that is made from its env goes in a tilemcast_agents.
 
 
 class PolicyFactory:
-    """A policy that reads its env. The benchmark calls `make(env)` for each env that it plays.
+    """A policy that needs its env, and so is made anew for each env that `benchmark` plays.
 
-    It also serves as a decorator, of a function or of a class.
+    It also serves as a decorator, of a function or of a class. Call it with an env to get the
+    policy for a loop of your own.
 
     Args:
         make: takes an env, and returns a function from its observation to an action.
         batched: give `make` vector envs, whose episodes its policy plays all at once. By default
             this is the attribute `batched` of `make`, if it has one.
+
+    Example:
+        >>> def favour_the_weak(env):
+        ...     split = env.unwrapped.observation_layout.split
+        ...     return lambda observation: -0.3 * split(observation)["gain"]
+        >>> report = benchmark({"mine": PolicyFactory(favour_the_weak)}, episodes=20)
     """
 
     def __init__(self, make: Callable[[Any], Policy], batched: bool | None = None) -> None:

@@ -39,22 +39,31 @@ def plot(
     math: bool = False,
     out: _Path | Iterable[_Path] | None = None,
 ) -> Figure:
-    """Draw a result at its size in an IEEE paper. Nothing is played.
+    """Draw a result as a figure at its size in an IEEE paper, or write it as a LaTeX table.
 
     Args:
         result: what `benchmark` returned, its JSON file, or the folder of a benchmark or a sweep;
             or a run's folder, or a list of those, whose learning curves are drawn.
-        rows: the names to show, in order; or a dict from them to their labels. By default all
-            that are not far off the scale.
-        y: `score`, `measure`, `ratio` (of the measure to the oracle's), the key of any figure
-            such as `lost_frames`, or one of your own measures. By default the one that shows
-            the differences best. `learning_curve` draws a sweep's learners against env steps.
-        columns: 1 or 2, for a width of 3.5 or 7.16 inches. By default 1, but for a large suite.
+        rows: the policies to show, as names in order or as a dict from names to labels. By default
+            all that are not far off the scale.
+        y: `score`; `measure`, which is the energy a frame in Energy and else the return; its
+            `ratio` to the oracle's; another key of a report's row, such as `lost_frames`; or one of
+            your own `measures`. By default the one that shows the differences best.
+            `learning_curve` draws a sweep's learners against env steps.
+        columns: 1 or 2, for a width of 3.5 or 7.16 inches. By default 1, but 2 for a large suite
+            or several panels of learning curves.
         part: one of a sweep's results, such as `"energy on cell"`, or one scenario of a suite.
             By default a sweep has a panel for each.
         note: False leaves out the note below the figure, and logs it for your caption.
         math: True typesets what stands between dollar signs in the labels of `rows`.
-        out: files to write: the figure as `.pdf`, `.svg` or `.png`, and the table as `.tex`.
+        out: a file or several: the figure as `.pdf`, `.svg` or `.png`, and the table as `.tex`.
+
+    Returns:
+        The Matplotlib `Figure`, which you may change and save again.
+
+    Example:
+        >>> curve = benchmark(["pretrained"], vary={"viewers": [2, 4]}, episodes=20)
+        >>> figure = plot(curve, rows={"pretrained": "PPO"}, out=["figure.pdf", "table.tex"])
     """
     paths = _paths(out)
     if columns is not None and (isinstance(columns, bool) or columns not in (1, 2)):

@@ -133,15 +133,22 @@ class _WithSetNetworks(BasePolicy):
 
 
 class SetPolicy(_WithSetNetworks, ActorCriticPolicy):
-    """A policy for PPO and A2C whose weights serve any number of viewers, as in Deep Sets.
-
-    Use it as `PPO(SetPolicy, env, policy_kwargs={"layout": env.observation_layout})`.
+    """A Deep Sets policy for Stable-Baselines3's PPO and A2C, which serves any number of viewers.
 
     Args:
+        observation_space: the env's, which the algorithm passes. No wrapper may change it.
+        action_space: likewise.
+        *args: `ActorCriticPolicy`'s, which the algorithm passes. The rest go in `policy_kwargs`.
         layout: the env's `observation_layout`.
         hidden: the network's width for one viewer.
-        scenarios: the env's scenarios, as a list. Only MultiQuality with a table of utilities
-            needs them.
+        scenarios: the env's scenarios, as a list. Only MultiQuality with a `utility` needs them.
+        **kwargs: `ActorCriticPolicy`'s, such as `log_std_init`. Those of an MLP are refused.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> env = gym.make("TileMcast/Energy-v0", scenario="cell")
+        >>> options = {"layout": env.unwrapped.observation_layout}
+        >>> model = PPO(SetPolicy, env, policy_kwargs=options, gamma=0, n_steps=64).learn(64)
     """
 
     _stock_policy = ActorCriticPolicy

@@ -44,28 +44,35 @@ def train(
     progress: Progress | None = None,
     **overrides: Any,
 ) -> Path:
-    """Train an agent and save the run. Returns its folder, which `load_policy` takes.
+    """Train an agent with Stable-Baselines3, and save it in a folder, which is called a run.
 
     Args:
         out: the run's folder.
-        task: as on the command line; by default `energy`.
+        task: `energy` (the default), `quality`, `budget`, `multi_quality` or `delayed`.
         scenario: anything that `benchmark` takes; by default `cell`. A run is always trained on a
             plain env with the default reward, so an env that differs from that is refused.
         suite: in place of a scenario, anything that `load_suite` takes, or a run's folder.
-        algo: `ppo` (the default), `a2c`, `sac`, `td3` or `dqn`, tuned and with the set network; or
-            `stock-ppo` and so on, with Stable-Baselines3's defaults.
-        steps: env steps; by default the preset's.
+        algo: `ppo` (the default), `a2c`, `sac`, `td3` or `dqn`, with tuned settings (a preset) and
+            a Deep Sets network; or `stock-ppo` and so on, with Stable-Baselines3's defaults.
+        steps: env steps, rounded up to a whole rollout; by default the preset's.
         seed: by default 0. The same seed gives the same weights on one machine.
-        action: the action mode; by default the first that the algorithm can learn.
-        action_scale: by default the env's.
+        action: the env's `action`; by default the first that the algorithm can learn.
+        action_scale: the env's `action_scale`, if not its default.
         settings: replaces entries of the preset, such as `{"learning_rate": 1e-3}`. For
             `joint` actions, those of the time shares have names such as `"shares.part"`.
-        start_from: `generalist`, `pretrained` or a run's folder, whose actor is trained on. It
-            brings its task, algorithm, network, action mode and scale.
+        start_from: `generalist`, `pretrained` or a run's folder, whose actor is fine-tuned. It
+            brings its task, algorithm, network, `action` and `action_scale`.
         resume: go on from the checkpoint in `out`. Arguments that are given must match it.
         overwrite: replace the run in `out`. It stays until the new one is finished.
-        progress: called with the steps done, the steps in all and the latest score.
-        **overrides: fields of the scenario, `view_model` or `channel_model`.
+        progress: a function of the steps done, the steps in all, and the latest score or None.
+        **overrides: fields of the scenario such as `viewers`, `view_model` or `channel_model`.
+
+    Returns:
+        The run's folder, which `benchmark`, `load_policy` and `plot` take.
+
+    Example:
+        >>> run = train("runs/mine", task="energy", viewers=4, steps=2000)
+        >>> report = benchmark({"mine": run}, scenario=run, episodes=20)
     """
     if scenario is not None and suite is not None:
         raise ValueError("give either scenario or suite, not both")

@@ -125,7 +125,20 @@ class SB3VecEnv(VecEnv):
 
 
 def make_sb3_vec_env(env_id: str, num_envs: int, **arguments: Any) -> SB3VecEnv:
-    """A Stable-Baselines3 `VecEnv`, made with the arguments of `gym.make_vec`."""
+    """The fast vector env of `gym.make_vec`, in the form that Stable-Baselines3 takes.
+
+    Args:
+        env_id: an id such as `TileMcast/Energy-v0`.
+        num_envs: how many episodes are played side by side, all in this process.
+        **arguments: the env's, as for `gym.make_vec`, such as `scenario` or `viewers`.
+
+    Returns:
+        A Stable-Baselines3 `VecEnv`.
+
+    Example:
+        >>> make_sb3_vec_env("TileMcast/Energy-v0", 64, scenario="cell").reset().shape
+        (64, 34)
+    """
     mode = gym.VectorizeMode(arguments.pop("vectorization_mode", None) or "vector_entry_point")
     if mode is not gym.VectorizeMode.VECTOR_ENTRY_POINT:
         raise ValueError(
