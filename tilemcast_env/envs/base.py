@@ -16,7 +16,7 @@ from tilemcast_env.envs.observation import ObservationLayout
 from tilemcast_env.envs.seeding import EpisodeKeys
 from tilemcast_env.envs.source import EpisodeSource
 from tilemcast_env.envs.suite_task import SuiteTask
-from tilemcast_env.envs.task import Snapshot, Task
+from tilemcast_env.envs.task import Snapshot, State, Task
 from tilemcast_env.envs.unread import Reading
 from tilemcast_env.envs.watching import IdleEnvError, Listener, present_evaluation
 from tilemcast_env.kernels.arrays import Floats, Floats32, Ints, Words
@@ -43,6 +43,7 @@ class BaseEnv(Generic[TaskType]):
     listener: Listener | None = None
     _spec: Any = None
     _reading: ClassVar[Reading] = Reading()
+    _own_envs: ClassVar[int | slice]  # of the task's batch. A single env's 0 drops that axis
 
     def __init__(self, task: TaskType, render_mode: str | None, by_viewer: bool) -> None:
         if render_mode is not None:
@@ -175,6 +176,15 @@ class BaseEnv(Generic[TaskType]):
     @property
     def has_default_reward(self) -> bool:
         return self._task.has_default_reward
+
+    @property
+    def state(self) -> State:
+        """The frame that the next action serves."""
+        return self._read("state").state(self._own_envs)
+
+    def oracle_action(self) -> Any:
+        """The oracle's next action. In Delayed it serves all viewers, which may not be best."""
+        return self._read("oracle").oracle_action()[self._own_envs]
 
     def has_wrapper_attr(self, name: str) -> bool:
         return hasattr(type(self), name) or hasattr(self, name)

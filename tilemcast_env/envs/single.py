@@ -12,7 +12,6 @@ from gymnasium.error import ResetNeeded
 
 from tilemcast_env.envs.base import BaseEnv, TaskType
 from tilemcast_env.envs.seeding import seed_word
-from tilemcast_env.envs.task import State
 from tilemcast_env.envs.watching import watched_step
 from tilemcast_env.kernels.arrays import Floats, Floats32
 
@@ -21,6 +20,7 @@ _ONLY_ENV = np.zeros(1, np.int64)
 
 class SingleEnv(BaseEnv[TaskType], gym.Env[Floats32, Any]):
     metadata = {"render_modes": ["rgb_array", "ansi", "human"], "render_fps": 10}  # noqa: RUF012
+    _own_envs = 0
 
     def __init__(self, task: TaskType, render_mode: str | None, by_viewer: bool = False) -> None:
         super().__init__(task, render_mode, by_viewer)
@@ -34,15 +34,6 @@ class SingleEnv(BaseEnv[TaskType], gym.Env[Floats32, Any]):
         plain = object.__new__(type(self))
         SingleEnv.__init__(plain, task, None)
         return plain
-
-    @property
-    def state(self) -> State:
-        """The frame that the next action serves."""
-        return self._read("state").state(0)
-
-    def oracle_action(self) -> Any:
-        """The oracle's next action. In Delayed it serves all viewers, which may not be best."""
-        return self._read("oracle").oracle_action()[0]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

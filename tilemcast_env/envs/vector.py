@@ -14,7 +14,6 @@ from gymnasium.vector.utils import batch_space
 from tilemcast_env import checks
 from tilemcast_env.envs.base import BaseEnv, TaskType
 from tilemcast_env.envs.seeding import seed_word
-from tilemcast_env.envs.task import State
 from tilemcast_env.envs.watching import watched_step
 from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints
 
@@ -25,6 +24,7 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
         "render_fps": 10,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
+    _own_envs = slice(None)
 
     def __init__(
         self,
@@ -54,15 +54,6 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
         if self._suite is None:
             return super().scenario
         return tuple(env.scenario for env in self.plain_envs for _ in range(env.num_envs))
-
-    @property
-    def state(self) -> State:
-        """The frames that the next actions serve, with a leading axis of envs."""
-        return self._read("state").state(slice(None))
-
-    def oracle_action(self) -> Any:
-        """The oracle's next action in each env, as the single env explains."""
-        return self._read("oracle").oracle_action()
 
     def reset(
         self,

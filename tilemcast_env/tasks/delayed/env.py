@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
 
 from tilemcast_env.envs.base import BaseEnv
@@ -44,13 +44,12 @@ class _WithReports(BaseEnv[DelayedTask]):
     @property
     def reports(self) -> Reports:
         """What the station knows. `state` is the truth, for analysis and not for policies."""
-        return self._started_task().reports(slice(None) if isinstance(self, VectorEnv) else 0)
+        return self._started_task().reports(self._own_envs)
 
     @property
     def tile_weights(self) -> Floats:
         """`state.tile_weights`, which the station knows on time, since it holds the video."""
-        task = self._started_task()
-        return task.state(slice(None) if isinstance(self, VectorEnv) else 0).tile_weights
+        return self._started_task().state(self._own_envs).tile_weights
 
     def action_for(
         self,
@@ -68,7 +67,7 @@ class _WithReports(BaseEnv[DelayedTask]):
         """
         margins_deg = (yaw_margin_deg, pitch_margin_deg)
         actions = self._started_task().action_for(yaw_deg, pitch_deg, *margins_deg, gains)
-        return actions if isinstance(self, VectorEnv) else actions[0]
+        return actions[self._own_envs]
 
 
 class DelayedEnv(_WithReports, SingleEnv[DelayedTask]):

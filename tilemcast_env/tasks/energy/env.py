@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
 
 from tilemcast_env.envs.single import SingleEnv
@@ -31,8 +31,7 @@ class _WithTimes(TimedEnv[EnergyTask]):
         of envs. Each load needs some time, and an entry with no load takes none. Times beyond the
         reach of `action_scale` are clipped, with one warning.
         """
-        actions = self._tilts_for(time_s).astype(np.float32)
-        return actions if isinstance(self, VectorEnv) else actions[0]
+        return self._tilts_for(time_s).astype(np.float32)[self._own_envs]
 
 
 class EnergyEnv(_WithTimes, SingleEnv[EnergyTask]):

@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
@@ -12,7 +12,7 @@ from tilemcast_env.envs.source import PAPER, EpisodeSource
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.timed import TimedEnv
 from tilemcast_env.envs.vector import NativeVectorEnv
-from tilemcast_env.kernels.arrays import Floats, Floats32
+from tilemcast_env.kernels.arrays import Floats32
 from tilemcast_env.scenarios.loading import ScenarioLike
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
 from tilemcast_env.suites.loading import SuiteLike
@@ -30,7 +30,7 @@ class BudgetSuite(SuiteTask):
     action_entries = QualitySuite.action_entries
 
 
-class _WithTimes(TimedEnv[LevelTask]):
+class _WithLevels(TimedEnv[LevelTask]):
     def action_for(self, *, time_s: ArrayLike, level: ArrayLike) -> Floats32:
         """The next `joint` action that picks this level, and divides the frame as these times do.
 
@@ -46,11 +46,15 @@ class _WithTimes(TimedEnv[LevelTask]):
             raise ValueError(
                 f"level must be a whole number from 0 to {counts[env] - 1}, not {levels[env]:g}"
             )
-        actions = joint_actions(levels, counts, tilts)
-        return actions if isinstance(self, VectorEnv) else actions[0]
+        return joint_actions(levels, counts, tilts)[self._own_envs]
+
+    def oracle_return(self) -> Any:
+        """The best return of the whole present episode, in hindsight."""
+        returns = self._read("oracle").oracle_return()[self._own_envs]
+        return returns if returns.ndim else returns.item()
 
 
-class _LevelEnv(_WithTimes, SingleEnv[LevelTask]):
+class _LevelEnv(_WithLevels, SingleEnv[LevelTask]):
     _kind: ClassVar[type[SuiteTask]]
 
     def __init__(
@@ -85,10 +89,6 @@ class _LevelEnv(_WithTimes, SingleEnv[LevelTask]):
         task = self._task_from(self._kind, source, None, fields, **options)
         super().__init__(task, render_mode, by_viewer)
 
-    def oracle_return(self) -> float:
-        """The best return of the whole present episode, in hindsight."""
-        return float(self._read("oracle").oracle_return()[0])
-
 
 class QualityEnv(_LevelEnv):
     """`TileMcast/Quality-v0`: the best video under an energy limit for each frame (Problem 3).
@@ -113,7 +113,7 @@ class BudgetEnv(_LevelEnv):
     _kind = BudgetSuite
 
 
-class _LevelVectorEnv(_WithTimes, NativeVectorEnv[LevelTask]):
+class _LevelVectorEnv(_WithLevels, NativeVectorEnv[LevelTask]):
     _kind: ClassVar[type[SuiteTask]]
 
     def __init__(
@@ -137,10 +137,6 @@ class _LevelVectorEnv(_WithTimes, NativeVectorEnv[LevelTask]):
         options = {"action": action, "action_scale": action_scale}
         task = self._task_from(self._kind, source, num_envs, fields, **options)
         super().__init__(task, autoreset_mode, render_mode, by_viewer)
-
-    def oracle_return(self) -> Floats:
-        """The best return of each env's whole present episode, in hindsight."""
-        return self._read("oracle").oracle_return()
 
 
 class QualityVectorEnv(_LevelVectorEnv):

@@ -4,12 +4,13 @@ from typing import Any, ClassVar
 
 from gymnasium.vector import AutoresetMode
 
+from tilemcast_env.envs.base import BaseEnv
 from tilemcast_env.envs.single import SingleEnv
 from tilemcast_env.envs.source import CELL, EpisodeSource
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.unread import Reading
 from tilemcast_env.envs.vector import NativeVectorEnv
-from tilemcast_env.kernels.arrays import Bools, Floats, Ints
+from tilemcast_env.kernels.arrays import Bools, Ints
 from tilemcast_env.scenarios.loading import ScenarioLike
 from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
 from tilemcast_env.suites.loading import SuiteLike
@@ -31,7 +32,34 @@ class MultiQualitySuite(SuiteTask):
         return self._joined(lambda part: part.padding.by_viewer(part.task.levels(), UNSERVED))
 
 
-class MultiQualityEnv(SingleEnv[MultiQualityTask]):
+class _WithTurns(BaseEnv[MultiQualityTask]):
+    _reading = Reading(later_frames=False)
+
+    def action_masks(self) -> Bools:
+        """The levels that fit for the next viewer, or level 0 if none does.
+
+        With `action="levels"`: for each viewer in turn, those that would fit for it alone.
+        """
+        return self._started_task().action_masks()[self._own_envs]
+
+    @property
+    def next_viewer(self) -> Any:
+        """Whose turn it is; -1 once the episode has ended."""
+        viewers = self._started_task().next_viewer()[self._own_envs]
+        return viewers if viewers.ndim else viewers.item()
+
+    @property
+    def levels(self) -> Ints:
+        """(viewers,), the levels given; -1 for a viewer who is not served, or still waits."""
+        return self._started_task().levels()[self._own_envs]
+
+    def oracle_return(self) -> Any:
+        """The best return of the whole present episode that the search finds."""
+        returns = self._read("oracle").oracle_return()[self._own_envs]
+        return returns if returns.ndim else returns.item()
+
+
+class MultiQualityEnv(_WithTurns, SingleEnv[MultiQualityTask]):
     """`TileMcast/MultiQuality-v0`: a level for each viewer of one frame, within an energy limit.
 
     Viewers take turns from the weakest. They share a transmission only where they need the same
@@ -52,8 +80,6 @@ class MultiQualityEnv(SingleEnv[MultiQualityTask]):
         **fields: fields of the scenario to replace, such as `viewers`.
     """
 
-    _reading = Reading(later_frames=False)
-
     def __init__(
         self,
         scenario: ScenarioLike = CELL,
@@ -71,37 +97,12 @@ class MultiQualityEnv(SingleEnv[MultiQualityTask]):
         task = self._task_from(MultiQualitySuite, source, None, fields, action=action)
         super().__init__(task, render_mode, by_viewer)
 
-    def action_masks(self) -> Bools:
-        """The levels that fit for the next viewer, or level 0 if none does.
 
-        With `action="levels"`: for each viewer in turn, those that would fit for it alone.
-        """
-        masks: Bools = self._started_task().action_masks()[0]
-        return masks
-
-    @property
-    def next_viewer(self) -> int:
-        """Whose turn it is; -1 once the episode has ended."""
-        return int(self._started_task().next_viewer()[0])
-
-    @property
-    def levels(self) -> Ints:
-        """(viewers,), the levels given; -1 for a viewer who is not served, or still waits."""
-        levels: Ints = self._started_task().levels()[0]
-        return levels
-
-    def oracle_return(self) -> float:
-        """The best return of the whole present episode that the search finds."""
-        return float(self._read("oracle").oracle_return()[0])
-
-
-class MultiQualityVectorEnv(NativeVectorEnv[MultiQualityTask]):
+class MultiQualityVectorEnv(_WithTurns, NativeVectorEnv[MultiQualityTask]):
     """`num_envs` of `MultiQualityEnv`, which explains the arguments, methods and attributes.
 
     In a suite, each scenario gets neighbouring sub-envs, in multiples of `suite_block`.
     """
-
-    _reading = Reading(later_frames=False)
 
     def __init__(
         self,
@@ -122,17 +123,3 @@ class MultiQualityVectorEnv(NativeVectorEnv[MultiQualityTask]):
         source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model, suite_block)
         task = self._task_from(MultiQualitySuite, source, num_envs, fields, action=action)
         super().__init__(task, autoreset_mode, render_mode, by_viewer)
-
-    def action_masks(self) -> Bools:
-        return self._started_task().action_masks()
-
-    @property
-    def next_viewer(self) -> Ints:
-        return self._started_task().next_viewer()
-
-    @property
-    def levels(self) -> Ints:
-        return self._started_task().levels()
-
-    def oracle_return(self) -> Floats:
-        return self._read("oracle").oracle_return()
