@@ -54,11 +54,11 @@ class Options:
     """The one table of trace options. Scenarios and the command line pass on what it lists."""
 
     frame_s: float
-    format: HeadFormat | None = _option("head", "Overrule the head format that is detected.")
+    format: HeadFormat | None = _option("head", "The head traces' format, if not as detected.")
     video: tuple[str, ...] = _option("head", "Which video, where there are several. Repeatable.")
     viewer_names: tuple[str, ...] = _option("head", "Use only this viewer. Repeatable.")
     axes: Axes | None = _option("head", "Whose axes the quaternions are in.")
-    angle_unit: AngleUnit | None = _option("head", "For a table that does not name it.")
+    angle_unit: AngleUnit | None = _option("head", "The angles' unit, if the header has none.")
     pitch_positive: PitchPositive | None = _option("head", "Which way the file's pitch grows.")
     reading: ChannelReading | None = _option(
         "channel", "Which column becomes the gain.", "channel_reading"
@@ -71,11 +71,11 @@ class Options:
         "A column's title or position, as in yaw_rad=az or time_ms=1. Repeatable.",
         "{kind}_columns",
     )
-    time_unit: TimeUnit | None = _option("both", "For a table that does not name it.")
+    time_unit: TimeUnit | None = _option("both", "The times' unit, if the header has none.")
     sample_rate_hz: float | None = _option(
         "both", "Frames a second, for a table with frame numbers."
     )
-    encoding: str | None = _option("both", "For text that is not Unicode, as in cp1251.")
+    encoding: str | None = _option("both", "A file's encoding if not Unicode, as in cp1251.")
     decimal: Decimal | None = _option("both", "The decimal mark, where it is ambiguous.")
 
 

@@ -27,7 +27,8 @@ def benchmark(
     scenario: options.OptionalScenario = None,
     suite: options.Suite = None,
     max_viewers: Annotated[
-        int | None, typer.Option(help="With --suite: pad your own functions' envs to this many.")
+        int | None,
+        typer.Option(help="With --suite: pad your own policies' envs to this many viewers."),
     ] = None,
     episodes: Annotated[
         int, typer.Option(help="Episodes that every policy plays.")
@@ -39,27 +40,38 @@ def benchmark(
     action_scale: options.ActionScale = None,
     versus: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Show each one's paired difference from this."),
+        typer.Option(metavar="NAME", help="Show each policy's paired difference from this one."),
     ] = None,
     measure: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=module:function", help="Your own, of one episode. Repeatable."),
+        typer.Option(
+            metavar="NAME=module:function",
+            help="Your own metric: a function from an episode's record to a number. Repeatable.",
+        ),
     ] = None,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="FIELD=A,B,C", help="A curve: repeat all at each value of a field."),
+        typer.Option(
+            metavar="FIELD=A,B,C", help="A curve: score at each value of a scenario field."
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write JSON, CSV, LaTeX and figures here.")
     ] = None,
     per_step: Annotated[
-        bool, typer.Option("--per-step", help="Also write steps.csv, with a row for every step.")
+        bool,
+        typer.Option("--per-step", help="With --out: also write steps.csv, a row for each step."),
     ] = False,
     as_json: options.AsJson = False,
     *,
     overrides: dict[str, Any],
 ) -> None:
-    """Score policies beside the oracle and the references, all on the same episodes."""
+    """Score policies on the same episodes as the oracle and the heuristic baselines.
+
+    A score of 0 is the task's baseline, and 1 its oracle.
+
+    Example: tilemcast benchmark --task energy --policy pretrained --out results/energy
+    """
     from tilemcast_agents.reporting import notes, outputs
     from tilemcast_agents.scoring.benchmark import score_policies
 

@@ -21,9 +21,10 @@ def _scenario(help: str, *names: str, **more: Any) -> Any:
 
 
 _POLICY_NAME = re.compile(r"[A-Za-z_][\w.:]*")  # built in, or module:callable
-_SCENARIO_HELP = "paper, cell, stadium, a TOML file, or a run's folder."
+_SCENARIO_HELP = "The system's parameters: paper, cell, stadium, a TOML file, or a run's folder."
 POLICY_HELP = (
-    "oracle, random, pretrained, generalist, a reference, a run's folder or module:callable."
+    "oracle, random, the shipped agents pretrained and generalist, a heuristic's name, "
+    "a folder from tilemcast train (a run), or your own function as module:name."
 )
 
 _MODES = "; ".join(
@@ -34,8 +35,8 @@ Task = Annotated[
     str | None,
     typer.Option(
         metavar="|".join(TASKS),
-        help="What to optimise.",
-        show_default="energy, or the run's of --scenario",
+        help="Which env: the problem to solve.",
+        show_default="energy, or that of the run in --scenario",
     ),
 ]
 Scenario = Annotated[str, _scenario(_SCENARIO_HELP, metavar="NAME|PATH")]
@@ -45,20 +46,22 @@ OptionalScenario = Annotated[
 Suite = Annotated[
     str | None,
     _scenario(
-        "In place of --scenario: varied, unseen, beyond, a TOML file, or a run's folder.",
+        "Many scenarios in place of one: varied, unseen, beyond, a TOML file, or a run's folder.",
         metavar="NAME|PATH",
     ),
 ]
-Action = Annotated[str | None, typer.Option(metavar="MODE", help=f"{_MODES}.")]
+Action = Annotated[
+    str | None, typer.Option(metavar="MODE", help=f"The form of an action: {_MODES}.")
+]
 ActionScale = Annotated[
     float | None,
-    typer.Option(help="How far an action tilts time shares.", show_default="the env's"),
+    typer.Option(help="How unevenly an action can divide TDMA time.", show_default="the env's"),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON and nothing else.")]
 Changes = Annotated[
     list[str] | None,
     _scenario(
-        "Any field, as in rate_bps=2e5 or channel.radius_m=80. Repeatable.",
+        "Any field of the scenario, as in rate_bps=2e5 or channel.radius_m=80. Repeatable.",
         "--set",
         metavar="FIELD=VALUE",
     ),
@@ -66,8 +69,8 @@ Changes = Annotated[
 
 _FIELD_OPTIONS = {
     "viewers": Annotated[int | None, _scenario("How many viewers.")],
-    "frames": Annotated[int | None, _scenario("The length of an episode.")],
-    "viewport": Annotated[Literal["rectangle", "sphere"] | None, _scenario("The shape of a view.")],
+    "frames": Annotated[int | None, _scenario("How many frames an episode has.")],
+    "viewport": Annotated[Literal["rectangle", "sphere"] | None, _scenario("A viewport's shape.")],
     "changes": Changes,
 }
 

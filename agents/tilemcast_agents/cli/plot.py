@@ -12,7 +12,10 @@ from tilemcast_agents.cli.output import tell
 def plot(
     result: Annotated[
         list[Path],
-        typer.Argument(metavar="RESULT", help="A benchmark or a sweep (folder or JSON), or runs."),
+        typer.Argument(
+            metavar="RESULT",
+            help="The --out folder or JSON file of a benchmark or a sweep; or folders of runs.",
+        ),
     ],
     out: Annotated[
         list[Path],
@@ -24,7 +27,7 @@ def plot(
         list[str] | None,
         typer.Option(
             metavar="NAME[=LABEL]",
-            help="A row to show. Repeatable, in order.",
+            help="A policy to show. Repeatable, in order.",
             show_default="all that are not far off the scale",
         ),
     ] = None,
@@ -33,14 +36,17 @@ def plot(
         typer.Option(
             "--y",
             metavar="score|measure|ratio|NAME",
-            help="What to show. A name is a figure's key, as lost_frames, your own measure's, "
-            "or learning_curve.",
+            help="What to show. measure is the energy a frame or the return, and ratio is that "
+            "over the oracle's. NAME is a key such as lost_frames, a --measure, or learning_curve.",
+            show_default="what shows the differences best",
         ),
     ] = None,
     columns: Annotated[
         int | None,
         typer.Option(
-            metavar="1|2", help="The width in an IEEE paper.", show_default="1, or 2 if needed"
+            metavar="1|2",
+            help="IEEE columns: 3.5 or 7.16 inches.",
+            show_default="1, or 2 if needed",
         ),
     ] = None,
     part: Annotated[
@@ -54,7 +60,10 @@ def plot(
         bool, typer.Option("--math", help="Typeset what stands between $ and $ in --row's labels.")
     ] = False,
 ) -> None:
-    """Draw saved results as a figure or a LaTeX table for a paper. Nothing is played."""
+    """Draw saved results as a figure or a LaTeX table for a paper.
+
+    Example: tilemcast plot results/energy --row pretrained=Proposed --out figure.pdf
+    """
     from tilemcast_agents.reporting.plot import parts_of
     from tilemcast_agents.reporting.plot import plot as draw
     from tilemcast_agents.reporting.selection import LEARNING_CURVE, row_names

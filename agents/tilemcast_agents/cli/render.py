@@ -29,9 +29,9 @@ def render(
     scenario: options.OptionalScenario = None,
     suite: Annotated[
         str | None,
-        typer.Option(metavar="NAME|PATH", help="A suite, of which --scenario then names one."),
+        typer.Option(metavar="NAME|PATH", help="A suite, in which --scenario names one scenario."),
     ] = None,
-    seed: Annotated[int, typer.Option(help="The env's seed.")] = 0,
+    seed: Annotated[int, typer.Option(help="Picks the episode.")] = 0,
     action: options.Action = None,
     action_scale: options.ActionScale = None,
     step: Annotated[
@@ -47,7 +47,10 @@ def render(
     *,
     overrides: dict[str, Any],
 ) -> None:
-    """Draw a policy at work, above the oracle."""
+    """Draw what a policy sends, above what the oracle sends, as a picture or a GIF.
+
+    Example: tilemcast render --policy pretrained --frames 20 --out episode.gif
+    """
     from tilemcast_agents.reporting.replay import EpisodePictures
     from tilemcast_agents.reporting.selection import known
 

@@ -24,23 +24,25 @@ def _list_option(help: str, *names: str) -> Any:
 
 def solve(
     yaw: Annotated[list[str], _list_option("Each viewer's yaw in degrees.", "--yaw-deg", "--yaw")],
-    pitch: Annotated[list[str], _list_option("And pitch in degrees.", "--pitch-deg", "--pitch")],
-    gains: Annotated[list[str], _list_option("And linear power gain.")],
+    pitch: Annotated[
+        list[str], _list_option("Each viewer's pitch in degrees.", "--pitch-deg", "--pitch")
+    ],
+    gains: Annotated[list[str], _list_option("Each viewer's channel power gain: linear, not dB.")],
     scenario: options.Scenario = "cell",
-    scheme: Annotated[_Scheme, typer.Option(help="How the time is divided.")] = "optimal",
+    scheme: Annotated[_Scheme, typer.Option(help="How TDMA time is divided.")] = "optimal",
     max_rate: Annotated[
         bool,
         typer.Option(
-            "--max-rate", help="Send at the highest rate that is safe for energy_limit_j."
+            "--max-rate", help="Use the highest rate at which no frame exceeds energy_limit_j."
         ),
     ] = False,
     levels: Annotated[
-        bool, typer.Option("--levels", help="Find each viewer's best level within energy_limit_j.")
+        bool, typer.Option("--levels", help="Find each viewer's best rate within energy_limit_j.")
     ] = False,
     changes: options.Changes = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Solve one frame: its groups, times, powers and energy; or its viewers' levels.
+    """Solve one frame: its multicast groups, times, powers and energy; or its quality levels.
 
     Example: tilemcast solve --scenario paper --yaw 75,-25 --pitch 45,45 --gains 1.5e-6,5e-7
     """

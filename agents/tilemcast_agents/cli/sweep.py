@@ -19,7 +19,7 @@ def sweep(
     file: Annotated[Path, typer.Argument(help="TOML: tasks, algorithms, scenarios and seeds.")],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="For cells and the report.", show_default="results/NAME"),
+        typer.Option(metavar="DIR", help="For all results.", show_default="results/NAME"),
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not here.")
@@ -29,10 +29,10 @@ def sweep(
     ] = None,
     worker_wait_s: Annotated[
         float | None,
-        typer.Option(help="How long to wait while a cluster has no workers.", show_default="60"),
+        typer.Option(help="Seconds to wait while a cluster has no workers.", show_default="60"),
     ] = None,
 ) -> None:
-    """Train and score every combination in a file. A second run does only what is missing."""
+    """Train and score every combination in a file. A second call does only what is missing."""
     from tilemcast_agents.reporting import sweep_files
     from tilemcast_agents.sweeps import executors, gathering, plan, runner
     from tilemcast_agents.sweeps.cell import SweepCell

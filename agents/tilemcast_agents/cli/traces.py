@@ -33,7 +33,7 @@ def traces(
         Path, typer.Argument(help="A file or folder of head motion, channels or tile sizes.")
     ],
     csv: Annotated[
-        bool, typer.Option("--csv", help="Print the recorded frames as a table instead.")
+        bool, typer.Option("--csv", help="Print the resampled frames as CSV, and no summary.")
     ] = False,
     heat_map: Annotated[
         Path | None,

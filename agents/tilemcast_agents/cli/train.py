@@ -19,7 +19,7 @@ from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.toolkit import BUILT_IN, BUILT_IN_SUITES
 
 _CURVE_FILE = "learning_curve.png"
-_FROM_HELP = "Adapt generalist, pretrained or a saved run: start from its weights."
+_FROM_HELP = "Fine-tune: start from the weights of generalist, pretrained or a run's folder."
 _ALGO_HELP = (
     "ppo, a2c, sac, td3 or dqn, tuned; or stock-ppo and so on, with the library's defaults."
 )
@@ -27,28 +27,33 @@ _ALGO_HELP = (
 
 @options.with_scenario_fields
 def train(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder of the run.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to save the agent in.")],
     task: options.Task = None,
     scenario: options.OptionalScenario = None,
     suite: options.Suite = None,
     algo: Annotated[str | None, typer.Option(help=_ALGO_HELP, show_default="ppo")] = None,
     steps: Annotated[
-        int | None, typer.Option(help="Env steps.", show_default="the preset's")
+        int | None, typer.Option(help="Env steps to train for.", show_default="by task and algo")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="The training seed.", show_default="0")] = None,
     action: options.Action = None,
     action_scale: options.ActionScale = None,
     setting: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="Change the preset, as in n_epochs=4. Repeatable."),
+        typer.Option(metavar="NAME=VALUE", help="A hyperparameter, as in n_epochs=4. Repeatable."),
     ] = None,
     start_from: Annotated[str | None, typer.Option("--from", help=_FROM_HELP)] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with a stopped run.")] = False,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run there.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the run in --out.")
+    ] = False,
     *,
     overrides: dict[str, Any],
 ) -> None:
-    """Train an agent with Stable-Baselines3 and save the run."""
+    """Train an agent with Stable-Baselines3, and save it in a folder, which is called a run.
+
+    Example: tilemcast train --task energy --out runs/ppo
+    """
     require_extra("agents", "tilemcast train")
     from tilemcast_agents.reporting.plot import plot
     from tilemcast_agents.training.train import train as train_run
