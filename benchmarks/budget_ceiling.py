@@ -1,4 +1,4 @@
-"""A bound on the mean return of every causal policy in Budget. docs/model.md explains the method.
+"""A bound on the mean return of every causal policy in Budget, as in docs/reference/score.md.
 
 Let Y be a segment's reward plus a fitted value V of what follows. Each choice is charged its Y on
 the true frames, less the mean of Y over fresh continuations of the segment's hidden state. A causal

@@ -1,6 +1,6 @@
 """The shipped agents away from the leaderboard: other crowds, real data, and paired margins.
 
-Set TILEMCAST_DATA to a folder with the public data sets of docs/data-sets.md to include them.
+Set TILEMCAST_DATA to a folder with the data sets of docs/reference/data-sets.md to include them.
 """
 
 import os

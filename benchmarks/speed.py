@@ -1,4 +1,4 @@
-"""The figures of docs/performance.md. Run it with `make bench` on a quiet machine."""
+"""The figures of docs/results/speed.md. Run it with `make bench` on a quiet machine."""
 
 import itertools
 import json

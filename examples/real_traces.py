@@ -1,4 +1,4 @@
-"""Recorded head motion. Usage: real_traces.py PATH [VIDEO]; docs/data-sets.md lists some."""
+"""Recorded head motion. Usage: real_traces.py PATH [VIDEO]; see docs/reference/data-sets.md."""
 
 import sys
 

@@ -1,7 +1,12 @@
 """Gymnasium environments for multicast of tiled 360-degree video, with exact oracles.
 
-Importing the package registers the ids. The names below are its public interface; its submodules
-are not.
+Importing the package registers `TileMcast/Energy-v0`, `Quality-v0`, `Budget-v0`, `MultiQuality-v0`
+and `Delayed-v0`. Start with `env = gym.make("TileMcast/Energy-v0", scenario="cell")` and
+`help(env.unwrapped)`. `load_scenario` holds the system's parameters, `solve_frame` gives the best
+TDMA schedule of one frame, and the package `tilemcast_agents` scores and trains schedulers.
+
+The names in `__all__` are the public interface. Their examples assume that you have imported
+`gymnasium as gym`, `numpy as np`, `tilemcast_env as tm` and pathlib's `Path`.
 """
 
 from tilemcast_env import source as _source  # noqa: F401  (first, to note the source as it is)

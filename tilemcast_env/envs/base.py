@@ -113,6 +113,7 @@ class BaseEnv(Generic[TaskType]):
 
     @property
     def spec(self) -> Any:
+        """How `gym.make` made this env."""
         return self._spec
 
     @spec.setter
@@ -125,42 +126,44 @@ class BaseEnv(Generic[TaskType]):
 
     @property
     def worlds(self) -> dict[str, World] | None:
-        """A suite's, by name."""
+        """A suite's scenarios with their loaded recordings, by name. For the benchmark's use."""
         return None if self._suite is None else dict(self._suite.worlds)
 
     @property
     def suite(self) -> dict[str, Scenario] | None:
-        """The scenarios by name, in the order that `info["scenario"]` counts; None if plain."""
+        """The scenarios by name, in the order that `info["scenario"]` counts; None if no suite."""
         worlds = self.worlds
         return None if worlds is None else {name: each.scenario for name, each in worlds.items()}
 
     @property
     def max_viewers(self) -> int | None:
-        """To how many viewers a suite's env is padded; None for a plain env."""
+        """To how many viewers a suite's env is padded; None if it plays no suite."""
         return None if self._suite is None else self._suite.layout.viewers
 
     @property
     def plain_envs(self) -> list[Self]:
-        """One for each scenario that a suite's env plays, to read and to listen to; else itself."""
+        """An unpadded env for each scenario of a suite, or else this env. Only read from them."""
         parts = [] if self._suite is None else self._suite.parts
         return [cast(Self, part.env) for part in parts] or [self]
 
     @property
     def task_name(self) -> str:
-        """As `benchmark` and the command line spell it."""
+        """The task's name, as `benchmark` and the command line spell it."""
         return self._task.name
 
     @property
     def world(self) -> World:
+        """The scenario with its loaded recordings and models. For the benchmark's use."""
         return self._task.world
 
     @property
     def scenario(self) -> Scenario:
-        """In a suite's env, the present episode's."""
+        """The `Scenario` in force. In a suite's env it is the present episode's."""
         return self._task.world.scenario
 
     @property
     def observation_layout(self) -> ObservationLayout:
+        """The `ObservationLayout`, whose `split` gives an observation's features by name."""
         return self._task.layout
 
     @property
@@ -170,27 +173,42 @@ class BaseEnv(Generic[TaskType]):
 
     @property
     def action_scale(self) -> float | None:
-        """The scale in force; None where the action has no time shares."""
+        """The `action_scale` in force; None where the action divides no time."""
         return self._task.action_scale
 
     @property
     def has_default_reward(self) -> bool:
+        """False only for Energy with `reward="energy"`."""
         return self._task.has_default_reward
 
     @property
     def state(self) -> State:
-        """The frame that the next action serves."""
+        """The true viewports and CSI of the frame that the next action serves, as a `State`."""
         return self._read("state").state(self._own_envs)
 
     def oracle_action(self) -> Any:
-        """The oracle's next action. In Delayed it serves all viewers, which may not be best."""
+        """The next action of the oracle, which knows the true CSI and viewports, future ones too.
+
+        It is the best action, except in Delayed, where it serves all viewers though leaving one out
+        may earn more, and in a MultiQuality crowd too large for the search to finish.
+
+        Returns:
+            An action for `step`. In a vector env it has a leading axis of envs.
+
+        Example:
+            >>> env = gym.make("TileMcast/Energy-v0", scenario="cell")
+            >>> observation, info = env.reset(seed=0)
+            >>> *_, info = env.step(env.unwrapped.oracle_action())
+            >>> round(info["energy_j"] / info["optimal_energy_j"], 6)
+            1.0
+        """
         return self._read("oracle").oracle_action()[self._own_envs]
 
     def has_wrapper_attr(self, name: str) -> bool:
         return hasattr(type(self), name) or hasattr(self, name)
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
-        """An argument is refused here, before a wrapper can store it in vain."""
+        """Set an attribute as Gymnasium does, but refuse the env's arguments, which are fixed."""
         if self._is_fixed(name):
             raise ValueError(_FIXED.format(name))
         if is_set := force or hasattr(self, name):

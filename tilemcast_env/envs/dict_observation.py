@@ -68,11 +68,21 @@ def _overlaps(geometry: Geometry, yaw: Floats32, pitch: Floats32) -> Floats32:
 
 
 class DictObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Gives `viewers` (viewers, features) and `frame` (features,), in the layout's order.
+    """A wrapper that gives the observation as a dict of arrays, for graph and attention networks.
 
-    With `overlaps`, also `overlaps` (viewers, viewers): entry (i, j) is the share of viewer i's
-    tiles that viewer j needs too, for the directions that the observation shows. They are the
-    tiles that the task's loads count: with the margin, but in Delayed without it.
+    The arrays are `viewers` (viewers, features) and `frame` (features,), whose features are in the
+    order of the env's `observation_layout`.
+
+    Args:
+        env: a single env, with no wrapper that changes its observations.
+        overlaps: add `overlaps` (viewers, viewers), whose entry (i, j) is the share of viewer i's
+            tiles that viewer j needs too. They are the tiles of the observed directions, with the
+            margin, but in Delayed without it.
+
+    Example:
+        >>> env = tm.DictObservation(gym.make("TileMcast/Energy-v0", scenario="cell"))
+        >>> env.reset(seed=0)[0]["viewers"].shape
+        (8, 4)
     """
 
     def __init__(self, env: gym.Env[Any, Any], overlaps: bool = False) -> None:
@@ -88,7 +98,17 @@ class DictObservation(gym.ObservationWrapper[Any, Any, Any], gym.utils.RecordCon
 
 
 class VectorDictObservation(gym.vector.VectorWrapper):
-    """`DictObservation` for the native vector env, in any autoreset mode."""
+    """`DictObservation` for a vector env. Each array has a leading axis of envs.
+
+    Args:
+        env: from `gym.make_vec`, in any autoreset mode.
+        overlaps: add `overlaps` (envs, viewers, viewers), as in `DictObservation`.
+
+    Example:
+        >>> envs = tm.VectorDictObservation(gym.make_vec("TileMcast/Energy-v0", 16, viewers=8))
+        >>> envs.reset(seed=0)[0]["viewers"].shape
+        (16, 8, 4)
+    """
 
     def __init__(self, env: "gym.vector.VectorEnv[Any, Any, Any]", overlaps: bool = False) -> None:
         if isinstance(env, gym.Env):

@@ -10,7 +10,17 @@ from tilemcast_env.kernels.arrays import Floats32
 
 @dataclass(frozen=True)
 class ObservationLayout:
-    """The names and places of an observation's entries."""
+    """The names of an observation's entries: viewer 0's, then viewer 1's ..., then the frame's.
+
+    Attributes:
+        viewers: how many viewers an observation has room for.
+        viewer_features: the names of each viewer's entries, in order.
+        frame_features: the names of the last entries, which all viewers share.
+
+    Example:
+        >>> gym.make("TileMcast/Energy-v0").unwrapped.observation_layout.viewer_features
+        ('yaw', 'pitch', 'gain', 'load')
+    """
 
     viewers: int
     viewer_features: tuple[str, ...]
@@ -18,10 +28,23 @@ class ObservationLayout:
 
     @property
     def size(self) -> int:
+        """The number of entries in an observation."""
         return self.viewers * len(self.viewer_features) + len(self.frame_features)
 
     def split(self, observation: ArrayLike) -> dict[str, Floats32]:
-        """Each feature by name: (..., viewers) for a viewer's, and (...) for the frame's."""
+        """An observation's features by name. The manual's page of each task gives their scales.
+
+        Args:
+            observation: (..., size), one observation or a batch.
+
+        Returns:
+            A dict of arrays, (..., viewers) for a viewer's feature and (...) for the frame's.
+
+        Example:
+            >>> env = gym.make("TileMcast/Energy-v0", scenario="cell")
+            >>> env.unwrapped.observation_layout.split(env.reset(seed=0)[0])["gain"].shape
+            (8,)
+        """
         flat = np.asarray(observation, np.float32)
         if flat.shape[-1:] != (self.size,):
             raise ValueError(f"an observation has {self.size} entries, not shape {flat.shape}")

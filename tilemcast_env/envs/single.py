@@ -40,9 +40,18 @@ class SingleEnv(BaseEnv[TaskType], gym.Env[Floats32, Any]):
     ) -> tuple[Floats32, dict[str, Any]]:
         """Start an episode.
 
-        `options` may give its views as `yaw_deg` and `pitch_deg`, its `gains`, or all three. Each
-        is (frames, viewers), or (viewers,) if it never changes. What is not given is drawn.
-        In a suite's env the seed picks the scenario, unless `options` names one as `scenario`.
+        Args:
+            seed: picks the viewports and channels, which no action changes; and a suite's scenario.
+            options: your own `yaw_deg` and `pitch_deg`, linear channel power `gains`, or all three.
+                Each is (frames, viewers), or (viewers,) if it never changes. What is not given is
+                drawn. In a suite's env, `scenario` names the one to play.
+
+        Returns:
+            The first observation, and `info`.
+
+        Example:
+            >>> env = gym.make("TileMcast/Energy-v0", scenario="cell", viewers=2)
+            >>> observation, info = env.reset(seed=0, options={"gains": [1e-11, 1e-10]})
         """
         word = None
         if seed is not None:
@@ -65,6 +74,19 @@ class SingleEnv(BaseEnv[TaskType], gym.Env[Floats32, Any]):
         return observation, self._info(self._task.start_info())
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        """Play one action.
+
+        Args:
+            action: one of `action_space`. Entries outside a Box are clipped.
+
+        Returns:
+            The observation, the reward, `terminated`, `truncated` and `info`, as in Gymnasium.
+
+        Example:
+            >>> env = gym.make("TileMcast/Energy-v0")
+            >>> observation, info = env.reset(seed=0)
+            >>> observation, reward, terminated, truncated, info = env.step([0.0, 0.5, -0.5])
+        """
         task = self._task
         if not task.running[0]:
             raise ResetNeeded("the episode has ended or not begun: call reset()")
@@ -93,7 +115,17 @@ class SingleEnv(BaseEnv[TaskType], gym.Env[Floats32, Any]):
         return info
 
     def render(self) -> Any:
-        """The frame just served; after a reset, the first frame."""
+        """Draw the frame just served; after a reset, the first frame.
+
+        Returns:
+            An RGB array for the `render_mode` `rgb_array`, a text for `ansi`, and else None.
+
+        Example:
+            >>> env = gym.make("TileMcast/Energy-v0", render_mode="rgb_array")
+            >>> observation, info = env.reset(seed=0)
+            >>> env.render().shape
+            (720, 1120, 3)
+        """
         if self.render_mode is None:
             gym.logger.warn("render() draws nothing unless the env is made with a render_mode")
             return None
@@ -108,6 +140,7 @@ class SingleEnv(BaseEnv[TaskType], gym.Env[Floats32, Any]):
         return None
 
     def close(self) -> None:
+        """Close the window of `render_mode="human"`, if there is one."""
         if self._window is not None:
             self._window.close()
             self._window = None

@@ -28,15 +28,23 @@ _WHOLE_TYPES = (int, np.int64)
 
 @dataclass(frozen=True)
 class State:
-    """The frame that the next action serves. A vector env adds a leading axis of envs.
+    """The true viewports and CSI of the frame that the next action serves: `env.unwrapped.state`.
+
+    A vector env adds a leading axis of envs.
 
     Attributes:
-        yaw_deg: (viewers,), snapped to the scenario's grid of directions.
-        pitch_deg: (viewers,), likewise.
-        gains: (viewers,), linear power gains.
-        loads: (viewers,), the number of tiles of which each is the weakest viewer. With
-            `tile_sizes` it is the sum of their weights, and so a float.
+        yaw_deg: (viewers,), to the right, snapped to the scenario's grid of directions.
+        pitch_deg: (viewers,), upwards, likewise.
+        gains: (viewers,), linear channel power gains.
+        loads: (viewers,), the number of tiles that must be sent for each one's gain, since it is
+            the weakest that needs them. With `tile_sizes` it is the sum of their weights, a float.
         frame: its number in the episode, from 0.
+
+    Example:
+        >>> env = gym.make("TileMcast/Energy-v0")
+        >>> observation, info = env.reset(seed=0)
+        >>> print(env.unwrapped.state.loads)
+        [120  30   0]
     """
 
     # For each scenario, its weights by chunk and its envs' chunks. `vars` holds only the arrays.
@@ -50,7 +58,7 @@ class State:
 
     @property
     def tile_weights(self) -> Floats:
-        """(rows, columns): each tile's rate over the mean. A suite pads a smaller grid with 0."""
+        """Each tile's rate over the mean, (rows, columns). A suite pads a smaller grid with 0."""
         parts = [weights.take(chunks, 0) for weights, chunks in self._videos]  # type: ignore[attr-defined]
         shapes = [part.shape[-2:] for part in parts]
         pads = [[(0, 0), *((0, n) for n in np.max(shapes, axis=0) - shape)] for shape in shapes]

@@ -50,7 +50,7 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
 
     @property
     def scenario(self) -> Any:
-        """A `Scenario`; in a suite's env, a tuple with each sub-env's."""
+        """The `Scenario` in force. In a suite's env it is a tuple with each sub-env's."""
         if self._suite is None:
             return super().scenario
         return tuple(env.scenario for env in self.plain_envs for _ in range(env.num_envs))
@@ -61,10 +61,18 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Floats32, dict[str, Any]]:
-        """Reset every env, or those of `options["reset_mask"]`. A list gives each its own seed.
+        """Start an episode in every sub-env, or in those of `options["reset_mask"]`.
 
-        `options` may give views and gains as for the single env: the same for all envs, or with a
-        leading axis of envs. They hold for this episode, and not after an autoreset.
+        Args:
+            seed: sub-env i gets `seed + i`. A list gives each its own.
+            options: `reset_mask`, bool (envs,); and angles and gains as for the single env, for all
+                or with a leading axis of envs. They do not outlast the episode.
+
+        Returns:
+            The observations, (envs, size), and `info`, with an array for each key.
+
+        Example:
+            >>> observations, infos = gym.make_vec("TileMcast/Energy-v0", 64).reset(seed=0)
         """
         given = self._given_frames(options, self.num_envs, ["reset_mask"])
         mask = np.ones(self.num_envs, bool)
@@ -90,6 +98,19 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
         self._keys.seed(np.fromiter(words, np.int64), np.fromiter(words.values(), np.uint64))
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
+        """Play one action in each sub-env.
+
+        Args:
+            actions: the single env's, with a leading axis of envs.
+
+        Returns:
+            What the single env's `step` returns, with a leading axis of envs on every array.
+
+        Example:
+            >>> envs = gym.make_vec("TileMcast/Energy-v0", 64)
+            >>> observations, infos = envs.reset(seed=0)
+            >>> observations, rewards, terminated, truncated, infos = envs.step(np.zeros((64, 3)))
+        """
         observations, rewards, ended, infos = self._step(actions)
         neither = np.zeros(self.num_envs, bool)
         terminated, truncated = (ended, neither) if self._task.terminates else (neither, ended)
@@ -149,7 +170,7 @@ class NativeVectorEnv(BaseEnv[TaskType], VectorEnv[Floats32, Any, Any]):
         return infos
 
     def render(self) -> tuple[Any, ...] | None:
-        """A picture for each env."""
+        """A tuple of what the single env's `render` gives, with an entry for each sub-env."""
         if self.render_mode is None:
             return None
         return tuple(self._picture(env) for env in range(self.num_envs))

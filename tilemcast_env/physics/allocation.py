@@ -18,13 +18,18 @@ _ENTRIES_AT_ONCE = 50_000
 
 @dataclass(frozen=True)
 class Allocation:
-    """The best schedule of one frame, or of a batch of them.
+    """The TDMA times and transmit powers that `solve` returns. Leading axes are a batch of frames.
 
     Attributes:
-        time_s: (..., groups). A group with no tiles gets 0.
-        power_w: (..., groups). A group with no tiles gets 0.
-        energy_j: (...), a number for one frame.
-        multiplier: (...), the paper's lambda: joules saved by one more second of air time.
+        time_s: (..., groups), each group's time in seconds; 0 if it has no tiles.
+        power_w: (..., groups), each group's transmit power in watts; 0 if it has no tiles.
+        energy_j: (...), the frame's energy in joules.
+        multiplier: (...), the paper's lambda, in joules saved by one more second of frame.
+
+    Example:
+        >>> link = {"bandwidth_hz": 1e7, "frame_s": 0.1, "noise_w": 2e-13}
+        >>> print(tm.solve([90, 40], [1e-12, 1e-10], rate_bps=1.5e5, **link).time_s.round(3))
+        [0.089 0.011]
     """
 
     time_s: Floats
@@ -42,19 +47,29 @@ def solve(
     frame_s: float,
     noise_w: float,
 ) -> Allocation:
-    """The times and powers that send every group's tiles with the least energy (Lemma 2).
+    """The TDMA times and powers that send every multicast group's tiles with the least energy.
+
+    This is the paper's Lemma 2. To start from where viewers look, use `solve_frame`.
 
     Args:
-        tiles: (..., groups), the number of tiles in each group.
-        gains: (..., groups), the linear power gain of each group's weakest viewer. The leading
-            axes of `tiles` and `gains` broadcast against each other.
-        rate_bps: the encoding rate of one tile.
-        bandwidth_hz: the bandwidth.
-        frame_s: the length of the frame.
-        noise_w: the noise power at a receiver.
+        tiles: (..., groups), the number of tiles in each group. It may be a fraction.
+        gains: (..., groups), the linear channel power gain of each group's weakest viewer. The
+            leading axes of `tiles` and `gains` are a batch, and broadcast against each other.
+        rate_bps: the encoding rate of one tile, in bit/s.
+        bandwidth_hz: the bandwidth, in hertz.
+        frame_s: the length of the frame that the groups share, in seconds.
+        noise_w: the noise power at a receiver, in watts.
+
+    Returns:
+        An `Allocation`, with `time_s`, `power_w`, `energy_j` and `multiplier`.
 
     Raises:
         ValueError: an input is negative, NaN or mismatched, or the energy overflows a float.
+
+    Example:
+        >>> link = {"bandwidth_hz": 1e7, "frame_s": 0.1, "noise_w": 2e-13}
+        >>> print(tm.solve([90, 40], [1e-12, 1e-10], rate_bps=1.5e5, **link).energy_j.round(4))
+        0.0341
     """
     tile_counts, weakest, shape = paired_states(tiles, gains)
     nats = power.nats_per_tile(

@@ -14,17 +14,33 @@ from tilemcast_env.physics.sizes import FrameTable, lowest_bit, weight_of
 
 @dataclass(frozen=True)
 class Group:
-    """Tiles that are multicast together, as sorted indices. Tiles count row by row."""
+    """A multicast group: the tiles that exactly the same viewers need, and that are sent once.
+
+    Attributes:
+        viewers: their indices, from 0 and sorted.
+        tiles: the tiles' sorted indices, which count from 0 at the top left, row by row.
+
+    Example:
+        >>> tm.partition([[[True, True]], [[False, True]]])
+        [Group(viewers=(0,), tiles=(0,)), Group(viewers=(0, 1), tiles=(1,))]
+    """
 
     viewers: tuple[int, ...]
     tiles: tuple[int, ...]
 
 
 def partition(needs: ArrayLike) -> list[Group]:
-    """Split one frame's needed tiles into groups, ordered by their viewers.
+    """The multicast groups of one frame, from the tiles that each viewer needs.
 
     Args:
         needs: bool, (viewers, rows, columns), as `needed_tiles` gives it for lists of angles.
+
+    Returns:
+        A list of `Group`, each with `viewers` and `tiles`, ordered by their viewers.
+
+    Example:
+        >>> [group.viewers for group in tm.partition(tm.needed_tiles("cell", [0, 60], [0, 10]))]
+        [(0,), (0, 1), (1,)]
     """
     table = np.asarray(needs)
     if table.ndim != 3 or not table.size:

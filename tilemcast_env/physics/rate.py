@@ -27,13 +27,26 @@ def best_rate(
     frame_s: float,
     noise_w: float,
 ) -> Floats:
-    """The rate of one tile, in bit/s, at which `solve` spends exactly `energy_limit_j`.
+    """The highest encoding rate that an energy limit allows in a frame. It inverts `solve`.
 
-    The other arguments are those of `solve`. The result has the batch's shape, and is a number for
-    one frame. A frame with no tiles has an infinite rate.
+    Args:
+        tiles: (..., groups), the number of tiles in each multicast group.
+        gains: (..., groups), the linear channel power gain of each group's weakest viewer.
+        energy_limit_j: the frame's energy, in joules.
+        bandwidth_hz: the bandwidth, in hertz.
+        frame_s: the length of the frame, in seconds.
+        noise_w: the noise power at a receiver, in watts.
+
+    Returns:
+        (...), the rate of one tile in bit/s. It is infinite for a frame with no tiles.
 
     Raises:
         ValueError: an input is negative, NaN or mismatched, or the load underflows a float.
+
+    Example:
+        >>> link = {"bandwidth_hz": 1e7, "frame_s": 0.1, "noise_w": 2e-13}
+        >>> round(tm.best_rate([90, 40], [1e-12, 1e-10], energy_limit_j=0.05, **link))
+        186149
     """
     tile_counts, weakest, shape = paired_states(tiles, gains)
     check_states(tile_counts, weakest)

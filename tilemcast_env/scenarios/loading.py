@@ -39,17 +39,24 @@ UNSCALED_BUDGETS: "WeakValueDictionary[int, Scenario]" = WeakValueDictionary()
 
 
 def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
-    """Validated, frozen settings.
+    """A scenario, which holds all parameters of the system, from a name, a file or a dict.
 
     Args:
-        scenario: `paper`, `cell` or `stadium`; the path of a TOML file; a dict; a `Scenario`; or an
-            env, wrapped or not. A file or a dict starts from its `base`, by default `paper`.
+        scenario: `paper` (3 viewers), `cell` (8) or `stadium` (64); the path of a TOML file; a
+            dict; a `Scenario`; or an env. A file or dict changes its `base`, by default `paper`.
         **overrides: fields to replace. `views` and `channel` merge with what is there, unless they
             name another `kind`. A built-in energy budget scales with `frames`, a `Scenario`'s not.
+
+    Returns:
+        A validated, frozen `Scenario`.
 
     Raises:
         ValueError: names the field, and the file if there is one.
         FileNotFoundError: there is no such file.
+
+    Example:
+        >>> hall = tm.load_scenario("cell", viewers=20, channel={"radius_m": 30})
+        >>> env = gym.make("TileMcast/Energy-v0", scenario=hall)
     """
     if isinstance(scenario, gym.Env | gym.vector.VectorEnv):
         scenario = getattr(scenario.unwrapped, "scenario", scenario)

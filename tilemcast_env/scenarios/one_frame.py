@@ -19,7 +19,18 @@ from tilemcast_env.scenarios.videos import Videos
 
 @dataclass(frozen=True)
 class Schedule:
-    """What one frame sends. `time_s` and `power_w` have an entry for each of `groups`."""
+    """The multicast transmissions of one frame, as `solve_frame` returns them.
+
+    Attributes:
+        groups: a `Group` for each transmission, with its `viewers` and `tiles`.
+        time_s: (groups,), each one's TDMA time in seconds.
+        power_w: (groups,), each one's transmit power in watts.
+        energy_j: the frame's energy in joules.
+
+    Example:
+        >>> print(tm.solve_frame("cell", [0, 60], [0, 10], [1e-11, 1e-10]).time_s.round(3))
+        [0.033 0.046 0.022]
+    """
 
     groups: list[Group]
     time_s: Floats
@@ -28,7 +39,20 @@ class Schedule:
 
 
 def needed_tiles(scenario: ScenarioLike, yaw_deg: ArrayLike, pitch_deg: ArrayLike) -> Bools:
-    """(..., rows, columns): the tiles that each view needs. Angles snap to the scenario's grid."""
+    """The tiles that a viewer needs: those that its field of view touches, with the margin.
+
+    Args:
+        scenario: anything that `load_scenario` takes. Angles snap to its grid of directions.
+        yaw_deg: (...), in degrees to the right of the picture's centre.
+        pitch_deg: (...), in degrees upwards, from -90 to 90.
+
+    Returns:
+        A bool array (..., rows, columns). Rows count from the top, and columns from yaw -180.
+
+    Example:
+        >>> print(tm.needed_tiles("cell", [0, 60], [0, 40]).sum(axis=(1, 2)))
+        [132 120]
+    """
     geometry = load_scenario(scenario)._geometry
     return geometry.needs(geometry.snap(yaw_deg, pitch_deg))
 
@@ -43,17 +67,25 @@ def solve_frame(
     rate_bps: float | None = None,
     tile_weights: ArrayLike | None = None,
 ) -> Schedule:
-    """The groups, times, powers and energy of one frame.
+    """The multicast groups, TDMA times, powers and energy of one frame; by default the optimum.
 
     Args:
         scenario: anything that `load_scenario` takes. Its number of viewers plays no part.
-        yaw_deg: (viewers,).
-        pitch_deg: (viewers,).
-        gains: (viewers,), linear power gains.
-        scheme: `optimal`, `unicast`, `equal_per_tile` or `equal_per_group`.
-        rate_bps: the rate of a tile, if not the scenario's; `max_rate` for Lemma 5's schedule.
+        yaw_deg: (viewers,), in degrees to the right of the picture's centre.
+        pitch_deg: (viewers,), in degrees upwards, from -90 to 90.
+        gains: (viewers,), linear channel power gains.
+        scheme: `optimal`; `unicast`, which sends each viewer its own copy at optimal times; or
+            `equal_per_tile` or `equal_per_group`, which give each of those the same time.
+        rate_bps: the encoding rate of one tile in bit/s, if not the scenario's.
         tile_weights: (rows, columns), each tile's rate over that rate, as in `state.tile_weights`.
             Weights on another grid are averaged by area. By default they are the scenario's.
+
+    Returns:
+        A `Schedule`, with `groups`, `time_s`, `power_w` and `energy_j`.
+
+    Example:
+        >>> print(round(tm.solve_frame("cell", [0, 60], [0, 10], [1e-11, 1e-10]).energy_j, 4))
+        0.0085
     """
     settings = load_scenario(scenario)
     checks.one_of("scheme", scheme, SCHEMES)

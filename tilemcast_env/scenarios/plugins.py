@@ -19,21 +19,51 @@ from tilemcast_env.scenarios.sources import GainRange
 
 
 class ViewModel(Protocol):
-    """Pass one as `view_model=`."""
+    """Your own model of where viewers look: any object with `sample`, passed as `view_model=`.
+
+    Example:
+        >>> class RandomYaw:
+        ...     def sample(self, rng, scenario):
+        ...         yaw_deg = rng.uniform(-180, 180, (scenario.frames, scenario.viewers))
+        ...         return yaw_deg, 0 * yaw_deg
+        >>> observation, info = gym.make("TileMcast/Delayed-v0", view_model=RandomYaw()).reset()
+    """
 
     def sample(self, rng: np.random.Generator, scenario: Scenario) -> tuple[ArrayLike, ArrayLike]:
-        """One episode's yaw and pitch in degrees, each (frames, viewers). Draw only from `rng`."""
+        """Draw one episode's viewing directions.
+
+        Args:
+            rng: the source of all randomness, so that a seed repeats its episode.
+            scenario: the env's, with its `frames`, `viewers` and `frame_s`.
+
+        Returns:
+            The yaw and the pitch in degrees, each (frames, viewers).
+        """
 
 
 class ChannelModel(Protocol):
-    """Pass one as `channel_model=`.
+    """Your own channel model: any object with `sample`, passed as `channel_model=`.
 
-    It may also have the attributes `min_gain` and `max_gain`, bounds that no gain leaves. The
-    highest safe rate needs the first, and both together give the default `action_scale`.
+    It may also have the attributes `min_gain` and `max_gain`, bounds that no gain leaves.
+    `safe_rate` needs the first, and both together give the default `action_scale`.
+
+    Example:
+        >>> class Rayleigh:
+        ...     def sample(self, rng, scenario):
+        ...         return rng.exponential(1e-10, (scenario.frames, scenario.viewers))
+        >>> observation, info = gym.make("TileMcast/Delayed-v0", channel_model=Rayleigh()).reset()
     """
 
     def sample(self, rng: np.random.Generator, scenario: Scenario) -> ArrayLike:
-        """One episode's linear power gains, (frames, viewers). Draw only from `rng`."""
+        """Draw one episode's channels.
+
+        Args:
+            rng: the source of all randomness, so that a seed repeats its episode.
+            scenario: the env's, with its `frames`, `viewers` and `frame_s`.
+
+        Returns:
+            Linear channel power gains, (frames, viewers).
+        """
 
 
 class _Plugged(ABC):

@@ -22,18 +22,22 @@ from tilemcast_env.scenarios.world import World, make_world
 
 @dataclass(frozen=True)
 class SafeRate:
-    """The highest safe rate, and the worst state that sets it.
+    """The highest outage-free rate and the worst frame that sets it, as `safe_rate` returns them.
 
     Attributes:
-        rate_bps: D*, or a safe rate below it if not `exact`.
-        level: the index of the highest ladder level that it allows; None if it allows none.
+        rate_bps: that rate of one tile in bit/s, or a safe rate below it if not `exact`.
+        level: the index of the highest rate of `ladder_bps` that it allows; None if it allows none.
         tiles: the most tiles that one frame can send, or a proven upper bound on that. With
             `tile_sizes` it is a sum of weights.
-        exact: False if `tiles` is only a bound: the search reached its limit, or no one chunk
-            gives the worst state's tiles their greatest weights.
-        yaw_deg: (viewers,), the worst state found. It sends `tiles` tiles if `exact`.
+        exact: False if `tiles` is only a bound, since the search reached its limit or no one chunk
+            of the video gives the worst frame's tiles their greatest weights.
+        yaw_deg: (viewers,), in the worst frame found. It sends `tiles` tiles if `exact`.
         pitch_deg: (viewers,), likewise.
-        gains: (viewers,), all the lowest gain of the channel.
+        gains: (viewers,), all the channel's lowest linear power gain.
+
+    Example:
+        >>> tm.safe_rate("paper").exact
+        True
     """
 
     rate_bps: float
@@ -52,14 +56,23 @@ def safe_rate(
     scheme: str = "optimal",
     time_limit_s: float | None = None,
 ) -> SafeRate:
-    """Solve Problem 3. `solve_frame(..., rate_bps=)` gives any state's times and powers at it.
+    """The highest encoding rate at which no frame can exceed an energy limit, and the worst frame.
+
+    This solves the paper's Problem 3. `solve_frame` gives any frame's times and powers at the rate.
 
     Args:
         scenario: anything that `load_scenario` takes. An env brings its `channel_model` along.
-        energy_limit_j: the most that one frame may spend; by default the scenario's.
+        energy_limit_j: the most that one frame may spend, in joules; by default the scenario's.
         scheme: `optimal`, `unicast`, or `equal_per_tile`, which ties with `optimal`.
-        time_limit_s: how long to search for the largest union before settling for a bound. By
-            default the search is limited by a count, so that every run gives the same result.
+        time_limit_s: seconds to search for the worst frame before settling for a bound. By default
+            the search is limited by a count, so that every run gives the same result.
+
+    Returns:
+        A `SafeRate`, with `rate_bps`, `level`, `tiles`, `exact`, `yaw_deg`, `pitch_deg`, `gains`.
+
+    Example:
+        >>> tm.safe_rate("paper", energy_limit_j=0.1).level
+        3
     """
     checks.one_of("scheme", scheme, ("optimal", "unicast", "equal_per_tile"))
     if time_limit_s is not None:
@@ -101,7 +114,22 @@ def max_rate(
     scheme: str = "optimal",
     time_limit_s: float | None = None,
 ) -> float:
-    """The rate of `safe_rate`, in bit/s for one tile. Warns if it is only a safe bound."""
+    """The highest encoding rate at which no frame can exceed an energy limit (Lemma 5).
+
+    Args:
+        scenario: anything that `load_scenario` takes. An env brings its `channel_model` along.
+        energy_limit_j: the most that one frame may spend, in joules; by default the scenario's.
+        scheme: `optimal`, `unicast`, or `equal_per_tile`, which ties with `optimal`.
+        time_limit_s: seconds to search for the worst frame before settling for a bound. By default
+            the search is limited by a count, so that every run gives the same result.
+
+    Returns:
+        The `rate_bps` of `safe_rate`, for one tile. It warns if that is only a safe lower bound.
+
+    Example:
+        >>> round(tm.max_rate("paper", energy_limit_j=0.1))
+        271778
+    """
     safe = safe_rate(scenario, energy_limit_j, scheme=scheme, time_limit_s=time_limit_s)
     if not safe.exact:
         warnings.warn(

@@ -90,9 +90,21 @@ _Delay = Annotated[Whole, Field(ge=0, le=MOST_DELAY_FRAMES)]
 
 
 class Scenario(Settings):
-    """Frozen settings; docs/scenarios.md explains each. The defaults are the paper's.
+    """All parameters of the simulated system, validated and frozen. The defaults are the paper's.
 
-    Make one with `load_scenario`, which also starts from a built-in name or a TOML file.
+    Make one with `load_scenario`. Each field is also a keyword of `gym.make`. The manual's page
+    "Scenario fields" (docs/reference/scenario-fields.md) gives them all. They describe:
+
+    - the episode, as `viewers`, `frames` and `frame_s`;
+    - the link, as `bandwidth_hz`, `noise_w` or `noise_dbm_per_hz`, and the model `channel`;
+    - the tiles and viewports, as `rows`, `columns`, `fov_width_deg`, and the model `views`;
+    - the video, as `rate_bps`, the quality levels `ladder_bps` and their QoE `utility`;
+    - the tasks, as `energy_limit_j`, `energy_budget_j`, `outage_penalty` and `view_delay_frames`;
+    - recordings, as `head_traces`, `channel_traces` and `tile_sizes`, and how to read them.
+
+    Example:
+        >>> tm.load_scenario("cell").bandwidth_hz
+        10000000.0
     """
 
     viewers: Annotated[Count, Field(le=MOST_VIEWERS)] = 3

@@ -17,14 +17,21 @@ MOST_SCENARIOS = 10_000
 def draw_suite(
     base: ScenarioLike, ranges: Mapping[str, Any], count: int = 64, seed: int = 0
 ) -> dict[str, Scenario]:
-    """`count` scenarios by name, each of them `base` with some fields drawn at random.
+    """A suite of random scenarios, each of them `base` with some fields drawn from ranges.
 
     Args:
         base: anything that `load_scenario` takes.
         ranges: (low, high) for each field to draw, such as `viewers` or `channel.radius_m`. A draw
             is uniform in its logarithm, or plainly uniform if low is not above 0.
-        count: a larger count begins with the same scenarios.
-        seed: of the draws.
+        count: how many scenarios to draw. A larger count begins with the same ones.
+        seed: the seed of the draws.
+
+    Returns:
+        A dict from names to `Scenario` objects, to pass as `suite=`.
+
+    Example:
+        >>> list(tm.draw_suite("cell", {"viewers": (2, 16), "channel.radius_m": (30, 80)}, count=2))
+        ['draw-00', 'draw-01']
     """
     suite = {}
     for name, changes in draw_changes(load_scenario(base), ranges, count, seed).items():

@@ -41,16 +41,23 @@ class _Layers(NamedTuple):
 
 
 def load_suite(suite: SuiteLike, /, **overrides: Any) -> dict[str, Scenario]:
-    """Validated scenarios by name, in the suite's order.
+    """A suite, which is a set of named scenarios, to train or score one agent on them all.
 
     Args:
-        suite: `varied`, `unseen` or `beyond`; the path of a TOML file of scenarios or of ranges; a
-            dict or a list of anything that `load_scenario` takes; or a suite's env.
+        suite: `varied` (for training), `unseen` or `beyond` (for scoring); a TOML file of scenarios
+            or of ranges; a dict or a list of anything that `load_scenario` takes; or a suite's env.
         **overrides: fields to replace in every scenario.
+
+    Returns:
+        A dict from names to `Scenario` objects, in the suite's order, to pass as `suite=`.
 
     Raises:
         ValueError: names the scenario and the field, and the file if there is one.
         FileNotFoundError: there is no such file.
+
+    Example:
+        >>> tm.load_suite(["cell", "stadium"], frames=50)["stadium"].viewers
+        64
     """
 
     def load(entry: Any, **changes: Any) -> Scenario:

@@ -1,6 +1,6 @@
 """The features of the present frame, which the observations of several tasks begin with.
 
-docs/environments.md gives each feature's formula.
+The task's page in docs/tasks/ gives each feature's formula.
 """
 
 import math

@@ -8,6 +8,7 @@ import gymnasium as gym
 
 from tilemcast_env import checks
 from tilemcast_env.envs import single, vector
+from tilemcast_env.envs.docstrings import complete_docstrings
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.task import Task
 from tilemcast_env.scenarios.world import World
@@ -61,17 +62,24 @@ def parallel_env(
     keep_absent: bool = False,
     **arguments: Any,
 ) -> "ViewersEnv":
-    """A PettingZoo `ParallelEnv` with an agent for each viewer. It needs the `multi-agent` extra.
+    """A multi-agent env with an agent for each viewer. It needs the `multi-agent` extra.
 
     An agent observes its own features and then the frame's, and gives its own part of the action.
 
     Args:
-        env_id: that of Energy, MultiQuality or Delayed.
-        own_rewards: give each agent its own term of the reward, in place of the team's whole.
-        by_viewer: add each agent's own outcomes to its info.
-        keep_absent: in a suite, keep the absent viewers among the agents, with a reward of 0.
-            SuperSuit, TorchRL and RLlib need that.
-        **arguments: as for `gym.make`.
+        env_id: `TileMcast/Energy-v0`, `TileMcast/MultiQuality-v0` or `TileMcast/Delayed-v0`.
+        own_rewards: give each agent its own term of the reward, not the team's. Energy has none.
+        by_viewer: add each agent's own outcomes, such as `viewer_rate_bps`, to its info.
+        keep_absent: in a suite, keep the viewers that only pad a scenario among the agents, with a
+            reward of 0. SuperSuit, TorchRL and RLlib need that.
+        **arguments: as for `gym.make`, such as `scenario` or `viewers`.
+
+    Returns:
+        A PettingZoo `ParallelEnv`. Its `gym_env` is the Gymnasium env beneath.
+
+    Example:
+        >>> tm.parallel_env("TileMcast/Delayed-v0", viewers=2).possible_agents
+        ['viewer_0', 'viewer_1']
     """
     specs = {spec.env_id: spec for spec in TASKS.values()}
     name = env_id.removeprefix("tilemcast_env:") if isinstance(env_id, str) else env_id
@@ -103,6 +111,7 @@ def parallel_env(
 def register() -> None:
     """Saved specs hold the entry points, so these stay the same wherever a class lives."""
     for spec in TASKS.values():
+        complete_docstrings(spec.env_id, spec.single, spec.vector)
         setattr(single, spec.single.__name__, spec.single)
         setattr(vector, spec.vector.__name__, spec.vector)
         gym.register(

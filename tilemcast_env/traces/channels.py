@@ -30,11 +30,23 @@ from tilemcast_env.traces.tables.text import peek_lines
 
 @dataclass(frozen=True, eq=False)
 class ChannelTraces:
-    """Measured levels. Arrays are read-only, (frames, recordings); frame n is at n * frame_s.
+    r"""Measured channels, as `read_channel_traces` returns them. Arrays are read-only.
 
-    `level_db` is a power gain or an SNR in dB, or an RSRP in dBm, as `reading` says. Where
-    `recorded` is False it holds the nearest sample. `notes` lists all that was assumed or dropped.
-    `fingerprints` gives a digest of each recording's samples.
+    Attributes:
+        level_db: (frames, recordings), a channel power gain or an SNR in dB, or an RSRP in dBm.
+        recorded: (frames, recordings), False where `level_db` only holds the nearest sample.
+        recordings: their names.
+        reading: which of `gain`, `snr` and `rsrp` the levels are.
+        format: the format that was read.
+        frame_s: the seconds from one frame to the next. Frame 0 is at time 0.
+        sample_rate_hz: samples a second, as recorded.
+        notes: all that was assumed or dropped.
+        fingerprints: a digest of each recording's samples.
+
+    Example:
+        >>> _ = Path("made_up.csv").write_text("time_s,snr_db\n0,10\n0.2,20")
+        >>> tm.read_channel_traces("made_up.csv").reading
+        'snr'
     """
 
     level_db: Floats
@@ -60,11 +72,28 @@ def read_channel_traces(
     encoding: str | None = None,
     decimal: Decimal | None = None,
 ) -> ChannelTraces:
-    """Read measured channels from a file or a folder tree, interpolating in dB.
+    r"""Read measured channels, resampled in dB. To play them, give an env `channel_traces=path`.
 
-    `reading` picks the column; by default it is the one in `columns`, or else the first of gain,
-    SNR and RSRP that there is. `recording_names` keeps only those recordings. The other keywords,
-    errors and warnings are those of `read_head_traces`.
+    Args:
+        path: a table such as `time_s,viewer,snr_db`, an ns-3 log, or a folder of tables.
+        reading: `gain`, `snr` or `rsrp`; by default the one in `columns`, or else the first of
+            those that the file has.
+        recording_names: keeps only these recordings.
+        columns: a table's titles (or positions from 1) by role, as in `{"snr_db": "quality"}`.
+        sample_rate_hz: turns a table's frame numbers into times.
+        frame_s: the seconds from one frame of the result to the next.
+        time_unit: `s`, `ms`, `us`, `100ns` or `ns`, for a table whose header gives none.
+        encoding: for a file that is neither UTF-8, UTF-16 nor Windows-1252, such as `cp1251`.
+        decimal: the decimal mark, `.` or `,`, for a table that leaves it open.
+
+    Returns:
+        A `ChannelTraces`, with `level_db` as (frames, recordings). Lost data gives one
+        `TraceWarning`, and bad input a `ValueError` or a `FileNotFoundError`.
+
+    Example:
+        >>> _ = Path("made_up.csv").write_text("time_s,snr_db\n0,10\n0.2,20")
+        >>> print(tm.read_channel_traces("made_up.csv").level_db[:, 0].round())
+        [10. 15. 20.]
     """
     channels, report = load_channels(path, checked_options(locals()))
     report.emit_warning()

@@ -26,14 +26,26 @@ from tilemcast_env.traces.report import Report
 
 @dataclass(frozen=True, eq=False)
 class HeadTraces:
-    """Where each viewer looked. Arrays are read-only, (frames, viewers); frame n is at n * frame_s.
+    r"""Recorded head motion, as `read_head_traces` returns it. Arrays are read-only.
 
-    Yaw is in [-180, 180) and grows to the right; pitch is in [-90, 90] and grows upwards. The
-    arrays are as long as the longest viewer. Where `recorded` is False (a long gap, a late start,
-    an early end) they hold the nearest sample. `notes` lists all that was assumed or dropped.
+    Attributes:
+        yaw_deg: (frames, viewers), in [-180, 180) and growing to the right.
+        pitch_deg: (frames, viewers), in [-90, 90] and growing upwards.
+        recorded: (frames, viewers), False in a long gap, before a late start and after an early
+            end. The angles there are the nearest sample's.
+        viewers: their names, which are `video/viewer` if there are several videos.
+        frame_s: the seconds from one frame to the next. Frame 0 is at time 0.
+        format: the format that was read.
+        video: the video's name; None if there are several, or it has none.
+        sample_rate_hz: samples a second, as recorded.
+        notes: all that was assumed or dropped.
+        videos: each viewer's video.
+        fingerprints: a digest of each viewer's samples.
 
-    `videos` gives each viewer's video. If there are several, `video` is None and viewers are
-    named `video/viewer`. `fingerprints` gives a digest of each viewer's samples.
+    Example:
+        >>> _ = Path("made_up.csv").write_text("time_s,yaw_deg,pitch_deg\n0,10,0\n0.2,30,0")
+        >>> tm.read_head_traces("made_up.csv").viewers
+        ('made_up',)
     """
 
     yaw_deg: Floats
@@ -65,25 +77,32 @@ def read_head_traces(
     encoding: str | None = None,
     decimal: Decimal | None = None,
 ) -> HeadTraces:
-    """Read head motion from a file or a folder tree.
+    r"""Read recorded head motion, resampled to frames. To play it, give an env `head_traces=path`.
 
     Args:
-        path: A table `time_s,viewer,yaw_deg,pitch_deg`, a folder with one file a viewer, or a
-            public data set as downloaded.
-        format: Overrules what the content suggests.
-        video: Chooses one video, or a list of them, where there are several.
-        viewer_names: Keeps only these viewers.
-        columns: A table's titles (or positions from 1) by role, as in `{"yaw_rad": "az"}`.
-        axes: Whose axes a table's quaternions are in.
-        sample_rate_hz: Turns a table's frame numbers into times.
-        frame_s: The step of the frame clock.
-        angle_unit: For a table whose header gives none.
-        time_unit: For a table whose header gives none.
-        pitch_positive: Which way pitch grows in a table or an aggregated file; up by default.
-        encoding: For a file that is neither UTF-8, UTF-16 nor Windows-1252.
-        decimal: The decimal mark, for a table that leaves it open.
+        path: a table `time_s,viewer,yaw_deg,pitch_deg`, a folder with one file a viewer, or a
+            public data set as downloaded (see docs/reference/data-sets.md).
+        format: overrules the format that is recognised from the content.
+        video: chooses one video, or a list of them, where there are several.
+        viewer_names: keeps only these viewers.
+        columns: a table's titles (or positions from 1) by role, as in `{"yaw_rad": "az"}`.
+        axes: whose axes a table's quaternions are in (`unity`, `openxr`, `unreal` or `ros`).
+        sample_rate_hz: turns a table's frame numbers into times.
+        frame_s: the seconds from one frame of the result to the next.
+        angle_unit: `deg` or `rad`, for a table whose header gives none.
+        time_unit: `s`, `ms`, `us`, `100ns` or `ns`, likewise.
+        pitch_positive: whether pitch grows `up` (the default) or `down` in the file.
+        encoding: for a file that is neither UTF-8, UTF-16 nor Windows-1252, such as `cp1251`.
+        decimal: the decimal mark, `.` or `,`, for a table that leaves it open.
 
-    Bad input raises `ValueError` or `FileNotFoundError`. Losses raise one `TraceWarning`.
+    Returns:
+        A `HeadTraces`, with `yaw_deg` and `pitch_deg` as (frames, viewers). Lost data gives one
+        `TraceWarning`, and bad input a `ValueError` or a `FileNotFoundError`.
+
+    Example:
+        >>> _ = Path("made_up.csv").write_text("time_s,yaw_deg,pitch_deg\n0,10,0\n0.2,30,0")
+        >>> print(tm.read_head_traces("made_up.csv").yaw_deg[:, 0].round())
+        [10. 20. 30.]
     """
     heads, report = load_heads(path, checked_options(locals()))
     report.emit_warning()

@@ -9,7 +9,12 @@ _JOINERS = "\u200c\u200d"  # invisible, but part of Persian and Indic names
 
 
 class TraceWarning(UserWarning):
-    """Part of a trace file was lost or is in doubt. The result's `notes` say the same."""
+    """A warning that part of a recording was lost or is in doubt. The result's `notes` repeat it.
+
+    Example:
+        >>> import warnings
+        >>> warnings.simplefilter("error", tm.TraceWarning)  # refuse such files
+    """
 
 
 def printable(text: str) -> str:

@@ -19,11 +19,19 @@ _VIEW_DEG = 100
 
 @dataclass(frozen=True, eq=False)
 class TileSizes:
-    """How heavy each tile of a video is. Arrays are read-only.
+    r"""A video's tile sizes, as `read_tile_sizes` returns them. Arrays are read-only.
 
-    `weights` is (chunks, rows, columns) with a mean of 1; rows count from the top, and columns
-    from yaw -180. `chunk_s` is None for a fixed map. `video_bps` is the whole picture's mean rate
-    at each level, or NaN if the file gives no duration. `notes` lists all that was assumed.
+    Attributes:
+        weights: (chunks, rows, columns), each tile's size, summed over the quality levels, over the
+            mean of that. Rows count from the top, and columns from yaw -180.
+        chunk_s: the length of a chunk of the video in seconds; None if there is only one.
+        video_bps: (levels,), the whole picture's mean rate in bit/s; NaN if no duration is given.
+        notes: all that was assumed.
+
+    Example:
+        >>> _ = Path("made_up.csv").write_text("row,column,bytes\n0,0,1000\n0,1,3000")
+        >>> tm.read_tile_sizes("made_up.csv").weights.shape
+        (1, 1, 2)
     """
 
     weights: Floats
@@ -33,10 +41,20 @@ class TileSizes:
 
 
 def read_tile_sizes(path: str | os.PathLike[str]) -> TileSizes:
-    """Read one video's tile sizes: a MANSY manifest, a Sabre360 movie file, or a table.
+    r"""Read the sizes of one video's encoded tiles. To play them, give an env `tile_sizes=path`.
 
-    A table has the columns time_s, row, column, level and bytes (or bits), of which time_s and
-    level are optional. Bad input raises ValueError, with its place; doubts raise a TraceWarning.
+    Args:
+        path: a MANSY manifest, a Sabre360 movie file, or a table with the columns `time_s`, `row`,
+            `column`, `level` and `bytes` (or `bits`), of which `time_s` and `level` are optional.
+
+    Returns:
+        A `TileSizes`, with `weights`, `chunk_s`, `video_bps` and `notes`. Doubts also give a
+        `TraceWarning`, and bad input a `ValueError` that names its place.
+
+    Example:
+        >>> _ = Path("made_up.csv").write_text("row,column,bytes\n0,0,1000\n0,1,3000")
+        >>> print(tm.read_tile_sizes("made_up.csv").weights)
+        [[[0.5 1.5]]]
     """
     files = tile_size_files(path)
     if len(files) > 1:

@@ -1,6 +1,6 @@
 """A report, a curve, a suite and a sweep as records, whose fields are the keys of their JSON.
 
-`to_json` leaves out the fields that were never set. docs/benchmark.md describes each key.
+`to_json` leaves out the fields that were never set. docs/reference/files.md describes each key.
 """
 
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeAlias

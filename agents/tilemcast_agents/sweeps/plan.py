@@ -51,7 +51,7 @@ _MOST_CELLS = 100_000
 
 
 class SweepFile(Settings):
-    """The fields of a sweep's TOML file, which docs/sweeps.md explains."""
+    """The fields of a sweep's TOML file, which docs/guides/sweeps.md explains."""
 
     tasks: Annotated[tuple[str, ...], Field(min_length=1)] = (DEFAULT_TASK,)
     algorithms: tuple[str, ...] = ("ppo",)

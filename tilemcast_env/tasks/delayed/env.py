@@ -43,12 +43,15 @@ class _WithReports(BaseEnv[DelayedTask]):
 
     @property
     def reports(self) -> Reports:
-        """What the station knows. `state` is the truth, for analysis and not for policies."""
+        """The delayed viewport and CSI feedback, as `yaw_deg`, `pitch_deg` and linear `gains`.
+
+        Each is (`history_frames`, viewers), newest last. Policies read this, and not `state`.
+        """
         return self._started_task().reports(self._own_envs)
 
     @property
     def tile_weights(self) -> Floats:
-        """`state.tile_weights`, which the station knows on time, since it holds the video."""
+        """The next frame's `state.tile_weights`, which policies may read, as they are not late."""
         return self._started_task().state(self._own_envs).tile_weights
 
     def action_for(
@@ -60,10 +63,25 @@ class _WithReports(BaseEnv[DelayedTask]):
         pitch_margin_deg: ArrayLike = USUAL_MARGIN_DEG,
         gains: ArrayLike | None = None,
     ) -> Floats32:
-        """The next action that sends for this aim, these margins and these assumed gains.
+        """The action for your own predictions of the next frame's viewports and channels.
 
-        Each is a number or (viewers,), or in a vector env also (envs, viewers). What is left out
-        is as in the zero action. Each is then snapped or held within its range, as the env does.
+        Each argument is a number or (viewers,), or in a vector env also (envs, viewers). It is
+        snapped to its grid or held within its range, as the env does.
+
+        Args:
+            yaw_deg: the predicted yaw; by default the last one reported.
+            pitch_deg: the predicted pitch, likewise.
+            yaw_margin_deg: added to the left and right of the viewport, in steps of 5 up to 35.
+            pitch_margin_deg: added above and below it, likewise.
+            gains: the linear channel power gain to send for; by default 10 dB below the report.
+
+        Returns:
+            An action for `step`.
+
+        Example:
+            >>> env = gym.make("TileMcast/Delayed-v0").unwrapped
+            >>> observation, info = env.reset(seed=0)
+            >>> action = env.action_for(yaw_margin_deg=20, gains=env.reports.gains[-1] / 4)
         """
         margins_deg = (yaw_margin_deg, pitch_margin_deg)
         actions = self._started_task().action_for(yaw_deg, pitch_deg, *margins_deg, gains)
@@ -71,24 +89,21 @@ class _WithReports(BaseEnv[DelayedTask]):
 
 
 class DelayedEnv(_WithReports, SingleEnv[DelayedTask]):
-    """`TileMcast/Delayed-v0`: send each frame on reports of views and gains that are out of date.
+    """`TileMcast/Delayed-v0`: multicast each frame on delayed CSI and viewport feedback.
 
-    For each viewer the action sets an aim, a margin in yaw and in pitch, and the gain to assume.
-    All tiles are sent at the highest rate that `energy_limit_j` then allows. The reward is
-    seen x utility - `outage_penalty` x (1 - seen), where `seen` is the share of their true views
-    that the viewers decode. One step is one frame, and the episode is truncated after `frames`.
+    For each viewer the action sets a predicted direction, a margin in yaw and in pitch, and the
+    channel power gain to assume. All tiles are sent at the highest rate that `energy_limit_j` then
+    allows. The reward is `seen * utility - outage_penalty * (1 - seen)`, where `utility` is that
+    rate's QoE and `seen` the share of their true viewports that the viewers decode. One step is one
+    frame, and the episode is truncated after `frames`. See docs/tasks/delayed.md.
 
     Args:
-        scenario: anything that `load_scenario` takes.
-        suite: in place of a scenario, anything that `load_suite` takes.
-        max_viewers: to how many a suite is padded; by default its most.
-        action: `viewer`, the only mode, is Box(-1, 1, (5 K,)). `action_for` makes one from degrees
-            and gains.
-        by_viewer: add each viewer's outcomes to `info`, such as `viewer_rate_bps`.
-        view_model: your own source of views.
-        channel_model: your own source of gains.
-        render_mode: `rgb_array`, `ansi` or `human`.
-        **fields: fields of the scenario to replace, such as `view_delay_frames`.
+        action: only `viewer`, which is Box(-1, 1, (5 x viewers,)). `action_for` makes one from
+            degrees and gains.
+
+    Example:
+        >>> gym.make("TileMcast/Delayed-v0", viewers=4, view_delay_frames=10).action_space
+        Box(-1.0, 1.0, (20,), float32)
     """
 
     def __init__(
@@ -110,10 +125,7 @@ class DelayedEnv(_WithReports, SingleEnv[DelayedTask]):
 
 
 class DelayedVectorEnv(_WithReports, NativeVectorEnv[DelayedTask]):
-    """`num_envs` of `DelayedEnv`, which explains the arguments.
-
-    In a suite, each scenario gets neighbouring sub-envs, in multiples of `suite_block`.
-    """
+    """Many episodes of `DelayedEnv` side by side, as `gym.make_vec` makes them."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Delayed's observation, which is made of reports alone. docs/delayed.md gives each formula."""
+"""Delayed's observation, made of reports alone. docs/tasks/delayed.md gives each formula."""
 
 import numpy as np
 

@@ -25,36 +25,43 @@ class EnergySuite(SuiteTask):
 
 class _WithTimes(TimedEnv[EnergyTask]):
     def action_for(self, *, time_s: ArrayLike) -> Floats32:
-        """The next action that divides the frame in proportion to these times.
+        """The action for a TDMA time allocation of your own, in the next frame.
 
-        `time_s` has a time for each entry of an action, and in a vector env may have a leading axis
-        of envs. Each load needs some time, and an entry with no load takes none. Times beyond the
-        reach of `action_scale` are clipped, with one warning.
+        Args:
+            time_s: a time for each entry of an action; in a vector env also (envs, entries). They
+                are scaled to fill the frame. An entry needs time if it has tiles to send, and else
+                gets none. Times beyond the reach of `action_scale` are clipped, with one warning.
+
+        Returns:
+            An action for `step`.
+
+        Example:
+            >>> env = gym.make("TileMcast/Energy-v0", scenario="cell").unwrapped
+            >>> observation, info = env.reset(seed=0)
+            >>> action = env.action_for(time_s=env.state.loads / env.state.gains**0.1)
         """
         return self._tilts_for(time_s).astype(np.float32)[self._own_envs]
 
 
 class EnergyEnv(_WithTimes, SingleEnv[EnergyTask]):
-    """`TileMcast/Energy-v0`: send every viewer's tiles with the least energy (Problem 1).
+    """`TileMcast/Energy-v0`: allocate TDMA time to send all viewers' tiles with the least energy.
 
-    One step is one frame, and the episode is truncated after `frames` of them. Frames stand alone,
-    so learn with a discount of 0. The observation holds each viewer's direction, gain and load,
-    then the frame's load and SNR; `observation_layout.split` names its entries.
+    A tile is multicast once, for the weakest viewer that needs it, and counts to that one's load.
+    The observation holds each viewer's direction, channel power gain and load, then the frame's
+    spectral efficiency and SNR. One step is one frame, and the episode is truncated after `frames`.
+    Frames stand alone, so learn with a discount of 0. See docs/tasks/energy.md.
 
     Args:
-        scenario: anything that `load_scenario` takes.
-        suite: in place of a scenario, anything that `load_suite` takes.
-        max_viewers: to how many a suite is padded; by default its most.
-        action: `viewer` is Box(-1, 1, (K,)). Viewer k's share of the frame is in proportion to
-            load_k exp(`action_scale` a_k), so zero is equal time per tile. `group` has an entry for
-            each non-empty set of viewers, whose index is the sum of 2^k over the set, minus 1.
-        reward: `saving` is E_equal_per_tile / E - 1, and `energy` is -E in joules.
-        action_scale: by default the least that reaches the optimum in every frame.
-        by_viewer: add each viewer's outcomes to `info`, such as `viewer_rate_bps`.
-        view_model: your own source of views.
-        channel_model: your own source of gains.
-        render_mode: `rgb_array`, `ansi` or `human`.
-        **fields: fields of the scenario to replace, such as `viewers`.
+        action: `viewer` is Box(-1, 1, (viewers,)). The load of viewer k gets time in proportion to
+            `load[k] * exp(action_scale * a[k])`, so zero is equal time per tile. `group` has an
+            entry for each set of viewers, whose index is the sum of `2**k` over the set, minus 1.
+        reward: `saving` is `E0 / E - 1`, for the frame's energy E and that of equal time per tile
+            E0. `energy` is -E in joules.
+        action_scale: by default the least that reaches the optimum in every frame, up to 3.
+
+    Example:
+        >>> gym.make("TileMcast/Energy-v0", scenario="cell", viewers=4).action_space
+        Box(-1.0, 1.0, (4,), float32)
     """
 
     def __init__(
@@ -79,10 +86,7 @@ class EnergyEnv(_WithTimes, SingleEnv[EnergyTask]):
 
 
 class EnergyVectorEnv(_WithTimes, NativeVectorEnv[EnergyTask]):
-    """`num_envs` of `EnergyEnv`, which explains the arguments.
-
-    In a suite, each scenario gets neighbouring sub-envs, in multiples of `suite_block`.
-    """
+    """Many episodes of `EnergyEnv` side by side, as `gym.make_vec` makes them."""
 
     def __init__(
         self,

@@ -19,14 +19,20 @@ _ROOM_FOR_GRADIENTS = 1e8
 
 
 def reward_function(env: Any) -> Callable[[Any, Any], Any]:
-    """The env's reward as a differentiable function `reward(observations, actions)`.
-
-    It takes NumPy, torch or JAX arrays whose leading axes broadcast, and returns the actions'
-    kind. NumPy observations go with any actions. It keeps no state, and uses no oracle.
+    """The reward of an Energy env as a differentiable function. It uses no oracle.
 
     Args:
-        env: an env of Energy with `action="viewer"`: single or native vector, on a scenario or a
-            suite. The reward is that of `env.unwrapped`.
+        env: an env of Energy with `action="viewer"`, single or from `gym.make_vec`, on a scenario
+            or a suite. The reward is that of `env.unwrapped`.
+
+    Returns:
+        A function `reward(observations, actions)` of NumPy, torch or JAX arrays, whose leading axes
+        broadcast. It returns the actions' kind of array. NumPy observations go with any actions.
+
+    Example:
+        >>> env = gym.make("TileMcast/Energy-v0", scenario="cell")
+        >>> tm.reward_function(env)(env.reset(seed=0)[0], np.zeros((5, 8))).shape
+        (5,)
     """
     core = getattr(env, "unwrapped", env)
     if not isinstance(core, EnergyEnv | EnergyVectorEnv):

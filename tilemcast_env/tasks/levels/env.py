@@ -32,10 +32,19 @@ class BudgetSuite(SuiteTask):
 
 class _WithLevels(TimedEnv[LevelTask]):
     def action_for(self, *, time_s: ArrayLike, level: ArrayLike) -> Floats32:
-        """The next `joint` action that picks this level, and divides the frame as these times do.
+        """The `joint` action for a quality level and a TDMA time allocation, in the next frame.
 
-        `time_s` is as in Energy. `level` counts only on a segment's first frame, and in a vector
-        env may be (envs,).
+        Args:
+            time_s: (viewers,) or (envs, viewers), the time for each viewer's load, as in Energy.
+            level: an index into `ladder_bps`, or (envs,). It counts on a segment's first frame.
+
+        Returns:
+            An action for `step`.
+
+        Example:
+            >>> env = gym.make("TileMcast/Quality-v0", action="joint").unwrapped
+            >>> observation, info = env.reset(seed=0)
+            >>> action = env.action_for(time_s=env.state.loads, level=2)
         """
         tilts = self._tilts_for(time_s)
         levels = checks.for_each("envs", "level", level, (len(tilts),))
@@ -49,7 +58,17 @@ class _WithLevels(TimedEnv[LevelTask]):
         return joint_actions(levels, counts, tilts)[self._own_envs]
 
     def oracle_return(self) -> Any:
-        """The best return of the whole present episode, in hindsight."""
+        """The best return of the whole present episode, with all its frames known in advance.
+
+        Returns:
+            A float; in a vector env, (envs,).
+
+        Example:
+            >>> env = gym.make("TileMcast/Quality-v0")
+            >>> observation, info = env.reset(seed=0)
+            >>> round(env.unwrapped.oracle_return(), 1)
+            87.6
+        """
         returns = self._read("oracle").oracle_return()[self._own_envs]
         return returns if returns.ndim else returns.item()
 
@@ -71,19 +90,6 @@ class _LevelEnv(_WithLevels, SingleEnv[LevelTask]):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        """Args:
-        scenario: anything that `load_scenario` takes.
-        suite: in place of a scenario, anything that `load_suite` takes.
-        max_viewers: to how many a suite is padded; by default its most.
-        action: `level` is Discrete(L), with one step a segment and optimal times. `joint` is
-            Box(-1, 1, (1 + K,)), with one step a frame: a level, then time shares as in Energy.
-        action_scale: for `joint`; by default the least that reaches the optimum in every frame.
-        by_viewer: add each viewer's outcomes to `info`, such as `viewer_rate_bps`.
-        view_model: your own source of views.
-        channel_model: your own source of gains.
-        render_mode: `rgb_array`, `ansi` or `human`.
-        **fields: fields of the scenario to replace, such as `viewers`.
-        """
         source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model)
         options = {"action": action, "action_scale": action_scale}
         task = self._task_from(self._kind, source, None, fields, **options)
@@ -91,23 +97,43 @@ class _LevelEnv(_WithLevels, SingleEnv[LevelTask]):
 
 
 class QualityEnv(_LevelEnv):
-    """`TileMcast/Quality-v0`: the best video under an energy limit for each frame (Problem 3).
+    """`TileMcast/Quality-v0`: pick one video rate for all, under an energy limit for each frame.
 
     The observation is Energy's, with each viewer's recent mean gain, the level in force and the
-    time left. A delivered frame earns its level's utility. One that needs more than
-    `energy_limit_j` is lost, and earns -`outage_penalty`. A change of level costs `switch_penalty`
-    times the change of utility. The episode is terminated after `frames` frames.
+    time left. A delivered frame earns its level's QoE (`utility`). One that needs more than
+    `energy_limit_j` is lost, and earns `-outage_penalty`. A change of level costs `switch_penalty`
+    times the change of QoE. The episode is terminated after `frames`. See docs/tasks/quality.md.
+
+    Args:
+        action: `level` is Discrete, an index into `ladder_bps`, with one step for each segment of
+            `segment_frames` and optimal TDMA times. `joint` is Box(-1, 1, (1 + viewers,)), with one
+            step a frame. Its first entry picks the level, and the others divide time as in Energy.
+        action_scale: for `joint`, as in Energy.
+
+    Example:
+        >>> gym.make("TileMcast/Quality-v0", scenario="cell", energy_limit_j=0.02).action_space
+        Discrete(6)
     """
 
     _kind = QualitySuite
 
 
 class BudgetEnv(_LevelEnv):
-    """`TileMcast/Budget-v0`: the best video from one energy budget for the whole episode.
+    """`TileMcast/Budget-v0`: pick one video rate for all, under an energy budget for the episode.
 
-    The observation is Quality's, with the budget left. A delivered frame earns its level's utility,
-    less the cost of a change of level. The episode is terminated after `frames` frames, or by the
-    first frame that `energy_budget_j` cannot pay for. That frame earns 0.
+    The observation is Quality's, with the budget left. A delivered frame earns its level's QoE
+    (`utility`), less the cost of a change of level. The episode is terminated after `frames`, or by
+    the first frame that `energy_budget_j` cannot pay for, which earns 0. See docs/tasks/budget.md.
+
+    Args:
+        action: `level` is Discrete, an index into `ladder_bps`, with one step for each segment of
+            `segment_frames` and optimal TDMA times. `joint` is Box(-1, 1, (1 + viewers,)), with one
+            step a frame. Its first entry picks the level, and the others divide time as in Energy.
+        action_scale: for `joint`, as in Energy.
+
+    Example:
+        >>> gym.make("TileMcast/Budget-v0", scenario="cell", energy_budget_j=2).action_space
+        Discrete(6)
     """
 
     _kind = BudgetSuite
@@ -140,18 +166,12 @@ class _LevelVectorEnv(_WithLevels, NativeVectorEnv[LevelTask]):
 
 
 class QualityVectorEnv(_LevelVectorEnv):
-    """`num_envs` of `QualityEnv`, which explains the arguments.
-
-    In a suite, each scenario gets neighbouring sub-envs, in multiples of `suite_block`.
-    """
+    """Many episodes of `QualityEnv` side by side, as `gym.make_vec` makes them."""
 
     _kind = QualitySuite
 
 
 class BudgetVectorEnv(_LevelVectorEnv):
-    """`num_envs` of `BudgetEnv`, which explains the arguments.
-
-    In a suite, each scenario gets neighbouring sub-envs, in multiples of `suite_block`.
-    """
+    """Many episodes of `BudgetEnv` side by side, as `gym.make_vec` makes them."""
 
     _kind = BudgetSuite

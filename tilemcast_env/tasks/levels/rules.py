@@ -3,7 +3,7 @@
 An episode is cut into *segments* of a few frames, each sent at one *level*: one of the rates in
 `ladder_bps`. A frame that is delivered earns its level's *utility*, and a change of level costs.
 The two tasks differ in what their *allowance* of energy is for: each frame, or the whole episode.
-The frames come from `feed`, which draws them ahead. docs/environments.md defines each feature.
+The frames come from `feed`, which draws them ahead. docs/tasks/quality.md defines each feature.
 
 A step has two parts. The action mode (`modes.py`) says which level an action picks, and what
 energy its frames then need. `delivery.deliver` then pays for those that fit, and rewards them.

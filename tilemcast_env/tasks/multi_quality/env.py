@@ -36,48 +36,62 @@ class _WithTurns(BaseEnv[MultiQualityTask]):
     _reading = Reading(later_frames=False)
 
     def action_masks(self) -> Bools:
-        """The levels that fit for the next viewer, or level 0 if none does.
+        """Which quality levels fit the energy limit for the next viewer; level 0 if none does.
 
-        With `action="levels"`: for each viewer in turn, those that would fit for it alone.
+        Returns:
+            A bool array (levels,). With `action="levels"` it is (viewers x levels,), and marks what
+            would fit for each viewer alone. A vector env adds a leading axis of envs.
+
+        Example:
+            >>> env = gym.make("TileMcast/MultiQuality-v0")
+            >>> observation, info = env.reset(seed=0)
+            >>> highest = np.flatnonzero(env.unwrapped.action_masks())[-1]
         """
         return self._started_task().action_masks()[self._own_envs]
 
     @property
     def next_viewer(self) -> Any:
-        """Whose turn it is; -1 once the episode has ended."""
+        """The index of the viewer whose turn it is; -1 once the episode has ended."""
         viewers = self._started_task().next_viewer()[self._own_envs]
         return viewers if viewers.ndim else viewers.item()
 
     @property
     def levels(self) -> Ints:
-        """(viewers,), the levels given; -1 for a viewer who is not served, or still waits."""
+        """Each viewer's quality level so far; -1 if it is not served, or still waits."""
         return self._started_task().levels()[self._own_envs]
 
     def oracle_return(self) -> Any:
-        """The best return of the whole present episode that the search finds."""
+        """The best return of the whole present episode, which is the `reward` of `solve_levels`.
+
+        Returns:
+            A float; in a vector env, (envs,).
+
+        Example:
+            >>> env = gym.make("TileMcast/MultiQuality-v0")
+            >>> observation, info = env.reset(seed=0)
+            >>> round(env.unwrapped.oracle_return(), 2)
+            0.82
+        """
         returns = self._read("oracle").oracle_return()[self._own_envs]
         return returns if returns.ndim else returns.item()
 
 
 class MultiQualityEnv(_WithTurns, SingleEnv[MultiQualityTask]):
-    """`TileMcast/MultiQuality-v0`: a level for each viewer of one frame, within an energy limit.
+    """`TileMcast/MultiQuality-v0`: pick each viewer's video rate in a frame, under an energy limit.
 
     Viewers take turns from the weakest. They share a transmission only where they need the same
-    tile at the same level. A level that does not fit `energy_limit_j` is replaced by the highest
-    that does, and the viewer earns its utility / K. If none fits, the viewer is not served and
-    earns -`outage_penalty` / K. The episode is terminated after the last viewer.
+    tile at the same quality level. A level that does not fit `energy_limit_j` is replaced by the
+    highest that does, and earns its QoE (`utility`) over the number of viewers. If none fits, the
+    viewer is not served, and earns `-outage_penalty` over that number. The episode is terminated
+    after the last viewer. See docs/tasks/multi-quality.md.
 
     Args:
-        scenario: anything that `load_scenario` takes.
-        suite: in place of a scenario, anything that `load_suite` takes.
-        max_viewers: to how many a suite is padded; by default its most.
-        action: `turn` is Discrete(L), with a step for each viewer. `levels` is MultiDiscrete, with
-            an entry for each viewer and one step in all.
-        by_viewer: add each viewer's outcomes to `info`, such as `viewer_rate_bps`.
-        view_model: your own source of views.
-        channel_model: your own source of gains.
-        render_mode: `rgb_array`, `ansi` or `human`.
-        **fields: fields of the scenario to replace, such as `viewers`.
+        action: `turn` is Discrete, an index into `ladder_bps`, with a step for each viewer.
+            `levels` is MultiDiscrete, with an entry for each viewer and one step in all.
+
+    Example:
+        >>> gym.make("TileMcast/MultiQuality-v0", viewers=3, action="levels").action_space
+        MultiDiscrete([6 6 6])
     """
 
     def __init__(
@@ -99,10 +113,7 @@ class MultiQualityEnv(_WithTurns, SingleEnv[MultiQualityTask]):
 
 
 class MultiQualityVectorEnv(_WithTurns, NativeVectorEnv[MultiQualityTask]):
-    """`num_envs` of `MultiQualityEnv`, which explains the arguments, methods and attributes.
-
-    In a suite, each scenario gets neighbouring sub-envs, in multiples of `suite_block`.
-    """
+    """Many episodes of `MultiQualityEnv` side by side, as `gym.make_vec` makes them."""
 
     def __init__(
         self,

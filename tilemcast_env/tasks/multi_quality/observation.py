@@ -1,4 +1,4 @@
-"""MultiQuality's observation. docs/multi-quality.md gives each feature's formula.
+"""MultiQuality's observation. docs/tasks/multi-quality.md gives each feature's formula.
 
 *Usage* is the share of the energy limit that some loads take, on a scale that is linear in them:
 twice the rate has twice the usage, and 1 is the limit. See `physics/prices.py`.

@@ -33,14 +33,18 @@ _NO_TURNS = np.empty(0, np.int64)
 
 @dataclass(frozen=True)
 class LevelPlan:
-    """A level for each viewer of one frame.
+    """A quality level for each viewer of one frame, as `solve_levels` returns it.
 
     Attributes:
         levels: (viewers,), indices into `ladder_bps`; -1 for a viewer who is not served.
-        reward: the return of `TileMcast/MultiQuality-v0` for these levels.
-        energy_j: what they spend.
+        reward: the viewers' mean QoE, which is the return of `TileMcast/MultiQuality-v0`.
+        energy_j: the frame's energy in joules.
         exact: whether no levels earn more. False if the search stopped at `max_nodes`.
         upper_bound: no levels earn more than this. It is `reward` if `exact`.
+
+    Example:
+        >>> tm.solve_levels("cell", [0, 60], [0, 10], [2e-13, 1e-10]).exact
+        True
     """
 
     levels: Ints
@@ -67,15 +71,22 @@ def solve_levels(
     max_nodes: int = MAX_NODES,
     tile_weights: ArrayLike | None = None,
 ) -> LevelPlan:
-    """The levels that earn the most within the scenario's `energy_limit_j`.
+    """Each viewer's quality level for the best mean QoE, within the scenario's `energy_limit_j`.
 
     Args:
         scenario: anything that `load_scenario` takes. Its number of viewers plays no part.
-        yaw_deg: (viewers,).
-        pitch_deg: (viewers,).
-        gains: (viewers,), linear power gains.
-        max_nodes: after this many partial plans, give the best so far with a proven bound.
-        tile_weights: (rows, columns), as for `solve_frame`.
+        yaw_deg: (viewers,), in degrees to the right of the picture's centre.
+        pitch_deg: (viewers,), in degrees upwards, from -90 to 90.
+        gains: (viewers,), linear channel power gains.
+        max_nodes: after this many nodes of branch and bound, give the best so far and a bound.
+        tile_weights: (rows, columns), each tile's rate over the level's, as for `solve_frame`.
+
+    Returns:
+        A `LevelPlan`, with `levels`, `reward`, `energy_j`, `exact` and `upper_bound`.
+
+    Example:
+        >>> print(tm.solve_levels("cell", [0, 60], [0, 10], [2e-13, 1e-10]).levels)
+        [1 5]
     """
     settings = load_scenario(scenario)
     yaw, pitch, gain = checked_frame(yaw_deg, pitch_deg, gains)
