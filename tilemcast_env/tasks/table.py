@@ -8,7 +8,7 @@ import gymnasium as gym
 
 from tilemcast_env import checks
 from tilemcast_env.envs import single, vector
-from tilemcast_env.envs.docstrings import complete_docstrings
+from tilemcast_env.envs.arguments import complete_docstrings
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.task import Task
 from tilemcast_env.scenarios.world import World

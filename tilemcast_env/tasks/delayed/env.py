@@ -1,21 +1,18 @@
 """The Gymnasium envs of Delayed."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
 
+from tilemcast_env.envs.arguments import constructors
 from tilemcast_env.envs.base import BaseEnv
 from tilemcast_env.envs.single import SingleEnv
-from tilemcast_env.envs.source import CELL, EpisodeSource
+from tilemcast_env.envs.source import CELL
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.unread import Reading
 from tilemcast_env.envs.vector import NativeVectorEnv
 from tilemcast_env.kernels.arrays import Floats, Floats32
-from tilemcast_env.scenarios.loading import ScenarioLike
-from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
-from tilemcast_env.suites.loading import SuiteLike
 from tilemcast_env.tasks.delayed.actions import ENTRIES, USUAL_MARGIN_DEG
 from tilemcast_env.tasks.delayed.reports import Reports
 from tilemcast_env.tasks.delayed.rules import DelayedTask
@@ -36,6 +33,9 @@ class DelayedSuite(SuiteTask):
         return np.concatenate(
             [part.padding.actions(part.task.action_for(*own)) for part, *own in by_part]
         )
+
+
+_CONSTRUCTORS = constructors(DelayedSuite, CELL, action="viewer")
 
 
 class _WithReports(BaseEnv[DelayedTask]):
@@ -106,43 +106,10 @@ class DelayedEnv(_WithReports, SingleEnv[DelayedTask]):
         Box(-1.0, 1.0, (20,), float32)
     """
 
-    def __init__(
-        self,
-        scenario: ScenarioLike = CELL,
-        *,
-        suite: "SuiteLike | None" = None,
-        max_viewers: int | None = None,
-        action: str = "viewer",
-        by_viewer: bool = False,
-        view_model: ViewModel | None = None,
-        channel_model: ChannelModel | None = None,
-        render_mode: str | None = None,
-        **fields: Any,
-    ) -> None:
-        source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model)
-        task = self._task_from(DelayedSuite, source, None, fields, action=action)
-        super().__init__(task, render_mode, by_viewer)
+    __init__ = _CONSTRUCTORS.single
 
 
 class DelayedVectorEnv(_WithReports, NativeVectorEnv[DelayedTask]):
     """Many episodes of `DelayedEnv` side by side, as `gym.make_vec` makes them."""
 
-    def __init__(
-        self,
-        num_envs: int = 1,
-        scenario: ScenarioLike = CELL,
-        *,
-        suite: "SuiteLike | None" = None,
-        max_viewers: int | None = None,
-        action: str = "viewer",
-        by_viewer: bool = False,
-        view_model: ViewModel | None = None,
-        channel_model: ChannelModel | None = None,
-        suite_block: int = 1,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        render_mode: str | None = None,
-        **fields: Any,
-    ) -> None:
-        source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model, suite_block)
-        task = self._task_from(DelayedSuite, source, num_envs, fields, action=action)
-        super().__init__(task, autoreset_mode, render_mode, by_viewer)
+    __init__ = _CONSTRUCTORS.vector

@@ -1,26 +1,28 @@
 """The Gymnasium envs of Energy."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
 
+from tilemcast_env.envs.arguments import constructors
 from tilemcast_env.envs.single import SingleEnv
-from tilemcast_env.envs.source import PAPER, EpisodeSource
+from tilemcast_env.envs.source import PAPER
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.timed import TimedEnv
 from tilemcast_env.envs.vector import NativeVectorEnv
 from tilemcast_env.kernels.arrays import Floats32
-from tilemcast_env.scenarios.loading import ScenarioLike
-from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
-from tilemcast_env.suites.loading import SuiteLike
 from tilemcast_env.tasks.energy.rules import EnergyTask
 
 
 class EnergySuite(SuiteTask):
     rules = EnergyTask
     action_entries: ClassVar = {"viewer": (0, 1)}
+
+
+_CONSTRUCTORS = constructors(
+    EnergySuite, PAPER, action="viewer", reward="saving", action_scale=None
+)
 
 
 class _WithTimes(TimedEnv[EnergyTask]):
@@ -64,49 +66,10 @@ class EnergyEnv(_WithTimes, SingleEnv[EnergyTask]):
         Box(-1.0, 1.0, (4,), float32)
     """
 
-    def __init__(
-        self,
-        scenario: ScenarioLike = PAPER,
-        *,
-        suite: "SuiteLike | None" = None,
-        max_viewers: int | None = None,
-        action: str = "viewer",
-        reward: str = "saving",
-        action_scale: float | None = None,
-        by_viewer: bool = False,
-        view_model: ViewModel | None = None,
-        channel_model: ChannelModel | None = None,
-        render_mode: str | None = None,
-        **fields: Any,
-    ) -> None:
-        source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model)
-        options = {"action": action, "reward": reward, "action_scale": action_scale}
-        task = self._task_from(EnergySuite, source, None, fields, **options)
-        super().__init__(task, render_mode, by_viewer)
+    __init__ = _CONSTRUCTORS.single
 
 
 class EnergyVectorEnv(_WithTimes, NativeVectorEnv[EnergyTask]):
     """Many episodes of `EnergyEnv` side by side, as `gym.make_vec` makes them."""
 
-    def __init__(
-        self,
-        num_envs: int = 1,
-        scenario: ScenarioLike = PAPER,
-        *,
-        suite: "SuiteLike | None" = None,
-        max_viewers: int | None = None,
-        action: str = "viewer",
-        reward: str = "saving",
-        action_scale: float | None = None,
-        by_viewer: bool = False,
-        view_model: ViewModel | None = None,
-        channel_model: ChannelModel | None = None,
-        suite_block: int = 1,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        render_mode: str | None = None,
-        **fields: Any,
-    ) -> None:
-        source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model, suite_block)
-        options = {"action": action, "reward": reward, "action_scale": action_scale}
-        task = self._task_from(EnergySuite, source, num_envs, fields, **options)
-        super().__init__(task, autoreset_mode, render_mode, by_viewer)
+    __init__ = _CONSTRUCTORS.vector

@@ -3,19 +3,16 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
+from tilemcast_env.envs.arguments import constructors
 from tilemcast_env.envs.single import SingleEnv
-from tilemcast_env.envs.source import PAPER, EpisodeSource
+from tilemcast_env.envs.source import PAPER
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.timed import TimedEnv
 from tilemcast_env.envs.vector import NativeVectorEnv
 from tilemcast_env.kernels.arrays import Floats32
-from tilemcast_env.scenarios.loading import ScenarioLike
-from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
-from tilemcast_env.suites.loading import SuiteLike
 from tilemcast_env.tasks.levels.modes import joint_actions
 from tilemcast_env.tasks.levels.rules import BudgetTask, LevelTask, QualityTask
 
@@ -28,6 +25,10 @@ class QualitySuite(SuiteTask):
 class BudgetSuite(SuiteTask):
     rules = BudgetTask
     action_entries = QualitySuite.action_entries
+
+
+_QUALITY = constructors(QualitySuite, PAPER, action="level", action_scale=None)
+_BUDGET = constructors(BudgetSuite, PAPER, action="level", action_scale=None)
 
 
 class _WithLevels(TimedEnv[LevelTask]):
@@ -73,30 +74,7 @@ class _WithLevels(TimedEnv[LevelTask]):
         return returns if returns.ndim else returns.item()
 
 
-class _LevelEnv(_WithLevels, SingleEnv[LevelTask]):
-    _kind: ClassVar[type[SuiteTask]]
-
-    def __init__(
-        self,
-        scenario: ScenarioLike = PAPER,
-        *,
-        suite: "SuiteLike | None" = None,
-        max_viewers: int | None = None,
-        action: str = "level",
-        action_scale: float | None = None,
-        by_viewer: bool = False,
-        view_model: ViewModel | None = None,
-        channel_model: ChannelModel | None = None,
-        render_mode: str | None = None,
-        **fields: Any,
-    ) -> None:
-        source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model)
-        options = {"action": action, "action_scale": action_scale}
-        task = self._task_from(self._kind, source, None, fields, **options)
-        super().__init__(task, render_mode, by_viewer)
-
-
-class QualityEnv(_LevelEnv):
+class QualityEnv(_WithLevels, SingleEnv[LevelTask]):
     """`TileMcast/Quality-v0`: pick one video rate for all, under an energy limit for each frame.
 
     The observation is Energy's, with each viewer's recent mean gain, the level in force and the
@@ -115,10 +93,10 @@ class QualityEnv(_LevelEnv):
         Discrete(6)
     """
 
-    _kind = QualitySuite
+    __init__ = _QUALITY.single
 
 
-class BudgetEnv(_LevelEnv):
+class BudgetEnv(_WithLevels, SingleEnv[LevelTask]):
     """`TileMcast/Budget-v0`: pick one video rate for all, under an energy budget for the episode.
 
     The observation is Quality's, with the budget left. A delivered frame earns its level's QoE
@@ -136,42 +114,16 @@ class BudgetEnv(_LevelEnv):
         Discrete(6)
     """
 
-    _kind = BudgetSuite
+    __init__ = _BUDGET.single
 
 
-class _LevelVectorEnv(_WithLevels, NativeVectorEnv[LevelTask]):
-    _kind: ClassVar[type[SuiteTask]]
-
-    def __init__(
-        self,
-        num_envs: int = 1,
-        scenario: ScenarioLike = PAPER,
-        *,
-        suite: "SuiteLike | None" = None,
-        max_viewers: int | None = None,
-        action: str = "level",
-        action_scale: float | None = None,
-        by_viewer: bool = False,
-        view_model: ViewModel | None = None,
-        channel_model: ChannelModel | None = None,
-        suite_block: int = 1,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        render_mode: str | None = None,
-        **fields: Any,
-    ) -> None:
-        source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model, suite_block)
-        options = {"action": action, "action_scale": action_scale}
-        task = self._task_from(self._kind, source, num_envs, fields, **options)
-        super().__init__(task, autoreset_mode, render_mode, by_viewer)
-
-
-class QualityVectorEnv(_LevelVectorEnv):
+class QualityVectorEnv(_WithLevels, NativeVectorEnv[LevelTask]):
     """Many episodes of `QualityEnv` side by side, as `gym.make_vec` makes them."""
 
-    _kind = QualitySuite
+    __init__ = _QUALITY.vector
 
 
-class BudgetVectorEnv(_LevelVectorEnv):
+class BudgetVectorEnv(_WithLevels, NativeVectorEnv[LevelTask]):
     """Many episodes of `BudgetEnv` side by side, as `gym.make_vec` makes them."""
 
-    _kind = BudgetSuite
+    __init__ = _BUDGET.vector

@@ -2,18 +2,14 @@
 
 from typing import Any, ClassVar
 
-from gymnasium.vector import AutoresetMode
-
+from tilemcast_env.envs.arguments import constructors
 from tilemcast_env.envs.base import BaseEnv
 from tilemcast_env.envs.single import SingleEnv
-from tilemcast_env.envs.source import CELL, EpisodeSource
+from tilemcast_env.envs.source import CELL
 from tilemcast_env.envs.suite_task import SuiteTask
 from tilemcast_env.envs.unread import Reading
 from tilemcast_env.envs.vector import NativeVectorEnv
 from tilemcast_env.kernels.arrays import Bools, Ints
-from tilemcast_env.scenarios.loading import ScenarioLike
-from tilemcast_env.scenarios.plugins import ChannelModel, ViewModel
-from tilemcast_env.suites.loading import SuiteLike
 from tilemcast_env.tasks.multi_quality.frame import UNSERVED
 from tilemcast_env.tasks.multi_quality.rules import MultiQualityTask
 
@@ -30,6 +26,9 @@ class MultiQualitySuite(SuiteTask):
 
     def levels(self) -> Any:
         return self._joined(lambda part: part.padding.by_viewer(part.task.levels(), UNSERVED))
+
+
+_CONSTRUCTORS = constructors(MultiQualitySuite, CELL, action="turn")
 
 
 class _WithTurns(BaseEnv[MultiQualityTask]):
@@ -94,43 +93,10 @@ class MultiQualityEnv(_WithTurns, SingleEnv[MultiQualityTask]):
         MultiDiscrete([6 6 6])
     """
 
-    def __init__(
-        self,
-        scenario: ScenarioLike = CELL,
-        *,
-        suite: "SuiteLike | None" = None,
-        max_viewers: int | None = None,
-        action: str = "turn",
-        by_viewer: bool = False,
-        view_model: ViewModel | None = None,
-        channel_model: ChannelModel | None = None,
-        render_mode: str | None = None,
-        **fields: Any,
-    ) -> None:
-        source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model)
-        task = self._task_from(MultiQualitySuite, source, None, fields, action=action)
-        super().__init__(task, render_mode, by_viewer)
+    __init__ = _CONSTRUCTORS.single
 
 
 class MultiQualityVectorEnv(_WithTurns, NativeVectorEnv[MultiQualityTask]):
     """Many episodes of `MultiQualityEnv` side by side, as `gym.make_vec` makes them."""
 
-    def __init__(
-        self,
-        num_envs: int = 1,
-        scenario: ScenarioLike = CELL,
-        *,
-        suite: "SuiteLike | None" = None,
-        max_viewers: int | None = None,
-        action: str = "turn",
-        by_viewer: bool = False,
-        view_model: ViewModel | None = None,
-        channel_model: ChannelModel | None = None,
-        suite_block: int = 1,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        render_mode: str | None = None,
-        **fields: Any,
-    ) -> None:
-        source = EpisodeSource(scenario, suite, max_viewers, view_model, channel_model, suite_block)
-        task = self._task_from(MultiQualitySuite, source, num_envs, fields, action=action)
-        super().__init__(task, autoreset_mode, render_mode, by_viewer)
+    __init__ = _CONSTRUCTORS.vector
