@@ -34,11 +34,3 @@ def transmissions(
         fractions = weights / weights.sum(axis=1, keepdims=True)
         power_w = np.minimum(noise_w / gains * np.expm1(efficiency), _MAX_POWER_W)
         return np.where(tiles > 0, [fractions, times / total * frame_s, power_w], 0.0)
-
-
-def least_energy_fractions(
-    tiles: Floats, gains: Floats, nats: Floats, noise_w: float, frame_s: float
-) -> Floats:
-    """(states, groups): each one's fraction of the energy, with Lemma 2's times."""
-    fractions: Floats = transmissions(tiles, gains, nats, (noise_w, frame_s), None)[0]
-    return fractions

@@ -11,23 +11,21 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from tilemcast_env import checks
-from tilemcast_env.envs.task import TIME_AND_POWER_KEYS, Outcome, Snapshot, Task
+from tilemcast_env.envs.task import Outcome, Snapshot, Task
 from tilemcast_env.kernels.arrays import Bools, Floats, Floats32, Ints, Ints32, Words
 from tilemcast_env.kernels.compiled import kernel
 from tilemcast_env.kernels.threads import run_in_parts
 from tilemcast_env.physics import power
-from tilemcast_env.physics.loads import loads_of, write_loads
+from tilemcast_env.physics.loads import write_loads
 from tilemcast_env.physics.sizes import FrameTable
 from tilemcast_env.render.scene import Picture
 from tilemcast_env.scenarios.feed import Cursor, even_block, next_frame
 from tilemcast_env.scenarios.given import GivenFrames
 from tilemcast_env.scenarios.world import World
 from tilemcast_env.tasks.delayed import actions, observation, reports
-from tilemcast_env.tasks.delayed.regions import region_masks
 from tilemcast_env.tasks.delayed.scene import DelayedScene, make_scene
 from tilemcast_env.tasks.delayed.serving import VIEWER_KEYS, Served, Server
 from tilemcast_env.tasks.ladder import must_hold_ladder
-from tilemcast_env.tasks.viewer_energy import transmissions
 
 # A step costs about this many times what drawing a frame does, which decides when threads pay.
 _WORK = 4
@@ -46,7 +44,7 @@ class DelayedTask(Task):
     shaping_fields = ("history_frames",)
     feature_bounds = observation.FEATURE_BOUNDS
     info_types: ClassVar = dict.fromkeys(Served._fields[1:], float)
-    viewer_keys = (*VIEWER_KEYS, *TIME_AND_POWER_KEYS)
+    viewer_keys = VIEWER_KEYS
     terminates = False
 
     def __init__(self, world: World, envs: int, action: str) -> None:
@@ -127,18 +125,7 @@ class DelayedTask(Task):
     ) -> None:
         """Fill `out` (envs, fields of `Served`) and the like for some envs, from their reports."""
         plan, truth = self._plan(chosen, directions, gains), self.feed.table.take(states)
-        served = self._server.serve(plan, truth, None if by_viewer is None else by_viewer[:, :-2])
-        out.T[:], assumed[:] = served, plan.gains
-        if by_viewer is not None:
-            by_viewer[:, -2], by_viewer[:, -1] = self._sent(plan, truth, served.rate_bps)[1:]
-
-    def _sent(self, plan: actions.Plan, truth: FrameTable, rate_bps: Floats) -> Floats:
-        """The plan's `transmissions`. Its regions are charged as views are, by assumed gain."""
-        regions = region_masks(self._server.bare, plan).reshape(plan.gains.size, -1)
-        rows = np.arange(len(regions), dtype=np.int32).reshape(plan.gains.shape)
-        loads = loads_of(regions, truth._replace(directions=rows, gains=plan.gains))
-        nats = rate_bps * power.nats_per_tile(1, self.world.scenario.bandwidth_hz)
-        return transmissions(loads, plan.gains, nats, self.world.link, None)
+        out.T[:], assumed[:] = self._server.serve(plan, truth, by_viewer), plan.gains
 
     def _plan(self, chosen: Floats, directions: Ints32, gains: Floats) -> actions.Plan:
         plan = actions.empty_plan(*gains.shape)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tilemcast_env.envs.task import COMMON_VIEWER_KEYS, TIME_AND_POWER_KEYS
 from tilemcast_env.kernels.arrays import Floats, Ints, Words
 from tilemcast_env.kernels.compiled import Packed, inlined, kernel
 from tilemcast_env.kernels.vector_math import count_bits
@@ -15,9 +16,9 @@ from tilemcast_env.scenarios.settings import Scenario
 from tilemcast_env.tasks.delayed.actions import Plan
 from tilemcast_env.tasks.delayed.regions import bare_geometry, region_masks
 from tilemcast_env.tasks.ladder import Utility
-from tilemcast_env.tasks.viewer_energy import least_energy_fractions
+from tilemcast_env.tasks.viewer_energy import transmissions
 
-VIEWER_KEYS = ("viewer_energy_j", "viewer_rate_bps", "viewer_reward", "viewer_seen")
+VIEWER_KEYS = (*COMMON_VIEWER_KEYS, "viewer_reward", "viewer_seen", *TIME_AND_POWER_KEYS)
 _MOST_RANKED = 32  # up to here, counting ranks beats sorting
 
 
@@ -69,10 +70,13 @@ class Server:
         reward = seen * utility - scenario.outage_penalty * (1 - seen)
         rate_bps = share_of_top * scenario.ladder_bps[-1]
         if by_viewer is not None and each_seen is not None:
-            fractions = least_energy_fractions(loads, plan.gains, nats, *limits[2:])
+            fractions = transmissions(loads, plan.gains, nats, limits[2:], None)[0]
+            # Times and powers are those of `rate_bps` as it is reported, to the last digit.
+            sent_nats = rate_bps * nats_per_tile(1, scenario.bandwidth_hz)
+            sent = transmissions(loads, plan.gains, sent_nats, limits[2:], None)[1:]
             earned = each_seen * utility[:, None] - scenario.outage_penalty * (1 - each_seen)
             each = (fractions * energy_j[:, None], each_seen * rate_bps[:, None])
-            np.stack([*each, earned / gains.shape[1], each_seen], axis=1, out=by_viewer)
+            np.stack([*each, earned / gains.shape[1], each_seen, *sent], axis=1, out=by_viewer)
         return Served(reward, energy_j, rate_bps, seen, 1 - covered, covered - seen)
 
 
