@@ -19,7 +19,7 @@ def sweep(
     file: Annotated[Path, typer.Argument(help="TOML: tasks, algorithms, scenarios and seeds.")],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="For all results.", show_default="results/NAME"),
+        typer.Option(metavar="DIR", help="For all results.", show_default="results/a for a.toml"),
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not here.")
