@@ -8,21 +8,25 @@ from typing import Any
 import numpy as np
 
 from tilemcast_agents.playing.recording import OVERSHOOT, OVERSHOOT_SIZES, Rollouts
+from tilemcast_agents.playing.rollouts import keys_of
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.loading import find_policy
 from tilemcast_agents.policies.spec import PolicySpec
 from tilemcast_agents.results.records import Row
 from tilemcast_agents.scoring import statistics
+from tilemcast_agents.scoring.sizing import sizing_advice
 from tilemcast_agents.seeds import tuning_seeds
 from tilemcast_agents.tasks.profile import Performance
 from tilemcast_agents.tasks.table import PROFILES
+from tilemcast_agents.tasks.tuning import seeds_for
 from tilemcast_env import checks
-from tilemcast_env.toolkit import Floats, World
+from tilemcast_env.toolkit import Floats, World, whole_episodes
 
 # Shares of the oracle's measure. Actions have 32 bits, and a baseline is tuned on a grid.
 _ROUNDING, _TUNING_ERROR = 1e-6, 1e-3
 _CLEAR_LEAD, _DECIDING_EPISODES = 0.02, (8, 256)  # more are played only if the lead is not clear
+_SIZING_EPISODES = 64
 _WIDEST_CEILING = 0.5  # of its interval, in score
 _CURVE_SCENARIOS, _CURVE_VIEWER_STEPS = 3, 40_000
 _READ_TEXTS = {"state": "the env's true state", "oracle": "the oracle", "copy": "a copy of the env"}
@@ -111,15 +115,24 @@ class Evaluator:
 
     def notes(self) -> list[str]:
         """What a reader of any score on these episodes must know."""
-        notes = self.profile.notes(self.oracle_rollouts)
-        if not self.has_scale:
-            lead = self._deciding_lead
-            how = f"leads it by only {100 * lead:.2g}%" if lead > _ROUNDING else "does not lead it"
-            where = " on tuning seeds" if lead != self._oracle_lead else ""
-            notes.append(
-                f"there is no score, since 0 is {self.profile.baseline} and the oracle {how}{where}"
-            )
-        return notes
+        notes, lead = self.profile.notes(self.oracle_rollouts), self._deciding_lead
+        earns = self.ends_of_scale[1].any()
+        if self.has_scale and ((lead > _CLEAR_LEAD and earns) or not self.profile.energy_field):
+            return notes
+        what = "scores say little" if self.has_scale else "there is no score"
+        how = f"leads it by only {100 * lead:.2g}%" if lead > _ROUNDING else "does not lead it"
+        where = " on tuning seeds" if lead != self._oracle_lead else ""
+        how = how + where if earns else "earns nothing"
+        note = f"{what}, since 0 is {self.profile.baseline} and the oracle {how}"
+        world, seeds = self.setup.world, seeds_for(self.setup.world)[:_SIZING_EPISODES]
+
+        def lead_in(world: World) -> float:
+            return Evaluator(Setup(self.setup.task, world), seeds)._oracle_lead
+
+        if len(self.seeds) < len(seeds) and earns and not where and lead_in(world) > _CLEAR_LEAD:
+            return [*notes, f"{note}. It leads clearly in other episodes, so play more"]
+        feed = whole_episodes(world, keys_of(seeds))
+        return [*notes, note + sizing_advice(self.profile, feed, lead_in)]
 
     def notes_on(self, name: str, spec: PolicySpec, rollouts: Rollouts) -> list[str]:
         """What a reader of this policy's score must know."""

@@ -10,7 +10,7 @@ from tilemcast_agents.playing.recording import Rollouts
 from tilemcast_agents.playing.rollouts import Policy, play_copies
 from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.tasks.simple import Oracle
-from tilemcast_env.toolkit import Floats, Scene, World
+from tilemcast_env.toolkit import Feed, Floats, Scene, World
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ class TaskProfile(ABC):
         protocol_scenarios: those of the leaderboard, each with the changes `protocol_fields`.
         hidden: what a causal policy cannot read of its env, of a recording's `READS`.
         training_aids: the settings that reshape rewards, of which it can use these.
+        energy_field: the scenario's field that bounds the energy, if any does.
     """
 
     name: ClassVar[str]
@@ -81,6 +82,7 @@ class TaskProfile(ABC):
     protocol_fields: ClassVar[Mapping[str, int]] = {}
     hidden: ClassVar[tuple[str, ...]] = ("oracle", "copy")
     training_aids: ClassVar[tuple[str, ...]] = ()
+    energy_field: ClassVar[str | None] = "energy_limit_j"
     architecture: ClassVar[type[Architecture]]
 
     def oracle(self, world: World, seeds: range) -> Rollouts:
@@ -101,6 +103,10 @@ class TaskProfile(ABC):
     def notes(self, oracle: Rollouts) -> list[str]:
         """What a reader of these scores must know."""
         return []
+
+    def cause_of_a_tie(self, episodes: Feed) -> str | None:
+        """Why the baseline ties with the oracle in these at any energy, if that is known."""
+        return None
 
     def steps_an_episode(self, setup: Setup) -> float:
         return setup.world.scenario.frames

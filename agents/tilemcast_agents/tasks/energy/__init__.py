@@ -10,7 +10,7 @@ from tilemcast_agents.tasks.energy.briefing import EnergyBriefing
 from tilemcast_agents.tasks.energy.references import REFERENCES, scheme_rollouts
 from tilemcast_agents.tasks.profile import Measure, Performance, TaskProfile
 from tilemcast_env import ObservationLayout
-from tilemcast_env.toolkit import MAX_ENERGY_J, Floats, World
+from tilemcast_env.toolkit import MAX_ENERGY_J, Feed, Floats, World
 
 _RATIO_PERCENTILES = (1, 5, 25, 50, 75, 95, 99, 100)
 _FEW_FRAMES = 0.1
@@ -35,6 +35,7 @@ class Energy(TaskProfile):
     plays_oracle = False
     protocol_scenarios = ("cell", "paper")
     hidden = ()
+    energy_field = None
     training_aids = ("twins", "log_reward")
     architecture = _Architecture
 
@@ -59,6 +60,10 @@ class Energy(TaskProfile):
             },
         }
         return Performance(energy_j.mean(axis=1), figures)
+
+    def cause_of_a_tie(self, episodes: Feed) -> str | None:
+        is_flat = not np.ptp(episodes.gains, axis=1).any()
+        return "With one viewer or equal gains, the baseline is optimal" if is_flat else None
 
     def notes(self, oracle: Rollouts) -> list[str]:
         """A note if the chunks that take half of the optimum's energy hold few of the frames."""

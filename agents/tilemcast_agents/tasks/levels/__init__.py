@@ -15,7 +15,7 @@ from tilemcast_agents.tasks.levels.references import references_of
 from tilemcast_agents.tasks.profile import Performance, TaskProfile
 from tilemcast_env import ObservationLayout
 from tilemcast_env.tasks.levels import BudgetRehearsal, QualityRehearsal, causal_ceiling
-from tilemcast_env.toolkit import Floats, World
+from tilemcast_env.toolkit import Feed, Floats, World
 
 _CEILINGS_AT_ONCE = 96
 
@@ -59,6 +59,10 @@ class _Levels(TaskProfile):
             figures[key] = float(rollouts[key].sum(axis=1).mean())
         return Performance(returns, figures)
 
+    def cause_of_a_tie(self, episodes: Feed) -> str | None:
+        has_choice = len(episodes.world.scenario.ladder_bps) > 1
+        return None if has_choice else "With one level in ladder_bps, there is nothing to choose"
+
     def steps_an_episode(self, setup: Setup) -> float:
         scenario = setup.world.scenario
         return scenario.frames / (1 if setup.action == "joint" else scenario.segment_frames)
@@ -85,6 +89,7 @@ class Quality(_Levels):
 
 class Budget(_Levels):
     name = "budget"
+    energy_field = "energy_budget_j"
     references = references_of(
         BudgetRehearsal,
         greedy=heuristics.BudgetGreedy,

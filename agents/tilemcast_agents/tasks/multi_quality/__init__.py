@@ -9,7 +9,7 @@ from tilemcast_agents.playing.setup import Setup
 from tilemcast_agents.tasks.multi_quality.network import TurnArchitecture
 from tilemcast_agents.tasks.multi_quality.references import REFERENCES, oracle_rollouts
 from tilemcast_agents.tasks.profile import Performance, TaskProfile
-from tilemcast_env.toolkit import Floats, World
+from tilemcast_env.toolkit import Feed, Floats, World
 
 
 class MultiQuality(TaskProfile):
@@ -39,6 +39,10 @@ class MultiQuality(TaskProfile):
     def top_of_scale(self, world: World, oracle: Rollouts) -> Floats:
         returns = super().top_of_scale(world, oracle)
         return np.where(oracle["exact"][:, 0], returns, oracle["upper_bound"][:, 0])
+
+    def cause_of_a_tie(self, episodes: Feed) -> str | None:
+        is_alone = episodes.world.scenario.viewers == 1
+        return "With one viewer, the baseline is optimal" if is_alone else None
 
     def notes(self, oracle: Rollouts) -> list[str]:
         exact = oracle["exact"][:, 0]
