@@ -20,7 +20,8 @@ class _ResultDict(dict[str, Any]):
     def __str__(self) -> str:
         if self.result is None or self != self.result.to_json():
             return repr(self)
-        return text.plain(tables.benchmark_tables(self.result, self.scenario))
+        shown = text.plain(tables.benchmark_tables(self.result, self.scenario))
+        return "\nnote: ".join([shown, *map(text.spelt_out, notes.merged(self.result))])
 
     def _repr_markdown_(self) -> str | None:
         if self.result is None or self != self.result.to_json():

@@ -110,6 +110,8 @@ def test_a_suites_json_is_still_made():
     new = benchmark(["generalist"], suite=suite, episodes=3)
     for report in old["reports"].values():
         del report["versions"]
+    for report in new["reports"].values():  # the sample is older than this note
+        assert report["notes"].pop().startswith("generalist is scored outside")
     for key in ("best_references", "summary", "reports"):
         assert_still_holds(new[key], old[key])
 

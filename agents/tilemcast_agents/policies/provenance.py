@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from tilemcast_agents.policies.away import adapting_advice, is_outside_varied
 from tilemcast_agents.runs import RunRecord
 from tilemcast_env import Scenario, load_scenario
 from tilemcast_env.toolkit import World, make_world, unread_fields
@@ -70,6 +71,9 @@ class Provenance:
 
     def _scenario_notes(self, world: World, is_parent: bool = False) -> list[str]:
         """Notes for a score in this world, if it is in the training suite or is a new scenario."""
+        if self.name == "generalist" and is_outside_varied(self.task, world):
+            note = "generalist is scored outside the ranges of varied, on which it trained"
+            return [note + adapting_advice(self.task, world)]
         differences = [self._differences(load_scenario(one), world) for one in self.scenarios]
         notes = self.parent._scenario_notes(world, is_parent=True) if self.parent else []
         if self.is_suite or is_parent:
@@ -77,11 +81,8 @@ class Provenance:
         if not any(differences):
             return []
         note = f"{self.name} is scored on another scenario than it trained on: "
-        advice = (
-            ". The agent generalist is trained for many scenarios. To adapt it, add this one's "
-            f"options to: tilemcast train --from generalist --task {self.task} --out runs/mine"
-        )
-        return [note + "; ".join(differences[0]) + advice * (self.name == "pretrained"), *notes]
+        advice = adapting_advice(self.task, world) if self.name == "pretrained" else ""
+        return [note + "; ".join(differences[0]) + advice, *notes]
 
     def seen_recordings_notes(self, world: World) -> Iterator[str]:
         present = world.fingerprints().items()

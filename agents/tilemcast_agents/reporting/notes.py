@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from rich.console import Console
 
+from tilemcast_agents.policies.away import TO_ADAPT
 from tilemcast_agents.reporting.tables import places
 from tilemcast_agents.results.records import Benchmarked, Suite
 from tilemcast_agents.scoring import protocol
@@ -20,17 +21,25 @@ def log(notes: Iterable[str]) -> None:
         say(f"note: {printable(note)}")
 
 
-def log_notes(result: Benchmarked, as_flags: bool) -> None:
-    """Log each note once. Advice names the command line's flags, or Python's arguments."""
+def merged(result: Benchmarked) -> list[str]:
+    """Each note of a result once, and only the first of its reports' commands."""
     where: dict[str, list[str]] = {}
+    commands = []
     for place, report in places(result, ""):
-        for note in report.notes:
-            where.setdefault(note, []).append(place[2:])  # after the separator
+        for fact, _, command in (note.partition(TO_ADAPT) for note in report.notes):
+            where.setdefault(fact, []).append(place[2:])  # after the separator
+            if command:
+                commands.append(f"to adapt generalist to {place[2:] or 'this scenario'}: {command}")
     notes = [
         f"{', '.join(names)}: {note}" if len(names) < len(result.all_reports) else note
         for note, names in where.items()
     ]
-    notes += result.notes if isinstance(result, Suite) else []
+    return notes + commands[:1] + (result.notes if isinstance(result, Suite) else [])
+
+
+def log_notes(result: Benchmarked, as_flags: bool) -> None:
+    """Log its notes. Advice names the command line's flags, or Python's arguments."""
+    notes = merged(result)
     if (episodes := result.all_reports[0].episodes or 0) <= FEW_EPISODES:
         notes.append(
             f"the episodes are too few ({episodes}) for an interval to hold 95%; play 50 or more"

@@ -50,6 +50,11 @@ def test_a_result_prints_as_the_command_does(cli, options, flags):
     assert f"{benchmark(**SMALL, **options)}\n" == printed
 
 
+def test_a_printed_result_keeps_its_notes():
+    report = benchmark(["pretrained"], **SMALL)
+    assert "\nnote: pretrained is scored on another scenario" in str(report)
+
+
 def test_a_notebook_gets_the_table_with_names_as_text():
     name = "<b>a|b</b> *c* [d](e)"
     report, lines = benchmark({name: "first_order"}, **SMALL), []
