@@ -12,7 +12,7 @@ RUN := runs/demo-$(shell date +%Y%m%d-%H%M%S)
 DATA := $(if $(TRACES),--head-traces "$(TRACES)") $(if $(SIZES),--tile-sizes "$(SIZES)")
 DATA += $(if $(VIDEO),--video "$(VIDEO)")
 
-.PHONY: demo test lint bench test-oldest test-interop leaderboard pretrained
+.PHONY: demo test lint docs pictures bench test-oldest test-interop leaderboard pretrained
 
 demo: .venv/has-agents
 	.venv/$(BIN)/tilemcast train --out "$(RUN)"
@@ -31,6 +31,13 @@ lint: .venv/has-dev
 	.venv/$(BIN)/ruff check .
 	.venv/$(BIN)/ruff format --check .
 	.venv/$(BIN)/mypy
+
+docs: .venv/has-docs
+	.venv/$(BIN)/sphinx-build -q -E -W --keep-going -d docs/_build/doctrees docs docs/_build/html
+	@echo "Open docs/_build/html/index.html"
+
+pictures: .venv/has-docs
+	PATH="$(CURDIR)/.venv/$(BIN):$$PATH" benchmarks/manual_pictures.sh
 
 bench: .venv/has-bench
 	.venv/$(BIN)/python benchmarks/speed.py

@@ -169,7 +169,7 @@ def test_constructors_name_their_arguments(spec):
 
 
 def test_the_public_names_are_those_that_the_manual_lists():
-    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
     for name in (*tm.__all__, *tilemcast_agents.__all__):
         assert f"`{name}" in manual
     own = {
@@ -223,7 +223,7 @@ def test_the_sdist_holds_every_file_that_the_tests_may_need(tmp_path):
 
 
 def test_the_manual_lists_every_scenario_field():
-    manual = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/reference/scenario-fields.md").read_text(encoding="utf-8")
     for scenario in map(tm.load_scenario, ("paper", "cell")):
         for part in (scenario, scenario.views, scenario.channel):
             assert [name for name in type(part).model_fields if f"`{name}`" not in manual] == []

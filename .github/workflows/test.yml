@@ -28,3 +28,4 @@ jobs:
       - if: runner.os == 'Windows'
         run: choco install make --no-progress
       - run: make test
+      - run: make docs

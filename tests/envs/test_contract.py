@@ -208,7 +208,7 @@ def test_bad_arguments_are_named(env_id, arguments, message):
 @pytest.mark.parametrize("action", ["turn", "levels"])
 @pytest.mark.parametrize("make", [gym.make, lambda *a, **k: gym.make_vec(*a, 3, **k)])
 def test_the_manuals_recipe_samples_just_the_levels_that_a_mask_allows(action, make):
-    manual = (ROOT / "docs" / "environments.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/guides/libraries.md").read_text(encoding="utf-8")
     exec(re.search(r"def nested(?s:.*?)(?=```)", manual)[0], names := {"gym": gym})
     env = make(MULTI_QUALITY, action=action, energy_limit_j=1e-4)
     mask, space = env.reset(seed=0)[1]["action_mask"], env.action_space

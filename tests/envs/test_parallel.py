@@ -248,7 +248,7 @@ def test_agents_sample_apart():
 def test_the_manuals_team_scores_as_in_a_plain_loop(env_id, shared, source, monkeypatch):
     monkeypatch.setattr(tuning, "_MOST_EPISODES", 16)
     monkeypatch.setattr(tuning, "_MOST_ROUNDS", 1)
-    blocks = (ROOT / "docs" / "objective.md").read_text(encoding="utf-8").split("```")
+    blocks = (ROOT / "docs/guides/objectives.md").read_text(encoding="utf-8").split("```")
     [code] = (block for block in blocks if "def team(" in block)
     names = {"np": np, "shared": shared}
     exec(code.removeprefix("python").partition("\nreport =")[0], names)

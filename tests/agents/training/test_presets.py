@@ -17,7 +17,7 @@ WORLD = make_world("cell", viewers=2, frames=5)  # one world, so that baselines 
 
 def offered():
     """{(task, algo): modes}"""
-    page = (ROOT / "docs" / "training.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/guides/training.md").read_text(encoding="utf-8")
     table = page[page.index("| `--algo` |") :].split("\n\n")[0]
     titles, _, *rows = (line.strip("|").split("|") for line in table.splitlines())
     return {

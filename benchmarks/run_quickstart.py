@@ -1,0 +1,14 @@
+"""Run the quickstart in a scratch folder, and store its outputs in the notebook."""
+
+import tempfile
+from pathlib import Path
+
+import nbclient
+import nbformat
+
+NOTEBOOK = Path(__file__).parents[1] / "docs" / "start" / "quickstart.ipynb"
+
+notebook = nbformat.read(NOTEBOOK, as_version=4)
+with tempfile.TemporaryDirectory() as folder:
+    nbclient.execute(notebook, cwd=folder, record_timing=False, coalesce_streams=True)
+nbformat.write(notebook, NOTEBOOK)

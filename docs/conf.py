@@ -1,0 +1,52 @@
+"""Sphinx's settings. `make docs` builds the site into _build/html."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import tilemcast_env
+
+project = "tilemcast-env"
+release = tilemcast_env.__version__
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.mathjax",
+    "sphinx.ext.napoleon",
+    "sphinx_copybutton",
+    "sphinx-mathjax-offline",  # so that formulas need no network
+]
+exclude_patterns = ["_build"]
+default_role = "code"
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+nb_execution_mode = "off"  # the notebook holds its outputs, and a test runs it
+
+autodoc_default_options = {"members": True}
+autodoc_typehints = "none"
+autodoc_preserve_defaults = True
+autodoc_inherit_docstrings = False
+add_module_names = False
+napoleon_use_ivar = True
+copybutton_exclude = ".gp, .go"
+
+html_theme = "furo"
+html_title = f"{project} {release}"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+html_show_copyright = False
+html_copy_source = False
+
+
+def write_commands(app):
+    """The reference of the commands, from their own help."""
+    typer = [sys.executable, "-m", "typer", "tilemcast_agents.cli.app", "utils", "docs"]
+    page = subprocess.check_output([*typer, "--name", "tilemcast"], text=True)
+    target = Path(app.srcdir, "_build", "commands.md")
+    target.parent.mkdir(exist_ok=True)
+    target.write_text(page[page.index("\n## ") :], encoding="utf-8")
+
+
+def setup(app):
+    app.connect("builder-inited", write_commands)
