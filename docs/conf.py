@@ -22,10 +22,10 @@ default_role = "code"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the notebook holds its outputs, and a test runs it
+nb_render_markdown_format = "myst"
 
-autodoc_default_options = {"members": True}
+autodoc_default_options = {"members": True, "exclude-members": "forward"}
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
 autodoc_inherit_docstrings = False
 add_module_names = False
 napoleon_use_ivar = True

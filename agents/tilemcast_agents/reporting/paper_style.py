@@ -144,8 +144,11 @@ def looks_of(names: Collection[str], references: Iterable[str]) -> dict[str, dic
     own = {name: free[zlib.crc32(ascii(name).encode()) % len(free)] for name in sorted(names)}
     for others in ([], every):  # each name has its first choice before any has a second
         for name in (name for name in own if name not in styles):
-            choices = (one for one in [own[name], *others] if not one.collides(styles.values()))
-            if style := next(choices, None):
+            lines = {(one.colour, one.dash) for one in styles.values()}
+            choices = [one for one in [own[name], *others] if not one.collides(styles.values())]
+            # A marker is too small to tell two lines apart by itself, so that is the last resort.
+            distinct = [one for one in choices if (one.colour, one.dash) not in lines]
+            if style := next(iter(distinct or (choices if others else [])), None):
                 styles[name] = style
     looks = {name: _looks(styles.get(name, own[name])) for name in own}
     return looks | {"oracle": _ORACLE_LOOKS}

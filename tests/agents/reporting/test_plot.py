@@ -19,6 +19,7 @@ from scipy import stats
 
 from support import ROOT, close
 from tilemcast_agents import benchmark, plot
+from tilemcast_agents.reporting.paper_style import looks_of
 from tilemcast_agents.reporting.suite_grid import SHADES
 
 STORED = ROOT / "tests" / "agents" / "stored" / "format_1"
@@ -371,3 +372,10 @@ def test_a_run_with_no_score_or_a_low_one_is_drawn(tmp_path, score):
     path = shutil.copytree(STORED / "set", tmp_path / "run") / "run.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | {"curve": [[0, score], [64, score]]}))
     assert plot(path, out=tmp_path / "a.png").axes[0].get_ylim()[0] < (score or 0)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_lines_of_a_figure_differ_in_more_than_their_markers(seed):
+    names = ["equal_per_tile", "pretrained", *(f"rule {seed}.{n}" for n in range(8))]
+    looks = looks_of(names, ["equal_per_tile"])
+    assert len({(looks[name]["color"], looks[name]["ls"]) for name in names}) == len(names)
