@@ -5,35 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from tilemcast_agents.reporting import notes, outputs, tables, text
-from tilemcast_agents.results.records import Benchmarked
 from tilemcast_agents.scoring.benchmark import score_policies
 from tilemcast_agents.seeds import DEFAULT_EPISODES
+from tilemcast_env import checks
 from tilemcast_env.toolkit import ScenarioLike, SuiteLike
-
-
-class _ResultDict(dict[str, Any]):
-    """A result's JSON, which `print` and notebooks show as its tables until it is changed."""
-
-    result: Benchmarked | None = None
-    scenario = ""
-
-    def __str__(self) -> str:
-        if self.result is None or self != self.result.to_json():
-            return repr(self)
-        shown = text.plain(tables.benchmark_tables(self.result, self.scenario))
-        return "\nnote: ".join([shown, *map(text.spelt_out, notes.merged(self.result))])
-
-    def _repr_markdown_(self) -> str | None:
-        if self.result is None or self != self.result.to_json():
-            return None
-        shown = tables.benchmark_tables(self.result, self.scenario)
-        return "\n\n".join(text.markdown(shown, heading="**{}**"))
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (dict(self),)  # so that a pickle opens without this package
 
 
 def benchmark(
@@ -52,6 +27,7 @@ def benchmark(
     vary: Mapping[str, Sequence[Any]] | None = None,
     out: str | os.PathLike[str] | None = None,
     per_step: bool = False,
+    show: bool = False,
     **overrides: Any,
 ) -> dict[str, Any]:
     """Score policies on the same episodes as the task's oracle and its heuristic baselines.
@@ -77,6 +53,7 @@ def benchmark(
         vary: one scenario field and its values, as in `{"viewers": [2, 4, 8]}`, for a curve.
         out: a folder for the result as JSON, CSV, a LaTeX table and figures.
         per_step: also write `steps.csv` there, with a row for every step.
+        show: also show the result as a table, in a notebook or on standard output.
         **overrides: fields of the scenario such as `viewers`, `view_model` or `channel_model`.
 
     Returns:
@@ -91,7 +68,7 @@ def benchmark(
         >>> [round(report["policies"][name]["score"]) for name in ("equal_time", "oracle")]
         [0, 1]
     """
-    folder = outputs.checked_folder(out, per_step)
+    folder, show = outputs.checked_folder(out, per_step), checks.flag("show", show)
     result, steps = score_policies(
         policies,
         task=task,
@@ -108,6 +85,10 @@ def benchmark(
         overrides=overrides,
     )
     notes.log_notes(result, as_flags=False)
+    if show:
+        is_named = isinstance(scenario, str | os.PathLike | None)
+        name = str(scenario or "cell") if is_named else "your scenario"
+        text.show_tables(tables.benchmark_tables(result, name))
     try:
         if folder is not None:
             outputs.write_outputs(folder, result, steps)
@@ -115,6 +96,4 @@ def benchmark(
         error.add_note("Nothing is lost: this error holds the benchmark's result as `result`.")
         vars(error)["result"] = result.to_json()
         raise
-    shown, is_named = _ResultDict(result.to_json()), isinstance(scenario, str | os.PathLike | None)
-    shown.result, shown.scenario = result, str(scenario or "cell") if is_named else "your scenario"
-    return shown
+    return result.to_json()

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from tilemcast_agents.cli import options
-from tilemcast_agents.cli.output import show, tell
+from tilemcast_agents.cli.output import tell
 from tilemcast_agents.files import json_text
 from tilemcast_agents.reporting import tables
-from tilemcast_agents.reporting.text import plain
+from tilemcast_agents.reporting.text import show_tables
 from tilemcast_agents.seeds import DEFAULT_EPISODES
 
 
@@ -95,7 +95,7 @@ def benchmark(
     if as_json:
         print(json_text(result.to_json()), end="")
     else:
-        show(plain(tables.benchmark_tables(result, scenario or "cell")))
+        show_tables(tables.benchmark_tables(result, scenario or "cell"))
     if folder is not None:  # after the table, which a full disk then cannot cost
         written = outputs.write_outputs(folder, result, steps)
         tell(f"Wrote {', '.join(path.name for path in written)} to {out}")

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from tilemcast_agents.cli.output import show, tell
+from tilemcast_agents.cli.output import tell
 from tilemcast_agents.extras import require_extra
 from tilemcast_agents.files import locked, results_must_be_writable
-from tilemcast_agents.reporting.text import plain
+from tilemcast_agents.reporting.text import show_tables
 from tilemcast_agents.sweeps.executors import WORKER_WAIT_S
 from tilemcast_env import checks
 from tilemcast_env.toolkit import thread_count
@@ -64,7 +64,7 @@ def sweep(
             with executors.open_executor(scheduler, processes, wait_s) as executor:
                 failed = runner.run_cells(missing, folder, executor, announce)
         result = gathering.gathered(runner.finished_results(cells, folder))
-        show(plain(tables := sweep_files.sweep_tables(result)))
+        show_tables(tables := sweep_files.sweep_tables(result))
         sweep_files.write_report(result, tables, folder)
     tell(f"Wrote {folder / 'report.md'}")
     if failed:

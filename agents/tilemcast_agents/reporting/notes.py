@@ -21,7 +21,7 @@ def log(notes: Iterable[str]) -> None:
         say(f"note: {printable(note)}")
 
 
-def merged(result: Benchmarked) -> list[str]:
+def _merged(result: Benchmarked) -> list[str]:
     """Each note of a result once, and only the first of its reports' commands."""
     where: dict[str, list[str]] = {}
     commands = []
@@ -39,7 +39,7 @@ def merged(result: Benchmarked) -> list[str]:
 
 def log_notes(result: Benchmarked, as_flags: bool) -> None:
     """Log its notes. Advice names the command line's flags, or Python's arguments."""
-    notes = merged(result)
+    notes = _merged(result)
     if (episodes := result.all_reports[0].episodes or 0) <= FEW_EPISODES:
         notes.append(
             f"the episodes are too few ({episodes}) for an interval to hold 95%; play 50 or more"

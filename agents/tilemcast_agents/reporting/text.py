@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from importlib import import_module
 
 from rich import box
 from rich.console import Console
@@ -39,6 +40,16 @@ def spelt_out(text: str) -> str:
     shown = "\n".join(map(printable, text.split("\n")))
     encoding = sys.stdout.encoding or "utf-8"
     return shown.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def show_tables(tables: Sequence[Table]) -> None:
+    """Print them, or in a notebook display them as Markdown."""
+    if Console().is_jupyter:
+        page = "\n\n".join(markdown(tables, heading="**{}**"))
+        forms = {"text/markdown": page, "text/plain": plain(tables)}
+        import_module("IPython.display").display(forms, raw=True)
+    else:
+        print(plain(tables))
 
 
 def plain(tables: Sequence[Table]) -> str:

@@ -64,7 +64,8 @@ def train(
             brings its task, algorithm, network, `action` and `action_scale`.
         resume: go on from the checkpoint in `out`. Arguments that are given must match it.
         overwrite: replace the run in `out`. It stays until the new one is finished.
-        progress: a function of the steps done, the steps in all, and the latest score or None.
+        progress: in place of the bar, a function of the steps done, the steps in all, and the
+            latest score or None.
         **overrides: fields of the scenario such as `viewers`, `view_model` or `channel_model`.
 
     Returns:

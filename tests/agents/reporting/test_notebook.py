@@ -1,10 +1,7 @@
-"""What a notebook or `print` shows. IPython is played by a stand-in, so the tests need none."""
+"""What a notebook or a script is shown. A stand-in plays IPython."""
 
 import builtins
-import copy
-import json
 import logging
-import pickle
 import sys
 import tempfile
 from types import SimpleNamespace
@@ -24,7 +21,7 @@ def outputs(monkeypatch):
     """The outputs of a notebook's cell, each as the list of all that it has shown in turn."""
     shown = []
 
-    def display(bundle, raw, display_id):
+    def display(bundle, raw, display_id=None):
         shown.append(history := [bundle])
         return SimpleNamespace(update=lambda bundle, raw: history.append(bundle))
 
@@ -45,37 +42,25 @@ def outputs(monkeypatch):
         ({"suite": "unseen"}, ["--suite", "unseen"]),
     ],
 )
-def test_a_result_prints_as_the_command_does(cli, options, flags):
+def test_show_prints_what_the_command_does(cli, capsys, options, flags):
     printed = cli("benchmark", "--episodes", 3, "--viewers", 3, "--frames", 5, *flags).out
-    assert f"{benchmark(**SMALL, **options)}\n" == printed
+    benchmark(**SMALL, **options, show=True)
+    assert capsys.readouterr().out == printed
 
 
-def test_a_printed_result_keeps_its_notes():
-    report = benchmark(["pretrained"], **SMALL)
-    assert "\nnote: pretrained is scored on another scenario" in str(report)
-
-
-def test_a_notebook_gets_the_table_with_names_as_text():
-    name = "<b>a|b</b> *c* [d](e)"
-    report, lines = benchmark({name: "first_order"}, **SMALL), []
-    page = MarkdownIt("commonmark").enable("table").render(report._repr_markdown_())
+def test_a_notebook_gets_the_table_with_names_as_text(outputs):
+    report = benchmark({"<b>a|b</b> *c* [d](e)": "first_order"}, **SMALL, show=True)
+    [forms] = outputs[-1]
+    page = MarkdownIt("commonmark").enable("table").render(forms["text/markdown"])
     assert page.count("<tr>") == 1 + len(report["policies"])
     assert "<td>&lt;b&gt;a|b&lt;/b&gt; *c* [d](e)</td>" in page
-    report._repr_pretty_(SimpleNamespace(text=lines.append), False)
-    assert lines == [str(report)]
-    assert "by_episode" not in lines[0]
 
 
-def test_a_result_is_a_dict_to_all_else():
-    report = benchmark(**SMALL)
-    plain = json.loads(json.dumps(report))
-    assert (report, repr(report)) == (plain, repr(plain))
-    assert b"tilemcast_agents" not in pickle.dumps(report)
-    for other in (pickle.loads(pickle.dumps(report)), copy.deepcopy(report)):
-        assert (type(other), other) == (dict, plain)
-    assert str(type(report)(plain)) == str(plain)  # as dataclasses.asdict remakes one
-    del report["policies"]["oracle"]
-    assert (str(report), report._repr_markdown_()) == (repr(report), None)
+def test_a_result_is_a_plain_dict_and_is_not_shown_unasked(capsys):
+    assert type(benchmark(**SMALL)) is dict  # YAML's safe dumper refuses a subclass
+    assert capsys.readouterr().out == ""
+    with pytest.raises(ValueError, match="show"):
+        benchmark(**SMALL, show="table")
 
 
 def test_a_notebook_has_one_bar_that_leaves_nothing_behind(outputs, capsys):
