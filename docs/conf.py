@@ -24,7 +24,9 @@ myst_heading_anchors = 3
 nb_execution_mode = "off"  # the notebook holds its outputs, and a test runs it
 nb_render_markdown_format = "myst"
 
-autodoc_default_options = {"members": True, "exclude-members": "forward"}
+# Members that only the benchmark or a library calls.
+INTERNAL = "world, worlds, plain_envs, scene, spec, has_default_reward, set_wrapper_attr, forward"
+autodoc_default_options = {"members": True, "exclude-members": INTERNAL}
 autodoc_typehints = "none"
 autodoc_inherit_docstrings = False
 add_module_names = False

@@ -93,9 +93,9 @@ def outputs_of(notebook):
 
 
 def kinds_of_result(notebook):
-    """For each cell, the forms in which its last value is shown."""
+    """For each cell, the forms of its pictures and tables. A cleared progress bar has only one."""
     return [
-        [sorted(output.data) for output in outputs if output.output_type == "execute_result"]
+        [sorted(output.data) for output in outputs if len(output.get("data", ())) > 1]
         for outputs in outputs_of(notebook)
     ]
 
