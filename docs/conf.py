@@ -1,5 +1,6 @@
 """Sphinx's settings. `make docs` builds the site into _build/html."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +19,7 @@ extensions = [
 ]
 exclude_patterns = ["_build"]
 default_role = "code"
+smartquotes = False  # they would turn the -- of an option into a dash
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -39,12 +41,14 @@ html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_show_copyright = False
 html_copy_source = False
+html_show_search_summary = False  # a browser cannot fetch those from a local file
 
 
 def write_commands(app):
     """The reference of the commands, from their own help."""
     typer = [sys.executable, "-m", "typer", "tilemcast_agents.cli.app", "utils", "docs"]
     page = subprocess.check_output([*typer, "--name", "tilemcast"], text=True)
+    page = re.sub(r"^Example: (.*)", r"```sh\n\1\n```", page, flags=re.MULTILINE)
     target = Path(app.srcdir, "_build", "commands.md")
     target.parent.mkdir(exist_ok=True)
     target.write_text(page[page.index("\n## ") :], encoding="utf-8")
