@@ -217,6 +217,8 @@ def _fitted(job: Job, stated: Mapping[str, Any], needs_vector_env: bool = False)
     """The job with its settings checked against its task, and fitted to its suite and episodes."""
     settings, task = job.settings, job.setup.task
     check_aids(settings, job.algo, task, job.setup.action == action_modes(job.algo, task)[0])
+    if settings.get("keep_parent") and not job.parent:
+        raise ValueError("the setting keep_parent is for a run that starts from another")
     if job.suite:
         settings = with_even_envs(settings, len(job.suite), stated, needs_vector_env)
     if "worst_regret" in settings:

@@ -1,6 +1,7 @@
 """The training loop: learn, score against the oracle on tuning seeds, and keep checkpoints."""
 
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -97,7 +98,18 @@ class _Training(BaseCallback):
             raise
         finally:
             self._log.close()
+        if self._job.settings.get("keep_parent"):
+            self._keep_parent_if_better()
         return self._stages.run(self._curve)
+
+    def _keep_parent_if_better(self) -> None:
+        (_, before), (steps, after) = self._curve[0], self._curve[-1]
+        if before is not None and after is not None and after < before:
+            self._stages.start_from(self._stages.parent_weights)
+            self._curve[-1] = (steps, before)
+            fall = f"the score on tuning seeds fell from {before:.4g} to {after:.4g}"
+            kept = "the run keeps its parent's weights (the setting keep_parent)"
+            warnings.warn(f"{fall}, so {kept}", stacklevel=2)
 
     def _on_step(self) -> bool:
         return True

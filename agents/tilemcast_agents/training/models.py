@@ -19,6 +19,7 @@ from tilemcast_agents.training.briefed_env import BriefedEnv
 from tilemcast_agents.training.job import Job
 from tilemcast_agents.training.rewards import ScaledReward
 from tilemcast_agents.training.settings import OWN_SETTINGS
+from tilemcast_agents.training.temperature import set_temperature
 from tilemcast_agents.training.torch_networks import TorchNetwork, to_plain
 from tilemcast_agents.training.twins import EpisodeTwins, RegroupedTwins, TwinBuffer, Twins
 from tilemcast_agents.training.vec_env import SB3VecEnv
@@ -76,6 +77,8 @@ def make_model(job: Job, steps_done: int, env: VecEnv | None = None) -> BaseAlgo
     env.seed(first_seed)  # in place of the small seed that the algorithm gave it
     if "hidden" in settings:
         _spare_work(model)
+    if "temperature" in settings:
+        set_temperature(model, settings["temperature"])
     networks = [module for module in model.policy.modules() if isinstance(module, TorchNetwork)]
     if any(module.network.constants() for module in networks):
         envs = job.vector(-(-_SAMPLE_ENVS // len(job.worlds)) * len(job.worlds))

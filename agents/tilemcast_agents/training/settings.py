@@ -24,9 +24,11 @@ OWN_SETTINGS = {
     "worst_regret": 1.0,
     "reward_scale": 1.0,
     "log_std": 1.0,
+    "temperature": 1.0,
     "log_reward": False,
     "anneal": False,
     "briefed": False,
+    "keep_parent": False,
     "twin_advantages": False,
 }
 _SET_BY_US = ("policy", "env", "seed", "device", "policy_kwargs", "tensorboard_log")
@@ -39,7 +41,7 @@ _RANGES |= dict.fromkeys(["exploration_initial_eps", "exploration_final_eps"], (
 _RANGES |= dict.fromkeys(["tau", "exploration_fraction"], (_POSITIVE, 1))
 _RANGES |= dict.fromkeys(["clip_range", "clip_range_vf", "target_kl"], (_POSITIVE, math.inf))
 _RANGES |= dict.fromkeys(["max_grad_norm", "rms_prop_eps"], (_POSITIVE, math.inf))
-_RANGES |= dict.fromkeys(["reward_scale", "worst_regret"], (_POSITIVE, math.inf))
+_RANGES |= dict.fromkeys(["reward_scale", "worst_regret", "temperature"], (_POSITIVE, math.inf))
 _RANGES |= dict.fromkeys(["target_entropy", "part"], (-math.inf, math.inf))  # `job` checks `part`
 _RANGES |= {"log_std": (-20, 20)}
 # SAC's entropy: tuned, tuned from a start, or a number as text.

@@ -7,6 +7,7 @@ hold the last stage as they do any model, and the time shares beside it under th
 from typing import Any
 
 import numpy as np
+import torch
 from stable_baselines3 import SAC
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
@@ -24,6 +25,7 @@ class Stages:
 
     def __init__(self, job: Job, steps_done: int = 0) -> None:
         self._job, self.jobs = job, job.stages or (job,)
+        self.parent_weights: dict[str, np.ndarray] = {}
         # All are made before any learns: making one seeds the generators from which all draw.
         self.models = [make_model(self.jobs[0], steps_done)]
         for level in self.jobs[1:]:
@@ -60,10 +62,13 @@ class Stages:
         parameters, first = _parameters_of(self.models[-1]), self.models[0]
         if self._job.stages:
             parameters |= {"shares": _parameters_of(first), "share_steps": first.num_timesteps}
+        if self.parent_weights:
+            parameters["parent"] = {k: torch.tensor(v) for k, v in self.parent_weights.items()}
         return parameters
 
     def start_from(self, weights: dict[str, np.ndarray]) -> None:
         """Load a run's actor. The critic, the optimisers and the exploration stay new."""
+        self.parent_weights = weights
         try:
             for modules in actor_copies(self.models[0]):
                 load_plain(weights, *modules)
@@ -72,6 +77,7 @@ class Stages:
 
     def restore(self, parameters: dict[str, Any], env_steps: int) -> None:
         """Load a checkpoint's `parameters`, which were kept after so many env steps."""
+        self.parent_weights = {k: v.numpy() for k, v in parameters.get("parent", {}).items()}
         if self._job.stages:
             _restore(self.models[0], parameters["shares"], parameters["share_steps"])
             env_steps -= parameters["share_steps"]

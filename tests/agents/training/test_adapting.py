@@ -2,13 +2,17 @@
 
 import json
 import shutil
+import signal
+import subprocess
+import sys
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy.special import softmax
 
 import tilemcast_env as tm
-from support import ROOT, needs_agents
+from support import ROOT, needs_agents, needs_posix
 from tilemcast_agents import benchmark, load_policy
 from tilemcast_agents.policies.trained import SHIPPED, find_run
 from tilemcast_agents.runs import load_run, save_run
@@ -226,3 +230,96 @@ def test_a_sweep_has_a_row_for_each_parent(cli, tmp_path, threads_for_processes)
     save_run(mine, tmp_path / "mine")
     [changed] = {cell.name for cell in plan_sweep(sweep)} - before
     assert "ppo_from_mine" in changed
+
+
+WAITS_AT_HALF = """
+import sys
+from tilemcast_agents import train
+
+def wait(done, steps, score):
+    if 2 * done >= steps:
+        print("half", flush=True)
+        sys.stdin.read()
+
+settings = {"envs": 8, "batch_size": 16, "n_steps": 2}
+small = {"task": "budget", "viewers": 2, "frames": 10, "steps": 64, "settings": settings}
+train(sys.argv[1], start_from="generalist", progress=wait, **small)
+"""
+
+
+@needs_posix
+def test_it_resumes_after_a_kill_and_keeps_its_parent(tmp_path):
+    import tilemcast_agents
+
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", WAITS_AT_HALF, tmp_path], **pipes) as process:
+        assert process.stdout.readline() == b"half\n"
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+
+    reported = []
+    tilemcast_agents.train(tmp_path, resume=True, progress=lambda done, *_: reported.append(done))
+    run, parent = load_run(tmp_path), find_run("generalist", "budget")
+    assert 0 < reported[0] < reported[-1] == run.record.steps == 64
+    assert (run.record.parent.name, run.record.parent.record) == ("generalist", parent.record)
+    assert 0 < max(abs(run.weights[k] - parent.weights[k]).max() for k in run.weights) < 0.1
+
+
+@pytest.mark.parametrize("temperature", [1.0, 4.0])
+def test_a_temperature_divides_the_logits_that_training_draws_from(temperature):
+    import torch
+
+    from tilemcast_agents.playing.setup import make_setup
+    from tilemcast_agents.policies.acting import make_actor
+    from tilemcast_agents.training.adapting import adapted_job
+    from tilemcast_agents.training.stages import Stages
+
+    parent, setup = find_run("generalist", "quality"), make_setup("quality", SMALL, None, None, {})
+    stages = Stages(adapted_job("it", parent, setup, settings={"temperature": temperature}))
+    stages.start_from(parent.weights)
+    briefings = (model := stages.models[0]).env.reset()
+    drawn_from = model.policy.get_distribution(torch.tensor(briefings)).distribution.probs
+    logits = make_actor(stages.run([]), SMALL)(briefings)
+    np.testing.assert_allclose(drawn_from.detach(), softmax(logits / temperature, 1), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "temperature", "reason"),
+    [
+        ({"task": "energy"}, 2, "is for ppo and a2c, where they choose one level"),
+        ({"task": "budget", "algo": "dqn"}, 2, "is for ppo and a2c"),
+        ({"task": "multi_quality", "action": "levels"}, 2, "choose one level"),
+        ({"task": "budget"}, 0, "temperature must"),
+    ],
+)
+def test_a_temperature_that_cannot_be_honoured_is_refused(options, temperature, reason, tmp_path):
+    with pytest.raises(ValueError, match=reason):
+        train(tmp_path, {"temperature": temperature}, **options)
+
+
+@pytest.mark.parametrize("is_resumed", [False, True])
+def test_a_run_that_got_worse_keeps_its_parents_weights(is_resumed, tmp_path):
+    settings = ON_POLICY | {"learning_rate": 0.3}
+    options = {"task": "delayed", "steps": 64, "start_from": "generalist"}
+    free = load_run(train(tmp_path / "free", settings | {"keep_parent": False}, **options))
+    assert free.record.curve[-1][1] < free.record.curve[0][1]
+    if is_resumed:
+        with pytest.raises(KeyboardInterrupt):
+            train(tmp_path / "kept", settings, progress=stop_at_half, **options)
+    with pytest.warns(UserWarning, match="fell from .* keeps its parent's weights"):
+        kept = load_run(train(tmp_path / "kept", settings, resume=is_resumed, **options))
+    assert_same_weights(kept, find_run("generalist", "delayed"))
+    assert kept.record.curve[-1] == (64, free.record.curve[0][1])
+
+
+def test_a_run_that_got_better_keeps_its_own_weights(tmp_path):
+    settings = {"envs": 64, "batch_size": 64}
+    parent = train(tmp_path / "parent", settings, task="delayed")
+    child = load_run(train(tmp_path / "child", settings, steps=2000, start_from=parent))
+    assert child.record.settings["keep_parent"]
+    assert child.record.curve[-1][1] > child.record.curve[0][1]
+
+
+def test_keep_parent_needs_a_parent(tmp_path):
+    with pytest.raises(ValueError, match="keep_parent is for a run that starts from another"):
+        train(tmp_path, {"keep_parent": True})
