@@ -107,7 +107,7 @@ class _Training(BaseCallback):
         if before is not None and after is not None and after < before:
             self._stages.start_from(self._stages.parent_weights)
             self._curve[-1] = (steps, before)
-            fall = f"the score on tuning seeds fell from {before:.4g} to {after:.4g}"
+            fall = f"the score on tuning seeds fell from {before:.6g} to {after:.6g}"
             kept = "the run keeps its parent's weights (the setting keep_parent)"
             warnings.warn(f"{fall}, so {kept}", stacklevel=2)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import stable_baselines3 as sb3
 import torch
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
@@ -19,7 +19,6 @@ from tilemcast_agents.training.briefed_env import BriefedEnv
 from tilemcast_agents.training.job import Job
 from tilemcast_agents.training.rewards import ScaledReward
 from tilemcast_agents.training.settings import OWN_SETTINGS
-from tilemcast_agents.training.temperature import set_temperature
 from tilemcast_agents.training.torch_networks import TorchNetwork, to_plain
 from tilemcast_agents.training.twins import EpisodeTwins, RegroupedTwins, TwinBuffer, Twins
 from tilemcast_agents.training.vec_env import SB3VecEnv
@@ -77,8 +76,10 @@ def make_model(job: Job, steps_done: int, env: VecEnv | None = None) -> BaseAlgo
     env.seed(first_seed)  # in place of the small seed that the algorithm gave it
     if "hidden" in settings:
         _spare_work(model)
-    if "temperature" in settings:
-        set_temperature(model, settings["temperature"])
+    if temperature := settings.get("temperature"):
+        if not (isinstance(model, sb3.PPO | sb3.A2C) and isinstance(env.action_space, Discrete)):
+            raise ValueError("the setting temperature needs ppo or a2c, and a choice of one level")
+        model.policy.action_dist = set_policies.Tempered(int(env.action_space.n), temperature)
     networks = [module for module in model.policy.modules() if isinstance(module, TorchNetwork)]
     if any(module.network.constants() for module in networks):
         envs = job.vector(-(-_SAMPLE_ENVS // len(job.worlds)) * len(job.worlds))

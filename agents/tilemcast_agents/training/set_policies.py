@@ -6,12 +6,12 @@ env's `scenarios`, as a list.
 """
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, Self, cast
 
 import stable_baselines3
 import torch
 from gymnasium import spaces
-from stable_baselines3.common.distributions import Distribution
+from stable_baselines3.common.distributions import CategoricalDistribution, Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy, ContinuousCritic
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
@@ -191,6 +191,17 @@ class IdleCritic(nn.Sequential):
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         return observations.new_zeros(len(observations), 1)
+
+
+class Tempered(CategoricalDistribution):
+    """A choice by logits that are divided by `temperature`. The likeliest action stays the same."""
+
+    def __init__(self, action_dim: int, temperature: float) -> None:
+        super().__init__(action_dim)
+        self._temperature = temperature
+
+    def proba_distribution(self, action_logits: torch.Tensor) -> Self:
+        return super().proba_distribution(action_logits / self._temperature)
 
 
 class BriefedPolicy(SetPolicy):

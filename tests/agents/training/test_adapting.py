@@ -115,6 +115,7 @@ def test_a_released_run_is_a_parent(name, tmp_path):
 def test_the_command_adapts_on_a_suite_and_the_weights_move(cli, tmp_path):
     (tmp_path / "two.toml").write_text("[scenarios.a]\nviewers = 2\n[scenarios.b]\nviewers = 3")
     options = ["--suite", "two.toml", "--frames", 5, "--steps", 16, "--setting", "envs=8"]
+    options += ["--setting", "keep_parent=false"]
     cli("train", "--from", "generalist", "--out", "run", *options)
     run, parent = load_run(tmp_path / "run"), find_run("generalist", "energy")
     assert run.record.parent.record == parent.record
@@ -123,7 +124,7 @@ def test_the_command_adapts_on_a_suite_and_the_weights_move(cli, tmp_path):
 
 @pytest.mark.parametrize("is_padded", [False, True])
 def test_it_resumes_without_its_parent(is_padded, tmp_path):
-    settings = ON_POLICY | {"n_steps": 2, "briefed": False}
+    settings = ON_POLICY | {"n_steps": 2, "briefed": False, "keep_parent": False}
     parent = train(tmp_path / "parent", settings, **({"suite": [OTHER]} if is_padded else {}))
     options, out = {"settings": settings, "steps": 64, "start_from": parent}, tmp_path / "child"
     with pytest.raises(KeyboardInterrupt):
@@ -286,9 +287,9 @@ def test_a_temperature_divides_the_logits_that_training_draws_from(temperature):
 @pytest.mark.parametrize(
     ("options", "temperature", "reason"),
     [
-        ({"task": "energy"}, 2, "is for ppo and a2c, where they choose one level"),
-        ({"task": "budget", "algo": "dqn"}, 2, "is for ppo and a2c"),
-        ({"task": "multi_quality", "action": "levels"}, 2, "choose one level"),
+        ({"task": "energy"}, 2, "needs ppo or a2c, and a choice of one level"),
+        ({"task": "budget", "algo": "dqn"}, 2, "needs ppo or a2c"),
+        ({"task": "multi_quality", "action": "levels"}, 2, "a choice of one level"),
         ({"task": "budget"}, 0, "temperature must"),
     ],
 )
