@@ -110,6 +110,7 @@ def test_unknown_names_and_missing_files():
         ({"channel": {"probabilities": [0.5, 0.6]}}, "sum to 1.1"),
         ({"channel": {"probabilities": [1]}}, "2 gains but 1 probabilities"),
         ({"channel": {"kind": "cell", "radius_m": 5}}, "exceeds radius_m"),
+        ({"power_dbm": 23}, "set energy_limit_j"),
     ],
 )
 def test_a_bad_field_is_named(fields, message):

@@ -15,7 +15,10 @@ class TimedEnv(BaseEnv[TaskType]):
     def _tilts_for(self, time_s: ArrayLike) -> Floats:
         """(envs, entries), within the Box. An env warns once, however many scenarios it plays."""
         tilts, scale = self._started_task().tilts_for(time_s), self.action_scale or 0
-        if (reach := abs(tilts).max()) > 1 + 1e-9 and not self._has_clipped_times:
+        if (reach := abs(tilts).max()) <= 1 + 1e-9:
+            return tilts.clip(-1, 1)
+        self._tell_of_reading("clipped_times")
+        if not self._has_clipped_times:
             self._has_clipped_times = True
             warnings.warn(
                 f"these times need action_scale={math.ceil(100 * reach * scale) / 100:g} or more, "

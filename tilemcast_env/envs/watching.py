@@ -28,7 +28,7 @@ class Listener(Protocol):
         """Follows `on_step` if `wants_viewers`. Each is (envs, viewers); copy what you keep."""
 
     def on_read(self, what: str) -> None:
-        """Someone has taken the truth or the future: the `state`, the `oracle` or a `copy`."""
+        """Someone has taken the `state`, the `oracle`, a `copy`, or `clipped_times` as actions."""
 
 
 def watched_step(

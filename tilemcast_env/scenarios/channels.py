@@ -65,7 +65,7 @@ class CellChannel(Settings):
     def _is_possible(self) -> Self:
         if self.inner_radius_m > self.radius_m:
             raise ValueError(
-                f"inner_radius_m {self.inner_radius_m} exceeds radius_m {self.radius_m}"
+                f"inner_radius_m {self.inner_radius_m} exceeds radius_m {self.radius_m}; set both"
             )
         low, high = gain_range(self)
         if low < power.MIN_GAIN or high > power.MAX_GAIN:

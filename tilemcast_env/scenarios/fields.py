@@ -49,6 +49,8 @@ class Settings(BaseModel):
                 advice = checks.suggestion(name, cls._names_to_suggest())
                 if "kind" in cls.model_fields and advice.startswith("Choose"):
                     advice += _OTHER_KINDS
+                if "energy_limit_j" in cls.model_fields and "power" in str(name):
+                    advice = "The model limits energy: set energy_limit_j to watts x frame_s."
                 raise ValueError(f"unknown field {name!r}. {advice}")
         return values
 

@@ -89,7 +89,8 @@ def train(
     if (score := record.curve[-1][1]) is None:
         show(f"Saved {folder}. It has no score on tuning seeds; the benchmark says why.")
     else:
-        show(f"Saved {folder}. Its score on tuning seeds is {score_text(score)}.")
+        before = f", and its parent's {score_text(record.curve[0][1])}" if record.parent else ""
+        show(f"Saved {folder}. Its score on tuning seeds is {score_text(score)}{before}.")
     # A bare name such as `cell` or `oracle` would be taken for the built-in one.
     built_in = {
         *BUILT_IN,

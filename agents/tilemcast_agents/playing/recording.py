@@ -18,7 +18,7 @@ Each of `READS` is (episodes, 1), and 1 where the policy or a wrapper took that 
 (episodes, 6): the number of entries of actions in a Box, and of those beyond `OVERSHOOT_SIZES`.
 """
 
-READS, OVERSHOOT = ("state", "oracle", "copy"), "overshoot"
+READS, OVERSHOOT = ("state", "oracle", "copy", "clipped_times"), "overshoot"
 OVERSHOOT_SIZES = (1, 1.25, 1.5, 2, 3)
 _wants_viewers: ContextVar[bool] = ContextVar("wants_viewers", default=False)
 

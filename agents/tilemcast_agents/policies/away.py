@@ -7,7 +7,7 @@ from tilemcast_agents.files import command_text
 from tilemcast_env import Scenario, load_scenario
 from tilemcast_env.toolkit import BUILT_IN, World, unread_fields
 
-TO_ADAPT = ". To adapt generalist to this scenario: "
+TO_ADAPT = ". If it trails the references, adapt generalist to this scenario: "
 _VARIED = {  # the suite's ranges. All else in it is as in cell
     "viewers": (2, 24),
     "bandwidth_hz": (5e6, 20e6),
@@ -36,7 +36,8 @@ def adapting_advice(task: str, world: World) -> str:
     words = ["--task", task, "--out", "runs/mine", "--scenario", base]
     for key, value in _changes(world.scenario, base).items():
         is_bare = isinstance(value, str) and not value[:1].isdigit()
-        words += ["--set", f"{key}={value if is_bare else json.dumps(value, ensure_ascii=False)}"]
+        text = value if is_bare else json.dumps(value, ensure_ascii=False)
+        words += [] if key in unread_fields(task) else ["--set", f"{key}={text}"]
     return f"{TO_ADAPT}tilemcast train --from generalist {command_text(*words)}"
 
 

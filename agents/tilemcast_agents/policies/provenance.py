@@ -72,7 +72,7 @@ class Provenance:
     def _scenario_notes(self, world: World, is_parent: bool = False) -> list[str]:
         """Notes for a score in this world, if it is in the training suite or is a new scenario."""
         if self.name == "generalist" and is_outside_varied(self.task, world):
-            note = "generalist is scored outside the ranges of varied, on which it trained"
+            note = "generalist is scored outside the ranges of its training suite, varied"
             return [note + adapting_advice(self.task, world)]
         differences = [self._differences(load_scenario(one), world) for one in self.scenarios]
         notes = self.parent._scenario_notes(world, is_parent=True) if self.parent else []

@@ -91,4 +91,5 @@ def must_serve(
             trained = f"on a ladder of {len(was)} levels"
             was, now = len(was), len(now)
         if was != now:
-            raise ValueError(f"{name} was trained {trained}, and the scenario has {now}")
+            remedy = f"Make the scenario's {field} match, or train an agent on this scenario"
+            raise ValueError(f"{name} was trained {trained}, and the scenario has {now}. {remedy}")

@@ -29,7 +29,8 @@ def _merged(result: Benchmarked) -> list[str]:
         for fact, _, command in (note.partition(TO_ADAPT) for note in report.notes):
             where.setdefault(fact, []).append(place[2:])  # after the separator
             if command:
-                commands.append(f"to adapt generalist to {place[2:] or 'this scenario'}: {command}")
+                advice = f"adapt generalist to {place[2:] or 'this scenario'}: {command}"
+                commands.append(f"if a shipped agent trails the references, {advice}")
     notes = [
         f"{', '.join(names)}: {note}" if len(names) < len(result.all_reports) else note
         for note, names in where.items()

@@ -139,8 +139,8 @@ def compared(
     other = (labels or {}).get(result.versus, result.versus)
     if isinstance(result, Suite):
         return [stored("score_difference", f"score less that of {other}", RELATIVE), *own]
-    unit = si_unit(result.profile.measure.key)[1]
-    return [stored("difference", f"difference from {other}", unit), *own]
+    words, unit = si_unit(result.profile.measure.key)
+    return [stored("difference", f"{words} less that of {other}", unit), *own]
 
 
 def _scale_notes(reports: Sequence[Report]) -> list[str]:

@@ -148,6 +148,11 @@ class Evaluator:
                 "-1 to 1 and were clipped, so the score is not that of the rule as it is written"
                 + (f". Raise action_scale, here {scale:g}, and shrink them" if scale else "")
             )
+        if np.any(rollouts.get("clipped_times", 0)):
+            notes.append(
+                f"action_for clipped some of {name}'s times, so the score is not that of the rule "
+                f"as it is written. Raise action_scale, here {spec.setup.explicit().action_scale:g}"
+            )
         if read := [key for key in self.profile.hidden if np.any(rollouts.get(key, 0))]:
             notes.append(
                 f"{name} read {' and '.join(map(_READ_TEXTS.__getitem__, read))}, which no base "

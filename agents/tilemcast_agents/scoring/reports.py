@@ -13,9 +13,10 @@ from tilemcast_agents.tasks.table import PROFILES
 from tilemcast_env.toolkit import TASKS
 
 _NEGLIGIBLE_LUCK = 0.4  # of a learner's interval; beyond it, that holds under 90% in all
+_THERMAL_NOISE_W_PER_HZ = 3.9e-21  # just under -174 dBm/Hz
+_SET_DENSITY = "Set noise_dbm_per_hz for noise that grows with the band"
 _FIXED_NOISE = (
-    "noise_w stays the same at every bandwidth, which flatters a wide band. "
-    "Set noise_dbm_per_hz for noise that grows with the band"
+    f"noise_w stays the same at every bandwidth, which flatters a wide band. {_SET_DENSITY}"
 )
 
 
@@ -48,6 +49,10 @@ def make_report(
         other = report.policies[versus]
         compared = {name: _compared(report, row, other) for name, row in report.policies.items()}
         report = report.but(policies=compared)
+    scenario = setup.world.scenario
+    is_too_quiet = scenario.noise_w < _THERMAL_NOISE_W_PER_HZ * scenario.bandwidth_hz
+    if is_too_quiet and scenario.noise_dbm_per_hz is None:
+        notes = [*notes, f"noise_w is below the thermal noise of this band. {_SET_DENSITY}"]
     return report.but(notes=list(dict.fromkeys([*notes, *_notes_on_learners(report)])))
 
 

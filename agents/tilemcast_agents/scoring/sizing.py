@@ -35,4 +35,7 @@ def sizing_advice(profile: TaskProfile, feed: Feed, lead_in: Callable[[World], f
     if leads[best := max(leads, key=leads.__getitem__)] < _LEAST_LEAD:
         cause += "" if np.ptp(needed_j, axis=0).any() else f". All {spans} cost the same"
         return f"{cause}. No other value that was tried gives a clear lead"
-    return f"{cause}. With {field}={best} the oracle leads by {leads[best]:.0%} on tuning seeds"
+    span_s = world.scenario.frame_s * (feed.block if spans == "episodes" else 1)
+    power_dbm = 10 * np.log10(1e3 * float(best) / span_s)
+    advised = f"{field}={best} (a mean power of {power_dbm:z.0f} dBm)"
+    return f"{cause}. With {advised} the oracle leads by {leads[best]:.0%} on tuning seeds"

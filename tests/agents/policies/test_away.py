@@ -60,6 +60,8 @@ def test_the_generalist_is_away_in_all_else(fields, ending):
 
 def test_a_field_that_the_task_ignores_takes_no_agent_away():
     assert notes_in("quality", "cell", rate_bps=1.0) == []
+    [note] = notes_in("quality", "cell", rate_bps=1.0, viewers=25)
+    assert note.endswith("cell --set viewers=25")
 
 
 @needs_agents
@@ -78,7 +80,8 @@ def test_the_command_trains_on_the_scenario_that_was_scored(cli, tmp_path, agent
     report = benchmark([agent], task=task, episodes=2, **{"viewers": 2, "frames": 5} | fields)
     [command] = re.findall("tilemcast (train --from generalist .*)", "\n".join(report["notes"]))
     shorter = [f"--setting={name}={value}" for name, value in TINY.items()]
-    cli(*shlex.split(command), "--steps", 32, *shorter)
+    printed = cli(*shlex.split(command), "--steps", 32, *shorter).out
+    assert "and its parent's" in printed or "no score" in printed
     record = load_run(tmp_path / "runs/mine").record
     assert (record.task, record.parent.name) == (task, "generalist")
     if heads := report["scenario"]["head_traces"]:  # a run keeps the absolute path

@@ -222,7 +222,7 @@ def test_the_table_has_the_chosen_rows_and_headers_for_people(results, tmp_path,
     assert not re.search(r"_|\(!\)|x optimum|pretrained", text)
     shown = re.search(r"^Proposed & \$(.*?)\$", text, re.M)[1]
     assert_rounds_to(shown, results["single"]["policies"]["mine"]["energy_ratio"])
-    assert y or "Difference from First order" in text
+    assert y or "Energy less that of First order" in text
     if not shutil.which("pdflatex"):
         pytest.skip("compiling the table needs pdflatex")
     paper = (

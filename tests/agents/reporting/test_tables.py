@@ -333,7 +333,7 @@ def test_a_released_result_gives_a_table(path, tmp_path):
 def test_the_head_of_a_difference_is_typeset_as_its_rows_label(tmp_path):
     report = benchmark(scenario=SMALL, episodes=2, versus="unicast")
     text = latex_of(report, tmp_path, rows={"oracle": "a", "unicast": r"$K_{\max}$"}, math=True)
-    assert r"Difference from $K_{\max}$" in text
+    assert r"Energy less that of $K_{\max}$" in text
 
 
 def test_a_suites_table_falls_back_to_its_scenarios_where_the_summary_has_nothing(tmp_path):

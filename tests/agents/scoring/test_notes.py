@@ -248,3 +248,30 @@ def test_a_saved_runs_noise_follows_the_band(tmp_path):
     train(tmp_path / "run", suite=suite, steps=64, settings={"envs": 8})
     reports = benchmark(suite=tmp_path / "run", bandwidth_hz=4e7, episodes=2)["reports"]
     close([reports[name]["scenario"]["noise_w"] for name in suite], [4e-13, 2e-13])
+
+
+@pytest.mark.filterwarnings("ignore:these times need action_scale")
+@pytest.mark.parametrize("where", [{}, {"scenario": None, "suite": {"a": SMALL}, "max_viewers": 3}])
+@pytest.mark.parametrize(("power", "is_clipped"), [(0.05, False), (2, True)])
+def test_times_that_action_for_clips_get_a_note(where, power, is_clipped):
+    @PolicyFactory
+    def rule(env):
+        core = env.unwrapped
+        return lambda _: core.action_for(time_s=core.state.loads / core.state.gains**power)
+
+    result = benchmark({"rule": rule}, episodes=3, **{"scenario": SMALL} | where)
+    notes = (result["reports"]["a"] if where else result)["notes"]
+    assert ("action_for clipped some of rule's times" in "".join(notes)) == is_clipped
+
+
+@pytest.mark.parametrize(
+    ("fields", "is_noted"),
+    [
+        ({"bandwidth_hz": 160e6}, True),  # -179 dBm/Hz
+        ({"bandwidth_hz": 40e6}, False),  # -173
+        ({"noise_w": 1e-3 * 10**-17.4 * 1e7}, False),
+        ({"bandwidth_hz": 160e6, "noise_dbm_per_hz": -180}, False),  # stated on purpose
+    ],
+)
+def test_noise_below_thermal_noise_gets_a_note(fields, is_noted):
+    assert ("below the thermal noise" in notes_of([], **fields)) == is_noted

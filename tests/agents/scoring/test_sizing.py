@@ -20,7 +20,7 @@ BASELINES["delayed"] = "fixed"
 SMALL = {"viewers": 3, "frames": 10}
 ROOM = SMALL | {"bandwidth_hz": 1e8, "channel": {"inner_radius_m": 1, "radius_m": 8}}
 ROOM_TOML = (
-    'base = "cell"\nviewers = 3\nframes = 10\nbandwidth_hz = 1e8\n'
+    'base = "cell"\nviewers = 3\nframes = 10\nbandwidth_hz = 1e8\nnoise_dbm_per_hz = -167\n'
     "channel = { inner_radius_m = 1, radius_m = 8 }\n"
 )
 WIDE = ROOM | {"viewers": 8, "frames": 100}
@@ -133,3 +133,10 @@ def test_the_command_a_suite_and_a_sweep_give_the_same_value(cli, tmp_path, thre
 def _notes(cli, arguments):
     notes = json.loads(cli(*arguments, "--json").out)["notes"]
     return [note for note in notes if "ceiling" not in note]
+
+
+@pytest.mark.parametrize(("task", "span_s"), [("quality", 0.1), ("budget", 1.0)])
+def test_the_value_comes_with_its_power(task, span_s):
+    notes = evaluator(task, ROOM).notes()
+    [energy_j], [dbm] = advised(notes).values(), re.findall(r"(-?\d+) dBm", notes[-1])
+    assert 10 ** (int(dbm) / 10) / 1000 == pytest.approx(energy_j / span_s, rel=0.13)
