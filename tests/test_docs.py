@@ -118,3 +118,11 @@ assert 0 < scores["my rule"] < 0.95 < scores["agent"] <= 1, scores
     ]
     assert (tmp_path / "energy.pdf").exists()
     assert "PPO" in (tmp_path / "energy.tex").read_text(encoding="utf-8")
+
+
+def test_the_tests_that_the_papers_page_names_exist():
+    page = (ROOT / "docs" / "start" / "paper.md").read_text(encoding="utf-8")
+    named = re.findall(r"`([\w/]+\.py)::(\w+)`", page)
+    assert named
+    for file, test in named:
+        assert f"def {test}(" in (ROOT / "tests" / file).read_text(encoding="utf-8")
