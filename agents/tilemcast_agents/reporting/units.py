@@ -99,6 +99,8 @@ def score_text(score: float | None) -> str:
 def field_texts(field: str, values: Sequence[Any]) -> tuple[str, Unit, list[str]]:
     """A scenario field's title, one unit for its values, and each of them exactly in that unit."""
     title, symbol = si_unit(field.rpartition(".")[2])
+    if field.endswith("_frames"):  # here a unit, unlike in the figure lost_frames
+        title, symbol = title.removesuffix(" frames"), "frames"
     if all(isinstance(value, dict) for value in values):  # name only the keys that differ
         differing = (
             {k: v for k, v in one.items() if any(v != x.get(k) for x in values)} for one in values

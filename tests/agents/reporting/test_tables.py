@@ -365,3 +365,9 @@ def test_a_search_with_no_score_says_that_it_chose_nothing(
         '[settings."flat_learner:train"]\nk = [0, 1]'
     )
     assert "no score on tuning seeds to choose by" in cli("sweep", "sweep.toml", "--out", "out").out
+
+
+def test_a_length_in_frames_is_labelled_with_that_unit():
+    vary = {"segment_frames": [1, 2]}
+    curve = benchmark(task="quality", scenario=SMALL, episodes=2, vary=vary)
+    assert plot(curve).axes[0].get_xlabel() == "Segment (frames)"
