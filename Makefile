@@ -53,6 +53,7 @@ leaderboard: .venv/has-agents
 	.venv/$(BIN)/tilemcast sweep benchmarks/leaderboard_multi_quality.toml
 	.venv/$(BIN)/tilemcast sweep benchmarks/leaderboard_delayed.toml
 	.venv/$(BIN)/python benchmarks/suite_leaderboard.py
+	.venv/$(BIN)/python benchmarks/adapted_leaderboard.py
 	.venv/$(BIN)/python benchmarks/through_physics.py
 	.venv/$(BIN)/python benchmarks/budget_ceiling.py
 	.venv/$(BIN)/python benchmarks/shipped_agents.py
