@@ -242,7 +242,7 @@ def wait(done, steps, score):
         print("half", flush=True)
         sys.stdin.read()
 
-settings = {"envs": 8, "batch_size": 16, "n_steps": 2}
+settings = {"envs": 8, "batch_size": 16, "n_steps": 2, "keep_parent": False}
 small = {"task": "budget", "viewers": 2, "frames": 10, "steps": 64, "settings": settings}
 train(sys.argv[1], start_from="generalist", progress=wait, **small)
 """
