@@ -114,6 +114,12 @@ class Run:
     weights: dict[str, np.ndarray]
     has_unfinished_successor: bool = False  # its folder holds another run's checkpoint
 
+    @property
+    def digest(self) -> str:
+        """A short hash of its weights."""
+        content = b"".join(self.weights[key].tobytes() for key in sorted(self.weights))
+        return hashlib.sha256(content).hexdigest()[:12]
+
 
 def library_versions() -> dict[str, str]:
     """The versions of Python, of this software, and of those libraries that are installed."""

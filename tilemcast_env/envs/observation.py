@@ -47,7 +47,8 @@ class ObservationLayout:
         """
         flat = np.asarray(observation, np.float32)
         if flat.shape[-1:] != (self.size,):
-            raise ValueError(f"an observation has {self.size} entries, not shape {flat.shape}")
+            expected = f"with {self.viewers} viewers, an observation has {self.size} entries"
+            raise ValueError(f"{expected}, not shape {flat.shape}")
         stride, end = len(self.viewer_features), self.size - len(self.frame_features)
         return {name: flat[..., i:end:stride] for i, name in enumerate(self.viewer_features)} | {
             name: flat[..., end + i] for i, name in enumerate(self.frame_features)

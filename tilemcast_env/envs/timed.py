@@ -22,7 +22,8 @@ class TimedEnv(BaseEnv[TaskType]):
             self._has_clipped_times = True
             warnings.warn(
                 f"these times need action_scale={math.ceil(100 * reach * scale) / 100:g} or more, "
-                f"not {scale:g}, so action_for() clips them. Later frames may need more still",
+                f"not {scale:g}, so action_for() clips them. Later frames may need more still, "
+                "and a larger scale changes no time that fits",
                 stacklevel=3,
             )
         return tilts.clip(-1, 1)

@@ -22,6 +22,7 @@ from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.own import env_to_play
 from tilemcast_agents.policies.provenance import Provenance
 from tilemcast_agents.policies.spec import PolicySpec
+from tilemcast_agents.policies.trained import must_have_task
 from tilemcast_env import ObservationLayout
 
 _PASS_THE_ENV = "Pass an env with the wrappers and settings of its training as scenario="
@@ -180,8 +181,7 @@ def _with_trained_actions(setup: Setup, model: Any, held: UserEnv | None) -> Set
     if record is None:
         return setup
     task, action, scale = record["task"], record["action"], record["action_scale"]
-    if task != setup.task:
-        raise ValueError(f"the model was trained for the task {task!r}, not {setup.task!r}")
+    must_have_task("the model", task, setup)
     max_viewers = record["max_viewers"]
     if max_viewers is not None and _layout_of(model):
         max_viewers = max(setup.max_viewers or max_viewers, setup.world.scenario.viewers)

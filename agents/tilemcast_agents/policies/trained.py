@@ -1,5 +1,6 @@
 """A saved run as a policy."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -36,14 +37,17 @@ def run_spec(name: str, run: Run, setup: Setup) -> PolicySpec:
     return PolicySpec(
         replace(setup, action=record.action, action_scale=record.action_scale),
         partial(_bound, name, run),
-        notes=_folder_notes(name, run),
+        notes=tuple(_run_notes(name, run)),
         provenance=Provenance.of_run(name, record),
     )
 
 
-def _folder_notes(name: str, run: Run) -> tuple[str, ...]:
-    note = f"{name} is the older run in its folder: an unfinished run lies beside it"
-    return (f"{note}, which train --resume finishes",) if run.has_unfinished_successor else ()
+def _run_notes(name: str, run: Run) -> Iterator[str]:
+    if run.has_unfinished_successor:
+        note = f"{name} is the older run in its folder: an unfinished run lies beside it"
+        yield f"{note}, which train --resume finishes"
+    if (parent := run.record.parent) and parent.digest == run.digest:
+        yield f"{name} has the very weights of its parent, {parent.name}: adapting did not help"
 
 
 def _bound(name: str, run: Run, env: CoreEnv) -> Policy:
@@ -63,6 +67,12 @@ def _must_fit(name: str, record: RunRecord, setup: Setup) -> None:
     must_serve(name, record.task, trained_on, is_for_any_crowd, setup, max_viewers)
 
 
+def must_have_task(name: str, task: str, setup: Setup) -> None:
+    if task != setup.task:
+        remedy = f"Set task (--task) to {task}"
+        raise ValueError(f"{name} was trained for the task {task!r}, not {setup.task!r}. {remedy}")
+
+
 def must_serve(
     name: str,
     task: str,
@@ -73,8 +83,7 @@ def must_serve(
 ) -> None:
     """Refuse a network that cannot play this task and scenario. `max_viewers` is a suite's."""
     scenario = setup.world.scenario
-    if task != setup.task:
-        raise ValueError(f"{name} was trained for the task {task!r}, not {setup.task!r}")
+    must_have_task(name, task, setup)
     fits = (
         scenario.viewers <= max_viewers if max_viewers else scenario.viewers == trained_on.viewers
     )

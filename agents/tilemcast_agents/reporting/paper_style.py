@@ -142,12 +142,17 @@ def looks_of(names: Collection[str], references: Iterable[str]) -> dict[str, dic
     styles = {name: reserved[built_in.index(name)] for name in names if name in built_in}
     styles["oracle"] = _Style(_MARKERS.index("o"), colour=-1, dash=0)
     own = {name: free[zlib.crc32(ascii(name).encode()) % len(free)] for name in sorted(names)}
+    fixed = set(styles)
     for others in ([], every):  # each name has its first choice before any has a second
         for name in (name for name in own if name not in styles):
             lines = {(one.colour, one.dash) for one in styles.values()}
             choices = [one for one in [own[name], *others] if not one.collides(styles.values())]
             # A marker is too small to tell two lines apart by itself, so that is the last resort.
             distinct = [one for one in choices if (one.colour, one.dash) not in lines]
+            # Two rows of the user's own also differ in colour, while there are colours left.
+            taken = {one.colour for other, one in styles.items() if other not in fixed}
+            if len(taken) < len(_LINE_COLOURS):
+                distinct = [one for one in distinct if one.colour not in taken]
             if style := next(iter(distinct or (choices if others else [])), None):
                 styles[name] = style
     looks = {name: _looks(styles.get(name, own[name])) for name in own}

@@ -18,6 +18,7 @@ from tilemcast_agents.reporting.tables import places
 from tilemcast_agents.results.records import Benchmarked, Report, Row, Suite, Sweep
 
 _LOWEST_SCORE_SHOWN = -0.3
+_MOST_LINEAR_RATIO = 4  # of the longest training to the shortest; beyond it, steps go on a log axis
 _LEAST_EXCESS_SHOWN, _HIGHEST_RATIO_SHOWN = 1e-5, 1e3
 
 _Panels = Mapping[str, Sequence[Report]]
@@ -100,14 +101,19 @@ def learning_curves(
     said = ["Bands: from the worst training seed to the best."] * has_bands
     note = " ".join(said + ([] if chosen else missing_curve_notes(results)))
     lines: dict[str, Line2D] = {}
+    learners = [item for one in panels.values() for item in _with_curves(one[0]).items()]
+    lengths = [row.runs[0].curve[-1][0] or 0 for name, row in learners if name in labels]
+    is_log = max(lengths) > _MOST_LINEAR_RATIO * min(lengths)
     with _figure(panels, 3, 2.1, lines, note, columns, has_note) as (figure, drawn):
         for name, (axes, (report, *_)) in product(labels, drawn):
             if row := _with_curves(report).get(name):
-                lines[labels[name]] = _draw_learning(axes, row, looks[name])
+                lines[labels[name]] = _draw_learning(axes, row, looks[name], is_log)
         for axes, _ in drawn:
             ends = (np.asarray(line.get_ydata())[-1] for line in axes.lines)
             lowest = min(_LOWEST_SCORE_SHOWN, *(end - 0.1 for end in ends))
-            axes.set(xscale="log", xlabel="Env steps", ylim=(lowest, 1.05))
+            axes.set(xscale="log" if is_log else "linear", xlabel="Env steps")
+            if axes.dataLim.y0 < lowest:  # a poor start would flatten the rest
+                axes.set_ylim(lowest, axes.dataLim.y1 + 0.05)
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
             axes.xaxis.set_minor_formatter(NullFormatter())
             axes.grid()
@@ -115,11 +121,11 @@ def learning_curves(
     return figure
 
 
-def _draw_learning(axes: Axes, row: Row, looks: Mapping[str, Any]) -> Line2D:
+def _draw_learning(axes: Axes, row: Row, looks: Mapping[str, Any], is_log: bool) -> Line2D:
     """From where every seed has a score. A seed that ends early keeps its last."""
     curves = [np.array(run.curve, float) for run in row.runs]
     steps = np.unique(np.concatenate(curves)[:, 0])
-    steps = steps[steps >= max(1, *(curve[0, 0] for curve in curves))]  # the axis has no 0
+    steps = steps[steps >= max(int(is_log), *(curve[0, 0] for curve in curves))]
     scores = np.array([np.interp(steps, *curve.T) for curve in curves])
     scores = np.maximum(scores, 10 * _LOWEST_SCORE_SHOWN)
     axes.fill_between(steps, scores.min(0), scores.max(0), color=looks["color"], alpha=0.15, lw=0)

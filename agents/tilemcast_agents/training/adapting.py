@@ -1,6 +1,5 @@
 """A job that starts from another run's actor, and so takes that parent's architecture."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -32,8 +31,7 @@ def adapted_job(name: str, run: Run, setup: Setup | Mapping[str, Setup], **how: 
 
     preset = load_preset(record.algo, record.action, record.task, is_suite, is_adapted=True)
     preset = {key: value for key, value in preset.items() if key not in _ARCHITECTURE} | own
-    digest = hashlib.sha256(b"".join(run.weights[key].tobytes() for key in sorted(run.weights)))
-    parent = Parent(name=name, digest=digest.hexdigest()[:12], record=record)
+    parent = Parent(name=name, digest=run.digest, record=record)
     how |= {"algo": record.algo, "preset": preset, "parent": parent}
     job = make_job(fitted if is_suite else fitted[""], **how)
     if "hidden" not in own and job.viewers != record.viewers:

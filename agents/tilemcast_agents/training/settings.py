@@ -54,6 +54,8 @@ def checked_settings(family: str, settings: Mapping[str, Any]) -> dict[str, Any]
     require_extra("agents", "changing a preset")
     import stable_baselines3
 
+    if "steps" in settings:  # the nearest setting, n_steps, would be a false hint
+        raise ValueError("steps is no setting. Give steps= or --steps, or a sweep's own steps")
     parameters = inspect.signature(getattr(stable_baselines3, family.upper())).parameters
     examples = {name: p.default for name, p in parameters.items() if name not in _SET_BY_US}
     examples |= OWN_SETTINGS

@@ -16,7 +16,14 @@ from tilemcast_agents.playing.setup import DEFAULT_TASK, CoreEnv, Setup, make_se
 from tilemcast_agents.playing.user_env import UserEnv
 from tilemcast_agents.policies.trained import SHIPPED, find_run
 from tilemcast_agents.progress import showing_progress
-from tilemcast_agents.runs import CHECKPOINT_FILE, RUN_FILE, Parent, save_run, whole_scenarios
+from tilemcast_agents.runs import (
+    CHECKPOINT_FILE,
+    RUN_FILE,
+    Parent,
+    RunRecord,
+    save_run,
+    whole_scenarios,
+)
 from tilemcast_agents.training.adapting import adapted_job
 from tilemcast_agents.training.checkpoints import Checkpoint, load_checkpoint
 from tilemcast_agents.training.job import Job, make_job, portable
@@ -146,7 +153,10 @@ def _job(
     how = {name: wanted[name] for name in ("algo", "steps", "seed", "settings") if name in wanted}
     if start is not None and not checkpoint:
         task = (setup if isinstance(setup, Setup) else next(iter(setup.values()))).task
-        return adapted_job(start, find_run(start, task), setup, **how)
+        job = adapted_job(start, run := find_run(start, task), setup, **how)
+        if start not in SHIPPED and not given.keys() & {"scenario", "suite"}:
+            _warn_if_parent_trained_elsewhere(start, run.record, job)
+        return job
     parent = Parent.model_validate(stored["parent"]) if "parent" in stored else None
     if start not in (None, was := parent and parent.name):
         raise ValueError(f"the run in {folder} started from {was or 'new weights'}, not {start}")
@@ -155,6 +165,14 @@ def _job(
         _must_match(job, checkpoint, changes, folder)
         _must_have_same_inputs(job, checkpoint, folder)
     return job
+
+
+def _warn_if_parent_trained_elsewhere(name: str, record: RunRecord, job: Job) -> None:
+    here = [portable(load_scenario("cell")), portable(job.setup.world.scenario)]
+    if record.suite or portable(load_scenario(record.scenario)) not in here:
+        key = "suite" if record.suite else "scenario"
+        remedy = f"To go on where it trained, set {key} (--{key}) to {name}"
+        warnings.warn(f"this trains on cell, and {name} did not. {remedy}", stacklevel=4)
 
 
 def _claim(folder: Path, resume: bool, overwrite: bool) -> Checkpoint | None:

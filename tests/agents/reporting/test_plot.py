@@ -352,7 +352,7 @@ def test_runs_are_drawn_as_their_learning_curves(cli, tmp_path):
     for name in ("set", "mlp", "suite"):
         shutil.copytree(STORED / name, tmp_path / name)
     curve = json.loads((tmp_path / "set" / "run.json").read_text())["curve"]
-    assert plot("set").axes[0].lines[0].get_xydata().tolist() == curve[1:]
+    assert plot("set").axes[0].lines[0].get_xydata().tolist() == curve
     figure = plot(["set", "mlp", "suite"], rows={"suite": "B", "set": "A"})
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["B", "A"]
     cli("plot", "set", "mlp", "--row", "mlp=Mine", "--out", "a.png")
@@ -379,3 +379,28 @@ def test_the_lines_of_a_figure_differ_in_more_than_their_markers(seed):
     names = ["equal_per_tile", "pretrained", *(f"rule {seed}.{n}" for n in range(8))]
     looks = looks_of(names, ["equal_per_tile"])
     assert len({(looks[name]["color"], looks[name]["ls"]) for name in names}) == len(names)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_own_rows_differ_in_colour(seed):
+    names = [f"rule {seed}.{n}" for n in range(4)]
+    looks = looks_of(["pretrained", *names], ())
+    assert len({looks[name]["color"] for name in names}) == len(names)
+
+
+def with_curve(folder, curve):
+    path = shutil.copytree(STORED / "set", folder) / "run.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"curve": curve}))
+    return folder
+
+
+def test_the_axes_of_learning_curves_fit_the_curves(tmp_path):
+    adapted = with_curve(tmp_path / "adapted", [[0, 0.98], [500, 0.99], [1000, 0.999]])
+    [axes] = plot([adapted]).axes
+    assert (axes.get_xscale(), axes.lines[0].get_xydata()[0].tolist()) == ("linear", [0, 0.98])
+    assert 0.97 < axes.get_ylim()[0] < 0.98 < 0.999 < axes.get_ylim()[1] < 1.01
+
+    long = with_curve(tmp_path / "long", [[0, -50], [5000, -2], [100_000, 0.9]])
+    [axes] = plot([adapted, long]).axes
+    assert (axes.get_xscale(), axes.lines[0].get_xdata()[0]) == ("log", 500)
+    assert axes.get_ylim() == pytest.approx((-0.3, 1.049))

@@ -161,7 +161,7 @@ def test_a_run_without_a_parent_does_not_resume_with_one(tmp_path):
         ("pretrained", {"settings": {"briefed": True}}, "without briefed"),
         ("pretrained", {"suite": [SMALL]}, "reads one scenario's observations"),
         ("generalist", {"task": "quality", "ladder_bps": (1e5, 2e5)}, "ladder of 6 levels"),
-        (STORED / "set", {"task": "budget"}, "for the task 'energy', not 'budget'"),
+        (STORED / "set", {"task": "budget"}, "'energy', not 'budget'. Set task .* to energy"),
         (STORED / "set", {"scenario": gym.make("TileMcast/Budget-v0")}, "not 'budget'"),
         (STORED / "mlp", {"viewers": 7}, "fixed shape"),
         (STORED / "joint", {}, "two stages"),
@@ -311,6 +311,10 @@ def test_a_run_that_got_worse_keeps_its_parents_weights(is_resumed, tmp_path):
         kept = load_run(train(tmp_path / "kept", settings, resume=is_resumed, **options))
     assert_same_weights(kept, find_run("generalist", "delayed"))
     assert kept.record.curve[-1] == (64, free.record.curve[0][1])
+    runs = {name: tmp_path / name for name in ("free", "kept")}
+    notes = benchmark(runs, task="delayed", scenario=SMALL, episodes=2)["notes"]
+    [note] = [note for note in notes if "the very weights of its parent, generalist" in note]
+    assert note.startswith(str(runs["kept"]))
 
 
 def test_a_run_that_got_better_keeps_its_own_weights(tmp_path):
@@ -324,3 +328,28 @@ def test_a_run_that_got_better_keeps_its_own_weights(tmp_path):
 def test_keep_parent_needs_a_parent(tmp_path):
     with pytest.raises(ValueError, match="keep_parent is for a run that starts from another"):
         train(tmp_path, {"keep_parent": True})
+
+
+@pytest.mark.parametrize(
+    ("parents_place", "childs_place", "remedy"),
+    [
+        ({"scenario": SMALL}, {}, "--scenario"),
+        ({"suite": [SMALL, OTHER]}, {}, "--suite"),
+        ({"scenario": SMALL}, {"scenario": "cell"}, None),
+        ({"scenario": "cell"}, {"viewers": 3}, None),
+        ({"scenario": "cell", "viewers": 3}, {"viewers": 3}, None),
+    ],
+)
+def test_a_forgotten_scenario_is_warned_of(parents_place, childs_place, remedy, tmp_path, recwarn):
+    import tilemcast_agents
+
+    parent = train(tmp_path / "parent", **parents_place)
+    how = {"steps": 16, "settings": ON_POLICY, "start_from": parent}
+    tilemcast_agents.train(tmp_path / "child", **how, **childs_place)
+    said = [str(one.message) for one in recwarn if "this trains on cell" in str(one.message)]
+    assert [text.endswith(f"({remedy}) to {parent}") for text in said] == [True] * bool(remedy)
+
+
+def test_steps_among_the_settings_are_not_taken_for_n_steps(tmp_path):
+    with pytest.raises(ValueError, match=r"steps is no setting\. Give steps= or --steps"):
+        train(tmp_path, {"steps": 100})
