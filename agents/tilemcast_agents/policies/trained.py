@@ -47,7 +47,8 @@ def _run_notes(name: str, run: Run) -> Iterator[str]:
         note = f"{name} is the older run in its folder: an unfinished run lies beside it"
         yield f"{note}, which train --resume finishes"
     if (parent := run.record.parent) and parent.digest == run.digest:
-        yield f"{name} has the very weights of its parent, {parent.name}: adapting did not help"
+        kept = f"has the very weights of its parent, {parent.name}: adapting did not help"
+        yield f"{name}, with seed {run.record.seed}, {kept}"
 
 
 def _bound(name: str, run: Run, env: CoreEnv) -> Policy:
@@ -69,7 +70,7 @@ def _must_fit(name: str, record: RunRecord, setup: Setup) -> None:
 
 def must_have_task(name: str, task: str, setup: Setup) -> None:
     if task != setup.task:
-        remedy = f"Set task (--task) to {task}"
+        remedy = f"Use it in that task, as with --task {task}"
         raise ValueError(f"{name} was trained for the task {task!r}, not {setup.task!r}. {remedy}")
 
 

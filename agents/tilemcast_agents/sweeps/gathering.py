@@ -52,18 +52,17 @@ def _report(cells: Sequence[Finished], member: str | None) -> tuple[Report, list
     `member` is the scenario's name within a suite. Of a search, only the chosen settings count.
     """
     scores = [result if member is None else result.reports[member] for _, result in cells]
-    notes = [note for one in scores for note in one.notes]
     by_settings: dict[str, dict[str, list[Row]]] = {}
     for (cell, result), own in zip(cells, scores, strict=True):
-        settings = ", ".join(f"{key} = {value_text(value)}" for key, value in cell.searched.items())
+        settings = _searched_text(cell)
         for name, row in own.policies.items():
             runs = by_settings.setdefault(cell.row_name or name, {}).setdefault(settings, [])
             runs.append(_with_facts_of(result, row))
     rows: dict[str, Row | list[Row]] = {}
-    tried = []
+    tried, choices, chosen = [], [], {}
     for name, candidates in by_settings.items():
         tuning = {settings: _tuning_score(runs) for settings, runs in candidates.items()}
-        best = sorted(tuning, key=lambda settings: rank(tuning[settings]))[-1]
+        best = chosen[name] = sorted(tuning, key=lambda settings: rank(tuning[settings]))[-1]
         tried += [
             {
                 "policy": name,
@@ -74,11 +73,14 @@ def _report(cells: Sequence[Finished], member: str | None) -> tuple[Report, list
             for settings, score in tuning.items()
             if settings
         ]
-        if best and tuning[best] is None:
-            notes.append(f"{name} has no score on tuning seeds to choose by, and shows only {best}")
-        elif best:
-            notes.append(f"on tuning seeds, {name} chose {best}")
+        choices += [_choice_note(name, best, tuning)] if best else []
         rows[name] = candidates[best] if candidates[best][0].curve else candidates[best][0]
+    notes = [
+        note
+        for (cell, _), own in zip(cells, scores, strict=True)
+        if _searched_text(cell) == chosen.get(cell.row_name or "", "")
+        for note in own.notes
+    ] + choices
     first = cells[0][0]
     setup = first.setup if first.suite is None or member is None else first.suite[member]
     ceiling = next((one.causal_ceiling for one in scores if one.causal_ceiling), None)
@@ -86,6 +88,18 @@ def _report(cells: Sequence[Finished], member: str | None) -> tuple[Report, list
     best_first = sorted(report.policies.items(), key=lambda item: -rank(item[1].score))
     versions = _versions([result.versions for _, result in cells])
     return report.but(policies=dict(best_first), versions=versions), tried
+
+
+def _searched_text(cell: SweepCell) -> str:
+    return ", ".join(f"{key} = {value_text(value)}" for key, value in cell.searched.items())
+
+
+def _choice_note(name: str, best: str, tuning: Mapping[str, float | None]) -> str:
+    if tuning[best] is None:
+        return f"{name} has no score on tuning seeds to choose by, and shows only {best}"
+    if (tied := list(tuning.values()).count(tuning[best])) > 1:  # as when all keep their parent
+        return f"on tuning seeds, {tied} of {name}'s settings tie, and it shows only {best}"
+    return f"on tuning seeds, {name} chose {best}"
 
 
 def _with_facts_of(result: CellResult, row: Row) -> Row:

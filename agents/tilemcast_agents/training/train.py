@@ -156,6 +156,8 @@ def _job(
         job = adapted_job(start, run := find_run(start, task), setup, **how)
         if start not in SHIPPED and not given.keys() & {"scenario", "suite"}:
             _warn_if_parent_trained_elsewhere(start, run.record, job)
+        for model in sorted(run.record.plugins.keys() - job.setup.world.plugins.keys()):
+            warnings.warn(f"{start} trained with your own {model}, and this has none", stacklevel=3)
         return job
     parent = Parent.model_validate(stored["parent"]) if "parent" in stored else None
     if start not in (None, was := parent and parent.name):

@@ -161,7 +161,7 @@ def test_a_run_without_a_parent_does_not_resume_with_one(tmp_path):
         ("pretrained", {"settings": {"briefed": True}}, "without briefed"),
         ("pretrained", {"suite": [SMALL]}, "reads one scenario's observations"),
         ("generalist", {"task": "quality", "ladder_bps": (1e5, 2e5)}, "ladder of 6 levels"),
-        (STORED / "set", {"task": "budget"}, "'energy', not 'budget'. Set task .* to energy"),
+        (STORED / "set", {"task": "budget"}, "'energy', not 'budget'. Use it .* --task energy"),
         (STORED / "set", {"scenario": gym.make("TileMcast/Budget-v0")}, "not 'budget'"),
         (STORED / "mlp", {"viewers": 7}, "fixed shape"),
         (STORED / "joint", {}, "two stages"),
@@ -353,3 +353,31 @@ def test_a_forgotten_scenario_is_warned_of(parents_place, childs_place, remedy, 
 def test_steps_among_the_settings_are_not_taken_for_n_steps(tmp_path):
     with pytest.raises(ValueError, match=r"steps is no setting\. Give steps= or --steps"):
         train(tmp_path, {"steps": 100})
+
+
+def test_a_forgotten_model_is_warned_of(tmp_path):
+    class Still:
+        def sample(self, rng, scenario):
+            return np.zeros((2, scenario.frames, scenario.viewers))
+
+    parent = train(tmp_path / "parent", view_model=Still())
+    with pytest.warns(UserWarning, match="trained with your own view_model, and this has none"):
+        train(tmp_path / "child", start_from=parent)
+
+
+@pytest.mark.parametrize(
+    ("rates", "choice", "is_kept"),
+    [([1e-3, 0.5], "chose learning_rate = 0.001", False), ([0.3, 0.5], "2 of ppo from", True)],
+)
+def test_a_search_speaks_only_of_the_settings_that_it_shows(
+    rates, choice, is_kept, cli, tmp_path, threads_for_processes
+):
+    (tmp_path / "sweep.toml").write_text(
+        'scenarios = ["paper"]\nseeds = [0]\nsteps = 4000\nepisodes = 2\n[settings.ppo]\n'
+        f'envs = 16\nbatch_size = 64\nstart_from = "pretrained"\nlearning_rate = {rates}'
+    )
+    cli("sweep", "sweep.toml", "--out", "out")
+    [report] = json.loads((tmp_path / "out" / "sweep.json").read_text())["results"].values()
+    notes = " ".join(report["notes"])
+    assert choice in notes
+    assert ("with seed 0, has the very weights of its parent" in notes) == is_kept
