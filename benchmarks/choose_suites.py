@@ -12,33 +12,25 @@ from pathlib import Path
 
 import tilemcast_env as tm
 from tilemcast_agents.playing.setup import Setup
+from tilemcast_agents.policies.away import VARIED_RANGES
 from tilemcast_agents.scoring.evaluator import Evaluator
 from tilemcast_agents.seeds import tuning_seeds
 from tilemcast_env.toolkit import make_world
 
-RANGES = {
-    "viewers": (2, 24),
-    "bandwidth_hz": (5e6, 20e6),
-    "rate_bps": (30e3, 200e3),
-    "channel.radius_m": (30, 80),
-    "channel.fading_time_s": (0.2, 2),
-    "views.yaw_spread_deg": (30, 90),
-    "view_delay_frames": (1, 10),
-}
 LEAST_LEAD, EPISODES = 0.02, 200
 TASKS = ("energy", "budget", "quality", "multi_quality", "delayed")  # the cheapest first
 
 
 def draws(count, seed):
     """The drawn fields of each scenario, to three digits."""
-    for scenario in tm.draw_suite("cell", RANGES, count, seed).values():
-        values = {field: reduce(getattr, field.split("."), scenario) for field in RANGES}
+    for scenario in tm.draw_suite("cell", VARIED_RANGES, count, seed).values():
+        values = {field: reduce(getattr, field.split("."), scenario) for field in VARIED_RANGES}
         yield {field: type(value)(f"{value:.3g}") for field, value in values.items()}
 
 
 def thirds(draw):
     """In which third of its range, on the scale of the draws, each field lies."""
-    for field, (low, high) in RANGES.items():
+    for field, (low, high) in VARIED_RANGES.items():
         end = high + 1 if isinstance(draw[field], int) else high
         yield field, min(int(3 * math.log(draw[field] / low) / math.log(end / low)), 2)
 

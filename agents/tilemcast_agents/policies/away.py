@@ -8,7 +8,7 @@ from tilemcast_env import Scenario, load_scenario
 from tilemcast_env.toolkit import BUILT_IN, World, unread_fields
 
 TO_ADAPT = ". If it trails the references, adapt generalist to this scenario: "
-_VARIED = {  # the suite's ranges. All else in it is as in cell
+VARIED_RANGES = {  # all else in that suite is as in cell
     "viewers": (2, 24),
     "bandwidth_hz": (5e6, 20e6),
     "rate_bps": (30e3, 200e3),
@@ -22,7 +22,7 @@ _VARIED = {  # the suite's ranges. All else in it is as in cell
 def is_outside_varied(task: str, world: World) -> bool:
     """Whether a field that the task reads, or a user's own model, lies outside that suite."""
     changes = _changes(world.scenario, "cell")
-    inside = {k for k, (low, high) in _VARIED.items() if low <= changes.get(k, low) <= high}
+    inside = {k for k, (low, high) in VARIED_RANGES.items() if low <= changes.get(k, low) <= high}
     return bool(world.plugins or changes.keys() - inside - unread_fields(task))
 
 
