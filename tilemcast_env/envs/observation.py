@@ -1,6 +1,7 @@
 """The layout of an observation: the same features for each viewer, then some for the frame."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,7 +50,12 @@ class ObservationLayout:
         if flat.shape[-1:] != (self.size,):
             expected = f"with {self.viewers} viewers, an observation has {self.size} entries"
             raise ValueError(f"{expected}, not shape {flat.shape}")
-        stride, end = len(self.viewer_features), self.size - len(self.frame_features)
-        return {name: flat[..., i:end:stride] for i, name in enumerate(self.viewer_features)} | {
-            name: flat[..., end + i] for i, name in enumerate(self.frame_features)
-        }
+        return features_by_name(self, flat)
+
+
+def features_by_name(layout: ObservationLayout, flat: Any) -> dict[str, Any]:
+    """`layout.split` with no conversion and no check, so that it serves torch and JAX too."""
+    stride, end = len(layout.viewer_features), layout.size - len(layout.frame_features)
+    return {name: flat[..., i:end:stride] for i, name in enumerate(layout.viewer_features)} | {
+        name: flat[..., end + i] for i, name in enumerate(layout.frame_features)
+    }

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from tilemcast_env.envs.observation import ObservationLayout
+from tilemcast_env.envs.observation import ObservationLayout, features_by_name
 from tilemcast_env.physics.power import MAX_ENERGY_J
 from tilemcast_env.tasks.energy.env import EnergyEnv, EnergyVectorEnv
 from tilemcast_env.tasks.features import EFFICIENCY_NATS, SNR_NATS, unsquashed
@@ -64,9 +64,7 @@ def _reward(
         )
     dtype = xp.result_type(observations.dtype, actions.dtype, xp.float32)
     observations, actions = xp.astype(observations, dtype), xp.astype(actions, dtype)
-    stride, end = len(layout.viewer_features), -len(layout.frame_features)
-    seen = {name: observations[..., i:end:stride] for i, name in enumerate(layout.viewer_features)}
-    seen |= {name: observations[..., end + i] for i, name in enumerate(layout.frame_features)}
+    seen = features_by_name(layout, observations)
     has_load = seen["load"] > 0
     log_loads = xp.log(xp.where(has_load, seen["load"], 1.0))
 
