@@ -204,6 +204,11 @@ class BaseEnv(Generic[TaskType]):
         """
         return self._read("oracle").oracle_action()[self._own_envs]
 
+    def _own_numbers(self, each_env: np.ndarray) -> Any:
+        """A number for each env as it is, or a single env's as a Python number."""
+        own = each_env[self._own_envs]
+        return own if own.ndim else own.item()
+
     def has_wrapper_attr(self, name: str) -> bool:
         return hasattr(type(self), name) or hasattr(self, name)
 

@@ -70,8 +70,7 @@ class _WithLevels(TimedEnv[LevelTask]):
             >>> round(env.unwrapped.oracle_return(), 1)
             87.6
         """
-        returns = self._read("oracle").oracle_return()[self._own_envs]
-        return returns if returns.ndim else returns.item()
+        return self._own_numbers(self._read("oracle").oracle_return())
 
 
 class QualityEnv(_WithLevels, SingleEnv[LevelTask]):

@@ -51,8 +51,7 @@ class _WithTurns(BaseEnv[MultiQualityTask]):
     @property
     def next_viewer(self) -> Any:
         """The index of the viewer whose turn it is; -1 once the episode has ended."""
-        viewers = self._started_task().next_viewer()[self._own_envs]
-        return viewers if viewers.ndim else viewers.item()
+        return self._own_numbers(self._started_task().next_viewer())
 
     @property
     def levels(self) -> Ints:
@@ -71,8 +70,7 @@ class _WithTurns(BaseEnv[MultiQualityTask]):
             >>> round(env.unwrapped.oracle_return(), 2)
             0.82
         """
-        returns = self._read("oracle").oracle_return()[self._own_envs]
-        return returns if returns.ndim else returns.item()
+        return self._own_numbers(self._read("oracle").oracle_return())
 
 
 class MultiQualityEnv(_WithTurns, SingleEnv[MultiQualityTask]):
