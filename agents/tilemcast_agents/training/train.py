@@ -154,10 +154,7 @@ def _job(
     if start is not None and not checkpoint:
         task = (setup if isinstance(setup, Setup) else next(iter(setup.values()))).task
         job = adapted_job(start, run := find_run(start, task), setup, **how)
-        if start not in SHIPPED and not given.keys() & {"scenario", "suite"}:
-            _warn_if_parent_trained_elsewhere(start, run.record, job)
-        for model in sorted(run.record.plugins.keys() - job.setup.world.plugins.keys()):
-            warnings.warn(f"{start} trained with your own {model}, and this has none", stacklevel=3)
+        _warn_of_what_is_left_behind(start, run.record, job, given)
         return job
     parent = Parent.model_validate(stored["parent"]) if "parent" in stored else None
     if start not in (None, was := parent and parent.name):
@@ -169,12 +166,18 @@ def _job(
     return job
 
 
-def _warn_if_parent_trained_elsewhere(name: str, record: RunRecord, job: Job) -> None:
-    here = [portable(load_scenario("cell")), portable(job.setup.world.scenario)]
-    if record.suite or portable(load_scenario(record.scenario)) not in here:
-        key = "suite" if record.suite else "scenario"
-        remedy = f"To go on where it trained, set {key} (--{key}) to {name}"
-        warnings.warn(f"this trains on cell, and {name} did not. {remedy}", stacklevel=4)
+def _warn_of_what_is_left_behind(
+    name: str, parent: RunRecord, job: Job, given: Mapping[str, Any]
+) -> None:
+    """A run inherits neither its parent's scenario nor the user's own models in it."""
+    if name not in SHIPPED and not given.keys() & {"scenario", "suite"}:
+        here = [portable(load_scenario("cell")), portable(job.setup.world.scenario)]
+        if parent.suite or portable(load_scenario(parent.scenario)) not in here:
+            key = "suite" if parent.suite else "scenario"
+            remedy = f"To go on where it trained, set {key} (--{key}) to {name}"
+            warnings.warn(f"this trains on cell, and {name} did not. {remedy}", stacklevel=4)
+    for model in sorted(parent.plugins.keys() - job.setup.world.plugins.keys()):
+        warnings.warn(f"{name} trained with your own {model}, and this has none", stacklevel=4)
 
 
 def _claim(folder: Path, resume: bool, overwrite: bool) -> Checkpoint | None:
